@@ -1,0 +1,1 @@
+"""Nonlinear MPC that drives a differential-drive AGV along a path."""

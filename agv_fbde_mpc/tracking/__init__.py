@@ -1,0 +1,1 @@
+"""The AGV: its parameters, route, obstacles, optimal control problem and controller."""
