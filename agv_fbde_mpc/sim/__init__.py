@@ -1,0 +1,1 @@
+"""A simulated robot and its surroundings, scenarios, the closed loop and its plots."""

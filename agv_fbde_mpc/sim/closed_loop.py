@@ -1,0 +1,43 @@
+"""The controller and the simulator in one process, as fast as they go."""
+
+import time
+from collections.abc import Callable
+
+from agv_fbde_mpc.sim.scenario import Scenario
+from agv_fbde_mpc.sim.simulator import Simulator
+from agv_fbde_mpc.tracking.controller import Controller
+
+
+def simulate(
+    scenario: Scenario,
+    after_tick: Callable[[Simulator, Controller], None] | None = None,
+    controller: Controller | None = None,
+) -> Simulator:
+    """Run a scenario to its end. The simulator that is returned holds the trace and the outcome."""
+    simulator = Simulator(scenario)
+    controller = controller or Controller.from_parameters(scenario.controller)
+    controller.set_path(scenario.poses, scenario.times)
+    while simulator.outcome is None:
+        _tick(simulator, controller)
+        if after_tick:
+            after_tick(simulator, controller)
+    return simulator
+
+
+def _tick(simulator: Simulator, controller: Controller) -> None:
+    t, world, lidar = simulator.plant.time, simulator.scenario.world, simulator.scenario.lidar
+    pose, velocity = simulator.measure()
+    ranges = simulator.scan()
+    scan = (lidar.points(pose, ranges), pose, lidar.view(pose)) if lidar and ranges is not None else None
+    movers = world.movers_at(t) if len(world.movers) else None
+
+    began = time.perf_counter()
+    if scan:
+        controller.set_points(*scan)
+    if movers is not None:
+        controller.set_obstacles(movers)
+    command = controller.step(t, pose, velocity)
+    solve_time = time.perf_counter() - began
+
+    period = 1 / simulator.scenario.parameters.controller_frequency
+    simulator.advance(command.v, command.omega, period, command.status.name, command.reason, solve_time)

@@ -1,0 +1,85 @@
+"""A differential drive: a command passes a delay, a deadband and a first-order lag, and then moves a unicycle."""
+
+import math
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+from numba import boolean, float64
+
+from agv_fbde_mpc.compiled import entry
+from agv_fbde_mpc.sim.geometry import VECTOR
+from agv_fbde_mpc.tracking.declaration import ParameterSet, declare
+
+SUBSTEP = 0.005  # seconds between the poses that are checked for contact
+_INSTANT = 1e-9  # times closer than this differ by rounding only
+
+
+@dataclass(frozen=True, eq=False)
+class Drive(ParameterSet):
+    integrator: str = declare("arc", "Exact arcs, or one Euler step a tick.", choices=("arc", "euler"))
+    delay: float = declare(0.0, "Time from a command to its effect.", "s", (0, 10))
+    lag: float = declare(0.0, "Time constant with which the speeds follow.", "s", (0, 10))
+    deadband: float = declare(0.0, "A smaller v or omega has no effect.", "m/s, rad/s", (0, 1))
+    noise: float = declare(0.0, "Standard deviation of each measured pose and velocity value.", "SI", (0, 1))
+
+
+class Plant:
+    def __init__(self, drive: Drive, pose: np.ndarray, velocity: np.ndarray) -> None:
+        self.drive = drive
+        self.time = 0.0
+        self.pose = np.array(pose, dtype=float)  # yaw does not wrap
+        self.velocity = np.array(velocity, dtype=float)
+        self._target = self.velocity.copy()
+        self._under_way: deque[tuple[float, np.ndarray]] = deque()
+
+    def measure(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """Pose and velocity as odometry reports them."""
+        error = self.drive.noise * rng.standard_normal(5)
+        pose = self.pose + error[:3]
+        pose[2] = math.remainder(pose[2], math.tau)
+        return pose, self.velocity + error[3:]
+
+    def advance(self, v: float, omega: float, duration: float) -> tuple[np.ndarray, np.ndarray]:
+        """Send a command and let time pass. Returns the poses on the way and their times, both ends included."""
+        if not (math.isfinite(v) and math.isfinite(omega) and 0 <= duration < math.inf):
+            raise ValueError(f"the command and its duration must be finite, got {v}, {omega} for {duration} s")
+        target = np.array([0.0 if abs(speed) < self.drive.deadband else speed for speed in (v, omega)], dtype=float)
+        self._under_way.append((self.time + self.drive.delay, target))
+        end = round(self.time + duration, 9)  # so that ticks do not drift
+        pieces = [np.array([[*self.pose, self.time]])]
+        while self.time < end:
+            while self._under_way and self._under_way[0][0] <= self.time + _INSTANT:
+                self._target = self._under_way.popleft()[1]
+            change = self._under_way[0][0] if self._under_way else math.inf
+            until = change if change < end - _INSTANT else end
+            euler = self.drive.integrator == "euler"
+            pieces.append(_move(self.pose, self.velocity, self._target, self.drive.lag, euler, self.time, until))
+            self.time = until
+        samples = np.concatenate(pieces)
+        return samples[:, :3].copy(), samples[:, 3]
+
+
+@entry(VECTOR, VECTOR, VECTOR, float64, boolean, float64, float64, allocates=True)
+def _move(
+    pose: np.ndarray, velocity: np.ndarray, target: np.ndarray, lag: float, euler: bool, start: float, end: float
+) -> np.ndarray:
+    """Update `pose` and `velocity` under a constant target. Returns x, y, yaw and time after each substep."""
+    count = max(math.ceil((end - start) / SUBSTEP - 1e-6), 1)
+    h = (end - start) / count
+    decay = math.exp(-h / lag) if lag > 0 else 0.0
+    mean_decay = lag * (1 - decay) / h
+    first_yaw = pose[2]
+    samples = np.empty((count, 4))
+    for k in range(count):
+        distance = h * (target[0] + mean_decay * (velocity[0] - target[0]))
+        turn = h * (target[1] + mean_decay * (velocity[1] - target[1]))
+        heading = first_yaw if euler else pose[2] + turn / 2
+        chord = distance if euler or turn == 0 else distance * math.sin(turn / 2) / (turn / 2)
+        pose[0] += chord * math.cos(heading)
+        pose[1] += chord * math.sin(heading)
+        pose[2] += turn
+        for i in range(2):
+            velocity[i] = target[i] + decay * (velocity[i] - target[i])
+        samples[k, 0], samples[k, 1], samples[k, 2], samples[k, 3] = pose[0], pose[1], pose[2], start + (k + 1) * h
+    return samples

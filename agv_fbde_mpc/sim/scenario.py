@@ -1,0 +1,153 @@
+"""A scenario: a robot, its path, its surroundings and its disturbances. docs/files.md gives the format."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from agv_fbde_mpc.sim.lidar import Lidar, parse_pose, parse_row
+from agv_fbde_mpc.sim.plant import Drive
+from agv_fbde_mpc.sim.world import World
+from agv_fbde_mpc.tracking.declaration import ParameterSet, declare, unknown_name
+from agv_fbde_mpc.tracking.parameters import Parameters
+from agv_fbde_mpc.tracking.shapes import as_table
+from agv_fbde_mpc.tracking.text_file import FileName, naming
+from agv_fbde_mpc.tracking.yaml_file import read_yaml
+
+VERSION = 1
+_SHIPPED = Path(__file__).parent / "scenarios"
+_KEYS = ("version", "controller", "path", "world", "drive", "lidar", "run")
+_PARAMETER_FOR_SHAPE = {"circles": "obstacles", "walls": "walls", "polygons": "keepout_zones"}
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Run(ParameterSet):
+    """How a run starts and ends. A scenario derives `start` and `duration` from its path unless they are given."""
+
+    start: np.ndarray = declare((0, 0, 0), "`[x, y, yaw]`.", "m, rad", parse=parse_pose)
+    start_velocity: np.ndarray = declare((0, 0), "`[v, omega]`.", parse=lambda value: parse_row(value, "v", "omega"))
+    duration: float = declare(60.0, "Time limit.", "s", (0.001, 1e9))
+    until: str = declare("arrival", "What counts as success.", choices=("arrival", "duration"))
+    contact_check: str = declare("continuous", "When contact is judged.", choices=("continuous", "ticks"))
+    contact_tolerance: float = declare(0.0, "Overlap that does not yet count as contact.", "m", (0, 1))
+    seed: int = declare(0, "Seed of all noise.", "", (0, 2**32))
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Scenario:
+    name: str
+    poses: np.ndarray  # (n, 2) or (n, 3)
+    times: np.ndarray | None  # seconds from the run's start
+    controller: dict[str, Any]  # for Controller.from_parameters; holds the fixed obstacles unless there is a lidar
+    parameters: Parameters  # the same, checked and with the defaults
+    world: World  # with the obstacles of the controller's parameters
+    drive: Drive
+    lidar: Lidar | None
+    run: Run
+
+    def without_obstacles(self) -> "Scenario":
+        controller = {name: v for name, v in self.controller.items() if name not in _PARAMETER_FOR_SHAPE.values()}
+        return dataclasses.replace(
+            self, controller=controller, parameters=Parameters.parse(controller), world=World.parse({})
+        )
+
+
+def shipped_scenarios() -> list[str]:
+    return sorted(file.stem for file in _SHIPPED.glob("*.yaml"))
+
+
+def scenario_file(name_or_file: FileName) -> Path:
+    name, shipped = str(name_or_file), shipped_scenarios()
+    file = Path(name).expanduser()
+    if name in shipped and not file.is_file():
+        return _SHIPPED / f"{name}.yaml"
+    if not file.exists():
+        raise ValueError(f"{name}: no such file, and the shipped scenarios are {', '.join(shipped)}")
+    return file
+
+
+def load_scenario(name_or_file: FileName, changes: Mapping[str, Mapping[str, Any]] | None = None) -> Scenario:
+    """A shipped scenario or a scenario file. `changes` replaces values, section by section."""
+    file = scenario_file(name_or_file)
+    with naming(name_or_file):
+        return build_scenario(read_yaml(file), file.stem, file.parent, changes)
+
+
+def build_scenario(
+    document: Any, name: str, folder: Path = Path(), changes: Mapping[str, Mapping[str, Any]] | None = None
+) -> Scenario:
+    """The scenario that a file's content states. A path file is looked for in `folder`."""
+    sections = _sections(document, changes or {})
+    with naming("path"):
+        poses, times = _path(sections["path"], folder)
+    controller = sections.get("controller", {})
+    if times is not None:
+        controller = {"use_path_stamps": True} | controller
+    parameters = _parse(Parameters, "controller", controller)
+    world = _parse(World, "world", sections.get("world", {}))
+    lidar = _parse(Lidar, "lidar", sections["lidar"]) if "lidar" in sections else None
+
+    for shape, parameter in _PARAMETER_FOR_SHAPE.items():
+        own = getattr(world, shape)
+        both = [row.tolist() for row in (*getattr(parameters, parameter), *own)]
+        world = dataclasses.replace(world, **{shape: World.declarations()[shape].check(shape, both)})
+        if lidar is None and len(own):
+            controller = controller | {parameter: str(both)}  # text, which a ROS parameter can hold
+    parameters = _parse(Parameters, "controller", controller)
+
+    drive = _parse(Drive, "drive", {"delay": parameters.model_delay} | sections.get("drive", {}))
+    given = {key: value for key, value in sections.get("run", {}).items() if value is not None}
+    run = _parse(Run, "run", {"start": _first_pose(poses)} | given)
+    if "duration" not in given:
+        run = dataclasses.replace(run, duration=_ample_time(poses, times, run.start, parameters))
+    return Scenario(name, poses, times, controller, parameters, world, drive, lidar, run)
+
+
+def _sections(document: Any, changes: Mapping[str, Mapping[str, Any]]) -> dict[str, dict[str, Any]]:
+    if not isinstance(document, dict):
+        raise ValueError(f"expected a scenario with the keys {', '.join(_KEYS)}, got {document!r:.80}")
+    if document.get("version", VERSION) != VERSION:
+        raise ValueError(f"version must be {VERSION}, got {document['version']!r:.80}; a newer release may read it")
+    for key in (*document, *changes):
+        if key not in _KEYS:
+            raise ValueError(unknown_name(key, _KEYS, "section"))
+    if document.get("path") is None:
+        raise ValueError("the scenario has no path")
+    sections: dict = {key: {} if value is None else value for key, value in document.items() if key != "version"}
+    if not isinstance(sections["path"], dict):
+        sections["path"] = {"file" if isinstance(sections["path"], str) else "poses": sections["path"]}
+    for key, section in sections.items():
+        if not isinstance(section, dict):
+            raise ValueError(f"{key} must hold `name: value` lines, got {section!r:.80}")
+    return sections | {key: {**sections.get(key, {}), **changed} for key, changed in changes.items()}
+
+
+def _parse(kind: type[ParameterSet], section: str, given: Mapping[str, Any]) -> Any:
+    with naming(section):
+        return kind.parse(given)
+
+
+def _path(section: dict[str, Any], folder: Path) -> tuple[np.ndarray, np.ndarray | None]:
+    poses = as_table(section["poses"], (2, 3), "[[x, y], ...] or [[x, y, yaw], ...]")
+    return poses, None if section.get("times") is None else np.array(section["times"], float)
+
+
+def _first_pose(poses: np.ndarray) -> np.ndarray:
+    """The path's first pose; without a yaw, facing along the path."""
+    if poses.shape[1] == 3:
+        return poses[0]
+    offsets = poses - poses[0]
+    distances = np.hypot(*offsets.T)
+    dx, dy = offsets[np.argmax(distances >= min(0.2, distances.max()))]
+    return np.array([*poses[0], math.atan2(dy, dx)])
+
+
+def _ample_time(poses: np.ndarray, times: np.ndarray | None, start: np.ndarray, p: Parameters) -> float:
+    """A limit that only a robot in trouble reaches."""
+    length = np.hypot(*np.diff(np.vstack([start[:2], poses[:, :2]]), axis=0).T).sum()
+    speed = min(p.cruise_speed, p.vx_max, p.wheel_speed_max or math.inf)
+    driving = 5 * length / speed + 4 * math.tau / min(p.wz_max, -p.wz_min)
+    return float(60 + driving + (0 if times is None else max(times[-1], 0)))

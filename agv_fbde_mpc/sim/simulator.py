@@ -1,0 +1,100 @@
+"""A scenario's robot in its world. It takes commands from anywhere, records the run and judges its end."""
+
+import enum
+import math
+
+import numpy as np
+
+from agv_fbde_mpc.compiled import load_entries
+from agv_fbde_mpc.sim.plant import Plant
+from agv_fbde_mpc.sim.scenario import Scenario
+from agv_fbde_mpc.sim.trace import Row, Trace
+from agv_fbde_mpc.sim.tracking_error import TrackingError
+from agv_fbde_mpc.sim.world import Body
+
+SETTLING_TIME = 0.5  # seconds at rest as ARRIVED that end a run
+PATIENCE = 30.0  # seconds at rest as BLOCKED that end a run in which nothing else moves
+_AT_REST = 1e-3  # m/s and rad/s
+
+
+class Outcome(enum.Enum):
+    ARRIVED = "arrived"
+    COMPLETED = "completed"  # lasted its duration, which is all that the scenario asks
+    MISSED = "missed"  # the controller says ARRIVED, but the robot is not at the goal
+    BLOCKED = "blocked"
+    TIMEOUT = "timeout"
+    CONTACT = "contact"
+
+    @property
+    def success(self) -> bool:
+        return self in (Outcome.ARRIVED, Outcome.COMPLETED)
+
+
+class Simulator:
+    def __init__(self, scenario: Scenario) -> None:
+        """Compiles or loads the simulator's kernels, so that no tick has to."""
+        load_entries()
+        self.scenario = scenario
+        self.plant = Plant(scenario.drive, scenario.run.start, scenario.run.start_velocity)
+        self.trace = Trace()
+        self.outcome: Outcome | None = None  # set once, when the run is over
+        self._body = Body.of(scenario.parameters)
+        self._tracking_error = TrackingError(scenario.poses, scenario.times)
+        self._odometry_rng, self._lidar_rng = (np.random.default_rng([scenario.run.seed, i]) for i in range(2))
+        self._next_scan = 0.0
+        self._resting_since = 0.0
+
+    def measure(self) -> tuple[np.ndarray, np.ndarray]:
+        """Pose and velocity as odometry reports them now."""
+        return self.plant.measure(self._odometry_rng)
+
+    def scan(self) -> np.ndarray | None:
+        """The lidar's ranges, if there is one and its next scan is due."""
+        lidar, t = self.scenario.lidar, self.plant.time
+        if lidar is None or t < self._next_scan - 1e-6:
+            return None
+        self._next_scan = max(self._next_scan + 1 / lidar.frequency, t)
+        return lidar.ranges(self.plant.pose, self.scenario.world.obstacles_at(t), self._lidar_rng)
+
+    def advance(
+        self, v: float, omega: float, duration: float, status: str = "", reason: str = "", solve_time: float = math.nan
+    ) -> None:
+        """Send a command, let `duration` pass and add a row to the trace. `status` is the name of a `Status`."""
+        t, (x, y, yaw), (true_v, true_omega) = self.plant.time, self.plant.pose.tolist(), self.plant.velocity.tolist()
+        poses, times = self.plant.advance(v, omega, duration)
+        judged = [slice(None)] if self.scenario.run.contact_check == "continuous" else [slice(1), slice(-1, None)]
+        clearance = min(self.scenario.world.clearance(self._body, poses[part], times[part]) for part in judged)
+        same_status = len(self.trace) > 0 and self.trace.statuses[-1] == status
+        if not same_status or max(abs(true_v), abs(true_omega), abs(v), abs(omega)) > _AT_REST:
+            self._resting_since = self.plant.time
+        error = self._tracking_error(t, x, y)
+        self.trace.append(Row(t, x, y, yaw, true_v, true_omega, v, omega, error, clearance, solve_time, status, reason))
+        self.outcome = self.outcome or self._judge(status, clearance)
+
+    def goal_error(self) -> tuple[float, float | None]:
+        """The true distance from the path's last pose, and the yaw error if that pose has a yaw."""
+        goal, pose = self.scenario.poses[-1], self.plant.pose
+        turn = abs(math.remainder(pose[2] - goal[2], math.tau)) if len(goal) == 3 else None
+        return math.dist(pose[:2], goal[:2]), turn
+
+    def _judge(self, status: str, clearance: float) -> Outcome | None:
+        run, t = self.scenario.run, self.plant.time
+        if clearance < -run.contact_tolerance:
+            return Outcome.CONTACT
+        time_is_up = t >= run.duration - 1e-6
+        if run.until == "duration":
+            return Outcome.COMPLETED if time_is_up else None
+        if status == "ARRIVED" and t - self._resting_since >= SETTLING_TIME:
+            return Outcome.ARRIVED if self._is_at_goal() else Outcome.MISSED
+        if status == "BLOCKED" and (time_is_up or self._waits_in_vain()):
+            return Outcome.BLOCKED
+        return Outcome.TIMEOUT if time_is_up else None
+
+    def _is_at_goal(self) -> bool:
+        distance, turn = self.goal_error()
+        p, slack = self.scenario.parameters, 3 * self.scenario.drive.noise + 1e-3  # the controller cannot know better
+        return distance <= p.xy_goal_tolerance + slack and (turn or 0.0) <= p.yaw_goal_tolerance + slack
+
+    def _waits_in_vain(self) -> bool:
+        since = self.plant.time - PATIENCE
+        return self._resting_since <= since and self.scenario.world.is_still_after(since)
