@@ -1,0 +1,143 @@
+"""How this package uses Numba: kernels that cannot allocate, and entry points that are cached safely.
+
+A `kernel` is called by other compiled code; from Python it runs as the plain function that it is.
+An `entry` is called from Python, with exactly the types that it declares, once `load_entries` has run.
+"""
+
+import hashlib
+import os
+import re
+import sys
+import tempfile
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+from numba.core import cgutils, types
+from numba.extending import intrinsic, register_jitable
+from numba.np import arrayobj
+
+Function = TypeVar("Function", bound=Callable)
+Record = Any  # one element of a structured array, its fields as attributes
+
+# Without Numba's runtime (_nrt) an allocation does not compile, and arrays are passed without reference counting.
+# The fastmath flags leave out nnan and ninf, which would remove the checks for NaN.
+OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract", "nsz", "arcp"}}
+
+_PACKAGE = Path(__file__).parent
+_IMPORT = re.compile(rf"^from {_PACKAGE.name}([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_pending: list[tuple[Any, tuple]] = []
+_loading = threading.Lock()
+
+
+def kernel(function: Function) -> Function:
+    return register_jitable(**OPTIONS)(function)
+
+
+def inlined(function: Function) -> Function:
+    """A small kernel. Inlining lets its loops unroll over the caller's fixed sizes."""
+    return register_jitable(**OPTIONS, forceinline=True)(function)
+
+
+def entry(*signature: Any, allocates: bool = False) -> Callable[[Function], Function]:
+    """Each item is a Numba type, or a NumPy dtype, which stands for a one-dimensional array of it."""
+    argument_types = tuple(numba.from_dtype(item)[::1] if isinstance(item, np.dtype) else item for item in signature)
+
+    def declare(function: Function) -> Function:
+        dispatcher = numba.njit(**OPTIONS | {"_nrt": allocates}, no_cfunc_wrapper=True)(function)
+        _pending.append((dispatcher, argument_types))
+        return dispatcher
+
+    return declare
+
+
+def load_entries() -> None:
+    """Load every entry from the disk cache, or compile it. Nothing compiles afterwards."""
+    with _loading:
+        root = _cache_root() if _pending else None
+        while _pending:
+            dispatcher, argument_types = _pending[0]
+            if root and not dispatcher.signatures:
+                _enable_caching(dispatcher, root)
+            dispatcher.compile(argument_types)
+            dispatcher.disable_compile()
+            del _pending[0]
+
+
+def fingerprint(source: Path, package: Path = _PACKAGE) -> str:
+    """A hash of a module and of all that it imports from the package. Numba itself watches only the one file."""
+    texts, unread = {}, [source]
+    while unread:
+        file = unread.pop()
+        if file in texts or not file.is_file():
+            continue
+        texts[file] = file.read_text(encoding="utf-8")
+        for module, names in _IMPORT.findall(texts[file]):
+            base = package.joinpath(*module.split("."))
+            unread += [base.with_suffix(".py"), base / "__init__.py"]
+            unread += [base / f"{name}.py" for name in re.findall(r"\w+", names)]
+    versions = f"{sys.version} {numba.__version__} {np.__version__}"
+    return hashlib.sha256("\0".join([versions, *sorted(texts.values())]).encode()).hexdigest()[:16]
+
+
+def _enable_caching(dispatcher: Any, root: Path) -> None:
+    # Numba reads its setting once, here, so other users of Numba in the process keep theirs.
+    usual = numba.config.CACHE_DIR  # type: ignore[attr-defined]
+    folder = root / fingerprint(Path(dispatcher.py_func.__code__.co_filename))
+    numba.config.CACHE_DIR = str(folder)  # type: ignore[attr-defined]
+    try:
+        dispatcher.enable_caching()
+    finally:
+        numba.config.CACHE_DIR = usual  # type: ignore[attr-defined]
+
+
+def _cache_root() -> Path | None:
+    """The first usable folder. Cached code gets executed, so the one in the temporary folder must be private."""
+    home = os.environ.get("HOME")
+    chosen = [os.environ.get("NUMBA_CACHE_DIR"), os.environ.get("XDG_CACHE_HOME"), home and f"{home}/.cache"]
+    for parent in filter(None, chosen):
+        if _is_writable(folder := Path(parent, _PACKAGE.name)):
+            return folder
+    try:
+        folder = Path(tempfile.gettempdir(), f"{_PACKAGE.name}-{os.getuid()}")
+    except OSError:
+        return None
+    if _is_writable(folder) and folder.lstat().st_uid == os.getuid() and not folder.lstat().st_mode & 0o022:
+        return folder
+    return None
+
+
+def _is_writable(folder: Path) -> bool:
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True
+
+
+def layout(*fields: tuple) -> np.dtype:
+    """A record's dtype. A field is (name, dtype, shape...) or, for floats, (name, shape...)."""
+    typed = [(name, *rest) if rest and not isinstance(rest[0], int) else (name, float, *rest) for name, *rest in fields]
+    return np.dtype([(name, kind, tuple(shape)) for name, kind, *shape in typed], align=True)
+
+
+@intrinsic
+def _stack_zeros_like(typing_context: Any, field: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        element = context.get_data_type(field.dtype)
+        storage = cgutils.alloca_once(builder, cgutils.ir.ArrayType(element, field.nitems), zfill=True)
+        array = arrayobj.make_array(field)(context, builder)
+        shape, strides = ([context.get_constant(types.intp, n) for n in sizes] for sizes in (field.shape, field.strides))
+        data = builder.bitcast(storage, element.as_pointer())
+        arrayobj.populate_array(array, data, shape, strides, field.strides[-1], meminfo=None)
+        return array._getvalue()
+
+    return (field(field), generate) if isinstance(field, types.NestedArray) else None
+
+
+# Zeros in the shape of a record's array field, on the caller's stack: never return them. For compiled code only.
+scratch_like: Any = _stack_zeros_like

@@ -1,0 +1,75 @@
+"""The solver as a Python object, for models of your own."""
+
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+from numpy.typing import ArrayLike
+
+from agv_fbde_mpc.compiled import OPTIONS
+from agv_fbde_mpc.solver import alm
+from agv_fbde_mpc.solver.model import REQUIRED
+from agv_fbde_mpc.solver.workspace import Settings, SolverStatus, new_matrix, new_solve, new_stages, stage_layout
+
+
+class Result(NamedTuple):
+    status: SolverStatus
+    cost: float
+    violation: float  # the largest c_i, or 0
+    iterations: int
+    outer_iterations: int
+    x: np.ndarray  # (horizon + 1, states)
+    u: np.ndarray  # (horizon, controls)
+
+
+class Solver:
+    """Solves one model's problem again and again, each time from the last solution.
+
+    The model is compiled at the first `solve` of each process, so an edit to it always takes effect.
+    Assign `solver.model` another tuple of the same class to change its numbers.
+    """
+
+    def __init__(
+        self, model: Any, *, states: int, controls: int, constraints: int, horizon: int, settings: Settings | str = "fast"
+    ) -> None:
+        if not hasattr(model, "_fields"):
+            raise ValueError(f"the model must be a NamedTuple, got {model!r:.80}")
+        if missing := [name for name in REQUIRED if not callable(getattr(model, name, None))]:
+            raise ValueError(f"{type(model).__name__} lacks the methods {', '.join(missing)}")
+        if states < 1 or controls < 1 or constraints < 0:
+            raise ValueError(f"need states ≥ 1, controls ≥ 1, constraints ≥ 0, got {states}, {controls}, {constraints}")
+        settings = Settings.named(settings) if isinstance(settings, str) else settings
+        self.model = model
+        self._stages = new_stages(stage_layout(states, controls, constraints), horizon)
+        self._solve = new_solve(settings)
+        self._matrix = new_matrix(self._stages, settings)
+
+    def solve(self, x0: ArrayLike, guess: ArrayLike | None = None) -> Result:
+        """`guess` replaces the warm start: controls as (horizon, controls), or one row for every stage."""
+        stages = self._stages
+        if np.shape(x0) != stages["x"][0].shape:
+            raise ValueError(f"x0 must have shape {stages['x'][0].shape}, got {np.shape(x0)}")
+        if guess is not None:
+            stages["u"][:-1] = guess
+            stages["multiplier"] = 0.0
+        stages["x"][0] = x0
+        _optimise(self.model, stages, self._solve, self._matrix)
+        status, *figures = self._solve[["status", "cost", "violation", "iterations", "outer_iterations"]].item()
+        result = Result._make([SolverStatus(status), *figures, stages["x"].copy(), stages["u"][:-1].copy()])
+        if result.status not in (SolverStatus.CONVERGED, SolverStatus.OUT_OF_ITERATIONS):
+            stages["u"] = stages["multiplier"] = 0.0  # a failure is no warm start
+        return result
+
+    def shift(self) -> None:
+        """Advance the warm start by one stage, as MPC does between ticks."""
+        _shift(self._stages)
+
+
+@numba.njit(**OPTIONS)
+def _optimise(model: Any, stages: np.ndarray, solve: np.ndarray, matrix: np.ndarray) -> None:
+    alm.optimise(model, stages, solve[0], matrix)
+
+
+@numba.njit(**OPTIONS)
+def _shift(stages: np.ndarray) -> None:
+    alm.shift(stages)

@@ -1,0 +1,100 @@
+"""The forward and backward difference equations that both algorithms share (Theorem 1).
+
+    H(k) = L + λ_{k+1}·f + Σ (max(0, γ + σ c)² − γ²) / 2σ
+    λ_k = ∂H(k)/∂x,  λ_{N+1} = 0,  ∇J = (∂H(k)/∂u)
+"""
+
+from typing import Any
+
+import numpy as np
+
+from agv_fbde_mpc.compiled import inlined, kernel, scratch_like
+from agv_fbde_mpc.solver import model as problem
+
+
+@kernel
+def roll_out(model: Any, stages: np.ndarray) -> float:
+    """Run the dynamics from x_0, evaluate the constraints, and return the cost J."""
+    total = 0.0
+    for k in range(len(stages)):
+        stage = stages[k]
+        problem.prepare(model, stage)
+        stage.count = problem.constraints(model, stage, stage.c)
+        total += problem.cost(model, stage)
+        if not stage.terminal:
+            problem.dynamics(model, stage, stages[k + 1].x)
+    return total
+
+
+@kernel
+def penalise(stages: np.ndarray, penalty: float) -> float:
+    """Set each constraint's force, and return what the augmented cost adds to J, less its constant."""
+    total = 0.0
+    for k in range(len(stages)):
+        stage = stages[k]
+        for i in range(stage.count):
+            force = stage.multiplier[i] + penalty * stage.c[i]
+            stage.force[i] = 0.0
+            if not force <= 0.0:  # written so that NaN gets through
+                stage.force[i] = force
+                total += force * force
+    return total / (2 * penalty)
+
+
+@kernel
+def find_gradient(model: Any, stages: np.ndarray) -> float:
+    """Run the costate backwards, leave ∂H/∂z in each stage, and return ‖∇J‖²."""
+    costate = scratch_like(stages[0].x)
+    nx, squared_norm = len(costate), 0.0
+    for k in range(len(stages) - 1, -1, -1):
+        stage = stages[k]
+        h_z = scratch_like(stage.h_z)
+        problem.cost_gradient(model, stage, h_z)
+        for i in range(stage.count):
+            if stage.force[i] > 0.0:
+                c_z = scratch_like(h_z)
+                problem.constraint_gradient(model, stage, i, c_z)
+                add_scaled(h_z, stage.force[i], c_z)
+        if not stage.terminal:
+            through_f = scratch_like(h_z)
+            problem.dynamics_jacobian(model, stage, stage.f_z)
+            problem.pull_back(model, stage, costate, through_f)
+            add_scaled(h_z, 1.0, through_f)
+            for j in range(nx, len(h_z)):
+                squared_norm += h_z[j] * h_z[j]
+        copy(stage.h_z, h_z)
+        copy(stage.costate, costate)
+        copy(costate, h_z)
+    return squared_norm
+
+
+@kernel
+def find_curvature(model: Any, stages: np.ndarray, penalty: float) -> None:
+    """Leave ∂²H/∂z² in each stage."""
+    for k in range(len(stages)):
+        stage = stages[k]
+        h_zz = stage.h_zz
+        for a in range(len(h_zz)):
+            for b in range(len(h_zz)):
+                h_zz[a, b] = 0.0
+        problem.hessian(model, stage, stage.costate, h_zz)
+        for i in range(stage.count):
+            if stage.force[i] > 0.0:
+                c_z = scratch_like(stage.h_z)
+                problem.constraint_gradient(model, stage, i, c_z)
+                for a in range(len(c_z)):
+                    if c_z[a] != 0.0:
+                        add_scaled(h_zz[a], penalty * c_z[a], c_z)
+
+
+@inlined
+def add_scaled(target: np.ndarray, factor: float, source: np.ndarray) -> None:
+    for i in range(len(target)):
+        target[i] += factor * source[i]
+
+
+@inlined
+def copy(target: np.ndarray, source: np.ndarray) -> None:
+    """Fill `target` from the start of `source`."""
+    for i in range(len(target)):
+        target[i] = source[i]

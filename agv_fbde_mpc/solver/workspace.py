@@ -1,0 +1,98 @@
+"""The solver's memory, allocated once: an array of stages, and one record of settings and results.
+
+Sizes are part of a stage's dtype, so the compiler knows them, and a whole problem passes as one argument.
+"""
+
+import math
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from agv_fbde_mpc.compiled import layout
+
+
+class SolverStatus(IntEnum):
+    CONVERGED = 0
+    OUT_OF_ITERATIONS = 1
+    INFEASIBLE = 2  # constraints are still broken at the highest penalty
+    STALLED = 3  # no step lowers the cost: look for a wrong derivative
+    NOT_FINITE = 4
+
+
+class Settings(NamedTuple):
+    """The paper's symbols are in the comments."""
+
+    dense: bool = False  # form the Hessian row by row, where the default applies its inverse by sweeps
+    regulariser: float = 0.0  # 𝓡 is this times I, or more where 𝓡 + ∇²J would not be positive definite
+    initial_penalty: float = 1e3  # σ₁
+    penalty_growth: float = 10.0  # β
+    max_penalty: float = 1e10
+    constraint_tolerance: float = 1e-9  # ε, on a sum of squares
+    gradient_tolerance: float = 1e-8  # ε̄, on a sum of squares
+    max_inner_iterations: int = 50  # M
+    max_iterations: int = 500  # in all
+
+    @classmethod
+    def named(cls, algorithm: str) -> "Settings":
+        if algorithm not in ("fast", "paper"):
+            raise ValueError(f"algorithm must be fast or paper, got {algorithm!r}")
+        return cls(dense=True, regulariser=8.0, initial_penalty=100.0) if algorithm == "paper" else cls()
+
+
+SOLVE = layout(
+    *((name, kind) for name, kind in Settings.__annotations__.items()),
+    ("status", int),
+    ("cost",),
+    ("violation",),
+    ("iterations", int),
+    ("outer_iterations", int),
+)
+
+
+def stage_layout(states: int, controls: int, constraints: int, *more: tuple) -> np.dtype:
+    """`more` are the model's own fields, as for `layout`."""
+    nx, nu, nz, nc = states, controls, states + controls, max(constraints, 1)
+    return layout(
+        ("k", int),
+        ("terminal", bool),
+        ("x", nx),
+        ("u", nu),
+        ("count", int),  # constraints in use
+        ("c", nc),
+        ("multiplier", nc),  # γ
+        ("force", nc),  # max(0, γ + σ c)
+        ("f_z", nx, nz),
+        ("costate", nx),  # λ_{k+1}
+        ("h_z", nz),  # derivatives of the Hamiltonian; the u part of h_z is the gradient
+        ("h_zz", nz, nz),
+        ("gain", nu, nz),  # of the Riccati sweep: Q_uu⁻¹ times (Q_ux, I)
+        ("step", nu),  # h_m
+        ("u_before", nu),  # where the line search started
+        ("dz", nz),  # μ_k of Theorem 2, beside the unit control
+        *more,
+    )
+
+
+def new_stages(stage: np.dtype, horizon: int) -> np.ndarray:
+    if horizon < 1:
+        raise ValueError(f"the horizon must be at least 1, got {horizon}")
+    stages = np.zeros(horizon + 1, stage)
+    stages["k"] = np.arange(horizon + 1)
+    stages["terminal"][-1] = True
+    return stages
+
+
+def new_solve(settings: Settings) -> np.ndarray:
+    for name, value in settings._asdict().items():
+        if not (0 < value < math.inf or (value == 0 and name in ("dense", "regulariser"))):
+            raise ValueError(f"{name} must be positive and finite, got {value!r}")
+    if settings.penalty_growth <= 1:
+        raise ValueError(f"penalty_growth must be above 1, got {settings.penalty_growth!r}")
+    return np.array([(*settings, SolverStatus.OUT_OF_ITERATIONS, math.nan, math.nan, 0, 0)], SOLVE)
+
+
+def new_matrix(stages: np.ndarray, settings: Settings) -> np.ndarray:
+    """Room for the dense Hessian and one vector, or none where the sweeps make it needless."""
+    size = stages["u"][:-1].size if settings.dense else 0
+    return np.zeros((size + 1, size))
