@@ -4,9 +4,11 @@ A `kernel` is called by other compiled code; from Python it runs as the plain fu
 An `entry` is called from Python, with exactly the types that it declares, once `load_entries` has run.
 """
 
+import functools
 import hashlib
 import os
 import re
+import shutil
 import sys
 import tempfile
 import threading
@@ -17,6 +19,7 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 from numba.core import cgutils, types
+from numba.core.errors import NumbaError
 from numba.extending import intrinsic, register_jitable
 from numba.np import arrayobj
 
@@ -25,11 +28,13 @@ Record = Any  # one element of a structured array, its fields as attributes
 
 # Without Numba's runtime (_nrt) an allocation does not compile, and arrays are passed without reference counting.
 # The fastmath flags leave out nnan and ninf, which would remove the checks for NaN.
-OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract", "nsz", "arcp"}}
+OPTIONS: Any = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract", "nsz", "arcp"}}
 
 _PACKAGE = Path(__file__).parent
-_IMPORT = re.compile(rf"^from {_PACKAGE.name}([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
-_pending: list[tuple[Any, tuple]] = []
+_IMPORT = re.compile(
+    rf"^ *(?:from (?:{_PACKAGE.name}|(\.+))([\w.]*) import (\([^)]*\)|.*)|import {_PACKAGE.name}([\w.]*))", re.MULTILINE
+)
+_pending: list[tuple[Any, tuple, str]] = []
 _loading = threading.Lock()
 
 
@@ -48,7 +53,8 @@ def entry(*signature: Any, allocates: bool = False) -> Callable[[Function], Func
 
     def declare(function: Function) -> Function:
         dispatcher = numba.njit(**OPTIONS | {"_nrt": allocates}, no_cfunc_wrapper=True)(function)
-        _pending.append((dispatcher, argument_types))
+        # Fingerprinted now, beside the import: an upgrade that lands later must not lend its name to the old code.
+        _pending.append((dispatcher, argument_types, fingerprint(Path(function.__code__.co_filename))))
         return dispatcher
 
     return declare
@@ -59,15 +65,16 @@ def load_entries() -> None:
     with _loading:
         root = _cache_root() if _pending else None
         while _pending:
-            dispatcher, argument_types = _pending[0]
-            if root and not dispatcher.signatures:
-                _enable_caching(dispatcher, root)
+            dispatcher, argument_types, name = _pending[0]
+            if root:
+                _compile_through_cache(dispatcher, argument_types, root / name)
             dispatcher.compile(argument_types)
             dispatcher.disable_compile()
             del _pending[0]
 
 
-def fingerprint(source: Path, package: Path = _PACKAGE) -> str:
+@functools.cache
+def fingerprint(source: Path) -> str:
     """A hash of a module and of all that it imports from the package. Numba itself watches only the one file."""
     texts, unread = {}, [source]
     while unread:
@@ -75,23 +82,30 @@ def fingerprint(source: Path, package: Path = _PACKAGE) -> str:
         if file in texts or not file.is_file():
             continue
         texts[file] = file.read_text(encoding="utf-8")
-        for module, names in _IMPORT.findall(texts[file]):
-            base = package.joinpath(*module.split("."))
-            unread += [base.with_suffix(".py"), base / "__init__.py"]
-            unread += [base / f"{name}.py" for name in re.findall(r"\w+", names)]
+        for dots, module, names, whole in _IMPORT.findall(texts[file]):
+            base = (file.parents[len(dots) - 1] if dots else _PACKAGE).joinpath(*(module or whole).split("."))
+            for path in [base, *(base / name for name in re.findall(r"\w+", names))]:
+                unread += [path.with_suffix(".py"), path / "__init__.py"]
     versions = f"{sys.version} {numba.__version__} {np.__version__}"
-    return hashlib.sha256("\0".join([versions, *sorted(texts.values())]).encode()).hexdigest()[:16]
+    return hashlib.sha256("\0".join([versions, *texts.values()]).encode()).hexdigest()[:16]
 
 
-def _enable_caching(dispatcher: Any, root: Path) -> None:
-    # Numba reads its setting once, here, so other users of Numba in the process keep theirs.
-    usual = numba.config.CACHE_DIR  # type: ignore[attr-defined]
-    folder = root / fingerprint(Path(dispatcher.py_func.__code__.co_filename))
-    numba.config.CACHE_DIR = str(folder)  # type: ignore[attr-defined]
-    try:
-        dispatcher.enable_caching()
-    finally:
-        numba.config.CACHE_DIR = usual  # type: ignore[attr-defined]
+def _compile_through_cache(dispatcher: Any, argument_types: tuple, folder: Path) -> None:
+    """A cache that a power cut has damaged, or a full disk, costs a compilation and nothing else."""
+    for _ in range(2):
+        # Numba reads its setting once, here, so other users of Numba in the process keep theirs.
+        usual = numba.config.CACHE_DIR  # type: ignore[attr-defined]
+        numba.config.CACHE_DIR = str(folder)  # type: ignore[attr-defined]
+        try:
+            dispatcher.enable_caching()
+            dispatcher.compile(argument_types)
+            return
+        except NumbaError:
+            raise
+        except Exception:  # unpickling a damaged file can raise anything
+            shutil.rmtree(folder, ignore_errors=True)
+        finally:
+            numba.config.CACHE_DIR = usual  # type: ignore[attr-defined]
 
 
 def _cache_root() -> Path | None:
@@ -121,7 +135,10 @@ def _is_writable(folder: Path) -> bool:
 
 def layout(*fields: tuple) -> np.dtype:
     """A record's dtype. A field is (name, dtype, shape...) or, for floats, (name, shape...)."""
-    typed = [(name, *rest) if rest and not isinstance(rest[0], int) else (name, float, *rest) for name, *rest in fields]
+    typed = [
+        (name, *rest) if rest and not isinstance(rest[0], int | np.integer) else (name, float, *rest)
+        for name, *rest in fields
+    ]
     return np.dtype([(name, kind, tuple(shape)) for name, kind, *shape in typed], align=True)
 
 
@@ -131,7 +148,9 @@ def _stack_zeros_like(typing_context: Any, field: Any) -> Any:
         element = context.get_data_type(field.dtype)
         storage = cgutils.alloca_once(builder, cgutils.ir.ArrayType(element, field.nitems), zfill=True)
         array = arrayobj.make_array(field)(context, builder)
-        shape, strides = ([context.get_constant(types.intp, n) for n in sizes] for sizes in (field.shape, field.strides))
+        shape, strides = (
+            [context.get_constant(types.intp, n) for n in sizes] for sizes in (field.shape, field.strides)
+        )
         data = builder.bitcast(storage, element.as_pointer())
         arrayobj.populate_array(array, data, shape, strides, field.strides[-1], meminfo=None)
         return array._getvalue()

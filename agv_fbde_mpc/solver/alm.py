@@ -21,7 +21,7 @@ def optimise(model: Any, stages: np.ndarray, solve: Record, matrix: np.ndarray) 
         solve.outer_iterations += 1
         status = _minimise(model, stages, solve, matrix, penalty)
         residual = _measure_constraints(stages, solve, penalty)
-        if status == SolverStatus.NOT_FINITE or status == SolverStatus.STALLED:  # noqa: SIM109
+        if status == SolverStatus.NOT_FINITE or status == SolverStatus.STALLED:
             break
         if status != SolverStatus.CONVERGED and solve.iterations >= solve.max_iterations:
             break

@@ -30,14 +30,19 @@ class Solver:
     """
 
     def __init__(
-        self, model: Any, *, states: int, controls: int, constraints: int, horizon: int, settings: Settings | str = "fast"
+        self,
+        model: Any,
+        *,
+        states: int,
+        controls: int,
+        constraints: int,
+        horizon: int,
+        settings: Settings | str = "fast",
     ) -> None:
         if not hasattr(model, "_fields"):
             raise ValueError(f"the model must be a NamedTuple, got {model!r:.80}")
         if missing := [name for name in REQUIRED if not callable(getattr(model, name, None))]:
             raise ValueError(f"{type(model).__name__} lacks the methods {', '.join(missing)}")
-        if states < 1 or controls < 1 or constraints < 0:
-            raise ValueError(f"need states ≥ 1, controls ≥ 1, constraints ≥ 0, got {states}, {controls}, {constraints}")
         settings = Settings.named(settings) if isinstance(settings, str) else settings
         self.model = model
         self._stages = new_stages(stage_layout(states, controls, constraints), horizon)
@@ -50,12 +55,16 @@ class Solver:
         if np.shape(x0) != stages["x"][0].shape:
             raise ValueError(f"x0 must have shape {stages['x'][0].shape}, got {np.shape(x0)}")
         if guess is not None:
+            if np.shape(guess) not in (shape := stages["u"][:-1].shape, shape[1:], ()):
+                raise ValueError(f"guess must have shape {shape} or {shape[1:]}, got {np.shape(guess)}")
             stages["u"][:-1] = guess
             stages["multiplier"] = 0.0
         stages["x"][0] = x0
         _optimise(self.model, stages, self._solve, self._matrix)
         status, *figures = self._solve[["status", "cost", "violation", "iterations", "outer_iterations"]].item()
         result = Result._make([SolverStatus(status), *figures, stages["x"].copy(), stages["u"][:-1].copy()])
+        if not np.isfinite(result.x).all():  # in a state that neither the cost nor a constraint reads
+            result = result._replace(status=SolverStatus.NOT_FINITE)
         if result.status not in (SolverStatus.CONVERGED, SolverStatus.OUT_OF_ITERATIONS):
             stages["u"] = stages["multiplier"] = 0.0  # a failure is no warm start
         return result

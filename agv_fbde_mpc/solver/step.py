@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from agv_fbde_mpc.compiled import Record, inlined, kernel
+from agv_fbde_mpc.compiled import Record, inlined
 from agv_fbde_mpc.solver import dense, riccati
 from agv_fbde_mpc.solver.sweeps import copy, find_curvature, penalise, roll_out
 

@@ -1,7 +1,7 @@
 """The forward and backward difference equations that both algorithms share (Theorem 1).
 
-    H(k) = L + λ_{k+1}·f + Σ (max(0, γ + σ c)² − γ²) / 2σ
-    λ_k = ∂H(k)/∂x,  λ_{N+1} = 0,  ∇J = (∂H(k)/∂u)
+H(k) = L + λ_{k+1}·f + Σ (max(0, γ + σ c)² − γ²) / 2σ
+λ_k = ∂H(k)/∂x,  λ_{N+1} = 0,  ∇J = (∂H(k)/∂u)
 """
 
 from typing import Any

@@ -5,6 +5,7 @@ Sizes are part of a stage's dtype, so the compiler knows them, and a whole probl
 
 import math
 from enum import IntEnum
+from numbers import Integral
 from typing import NamedTuple
 
 import numpy as np
@@ -50,8 +51,16 @@ SOLVE = layout(
 )
 
 
+def require_count(name: str, value: int, least: int) -> None:
+    if not isinstance(value, Integral) or value < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, got {value!r}")
+
+
 def stage_layout(states: int, controls: int, constraints: int, *more: tuple) -> np.dtype:
     """`more` are the model's own fields, as for `layout`."""
+    require_count("states", states, 1)
+    require_count("controls", controls, 1)
+    require_count("constraints", constraints, 0)
     nx, nu, nz, nc = states, controls, states + controls, max(constraints, 1)
     return layout(
         ("k", int),
@@ -75,8 +84,7 @@ def stage_layout(states: int, controls: int, constraints: int, *more: tuple) -> 
 
 
 def new_stages(stage: np.dtype, horizon: int) -> np.ndarray:
-    if horizon < 1:
-        raise ValueError(f"the horizon must be at least 1, got {horizon}")
+    require_count("horizon", horizon, 1)
     stages = np.zeros(horizon + 1, stage)
     stages["k"] = np.arange(horizon + 1)
     stages["terminal"][-1] = True
@@ -87,6 +95,8 @@ def new_solve(settings: Settings) -> np.ndarray:
     for name, value in settings._asdict().items():
         if not (0 < value < math.inf or (value == 0 and name in ("dense", "regulariser"))):
             raise ValueError(f"{name} must be positive and finite, got {value!r}")
+    require_count("max_inner_iterations", settings.max_inner_iterations, 1)
+    require_count("max_iterations", settings.max_iterations, 1)
     if settings.penalty_growth <= 1:
         raise ValueError(f"penalty_growth must be above 1, got {settings.penalty_growth!r}")
     return np.array([(*settings, SolverStatus.OUT_OF_ITERATIONS, math.nan, math.nan, 0, 0)], SOLVE)
