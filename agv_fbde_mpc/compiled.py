@@ -52,7 +52,7 @@ def entry(*signature: Any, allocates: bool = False) -> Callable[[Function], Func
     argument_types = tuple(numba.from_dtype(item)[::1] if isinstance(item, np.dtype) else item for item in signature)
 
     def declare(function: Function) -> Function:
-        dispatcher = numba.njit(**OPTIONS | {"_nrt": allocates}, no_cfunc_wrapper=True)(function)
+        dispatcher = numba.njit(**OPTIONS | {"_nrt": allocates, "no_cfunc_wrapper": True})(function)
         # Fingerprinted now, beside the import: an upgrade that lands later must not lend its name to the old code.
         _pending.append((dispatcher, argument_types, fingerprint(Path(function.__code__.co_filename))))
         return dispatcher
