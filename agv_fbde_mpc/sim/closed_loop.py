@@ -12,6 +12,7 @@ def simulate(
     scenario: Scenario,
     after_tick: Callable[[Simulator, Controller], None] | None = None,
     controller: Controller | None = None,
+    should_stop: Callable[[], bool] = lambda: False,
 ) -> Simulator:
     """Run a scenario to its end. The simulator that is returned holds the trace and the outcome."""
     simulator = Simulator(scenario)
@@ -21,6 +22,8 @@ def simulate(
         _tick(simulator, controller)
         if after_tick:
             after_tick(simulator, controller)
+        if should_stop():
+            break
     return simulator
 
 

@@ -2,6 +2,8 @@
 
 import dataclasses
 import math
+import numbers
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -13,13 +15,15 @@ from agv_fbde_mpc.sim.plant import Drive
 from agv_fbde_mpc.sim.world import World
 from agv_fbde_mpc.tracking.declaration import ParameterSet, declare, unknown_name
 from agv_fbde_mpc.tracking.parameters import Parameters
-from agv_fbde_mpc.tracking.shapes import as_table
-from agv_fbde_mpc.tracking.text_file import FileName, naming
+from agv_fbde_mpc.tracking.path_file import dump, read_path
+from agv_fbde_mpc.tracking.shapes import MAX_COORDINATE, as_table
+from agv_fbde_mpc.tracking.text_file import FileName, as_path, naming, peek
 from agv_fbde_mpc.tracking.yaml_file import read_yaml
 
 VERSION = 1
 _SHIPPED = Path(__file__).parent / "scenarios"
 _KEYS = ("version", "controller", "path", "world", "drive", "lidar", "run")
+_FILE_KEYS, _INLINE_KEYS = ("file", "columns", "angle_unit", "decimal"), ("poses", "times")
 _PARAMETER_FOR_SHAPE = {"circles": "obstacles", "walls": "walls", "polygons": "keepout_zones"}
 
 
@@ -47,6 +51,7 @@ class Scenario:
     drive: Drive
     lidar: Lidar | None
     run: Run
+    path_file: Path | None = None
 
     def without_obstacles(self) -> "Scenario":
         controller = {name: v for name, v in self.controller.items() if name not in _PARAMETER_FOR_SHAPE.values()}
@@ -61,7 +66,7 @@ def shipped_scenarios() -> list[str]:
 
 def scenario_file(name_or_file: FileName) -> Path:
     name, shipped = str(name_or_file), shipped_scenarios()
-    file = Path(name).expanduser()
+    file = as_path(name)
     if name in shipped and not file.is_file():
         return _SHIPPED / f"{name}.yaml"
     if not file.exists():
@@ -70,8 +75,10 @@ def scenario_file(name_or_file: FileName) -> Path:
 
 
 def load_scenario(name_or_file: FileName, changes: Mapping[str, Mapping[str, Any]] | None = None) -> Scenario:
-    """A shipped scenario or a scenario file. `changes` replaces values, section by section."""
+    """A shipped scenario, a scenario file or just a path file. `changes` replaces values, section by section."""
     file = scenario_file(name_or_file)
+    if _is_path_file(file):
+        return build_scenario({"path": str(file)}, file.stem, changes=changes)
     with naming(name_or_file):
         return build_scenario(read_yaml(file), file.stem, file.parent, changes)
 
@@ -81,12 +88,16 @@ def build_scenario(
 ) -> Scenario:
     """The scenario that a file's content states. A path file is looked for in `folder`."""
     sections = _sections(document, changes or {})
-    with naming("path"):
-        poses, times = _path(sections["path"], folder)
     controller = sections.get("controller", {})
-    if times is not None:
+    if sections["path"].get("times") is not None:
         controller = {"use_path_stamps": True} | controller
     parameters = _parse(Parameters, "controller", controller)
+    with naming("path"):
+        poses, times, path_file = _path(sections["path"], folder)
+        if not parameters.use_path_stamps:
+            times = None
+        elif times is None:
+            raise ValueError("use_path_stamps is set, but the path has no times that increase from pose to pose")
     world = _parse(World, "world", sections.get("world", {}))
     lidar = _parse(Lidar, "lidar", sections["lidar"]) if "lidar" in sections else None
 
@@ -103,14 +114,25 @@ def build_scenario(
     run = _parse(Run, "run", {"start": _first_pose(poses)} | given)
     if "duration" not in given:
         run = dataclasses.replace(run, duration=_ample_time(poses, times, run.start, parameters))
-    return Scenario(name, poses, times, controller, parameters, world, drive, lidar, run)
+    return Scenario(name, poses, times, controller, parameters, world, drive, lidar, run, path_file)
+
+
+def _is_path_file(file: Path) -> bool:
+    """Scenarios and dumps of ROS messages are both YAML. A pipe cannot be looked into, and counts as a path."""
+    with naming(file):
+        start = peek(file)
+    has_sections = re.search(rf"^({'|'.join(_KEYS)}):( *$| +[-\[{{#\d])", start, re.MULTILINE)
+    is_yaml = file.suffix.lower() in (".yaml", ".yml", ".json")
+    return not (has_sections or is_yaml) or dump.is_dump(start)
 
 
 def _sections(document: Any, changes: Mapping[str, Mapping[str, Any]]) -> dict[str, dict[str, Any]]:
     if not isinstance(document, dict):
         raise ValueError(f"expected a scenario with the keys {', '.join(_KEYS)}, got {document!r:.80}")
-    if document.get("version", VERSION) != VERSION:
+    if document.get("version", VERSION) not in (VERSION, str(VERSION)):
         raise ValueError(f"version must be {VERSION}, got {document['version']!r:.80}; a newer release may read it")
+    if any(isinstance(section, dict) and "ros__parameters" in section for section in document.values()):
+        raise ValueError("this is a ROS parameter file, not a scenario; `agv-mpc simulate` takes it with --params")
     for key in (*document, *changes):
         if key not in _KEYS:
             raise ValueError(unknown_name(key, _KEYS, "section"))
@@ -122,6 +144,9 @@ def _sections(document: Any, changes: Mapping[str, Mapping[str, Any]]) -> dict[s
     for key, section in sections.items():
         if not isinstance(section, dict):
             raise ValueError(f"{key} must hold `name: value` lines, got {section!r:.80}")
+    robot = changes.get("controller", {})
+    if "robot_radius" in robot and "footprint" not in robot:  # the scenario's footprint would hide the new radius
+        sections["controller"] = {key: v for key, v in sections.get("controller", {}).items() if key != "footprint"}
     return sections | {key: {**sections.get(key, {}), **changed} for key, changed in changes.items()}
 
 
@@ -130,9 +155,30 @@ def _parse(kind: type[ParameterSet], section: str, given: Mapping[str, Any]) -> 
         return kind.parse(given)
 
 
-def _path(section: dict[str, Any], folder: Path) -> tuple[np.ndarray, np.ndarray | None]:
-    poses = as_table(section["poses"], (2, 3), "[[x, y], ...] or [[x, y, yaw], ...]")
-    return poses, None if section.get("times") is None else np.array(section["times"], float)
+def _path(section: dict[str, Any], folder: Path) -> tuple[np.ndarray, np.ndarray | None, Path | None]:
+    given = {key: value for key, value in section.items() if value is not None}
+    for key in given:
+        if key not in _FILE_KEYS + _INLINE_KEYS:
+            raise ValueError(unknown_name(key, _FILE_KEYS + _INLINE_KEYS, "key"))
+        if key not in (_FILE_KEYS if "file" in given else _INLINE_KEYS):
+            raise ValueError(f"{key} goes with {'poses, not with a file' if 'file' in given else 'a file only'}")
+    if "file" in given:
+        file = folder / as_path(str(given.pop("file")))
+        return *read_path(file, **given), file
+    poses = as_table(given.get("poses", []), (2, 3), "[[x, y], ...] or [[x, y, yaw], ...]")
+    if not len(poses):
+        raise ValueError("expected a file or at least one pose")
+    return poses, _times(given["times"], len(poses)) if "times" in given else None, None
+
+
+def _times(given: Any, count: int) -> np.ndarray:
+    is_numbers = isinstance(given, list | tuple | np.ndarray) and all(isinstance(t, numbers.Real) for t in given)
+    if not is_numbers or len(given) != count:
+        raise ValueError(f"times must be a list of {count} numbers, one for each pose, got {given!r:.80}")
+    for i, t in enumerate(given):
+        if not abs(t) <= MAX_COORDINATE or (i and t <= given[i - 1]):
+            raise ValueError(f"times must be finite and increase, got {t} for pose {i}")
+    return np.array(given, dtype=float)
 
 
 def _first_pose(poses: np.ndarray) -> np.ndarray:

@@ -1,16 +1,22 @@
 """A run's record, one row a tick, and its CSV file."""
 
 import csv
+import io
+import math
+import re
 import sys
 from array import array
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from agv_fbde_mpc.tracking.text_file import FileName
+from agv_fbde_mpc.tracking.path_file.numerals import to_number
+from agv_fbde_mpc.tracking.text_file import FileName, decode, naming, peek, read_bytes
 
 VERSION = 1
+MAX_MEGABYTES = 500
 _TITLE = "# agv-mpc trace version"
 
 
@@ -63,3 +69,52 @@ def write_trace(trace: Trace, file: FileName) -> None:
         writer.writerow(Row._fields)
         for index in range(len(trace)):
             writer.writerow(round(value, 7) + 0.0 if isinstance(value, float) else value for value in trace[index])
+
+
+def is_trace(file: FileName) -> bool:
+    return _TITLE in peek(file)[:1000]
+
+
+def read_trace(file: FileName) -> Trace:
+    """A trace, also after a spreadsheet has saved it. Columns go by their names, and unknown ones are ignored."""
+    with naming(file):
+        text = decode(read_bytes(file, MAX_MEGABYTES))
+        title = re.search(rf"{_TITLE} (\d+)", text[:1000])
+        if not title or title[1] != str(VERSION):
+            found = f"version {title[1]}; a newer release may read it" if title else "none"
+            raise ValueError(f"expected the line `{_TITLE} {VERSION}`, got {found}")
+        header = re.search(r"""cmd_v"? *([,;\t|])|([,;\t|]) *"?cmd_v""", text[:10_000], re.IGNORECASE)
+        separator = (header[1] or header[2]) if header else ","
+        reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+        try:
+            trace = _read_rows(cells for cells in reader if "".join(cells).strip() and not cells[0].startswith("#"))
+        except (ValueError, csv.Error) as error:
+            raise ValueError(f"line {reader.line_num}: {error}") from None
+        if not len(trace):
+            raise ValueError("the trace has no rows")
+        return trace
+
+
+def _read_rows(rows: Iterator[list[str]]) -> Trace:
+    trace = Trace()
+    headers = ([name.strip().lower() for name in cells] for cells in rows)
+    names = next((names for names in headers if "cmd_v" in names), [])
+    if missing := [name for name in Row._fields if name not in names]:
+        raise ValueError(f"the trace has no column {missing[0]}")
+    indices = [names.index(name) for name in Row._fields]
+    for cells in rows:
+        if "".join(cells[len(names) :]).strip():
+            raise ValueError(f"expected {len(names)} cells, got {len(cells)}")
+        *numbers, status, reason = (cells[index].strip() if index < len(cells) else "" for index in indices)
+        trace.append(Row._make([*map(_read_number, _NUMBERS, numbers), status, reason]))
+    return trace
+
+
+def _read_number(name: str, cell: str) -> float:
+    try:
+        number = to_number(cell)
+    except ValueError:
+        raise ValueError(f"{name} must be a number, got {cell!r:.40}") from None
+    if not math.isfinite(number) and name not in ("clearance", "solve_time"):
+        raise ValueError(f"{name} must be finite, got {cell}")
+    return number

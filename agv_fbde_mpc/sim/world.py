@@ -37,7 +37,10 @@ def _parse_movers(value: Any) -> np.ndarray:
     form = "[[x, y, r, vx, vy], ...] or [[x, y, r, vx, vy, t_start, t_stop], ...]"
     if not isinstance(value, list | tuple | np.ndarray):
         raise ValueError(f"expected {form}, got {value!r:.80}")
-    rows = [[*row, 0.0, shapes.MAX_COORDINATE] if isinstance(row, list | np.ndarray) and len(row) == 5 else row for row in value]
+    rows = [
+        [*row, 0.0, shapes.MAX_COORDINATE] if isinstance(row, list | np.ndarray) and len(row) == 5 else row
+        for row in value
+    ]
     movers = shapes.check_circles(shapes.as_table(rows, (7,), form))
     if not ((movers[:, 5] >= 0) & (movers[:, 5] <= movers[:, 6])).all():
         raise ValueError("t_start must be 0 to t_stop")

@@ -36,14 +36,28 @@ def naming(source: FileName) -> Iterator[None]:
         raise ValueError(f"{source}: {error}") from None
 
 
+def as_path(file: FileName) -> Path:
+    return Path(os.path.expanduser(file))  # noqa: PTH111  (Path.expanduser raises for an unknown user)
+
+
 def read_bytes(file: FileName, max_megabytes: int) -> bytes:
-    path, limit = Path(file).expanduser(), max_megabytes * 10**6
+    path, limit = as_path(file), max_megabytes * 10**6
     if path.stat().st_size <= limit:
         with path.open("rb") as stream:
             data = stream.read(limit + 1)  # a pipe has no size
         if len(data) <= limit:
             return data
     raise ValueError(f"the file is larger than the limit of {max_megabytes} MB")
+
+
+def peek(file: FileName) -> str:
+    """The start of a regular file as text, good enough to tell its kind."""
+    path = as_path(file)
+    if not path.is_file():
+        return ""
+    with path.open("rb") as stream:
+        data = stream.read(100_000)
+    return data.decode(_encoding(data), errors="replace").lstrip("\ufeff").replace("\r", "\n")
 
 
 def decode(data: bytes) -> str:

@@ -68,7 +68,8 @@ def _check_limits(text: str) -> None:
         elif isinstance(event, yaml.CollectionEndEvent):
             anchor, before = opened.pop()
             sizes[anchor] = values - before
+        line = event.start_mark.line + 1 if event.start_mark else 1
         if len(opened) > MAX_DEPTH:
-            raise ValueError(f"line {event.start_mark.line + 1}: nested deeper than the limit of {MAX_DEPTH} levels")
+            raise ValueError(f"line {line}: nested deeper than the limit of {MAX_DEPTH} levels")
         if values > MAX_VALUES:
-            raise ValueError(f"line {event.start_mark.line + 1}: more than the limit of {MAX_VALUES:,} values")
+            raise ValueError(f"line {line}: more than the limit of {MAX_VALUES:,} values")

@@ -1,0 +1,125 @@
+"""A run as an animated GIF: the body, its scan, the movers and the predicted trajectory."""
+
+import math
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from agv_fbde_mpc.sim import plots
+from agv_fbde_mpc.sim.simulator import Simulator
+from agv_fbde_mpc.sim.world import Body
+from agv_fbde_mpc.tracking.text_file import FileName
+
+if TYPE_CHECKING:
+    from agv_fbde_mpc.tracking.controller import Controller
+
+MAX_FRAMES = 400  # a longer run plays faster
+_FRAME_TIME = 0.08  # seconds on the screen
+_PREDICTION, _SCAN = "#12a150", "#8e44ad"
+
+
+class _Frame(NamedTuple):
+    tick: int
+    prediction: np.ndarray
+    scan: np.ndarray
+
+
+class Animation:
+    """Give `record` to `simulate` as its `after_tick`, then `save`."""
+
+    def __init__(self) -> None:
+        self._frames: list[_Frame] = []
+        self._stride = 0  # ticks between frames
+
+    def record(self, simulator: Simulator, controller: "Controller") -> None:
+        scenario, tick = simulator.scenario, len(simulator.trace) - 1
+        self._stride = self._stride or math.ceil(_FRAME_TIME * scenario.parameters.controller_frequency)
+        if tick % self._stride and simulator.outcome is None:
+            return
+        row, scan = simulator.trace[tick], np.empty((0, 2))
+        if scenario.lidar:
+            pose, rng = np.array([row.x, row.y, row.yaw]), np.random.default_rng(tick)  # not the run's own noise
+            scan = scenario.lidar.points(pose, scenario.lidar.ranges(pose, scenario.world.obstacles_at(row.t), rng))
+        self._frames.append(_Frame(tick, controller.prediction()[:, :2].copy(), scan[:: len(scan) // 400 + 1].copy()))
+        if len(self._frames) > MAX_FRAMES:
+            self._frames, self._stride = self._frames[::2], 2 * self._stride
+
+    def save(self, file: FileName, simulator: Simulator) -> None:
+        from PIL import Image
+
+        stage = _Stage(simulator)
+        # One palette for all frames, so that only what moves is stored.
+        samples = [stage.draw(frame) for frame in self._frames[:: len(self._frames) // 4 + 1]]
+        palette = Image.fromarray(np.vstack(samples)).quantize(64, method=Image.FASTOCTREE)  # type: ignore[attr-defined]
+        first, *rest = (
+            Image.fromarray(stage.draw(frame)).quantize(palette=palette, dither=0)  # type: ignore[arg-type]
+            for frame in self._frames
+        )
+        durations = [round(1000 * _FRAME_TIME)] * len(rest) + [1500]
+        duration = durations if rest else durations[0]
+        first.save(file, "GIF", save_all=True, append_images=rest, duration=duration, loop=0, optimize=True)
+
+
+class _Stage:
+    """The map, drawn once, and the things that move on it."""
+
+    def __init__(self, simulator: Simulator) -> None:
+        self._scenario, self._trace = scenario, trace = simulator.scenario, simulator.trace
+        self._body = Body.of(scenario.parameters)
+        self._track = np.column_stack([trace.column("x"), trace.column("y")])
+        self._figure = plots.new_figure(8, 5)
+        self._axes = axes = self._figure.add_subplot()
+        plots.draw_map(axes, scenario, trace)
+        reach = np.abs(self._body.outline(np.zeros(3))).max() + 0.1
+        axes.update_datalim([self._track.min(axis=0) - reach, self._track.max(axis=0) + reach])
+
+        def line(*style: str, **more: Any) -> Any:
+            return axes.plot([], [], *style, animated=True, **more)[0]
+
+        def patch(**style: Any) -> Any:
+            return axes.fill(*self._track[:1].T, animated=True, **style)[0]
+
+        self._scan = line("s", color=_SCAN, markersize=2, markeredgewidth=0, label="scan" if scenario.lidar else None)
+        self._driven = line(color=plots.ROBOT, linewidth=1, label="driven")
+        self._movers = [
+            patch(color=plots.MOVER, label=None if i else "mover") for i in range(len(scenario.world.movers))
+        ]
+        self._outline = patch(facecolor="#f3c1be", edgecolor=plots.ROBOT, linewidth=1.5)
+        self._prediction = line(color=_PREDICTION, linewidth=2.5, label="predicted")
+        self._axle = line(color=plots.ROBOT, markersize=7)
+        self._caption = axes.text(0, 1.015, "", transform=axes.transAxes, family="monospace", size=9, animated=True)
+
+        axes.margins(0.02)
+        axes.set_aspect("equal", adjustable="datalim")
+        axes.ticklabel_format(useOffset=False, style="plain")
+        axes.tick_params(labelsize=8)
+        legend = axes.legend(
+            loc="lower right",
+            bbox_to_anchor=(1, 1),
+            ncol=5,
+            frameon=False,
+            borderaxespad=0,
+            fontsize=8,
+            columnspacing=1,
+        )
+        for artist in legend.findobj():
+            artist.set_animated(False)
+        self._figure.set_figheight(np.clip(7.5 * axes.dataLim.height / axes.dataLim.width, 2, 6).round(1) + 0.6)
+        self._figure.canvas.draw()
+        self._background = self._figure.canvas.copy_from_bbox(self._figure.bbox)
+
+    def draw(self, frame: _Frame) -> np.ndarray:
+        row = self._trace[frame.tick]
+        self._scan.set_data(*frame.scan.T)
+        self._driven.set_data(*self._track[: frame.tick + 1].T)
+        for patch, mover in zip(self._movers, self._scenario.world.movers_at(row.t), strict=True):
+            patch.set_xy(Body(np.empty((0, 2)), mover[2]).outline(mover))
+        self._outline.set_xy(self._body.outline(np.array([row.x, row.y, row.yaw])))
+        self._prediction.set_data(*frame.prediction.T)
+        self._axle.set(data=([row.x], [row.y]), marker=(3, 0, math.degrees(row.yaw) - 90))
+        self._caption.set_text(f"{row.t:5.1f} s {row.v:5.2f} m/s  {row.status}")
+        self._figure.canvas.restore_region(self._background)
+        moving = (self._scan, *self._movers, self._outline, self._driven, self._prediction, self._axle, self._caption)
+        for artist in moving:
+            self._axes.draw_artist(artist)
+        return np.array(self._figure.canvas.buffer_rgba())[:, :, :3]
