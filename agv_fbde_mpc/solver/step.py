@@ -1,8 +1,8 @@
-"""One iteration: the step h_t, and a line search along it.
+"""The step h_t of one iteration.
 
     h_0 = (𝓡 + ∇²J)⁻¹ ∇J,   h_m = (𝓡 + ∇²J)⁻¹ (∇J + 𝓡 h_{m-1}),   u ← u − h_t
 
-The paper takes the full step with a fixed 𝓡, which can diverge. Raising 𝓡 and backtracking are the safeguards.
+The paper takes the full step with a fixed 𝓡, which can diverge. Raising 𝓡 and the line search are the safeguards.
 """
 
 from typing import Any
@@ -11,14 +11,11 @@ import numpy as np
 
 from agv_fbde_mpc.compiled import Record, inlined
 from agv_fbde_mpc.solver import dense, riccati
-from agv_fbde_mpc.solver.sweeps import copy, find_curvature, penalise, roll_out
+from agv_fbde_mpc.solver.sweeps import find_curvature
 
 FIRST_RAISE = 0.1
 RAISE_FACTOR = 4.0
 MAX_RAISES = 30
-SUFFICIENT_DECREASE = 1e-4
-MAX_BACKTRACKS = 20
-ROUNDING = 1e-13  # relative noise in the cost, below which a decrease cannot be seen
 
 
 @inlined
@@ -49,33 +46,3 @@ def find_step(model: Any, stages: np.ndarray, solve: Record, matrix: np.ndarray,
         else:
             riccati.apply_inverse(model, stages)
     return True
-
-
-@inlined
-def search_line(model: Any, stages: np.ndarray, solve: Record, penalty: float, merit: float) -> tuple[bool, float]:
-    """Move the controls along −h until the augmented cost falls below `merit`. Return success and the new value."""
-    nx, slope = len(stages[0].x), 0.0
-    for k in range(len(stages) - 1):
-        stage = stages[k]
-        copy(stage.u_before, stage.u)
-        for j in range(len(stage.u)):
-            slope += stage.h_z[nx + j] * stage.step[j]
-
-    length = 1.0
-    for _ in range(MAX_BACKTRACKS):
-        for k in range(len(stages) - 1):
-            stage = stages[k]
-            for j in range(len(stage.u)):
-                stage.u[j] = stage.u_before[j] - length * stage.step[j]
-        solve.cost = roll_out(model, stages)
-        trial = solve.cost + penalise(stages, penalty)
-        if trial <= merit - SUFFICIENT_DECREASE * length * slope + ROUNDING * abs(merit):
-            return True, trial
-        # The minimum of the parabola through what is known, kept within bounds that NaN cannot escape.
-        shrink = slope * length / (2 * (trial - merit + slope * length))
-        length *= min(shrink, 0.5) if shrink > 0.1 else 0.1
-
-    for k in range(len(stages) - 1):
-        copy(stages[k].u, stages[k].u_before)
-    solve.cost = roll_out(model, stages)
-    return False, merit

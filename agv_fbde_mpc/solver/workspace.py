@@ -78,6 +78,7 @@ def stage_layout(states: int, controls: int, constraints: int, *more: tuple) -> 
         ("gain", nu, nz),  # of the Riccati sweep: Q_uu⁻¹ times (Q_ux, I)
         ("step", nu),  # h_m
         ("u_before", nu),  # where the line search started
+        ("c_before", nc),
         ("dz", nz),  # μ_k of Theorem 2, beside the unit control
         *more,
     )
