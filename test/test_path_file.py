@@ -238,6 +238,7 @@ def test_unset_quaternions_give_no_yaw(read):
         (CLEAN + "the end\n", "line 14: expected 3 cells"),
         (text(X, Y, header="lat,lon"), "project latitude"),
         ("1," * 20_000, "line 1: longer than the limit"),
+        ("#\n" * 5_000_001, "limit of 5,000,000 lines"),
         (b"PK\x03\x04", "workbook"),
         (bytes(range(256)), "not text"),
         (echo(message(POSES[:0])), "no poses"),
@@ -254,7 +255,7 @@ def test_unset_quaternions_give_no_yaw(read):
         (npy(np.array([{}])), "real numbers"),
         (npy(np.array([[0, 0], [1, math.nan]])), "row 1: y must be finite"),
     ],
-    ids=lambda value: repr(value)[:20],
+    ids=lambda value: repr(value[:20]),
 )
 def test_refusals_name_the_file_and_the_cause(read, content, cause):
     with pytest.raises(ValueError, match=f"route: .*{cause}"):

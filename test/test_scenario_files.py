@@ -1,12 +1,16 @@
 """Scenario files, ROS parameter files and traces."""
 
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
 
-from agv_fbde_mpc.sim.scenario import load_scenario
+from agv_fbde_mpc.sim.lidar import Lidar
+from agv_fbde_mpc.sim.plant import Drive
+from agv_fbde_mpc.sim.scenario import Run, load_scenario
 from agv_fbde_mpc.sim.trace import Row, Trace, read_trace, write_trace
+from agv_fbde_mpc.sim.world import World
 from agv_fbde_mpc.tracking.parameter_file import read_parameter_file
 
 LINE = "path: [[0, 0], [2, 0]]\n"
@@ -158,3 +162,10 @@ def test_a_trace_survives_its_file_and_a_spreadsheet(write, trace_text, marks):
 def test_a_bad_trace_is_refused(write, trace_text, old, new, cause):
     with pytest.raises(ValueError, match=cause):
         read_trace(write(trace_text.replace(old, new)))
+
+
+def test_the_manual_lists_every_key_and_its_example_loads(write):
+    manual = (Path(__file__).parents[1] / "docs/files.md").read_text(encoding="utf-8")
+    names = [*Row._fields, *(name for section in (World, Drive, Lidar, Run) for name in section.declarations())]
+    assert not [name for name in names if f"`{name}`" not in manual]
+    assert load_scenario(write(manual.split("```yaml")[1].split("```")[0])).lidar.beams == 360

@@ -89,8 +89,8 @@ def _load(source: str, arguments: Namespace) -> Scenario:
     if arguments.params:
         changes["controller"] = read_parameter_file(arguments.params)
     for assignment in arguments.set:
-        name, equals, text = assignment.partition("=")
-        if not equals:
+        name, _, text = assignment.partition("=")
+        if not text.strip():
             raise ValueError(f"--set takes NAME=VALUE, such as vx_max=1.2 or drive.lag=0.1, got {assignment!r}")
         section, _, key = name.strip().rstrip(":").rpartition(".")  # ROS users type :=
         with naming(f"--set {name}"):

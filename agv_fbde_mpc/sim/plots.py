@@ -28,10 +28,16 @@ def new_figure(width: float, height: float) -> Any:
     return figure
 
 
-def plot_run(file: FileName, scenario: Scenario | None, trace: Trace | None, baseline: Trace | None = None) -> None:
+def plot_run(
+    file: FileName,
+    scenario: Scenario | None,
+    trace: Trace | None,
+    baseline: Trace | None = None,
+    way: np.ndarray | None = None,
+) -> None:
     """The paper's four panels: the route, and θ, v and ω with their bounds. Without a trace, the map alone.
 
-    `baseline` is the run of `scenario.without_obstacles()`.
+    `baseline` is the run of `scenario.without_obstacles()`. `way` holds poses that would have led to the goal.
     """
     figure = new_figure(11, 7.5)
     grid = figure.add_gridspec(2, 3)
@@ -40,6 +46,8 @@ def plot_run(file: FileName, scenario: Scenario | None, trace: Trace | None, bas
         draw_map(route, scenario, trace)
     if baseline is not None:
         route.plot(baseline.column("x"), baseline.column("y"), color=BASELINE, label="without obstacles")
+    if way is not None:
+        route.plot(*way[:, :2].T, ":", color=BASELINE, label="a way")
     if trace is not None:
         _draw_track(route, scenario, trace)
         _draw_signals([figure.add_subplot(grid[1, i]) for i in range(3)], scenario, trace)

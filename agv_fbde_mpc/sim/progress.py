@@ -5,13 +5,15 @@ import time
 
 from agv_fbde_mpc.sim.simulator import Simulator
 
+FIRST_REPORT = 2.0  # seconds; a shorter run stays silent
+
 
 class Progress:
     """Writes to standard error: over one line on a terminal, and now and then a new line in a log."""
 
     def __init__(self) -> None:
         self._is_terminal = sys.stderr.isatty()
-        self._due = time.monotonic() + 2
+        self._due = time.monotonic() + FIRST_REPORT
         self._has_written = False
 
     def update(self, simulator: Simulator) -> None:

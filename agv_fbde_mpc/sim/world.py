@@ -70,7 +70,7 @@ class World(ParameterSet):
 
     def clearance(self, body: Body, poses: np.ndarray, times: np.ndarray) -> float:
         """The least gap to anything while the body passes the closely spaced `poses`; negative in contact."""
-        least = least_clearance(poses, *body, self._fixed, self._polygon_ranges)
+        least = least_clearance(poses, *body, self._fixed, self.polygon_ranges)
         if len(self.movers):
             for k, t in enumerate(times):
                 movers = _circle_rows(self.movers_at(t))
@@ -84,7 +84,7 @@ class World(ParameterSet):
         return np.ascontiguousarray(np.vstack([np.pad(segments, ((0, 0), (0, 1))), _circle_rows(self.circles)]))
 
     @cached_property
-    def _polygon_ranges(self) -> np.ndarray:
+    def polygon_ranges(self) -> np.ndarray:
         ends = np.cumsum([0, *map(len, self.polygons)], dtype=np.int64)
         return np.column_stack([ends[:-1], ends[1:]])
 

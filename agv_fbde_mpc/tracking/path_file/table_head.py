@@ -13,6 +13,7 @@ import numpy as np
 from agv_fbde_mpc.tracking.path_file.columns import names_a_path, split_at_spaces, unit_named
 from agv_fbde_mpc.tracking.path_file.numerals import number_or_nan
 
+MAX_LINES = 5_000_000
 MAX_LINE = 20_000  # characters
 COMMENT = ("#", "%", "//", "```")
 _HEAD_LINES = 200  # not counting comments and empty rows
@@ -64,6 +65,8 @@ def split(line: str, separator: str) -> list[str]:
 
 
 def read_head(text: str) -> Head:
+    if text.count("\n") > MAX_LINES:
+        raise ValueError(f"more than the limit of {MAX_LINES:,} lines")
     lines = list(itertools.islice((line for line in filled_lines(text) if not is_comment(line.text)), _HEAD_LINES))
     if not lines:
         raise ValueError("the file has no poses")
