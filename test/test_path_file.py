@@ -224,6 +224,10 @@ def test_arrays(read, array):
     assert (read(npy(array)).poses == array).all()
 
 
+def test_one_pose_that_fits_degrees_by_chance_is_no_evidence(read):
+    assert read("x,y,yaw\n0,0,3.14\n5,0.3,3.14").poses[-1, 2] == 3.14
+
+
 def test_unset_quaternions_give_no_yaw(read):
     assert read(text(X, Y, ZERO, ZERO, header="x,y,qz,qw")).poses.shape == (12, 2)
 

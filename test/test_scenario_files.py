@@ -156,6 +156,7 @@ def test_a_trace_survives_its_file_and_a_spreadsheet(write, trace_text, marks):
         ("version 1", "version 2", "newer release"),
         ("omega,cmd_v", "w,cmd_v", "no column omega"),
         ("\n0.5,", "\nnan,", "line 4: t must be finite"),
+        ("\n0.5,", "\n#DIV/0!,", "line 4: t must be a number"),
         ("\n0.5,", "\n0,5,", "line 4: expected 13 cells"),
     ],
 )

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agv_fbde_mpc.tracking.path_file.numerals import to_number
+from agv_fbde_mpc.tracking.path_file.table_head import is_comment
 from agv_fbde_mpc.tracking.text_file import FileName, decode, naming, peek, read_bytes
 
 VERSION = 1
@@ -87,7 +88,7 @@ def read_trace(file: FileName) -> Trace:
         separator = (header[1] or header[2]) if header else ","
         reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
         try:
-            trace = _read_rows(cells for cells in reader if "".join(cells).strip() and not cells[0].startswith("#"))
+            trace = _read_rows(cells for cells in reader if "".join(cells).strip() and not is_comment(cells[0]))
         except (ValueError, csv.Error) as error:
             raise ValueError(f"line {reader.line_num}: {error}") from None
         if not len(trace):

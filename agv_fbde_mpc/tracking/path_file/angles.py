@@ -39,7 +39,7 @@ def _unit_by_direction(points: np.ndarray, yaw: np.ndarray) -> str:
     as_radians, as_degrees, as_zero = (_misfit(points, yaw * scale, witnesses) for scale in (1, math.pi / 180, 0))
     if np.abs(yaw).max() <= _FULL_TURN:
         # So few degrees fit any path that runs along x. They count only if they follow its small bends too.
-        if as_degrees < min(as_radians, as_zero) / 3:
+        if as_degrees < min(as_radians, as_zero) / (3 if len(witnesses) >= _ENOUGH else 100):
             return "deg"
         if len(witnesses) < _ENOUGH or not as_degrees < _FITS < as_radians:
             return "rad"
