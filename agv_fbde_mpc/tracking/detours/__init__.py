@@ -1,0 +1,1 @@
+"""Finding a way round an obstruction, which a local solver cannot."""

@@ -1,0 +1,146 @@
+"""Hybrid A*: a chain of short arcs and turns on the spot that takes the true body from the origin to a goal."""
+
+import math
+
+import numpy as np
+from numba import float64, int64
+
+from agv_fbde_mpc.compiled import Record, entry, inlined, kernel, layout
+from agv_fbde_mpc.tracking.detours.cost_grid import (
+    COST,
+    FRAME,
+    GOAL,
+    NEAR_GOAL,
+    OFFSET,
+    OFFSET_COST,
+    cell_of,
+    tightness_cost,
+)
+from agv_fbde_mpc.tracking.detours.heap import HEAP, pop, push
+from agv_fbde_mpc.tracking.guidance.track import LEFT
+from agv_fbde_mpc.tracking.kinematics import along_arc, cos_sin, wrap
+from agv_fbde_mpc.tracking.obstacles.scene import ITEM, clearance, in_body_frame
+from agv_fbde_mpc.tracking.robot import ROBOT
+
+HEADINGS = 48
+ROWS_PER_MOVE = 4
+GREED = 1.5  # weight of the cost to go; above 1 it trades a little length for a much quicker search
+STOP_COST = 0.6  # for a change of gear
+STEERING_COST = 0.25  # per radian by which a move turns more or less than the one before
+GOAL_SIDE, GOAL_ANGLE = 0.04, 0.14  # how nearly a goal must be met; the splice takes up the rest
+SEARCHING, FAILED = -1, -2
+
+MOVE = layout(("gear", int), ("distance",), ("turn",), ("cost",), ("top_speed",))
+NODE = layout(
+    ("x",),
+    ("y",),
+    ("yaw",),
+    ("cost",),
+    ("speed",),  # the least that the robot can have here
+    ("margin",),
+    ("parent", np.int32),
+    ("move", np.int16),  # that led here
+    ("goal", np.int16),  # that has been reached, or -1
+)
+
+
+@entry(ROBOT, FRAME, float64[:, :, ::1], ITEM, GOAL, MOVE, NODE, HEAP, int64[:, ::1], int64, float64, int64)
+def search(
+    robots: np.ndarray,
+    frames: np.ndarray,
+    grid: np.ndarray,
+    scene: np.ndarray,
+    goals: np.ndarray,
+    moves: np.ndarray,
+    nodes: np.ndarray,
+    heap: np.ndarray,
+    visited: np.ndarray,
+    count: int,
+    margin: float,
+    budget: int,
+) -> tuple[int, int]:
+    """Go on for `budget` nodes. Returns the node at a goal, SEARCHING or FAILED, and the new `count` of nodes.
+
+    `visited` has a bit for each heading in each cell. A move is checked only when its turn comes, as few do.
+    """
+    robot, frame = robots[0], frames[0]
+    while budget > 0:
+        if not heap[0].value or count + len(moves) + 1 > len(nodes):
+            return FAILED, count
+        n = pop(heap)[1]
+        node = nodes[n]
+        if node.goal >= 0:
+            return n, count
+        i, j = cell_of(frame, grid, node.x, node.y)
+        if visited[i, j] & _heading_bit(node.yaw):
+            continue
+        budget -= 1
+        if n and not _admit(robot, scene, nodes[node.parent], moves[node.move], node, margin, frame.cell):
+            continue
+        visited[i, j] |= _heading_bit(node.yaw)
+
+        last = moves[node.move]
+        if n and grid[NEAR_GOAL, i, j] < math.inf:
+            goal, cost = _best_goal(goals, node, last, 3 * frame.cell)
+            if goal >= 0:
+                nodes[count].parent, nodes[count].goal = n, goal
+                push(heap, node.cost + GREED * cost, count)
+                count += 1
+        for m in range(len(moves)):
+            move, child = moves[m], nodes[count]
+            child.speed = math.sqrt(max(node.speed**2 - 1.6 * robot.braking * abs(move.distance), 0.0))
+            if child.speed > move.top_speed or (move.gear != last.gear and node.speed > 0.0):
+                continue
+            child.x, child.y, child.yaw = along_arc(node.x, node.y, node.yaw, move.distance, move.turn)
+            a, b = cell_of(frame, grid, child.x, child.y)
+            if grid[COST, a, b] == math.inf or visited[a, b] & _heading_bit(child.yaw):
+                continue
+            child.cost = node.cost + move.cost + OFFSET_COST * grid[OFFSET, a, b] * abs(move.distance)
+            if n or node.speed > 0.0:
+                child.cost += STOP_COST if move.gear != last.gear else STEERING_COST * abs(move.turn - last.turn)
+            child.parent, child.move, child.goal = n, m, -1
+            push(heap, child.cost + GREED * grid[COST, a, b], count)
+            count += 1
+    return SEARCHING, count
+
+
+@inlined
+def _heading_bit(yaw: float) -> int:
+    return 1 << (round(yaw * HEADINGS / math.tau) % HEADINGS)
+
+
+@kernel
+def _admit(
+    robot: Record, scene: np.ndarray, parent: Record, move: Record, node: Record, margin: float, cell: float
+) -> bool:
+    """Check a move at the very rows that it would become, and charge for tightness."""
+    step = (abs(move.distance) + robot.swing * abs(move.turn)) / ROWS_PER_MOVE
+    enough = max(robot.comfort_margin, margin + ROWS_PER_MOVE * step)
+    gap = known = clearance(robot, scene, node.x, node.y, node.yaw, enough)
+    for row in range(ROWS_PER_MOVE - 1, -1, -1):
+        if known < parent.margin:
+            return False
+        known -= step
+        if row and known < parent.margin:
+            share = row / ROWS_PER_MOVE
+            x, y, yaw = along_arc(parent.x, parent.y, parent.yaw, share * move.distance, share * move.turn)
+            known = clearance(robot, scene, x, y, yaw, enough)
+    node.margin = min(max(parent.margin, gap - 1e-6), margin)  # a robot that starts inside it may only drive out
+    node.cost += tightness_cost(robot, gap) * max(abs(move.distance), cell)
+    return True
+
+
+@inlined
+def _best_goal(goals: np.ndarray, node: Record, last: Record, reach: float) -> tuple[int, float]:
+    cos, sin = cos_sin(node.yaw)
+    best, least = -1, math.inf
+    for g in range(len(goals)):
+        goal = goals[g]
+        ahead, side = in_body_frame(goal.x - node.x, goal.y - node.y, cos, sin)
+        gear = goal.gear or (1 if abs(last.gear) == LEFT else last.gear)
+        angle = 0.0 if math.isnan(goal.yaw) else abs(wrap(goal.yaw - node.yaw))
+        if abs(side) <= GOAL_SIDE and angle <= GOAL_ANGLE and 0.0 <= ahead * gear <= (0.06 if goal.gear else reach):
+            cost = goal.cost + abs(ahead) + angle + 2 * abs(side) + (STOP_COST if gear != last.gear else 0.0)
+            if cost < least:
+                best, least = g, cost
+    return best, least

@@ -1,0 +1,201 @@
+"""Leads the robot along a route: joins it, keeps a track ahead, goes round obstacles, and parks."""
+
+import math
+
+import numpy as np
+
+from agv_fbde_mpc.tracking.command import Status
+from agv_fbde_mpc.tracking.detours.detour import Detour
+from agv_fbde_mpc.tracking.guidance import reference
+from agv_fbde_mpc.tracking.guidance.lane import ROWS_PER_SMOOTHING, Lane
+from agv_fbde_mpc.tracking.guidance.reference import FINISHED, GIVING_WAY, HALTED, LOST, OBSTRUCTED, RUNNING_OUT, STUCK
+from agv_fbde_mpc.tracking.guidance.route import Route
+from agv_fbde_mpc.tracking.guidance.survey import PROGRESS, sight
+from agv_fbde_mpc.tracking.guidance.track import ROW, pivot_rows, shape_track
+from agv_fbde_mpc.tracking.guidance.traffic import swept_capsules
+from agv_fbde_mpc.tracking.obstacles.surroundings import Surroundings
+
+Stop = tuple[Status, str]  # why the robot should brake, where there is no reference to follow
+
+DETOUR_RANGE = 15.0  # metres of lane that a search can use
+RETRY_TIME = 0.5  # seconds between searches that find nothing
+SETTLING_TIME = 0.15  # seconds at rest over which the pose is averaged, to judge the arrival
+STUCK_MARGINS = (0.02, 0.05, 0.0)  # added in turn, so that a robot that is stuck tries another way
+_ARRIVED, _SETTLING = (Status.ARRIVED, ""), (Status.TRACKING, "")
+
+
+class Guide:
+    def __init__(self, route: Route, robot: np.ndarray, motion: np.ndarray, surroundings: Surroundings) -> None:
+        self.route, self.arrived = route, False
+        self._robot, self._motion, self._surroundings = robot, motion, surroundings
+        self._lane: Lane | None = None
+        self._track, self._progress = np.zeros(0, ROW), np.zeros(1, PROGRESS)
+        self._detour: Detour | None = None  # a search that takes several ticks
+        self._next_search, self._times_stuck = 0.0, 0
+        self._poses_at_rest: list[np.ndarray] = []
+
+    def lead(self, stages: np.ndarray) -> Stop | None:
+        """Put targets into the stages, or say why to stop."""
+        if self.arrived:
+            return _ARRIVED
+        if self._lane is None:
+            self._join()
+        news = self._follow(stages)
+        return self._respond(news, stages) if news else None
+
+    def parameters_changed(self, lost_reverse: bool) -> None:
+        self._detour, self._next_search = None, 0.0
+        if self._lane and len(self._track) and lost_reverse:
+            self._rejoin()
+        shape_track(self._robot, self._track)
+
+    def _follow(self, stages: np.ndarray) -> int:
+        if not len(self._track):
+            return FINISHED
+        return reference.follow(
+            self._robot, self._motion, self._progress, self._track, self._surroundings.scene, stages
+        )
+
+    def _respond(self, news: int, stages: np.ndarray) -> Stop | None:
+        assert self._lane
+        while news & (RUNNING_OUT | FINISHED) and not self._lane.complete:
+            self._extend()
+            news = self._follow(stages)
+        if news & LOST:
+            if not self._is_at_rest():
+                return Status.BRAKING, "too far off the path"
+            self._rejoin()
+            news = self._follow(stages)
+        if news & FINISHED:
+            if stop := self._park():
+                return stop
+            news = self._follow(stages)
+        if news & (OBSTRUCTED | STUCK) and self._go_round(bool(news & STUCK)):
+            news = self._follow(stages)
+        if news & HALTED:
+            return Status.BLOCKED, "giving way to a moving obstacle" if news & GIVING_WAY else self._why_blocked()
+        if news & STUCK:
+            return Status.BLOCKED, "no room to follow the path"
+        return _SETTLING if news & (FINISHED | LOST) else None
+
+    def _why_blocked(self) -> str:
+        if not self._robot[0]["max_detour"]:
+            return "an obstacle is on the path, and max_detour is 0"
+        return "an obstacle is on the path; " + ("looking for a way round" if self._detour else "no way leads past it")
+
+    def _join(self) -> None:
+        robot, motion = self._robot[0], self._motion[0]
+        position, moving = motion["start"][:2], bool(abs(motion["command"][0]) > 0.1 * robot["vx_max"])
+        station, lead_in = self.route.join(position, moving)
+        at_goal = math.dist(position, self.route.goal) <= robot["xy_goal_tolerance"]
+        if at_goal and self.route.length - station <= 2 * robot["xy_goal_tolerance"]:
+            station, lead_in = self.route.length, False
+        self._start_lane(self.route, station, lead_in, moving)
+
+    def _rejoin(self) -> None:
+        """Drive straight back to where the route was left."""
+        assert self._lane
+        route = self._lane.route
+        station = max(route.length - self._track[self._progress[0]["index"]]["to_go"], 0.0)
+        distance = math.dist(self._motion[0]["start"][:2], route.at(np.array([station]))[0])
+        self._start_lane(route, station, distance > 0.2, moving=False)
+
+    def _start_lane(self, route: Route, station: float, lead_in: bool, moving: bool) -> None:
+        self._lane = Lane(route, self._motion[0]["start"], station, lead_in, moving, self._robot[0]["vx_min"] < 0)
+        self._set_track(self._track[:0])
+        self._extend()
+
+    def _extend(self) -> None:
+        assert self._lane
+        robot, index = self._robot[0], int(self._progress[0]["index"])
+        metres = DETOUR_RANGE + sight(self._robot.view(np.recarray)[0], robot["cruise_speed"])
+        rows_per_metre = ROWS_PER_SMOOTHING / self.route.smoothing
+        passed = int(self._track[index]["mark"] - rows_per_metre) if len(self._track) else 0
+        kept = min(index, 10)  # curvature is measured over a few rows
+        new = self._lane.extend(passed, math.ceil(metres * rows_per_metre))
+        self._set_track(np.concatenate([self._track[index - kept :], new]), kept)
+
+    def _set_track(self, rows: np.ndarray, index: int = 0) -> None:
+        shape_track(self._robot, rows)
+        self._track, self._progress[0], self._detour = rows, (index, 0.0, 0, False, 0.0), None
+
+    def _is_at_rest(self) -> bool:
+        motion = self._motion[0]
+        return bool(motion["resting"] > motion["elapsed"] + 1e-9)
+
+    def _go_round(self, stuck: bool) -> bool:
+        """Search, or go on searching. True if there is a new track."""
+        motion = self._motion[0]
+        if self._detour is None or not self._is_at_rest():
+            if motion["clock"] < self._next_search:
+                return False
+            self._next_search = motion["clock"] + RETRY_TIME
+            if not self._robot[0]["max_detour"]:
+                self._progress["still"] = 0.0  # so the solver gets another try
+                return False
+            self._detour = self._plan_detour(stuck)
+        detour = self._detour
+        if not detour.advance():
+            self._detour = detour if self._is_at_rest() else None
+            return False
+        self._detour = None
+        if detour.rows is None:
+            self._progress["still"] = 0.0
+            return False
+        assert self._lane
+        self._set_track(np.concatenate([detour.rows, self._lane.rows[self._lane.index(detour.rejoin) :]]))
+        self._next_search = motion["clock"] + 0.2 * RETRY_TIME
+        return True
+
+    def _plan_detour(self, stuck: bool) -> Detour:
+        assert self._lane
+        lane, motion, progress = self._lane, self._motion[0], self._progress[0]
+        here, blocked = (int(self._track[progress[name]]["mark"]) for name in ("index", "blocked"))
+        if not lane.complete and self._track[progress["index"]]["to_go"] - lane.rows[-1]["to_go"] < DETOUR_RANGE:
+            self._extend()
+        extra_margin = 0.0
+        if stuck:
+            blocked, extra_margin = here, STUCK_MARGINS[self._times_stuck % len(STUCK_MARGINS)]
+            self._times_stuck += 1
+        goal_yaw = math.nan if self.route.goal_yaw is None else self.route.goal_yaw
+        capsules, scene = self._surroundings.capsules, self._surroundings.scene
+        fixed = np.vstack(
+            [capsules[~capsules[:, 5:].any(axis=1)], swept_capsules(self._robot[0], scene, motion["start"][:2])]
+        )
+        where = (lane.rows, lane.index(here), lane.index(blocked), goal_yaw if lane.complete else None)
+        return Detour(self._robot, motion, *where, fixed, self._surroundings.points, extra_margin)
+
+    def _park(self) -> Stop | None:
+        """At the end of the track: arrive, or set a new track that turns, or drives, to the goal."""
+        robot, motion, route = self._robot[0], self._motion[0], self.route
+        pose = motion["start"]
+        motion["distance_to_goal"] = motion["tracking_error"] = math.dist(pose[:2], route.goal)
+        self._track = self._track[:0]
+        turn = 0.0 if route.goal_yaw is None else math.remainder(pose[2] - route.goal_yaw, math.tau)
+        error = np.array([*(pose[:2] - route.goal), turn])
+        xy_tolerance, yaw_tolerance = robot["xy_goal_tolerance"], robot["yaw_goal_tolerance"]
+
+        # A clear miss needs no second look. Anything else is judged at rest, with the noise averaged out.
+        must_turn = math.hypot(*error[:2]) < 0.6 * xy_tolerance and abs(turn) > 2 * yaw_tolerance
+        if not must_turn:
+            if motion["resting"] <= robot["model_delay"] + 3 * motion["lag"] + motion["elapsed"] + 1e-9:
+                self._poses_at_rest = []
+                return _SETTLING
+            self._poses_at_rest.append(error)
+            if len(self._poses_at_rest) * robot["period"] < SETTLING_TIME - 1e-9:
+                return _SETTLING
+            error = np.mean(self._poses_at_rest, axis=0)
+        self._poses_at_rest = []
+
+        last_stop = Route(route.poses[-1:], route.smoothing)
+        if math.hypot(*error[:2]) > 0.95 * xy_tolerance:
+            self._start_lane(last_stop, 0.0, lead_in=True, moving=False)
+        elif abs(error[2]) > 0.9 * yaw_tolerance and route.goal_yaw is not None:
+            self._start_lane(last_stop, 0.0, lead_in=False, moving=False)
+            assert self._lane
+            self._lane.rows = pivot_rows(pose[:2], pose[2], route.goal_yaw, 0.0)
+            self._set_track(self._lane.rows.copy())
+        else:
+            self.arrived = True
+            return _ARRIVED
+        return None

@@ -1,0 +1,111 @@
+"""Where the robot is on its track, what lies ahead, and how fast it may go there."""
+
+import math
+
+import numpy as np
+
+from agv_fbde_mpc.compiled import Record, inlined, kernel, layout
+from agv_fbde_mpc.tracking.guidance.track import FORWARD, SHARE, ahead_of, is_pivot
+from agv_fbde_mpc.tracking.kinematics import clip, norm
+from agv_fbde_mpc.tracking.obstacles.scene import clearance
+
+PASSABLE = 0.8  # of the margin, which a row must keep; the solver makes up the rest
+TIGHT_SHARE = 0.3  # of the cruise speed, with nothing to spare beyond the safety margin
+DETOUR_LEAD = 2.0  # metres, beyond the braking distance, from which an obstacle is driven round
+
+PROGRESS = layout(
+    ("index", int),  # of the row that the robot has last passed
+    ("along",),
+    ("blocked", int),  # the first row that cannot be passed
+    ("halted", bool),
+    ("still",),  # seconds for which the robot has been meant to move, and has not
+)
+
+
+@kernel
+def locate(robot: Record, motion: Record, progress: Record, track: np.ndarray) -> bool:
+    """Advance along the track, only ever forwards. False at its end."""
+    x, y, yaw = motion.start[0], motion.start[1], motion.start[2]
+    i = progress.index
+    while True:
+        while not track[i].last and ahead_of(track[i + 1], x, y, yaw) >= 0.0:
+            i += 1
+        row = track[i]
+        past = ahead_of(row, x, y, yaw)
+        if past > 0.0 and not row.last:
+            past *= (track[i + 1].along - row.along) / (past - ahead_of(track[i + 1], x, y, yaw))
+        progress.index, progress.along = i, row.along + past
+
+        end = i
+        while not track[end].last and track[end].along - progress.along < 0.1:
+            end += 1
+        is_final = end == len(track) - 1
+        if not track[end].last or track[end].along - progress.along > close_enough(robot, row, is_final):
+            return True
+        if is_final:
+            return False
+        i = end + 1
+
+
+@inlined
+def close_enough(robot: Record, row: Record, is_final: bool) -> float:
+    if is_pivot(row):
+        return min(0.25 * robot.yaw_goal_tolerance, 0.02) if is_final else 0.03
+    return min(0.2 * robot.xy_goal_tolerance, 0.01) if is_final else 0.015
+
+
+@inlined
+def accelerations(robot: Record, row: Record) -> tuple[float, float]:
+    """For speeding up and slowing down, in the leg's own unit."""
+    if is_pivot(row):
+        return robot.turning, robot.turning
+    return (robot.speeding_up, robot.braking) if row.gear == FORWARD else (robot.reversing, robot.reversing)
+
+
+@inlined
+def present_rate(motion: Record, row: Record) -> float:
+    return motion.command[1 if is_pivot(row) else 0] * (1.0 if row.gear > 0 else -1.0)
+
+
+@inlined
+def sight(robot: Record, speed: float) -> float:
+    """How far along the track a tick looks, in metres."""
+    return speed**2 / (SHARE * min(robot.braking, robot.reversing)) + max(speed * robot.horizon, DETOUR_LEAD) + 0.5
+
+
+@kernel
+def find_obstruction(robot: Record, motion: Record, scene: np.ndarray, rows: np.ndarray) -> int:
+    """Note the rows' clearance from what stands still. Return the first that is too small, or their number."""
+    enough = max(robot.comfort_margin, robot.safety_margin)
+    known, blocked = -math.inf, len(rows)  # `known` is a lower bound, from the last row measured
+    for i in range(len(rows)):
+        row, before = rows[i], rows[max(i - 1, 0)]
+        known -= norm(row.x - before.x, row.y - before.y) + robot.swing * abs(row.yaw - before.yaw)
+        if known < enough and blocked == len(rows):
+            known = clearance(robot, scene, row.x, row.y, row.yaw, enough + (0.3 if len(scene) else math.inf))
+            if known < PASSABLE * motion.margin or known <= 0.0:
+                blocked = i
+        row.clearance = clip(known, 0.0, enough)
+    return blocked
+
+
+@kernel
+def plan_rates(robot: Record, motion: Record, rows: np.ndarray, blocked: int) -> None:
+    """Slow down in time for bends and tight places, and estimate when each row is reached."""
+    speeding_up, slowing = accelerations(robot, rows[0])
+    spare = robot.comfort_margin - robot.safety_margin
+    for i in range(len(rows) - 1, -1, -1):
+        row = rows[i]
+        row.rate = row.top_rate
+        if spare > 0.0 and i < blocked:
+            share = TIGHT_SHARE + (1 - TIGHT_SHARE) * clip((row.clearance - robot.safety_margin) / spare, 0.0, 1.0)
+            row.rate = min(row.rate, max(share * (row.rate if is_pivot(row) else robot.cruise_speed), robot.vx_min))
+        if i < len(rows) - 1:
+            after = rows[i + 1]
+            row.rate = min(row.rate, math.sqrt(after.rate**2 + 1.6 * slowing * (after.along - row.along)))
+
+    rate, rows[0].eta = max(present_rate(motion, rows[0]), 0.0), 0.0
+    for i in range(1, len(rows)):
+        step, before = rows[i].along - rows[i - 1].along, rate
+        rate = min(rows[i].rate, math.sqrt(rate**2 + 2 * SHARE * speeding_up * step))
+        rows[i].eta = rows[i - 1].eta + 2 * step / (before + rate + 1e-9)
