@@ -14,6 +14,7 @@ prepare() {
         options=(--system-site-packages)
         # The system's message packages are compiled against the system's NumPy.
         pins=("numpy==$("$base" -c 'import numpy; print(numpy.__version__)')")
+        pins+=("coverage>=7.6.1")  # Numba imports it if present, and fails on an old one
     elif [[ $(uname -sm) == "Linux x86_64" ]]; then
         venv=$root/.venv
         extras+=,ros

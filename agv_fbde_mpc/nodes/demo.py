@@ -1,0 +1,33 @@
+"""The paper's experiment through the real nodes, with its figure."""
+
+import importlib.util
+import sys
+from pathlib import Path
+
+from agv_fbde_mpc.nodes.description import simulation
+from agv_fbde_mpc.nodes.isolation import isolate
+from agv_fbde_mpc.nodes.subprocesses import run_nodes
+from agv_fbde_mpc.sim.closed_loop import simulate
+from agv_fbde_mpc.sim.plots import plot_run, require_matplotlib
+from agv_fbde_mpc.sim.scenario import load_scenario
+from agv_fbde_mpc.sim.trace import read_trace
+
+_SCENARIO = "paper"
+
+
+def run_demo(output_dir: Path) -> int:
+    """Print the summary, and save the trace and the figure in `output_dir`. Returns the exit code."""
+    if importlib.util.find_spec("rclpy") is None:
+        raise ValueError("the demo needs ROS 2: source it, or install this package with the extra `ros`")
+    require_matplotlib()
+    isolate()
+    exit_codes = run_nodes(simulation(_SCENARIO, output_dir=str(output_dir)))
+    if failed := [f"{name} exited with {code}" for name, code in exit_codes.items() if code]:
+        print(f"the demo failed: {', '.join(failed)}", file=sys.stderr)
+        return 1
+
+    scenario, figure = load_scenario(_SCENARIO), output_dir / f"{_SCENARIO}.png"
+    baseline = simulate(scenario.without_obstacles()).trace
+    plot_run(figure, scenario, read_trace(output_dir / "trace.csv"), baseline)
+    print(f"{'figure':<17}{figure}")
+    return 0

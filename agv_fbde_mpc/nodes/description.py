@@ -1,0 +1,37 @@
+"""The nodes of a simulated run and their parameters, for the launch file and for plain subprocesses alike."""
+
+import json
+from typing import Any
+
+from agv_fbde_mpc.sim.scenario import load_scenario
+
+FIRST_TICK = 1.0  # ROS time at which a lockstep run starts; zero means that there is no clock yet
+LEADER = "agv_simulator"  # the run is over when this node exits
+
+
+def simulation(
+    scenario: str, lockstep: bool = True, output_dir: str = "", exit_at_end: bool = True
+) -> dict[str, dict[str, Any]]:
+    """Parameters by executable. ValueError says what is wrong with the scenario, before any node starts."""
+    loaded = load_scenario(scenario)
+    controller = {
+        name: json.dumps(value) if isinstance(value, list) else value  # a ROS parameter cannot nest
+        for name, value in loaded.controller.items()
+        if value is not None
+    }
+    controller |= {"use_sim_time": lockstep, "autostart": True, "use_path_topics": True}
+    controller["require_scan"] = loaded.lidar is not None
+    if loaded.lidar:
+        controller |= {"scan_mount": json.dumps(loaded.lidar.mount.tolist()), "scan_upside_down": False}
+        controller.setdefault("scan_timeout", max(loaded.parameters.scan_timeout, 2 / loaded.lidar.frequency))
+    return {
+        "mpc_controller": controller,
+        LEADER: {
+            "scenario": scenario,
+            "lockstep": lockstep,
+            "output_dir": output_dir,
+            "exit_at_end": exit_at_end,
+            "enable_stamped_cmd_vel": loaded.parameters.enable_stamped_cmd_vel,
+        },
+        "path_publisher": {"path": scenario, "start_time": FIRST_TICK if lockstep else 0.0},
+    }

@@ -1,0 +1,48 @@
+"""Keep simulated nodes to themselves, so that they cannot drive a real robot."""
+
+import os
+import socket
+
+_WAYS_OUT = (
+    "ROS_STATIC_PEERS",
+    "ROS_DISCOVERY_SERVER",
+    "FASTRTPS_DEFAULT_PROFILES_FILE",
+    "FASTDDS_DEFAULT_PROFILES_FILE",
+    "CYCLONEDDS_URI",
+)
+_DOMAINS = range(101, 50, -1)  # above 101 the ports run into Linux's ephemeral ones, and people choose low numbers
+_reservations: list[socket.socket] = []
+
+
+def isolate(domain: int | None = None) -> int:
+    """Confine the nodes that this process starts from now on to loopback, and by default to an unused domain."""
+    domain = _reserve_domain() if domain is None else domain
+    for name in _WAYS_OUT:
+        os.environ.pop(name, None)
+    os.environ |= {"ROS_DOMAIN_ID": str(domain), "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
+    if os.environ.get("ROS_DISTRO") == "humble":
+        os.environ["ROS_LOCALHOST_ONLY"] = "1"
+    else:
+        os.environ.pop("ROS_LOCALHOST_ONLY", None)  # deprecated, and it would outrank the range
+    return domain
+
+
+def _reserve_domain() -> int:
+    """DDS gives a domain 250 UDP ports. Its first participants hold the lowest; holding the last marks it as ours."""
+    for domain in _DOMAINS:
+        if str(domain) == os.environ.get("ROS_DOMAIN_ID"):
+            continue
+        first = 7400 + 250 * domain
+        held: list[socket.socket] = []
+        try:
+            for port in (first + 249, first, first + 10, first + 12):
+                held.append(socket.socket(socket.AF_INET, socket.SOCK_DGRAM))
+                held[-1].bind(("127.0.0.1", port))
+            _reservations.append(held.pop(0))
+            return domain
+        except OSError:
+            continue
+        finally:
+            for probe in held:
+                probe.close()
+    raise ValueError(f"every ROS domain from {_DOMAINS[-1]} to {_DOMAINS[0]} is in use")

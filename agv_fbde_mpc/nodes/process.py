@@ -1,0 +1,81 @@
+"""A node's process: its start, its signals and its exit code."""
+
+import gc
+import os
+import signal
+import sys
+import traceback
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Protocol
+
+import rclpy
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.signals import SignalHandlerOptions
+
+_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+_BAD_INPUT, _CRASH = 2, 1
+
+
+class Program(Protocol):
+    """A node that `run` can run. It needs a wall-clock timer, since a signal is noticed only after a callback."""
+
+    exit_code: int | None  # setting it ends the process
+
+    def close(self) -> None:
+        """Called last, however the process ends. Publishing still works."""
+
+
+def run(build: Callable[[], Program]) -> int:
+    # Nothing has been sent yet, and an exception raised inside the compiler might be swallowed.
+    _on_signals(lambda: os._exit(0))
+    try:
+        _initialise()
+        node: Any = build()
+    except ValueError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return _BAD_INPUT
+
+    _on_signals(lambda: setattr(node, "exit_code", node.exit_code or 0))
+    executor = SingleThreadedExecutor()
+    executor.add_node(node)
+    gc.freeze()  # a full collection over Numba's objects would take longer than a tick
+    try:
+        while node.exit_code is None:
+            executor.spin_once()
+    except Exception:
+        node.exit_code = _CRASH
+        node.get_logger().fatal(f"stopping after an error:\n{traceback.format_exc()}")
+    finally:
+        node.close()
+        node.destroy_node()
+        rclpy.shutdown()
+    return node.exit_code
+
+
+def _on_signals(handle: Callable[[], None]) -> None:
+    for number in _SIGNALS:
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # respect nohup
+            signal.signal(number, lambda *_: handle())
+
+
+def _initialise() -> None:
+    arguments = sys.argv if _can_keep_logs() else [*sys.argv, "--ros-args", "--disable-external-lib-logs"]
+    try:
+        # With rclpy's own handlers, nothing can be published after a signal.
+        rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        hint = '\nIn a parameter file, quote nested and mixed lists: "[[3, 0.61]]".' if "equence" in str(error) else ""
+        raise ValueError(f"{error}{hint}") from None
+
+
+def _can_keep_logs() -> bool:
+    """ROS refuses to start where it cannot create its log file."""
+    folder = os.environ.get("ROS_LOG_DIR") or f"{os.environ.get('ROS_HOME') or '~/.ros'}/log"
+    if folder.startswith("~") and not os.environ.get("HOME"):
+        return False
+    try:
+        Path(folder).expanduser().mkdir(parents=True, exist_ok=True)
+    except OSError:
+        return False
+    return os.access(Path(folder).expanduser(), os.W_OK)

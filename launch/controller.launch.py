@@ -1,0 +1,47 @@
+"""The controller on a robot. Start `params_file` from config/robot.yaml."""
+
+from pathlib import Path
+
+from launch import LaunchContext, LaunchDescription
+from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, OpaqueFunction
+from launch.conditions import IfCondition
+from launch.launch_description_sources import PythonLaunchDescriptionSource
+from launch.substitutions import LaunchConfiguration, PathJoinSubstitution, ThisLaunchFileDir
+from launch_ros.actions import Node
+
+TOPICS = ("cmd_vel", "odom", "scan", "plan", "tf", "tf_static")
+ARGUMENTS = (
+    ("params_file", None, "The robot's parameters. Start from config/robot.yaml."),
+    ("namespace", "", "Namespace of the node and its topics."),
+    ("use_sim_time", "false", "If true, take the time from /clock."),
+    ("rviz", "false", "Open RViz, where a 2D goal pose sends the robot there."),
+    *((f"{topic}_topic", topic, f"Remaps {topic}.") for topic in TOPICS),
+)
+
+
+def controller(context: LaunchContext) -> list:
+    given = context.launch_configurations
+    file = Path(given["params_file"]).expanduser()
+    if not file.is_file():  # launch would only warn, and the robot would drive with the defaults
+        raise ValueError(f"params_file: {file} is not a file")
+    use_sim_time = IfCondition(LaunchConfiguration("use_sim_time")).evaluate(context)
+    node = Node(
+        package="agv_fbde_mpc",
+        executable="mpc_controller",
+        namespace=given["namespace"],
+        parameters=[str(file), {"use_sim_time": True}] if use_sim_time else [str(file)],
+        remappings=[(topic, given[f"{topic}_topic"]) for topic in TOPICS],
+        output="screen",
+    )
+    return [node]
+
+
+def generate_launch_description() -> LaunchDescription:
+    rviz = PythonLaunchDescriptionSource(PathJoinSubstitution([ThisLaunchFileDir(), "rviz.launch.py"]))
+    return LaunchDescription(
+        [
+            *(DeclareLaunchArgument(name, default_value=value, description=text) for name, value, text in ARGUMENTS),
+            OpaqueFunction(function=controller),
+            IncludeLaunchDescription(rviz, condition=IfCondition(LaunchConfiguration("rviz"))),
+        ]
+    )

@@ -1,0 +1,67 @@
+"""The launch files, where ROS's launch system is installed and this package is built with colcon."""
+
+import contextlib
+import os
+import signal
+import subprocess
+from pathlib import Path
+
+import pytest
+from ament_index_python.packages import get_packages_with_prefixes
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import Twist
+from rcl_interfaces.srv import GetParameters
+from rig import Probe, values_of
+
+pytest.importorskip("launch_ros", reason="launch_ros has no wheel; source a ROS 2 installation")
+if not os.environ.get("AMENT_PREFIX_PATH") or "agv_fbde_mpc" not in get_packages_with_prefixes():
+    pytest.skip("needs `colcon build` and its install/setup.bash", allow_module_level=True)
+
+HERE = Path(__file__).parent
+LAUNCH = ["ros2", "launch", "agv_fbde_mpc"]
+
+
+def run(*command):
+    result = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, timeout=400)
+    print(result.stdout)
+    return result
+
+
+def test_the_paper_under_launch_testing():
+    assert run("launch_test", HERE / "launched_paper.py").returncode == 0
+
+
+def test_a_scenario_file_runs_and_ends_by_itself(tmp_path):
+    (tmp_path / "short.yaml").write_text(
+        "path: [[0, 0], [2, 0]]\nlidar: {mount: [0.1, 0, 0]}\ncontroller:\n"
+        "  footprint: [[0.3, 0.2], [0.3, -0.2], [-0.2, 0]]\n  vx_max: 1\n"
+    )
+    result = run(*LAUNCH, "sim.launch.py", f"scenario:={tmp_path}/short.yaml")
+    assert result.returncode == 0 and "arrived" in result.stdout
+    assert "Traceback" not in result.stdout and "ERROR" not in result.stdout
+
+
+@pytest.mark.parametrize(
+    "arguments", [("sim.launch.py", "scenario:=nil"), ("controller.launch.py", "params_file:=nil")]
+)
+def test_a_missing_file_starts_nothing(arguments):
+    result = run(*LAUNCH, *arguments)
+    assert result.returncode != 0 and "nil" in result.stdout and "process started" not in result.stdout
+
+
+def test_the_template_serves_a_robot_in_a_namespace():
+    arguments = [f"params_file:={HERE}/../../config/robot.yaml", "namespace:=cart", "cmd_vel_topic:=base/cmd"]
+    with contextlib.ExitStack() as stack:
+        launch = stack.enter_context(
+            subprocess.Popen([*LAUNCH, "controller.launch.py", *arguments], stdin=subprocess.DEVNULL)
+        )
+        stack.callback(launch.send_signal, signal.SIGINT)
+        probe = Probe(stack, "cart")
+        probe.listen(Twist, "base/cmd")
+        reports = probe.listen(DiagnosticArray, "diagnostics")
+        probe.wait(lambda: reports and "cmd_vel" in values_of(reports[-1])["connected"])
+        assert values_of(reports[-1])["message"] == "IDLE: waiting for odom, scan, plan"
+        assert (
+            probe.call(GetParameters, "mpc_controller/get_parameters", names=["vx_max"]).values[0].double_value == 0.3
+        )
+    assert launch.returncode == 0
