@@ -92,7 +92,7 @@ class Parameters(NodeParameters):
     wz_weight: float = declare(0.2, "Cost of squared yaw rate error.", "", (1e-6, 1e8))
     comfort_weight: float = declare(
         Derived("3 × position_weight", lambda p: 3 * p.position_weight),
-        "Cost of squared depth inside `comfort_margin`.",
+        "Cost of squared sideways depth inside `comfort_margin`.",
         "",
         (0, 1e9),
     )

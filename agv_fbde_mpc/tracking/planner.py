@@ -7,16 +7,18 @@ from numba import float64
 
 from agv_fbde_mpc.compiled import Record, entry, inlined, kernel
 from agv_fbde_mpc.solver import Settings, alm
+from agv_fbde_mpc.solver.model import dynamics
 from agv_fbde_mpc.solver.workspace import SOLVE, new_matrix, new_solve, new_stages
 from agv_fbde_mpc.tracking.kinematics import clip, cos_sin, norm
 from agv_fbde_mpc.tracking.motion import MOTION
 from agv_fbde_mpc.tracking.nearby import pick_obstacles
-from agv_fbde_mpc.tracking.obstacles.scene import ITEM
+from agv_fbde_mpc.tracking.obstacles.scene import ITEM, in_body_frame
 from agv_fbde_mpc.tracking.parameters import Parameters
 from agv_fbde_mpc.tracking.robot import ROBOT, UNLIMITED, speed_range
-from agv_fbde_mpc.tracking.unicycle import LAST_OMEGA, LAST_V, STAGE, YAW, Unicycle, X, Y
+from agv_fbde_mpc.tracking.unicycle import LAST_OMEGA, LAST_V, SPEED_BOUNDS, STAGE, YAW, Unicycle, X, Y
 
 ROUNDS = 3  # of picking obstacles and solving
+GUESS_GAIN = 3.0  # per second
 SAME_PLACE = 0.03  # metres that a stage may move before its obstacles are picked again
 
 
@@ -56,11 +58,15 @@ def _plan(
         _shift(stages)
         age -= robot.model_dt
 
-    # From a plan that runs through an obstacle, the solver may come out on its wrong side.
-    if not warm or _pick(robot, motion, scene, stages) < -0.5 * robot.inner_radius - SAME_PLACE:
-        _start_cold(robot, motion, stages)
-        _pick(robot, motion, scene, stages)
+    # The solver finds the nearest minimum. That may be on the wrong side of an obstacle that its first guess
+    # runs through, or in a corner where the guess has fallen behind the targets.
+    too_deep = -0.5 * max(robot.inner_radius, 0.0) - SAME_PLACE
+    if not warm or _pick(robot, motion, scene, stages) < too_deep or (len(scene) and _is_held_back(robot, stages)):
         age = 0.0
+        for follows in (True, False):
+            _start_cold(robot, stages, follows)
+            if _pick(robot, motion, scene, stages) >= too_deep:
+                break
 
     allowed, spent = solve.max_iterations, 0
     for remaining in range(ROUNDS - 1, -1, -1):
@@ -107,29 +113,54 @@ def _shift(stages: np.ndarray) -> None:
 
 
 @kernel
-def _start_cold(robot: Record, motion: Record, stages: np.ndarray) -> None:
-    """Start from braking, the plan most likely to be feasible."""
-    v, omega = motion.command[0], motion.command[1]
+def _start_cold(robot: Record, stages: np.ndarray, follows: bool) -> None:
+    """Guess the controls of a simple tracking law, or of braking."""
+    v, omega = stages[0].x[LAST_V], stages[0].x[LAST_OMEGA]
     for k in range(len(stages)):
-        stage = stages[k]
-        lowest, highest = speed_range(robot, v, 0.9 * stage.dt)
-        v = clip(clip(0.0, lowest, highest), stage.lowest, stage.highest)
-        omega -= clip(omega, -0.9 * robot.turning * stage.dt, 0.9 * robot.turning * stage.dt)
-        stage.u[0], stage.u[1] = (0.0, 0.0) if stage.terminal else (v, omega)
+        stage, target = stages[k], stages[k].target
+        cos, sin = cos_sin(stage.x[YAW])
+        ahead, left = in_body_frame(target[X] - stage.x[X], target[Y] - stage.x[Y], cos, sin)
+        gain = min(GUESS_GAIN, 0.5 / stage.dt)
+        to_v = follows * (target[3] + gain * ahead)
+        to_omega = follows * (target[4] + gain * (target[YAW] - stage.x[YAW] + left * math.copysign(1.0, v)))
+        lowest, highest = speed_range(robot, v, 0.99 * stage.dt)
+        v = clip(clip(to_v, lowest, highest), stage.lowest, stage.highest)
+        change = 0.99 * robot.turning * stage.dt
+        omega = clip(clip(to_omega, robot.wz_min, robot.wz_max), omega - change, omega + change)
         stage.circles = 0
         for i in range(len(stage.multiplier)):
             stage.multiplier[i] = 0.0
+        if not stage.terminal:
+            stage.u[0], stage.u[1] = v, omega
+            _advance(robot, stage, stages[k + 1])
 
 
 @kernel
 def _pick(robot: Record, motion: Record, scene: np.ndarray, stages: np.ndarray) -> float:
     """Pick obstacles along the controls that the stages hold, and return the least gap."""
     for k in range(len(stages) - 1 if len(scene) else 0):
-        stage, after = stages[k], stages[k + 1]
-        cos, sin = cos_sin(stage.x[YAW] + robot.heading_lead * stage.dt * stage.u[1])
-        after.x[X], after.x[Y] = stage.x[X] + stage.dt * stage.u[0] * cos, stage.x[Y] + stage.dt * stage.u[0] * sin
-        after.x[YAW] = stage.x[YAW] + stage.dt * stage.u[1]
+        _advance(robot, stages[k], stages[k + 1])
     return pick_obstacles(robot, motion, scene, stages)
+
+
+@inlined
+def _advance(robot: Record, stage: Record, after: Record) -> None:
+    stage.cos, stage.sin = cos_sin(stage.x[YAW] + robot.heading_lead * stage.dt * stage.u[1])
+    dynamics(Unicycle(robot), stage, after.x)
+
+
+@inlined
+def _is_held_back(robot: Record, stages: np.ndarray) -> bool:
+    """The plan ends against an obstacle, far short of a target that is known to be free."""
+    last = stages[len(stages) - 1]
+    behind = norm(last.target[X] - last.x[X], last.target[Y] - last.x[Y])
+    if not last.on_track or behind < 0.1 + 0.2 * norm(last.target[X], last.target[Y]):
+        return False
+    for k in range(len(stages) // 2, len(stages)):
+        for i in range(stages[k].circles):
+            if stages[k].multiplier[SPEED_BOUNDS + robot.limits + i] > 0.0:
+                return True
+    return False
 
 
 @inlined

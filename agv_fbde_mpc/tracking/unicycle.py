@@ -3,9 +3,10 @@
     state    x, y, θ, and the control before, so that accelerations can be constrained
     control  v, ω
     f        x + Δ v cos φ,  y + Δ v sin φ,  θ + Δ ω,  with φ = θ + Δ ω / 2 (midpoint) or φ = θ (Euler)
-    L        weighted squares of the errors from the target, and of the depth inside the comfort margin
+    L        weighted squares of the errors from the target, and of the sideways distance out of a corridor
     c        bounds on v, the robot's linear limits, and margin − gap for each of the stage's circles
 
+The corridor keeps the comfort margin. It acts only sideways, so a doorway centres the robot and does not repel it.
 Positions are relative to the pose at stage 0, which keeps their precision in UTM coordinates.
 """
 
@@ -13,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agv_fbde_mpc.compiled import Record
+from agv_fbde_mpc.compiled import Record, inlined
 from agv_fbde_mpc.solver.workspace import stage_layout
 from agv_fbde_mpc.tracking.body import point_gap
 from agv_fbde_mpc.tracking.kinematics import cos_sin
@@ -31,11 +32,14 @@ STAGE = stage_layout(
     ("dt",),
     ("time",),  # since stage 0
     ("target", 5),  # x, y, θ, v, ω
+    ("on_track", bool),  # the target has been checked against the obstacles
     ("lowest",),  # v
     ("highest",),
     ("max_acceleration",),  # caps both limits on v̇, for reversing
     ("margin",),
-    ("comfort",),
+    ("leeway",),  # how far from the target the corridor may lead
+    ("left", 2),  # the direction across the corridor
+    ("corridor", 2),  # its right and left edges
     ("circles", int),
     ("circle", MAX_CIRCLES, 3),  # x, y, radius
     ("sector", int, MAX_CIRCLES),  # where each lies about the body
@@ -46,6 +50,13 @@ STAGE = stage_layout(
     ("gap_z", MAX_CIRCLES, 3),  # by x, y, θ
     ("gap_shape", MAX_CIRCLES, 2),  # the circle's offset along the normal, and the contour's curvature
 )
+
+
+@inlined
+def _outside_corridor(stage: Record) -> tuple[float, float]:
+    """Both are positive where the edges have crossed."""
+    across = stage.left[0] * stage.x[X] + stage.left[1] * stage.x[Y]
+    return max(stage.corridor[0] - across, 0.0), max(across - stage.corridor[1], 0.0)
 
 
 class Unicycle(NamedTuple):
@@ -78,9 +89,8 @@ class Unicycle(NamedTuple):
         total += robot.yaw_weight * (stage.x[YAW] - target[2]) ** 2
         if not stage.terminal:
             total += robot.vx_weight * (stage.u[0] - target[3]) ** 2 + robot.wz_weight * (stage.u[1] - target[4]) ** 2
-        for i in range(stage.circles):
-            total += robot.comfort_weight * max(stage.comfort - stage.gap[i], 0.0) ** 2 * (stage.comfort > 0.0)
-        return total
+        too_right, too_left = _outside_corridor(stage)
+        return total + robot.comfort_weight * (too_right**2 + too_left**2)
 
     def constraints(self, stage: Record, c: np.ndarray) -> int:
         robot, v, omega = self.robot, stage.u[0], stage.u[1]
@@ -126,10 +136,9 @@ class Unicycle(NamedTuple):
         if not stage.terminal:
             l_z[V] = 2 * robot.vx_weight * (stage.u[0] - target[3])
             l_z[OMEGA] = 2 * robot.wz_weight * (stage.u[1] - target[4])
-        for i in range(stage.circles):
-            if stage.gap[i] < stage.comfort > 0.0:
-                for a in range(3):
-                    l_z[a] -= 2 * robot.comfort_weight * (stage.comfort - stage.gap[i]) * stage.gap_z[i, a]
+        too_right, too_left = _outside_corridor(stage)
+        for a in range(2):
+            l_z[a] += 2 * robot.comfort_weight * (too_left - too_right) * stage.left[a]
 
     def constraint_gradient(self, stage: Record, i: int, c_z: np.ndarray) -> None:
         limit = i - SPEED_BOUNDS
@@ -155,15 +164,20 @@ class Unicycle(NamedTuple):
             h_zz[YAW, V] = h_zz[V, YAW] = v_phi
             h_zz[V, OMEGA] = h_zz[OMEGA, V] = lead * v_phi
 
+        too_right, too_left = _outside_corridor(stage)
+        stiffness = 2 * robot.comfort_weight * ((too_right > 0.0) + (too_left > 0.0))
+        for a in range(2):
+            for b in range(2):
+                h_zz[a, b] += stiffness * stage.left[a] * stage.left[b]
+
         for i in range(stage.circles):
-            stiffness = 2 * robot.comfort_weight if stage.gap[i] < stage.comfort > 0.0 else 0.0
-            push = stage.force[SPEED_BOUNDS + robot.limits + i] + stiffness * (stage.comfort - stage.gap[i])
+            push = stage.force[SPEED_BOUNDS + robot.limits + i]
             if push > 0.0:
                 # The gap's Hessian: the normal turns with the body, and round a corner it bends as well.
                 gap_z, offset, curvature = stage.gap_z[i], stage.gap_shape[i, 0], stage.gap_shape[i, 1]
                 slide = (-gap_z[Y], gap_z[X], -offset)
                 for a in range(3):
                     for b in range(3):
-                        h_zz[a, b] += stiffness * gap_z[a] * gap_z[b] - push * curvature * slide[a] * slide[b]
+                        h_zz[a, b] -= push * curvature * slide[a] * slide[b]
                     h_zz[a, YAW] -= push * slide[a]
                 h_zz[YAW, X], h_zz[YAW, Y] = h_zz[X, YAW], h_zz[Y, YAW]

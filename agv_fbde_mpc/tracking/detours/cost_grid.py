@@ -17,6 +17,7 @@ from agv_fbde_mpc.tracking.robot import ROBOT
 
 DISTANCE, OFFSET, COST, NEAR_GOAL = LAYERS = range(4)  # to an obstacle, from the lane, to go, to a goal
 TIGHT_COST = 4.0  # per metre, with nothing to spare beyond the safety margin
+HEADING_COST = 0.6  # of a quarter turn
 OFFSET_COST = 0.1  # per metre and metre from the lane
 
 FRAME = layout(("x",), ("y",), ("cell",), ("max_offset",))  # x and y are the centre of cell (0, 0)
@@ -68,20 +69,39 @@ def fill_grid(
             grid[COST, i, j] = goal.cost
             push(heap, goal.cost, i * columns + j)
 
-    while heap[0].value:  # Dijkstra
+    while heap[0].value:  # fast marching: Dijkstra's method with no bias towards the grid's axes
         cost, cell = pop(heap)
         i, j = cell // columns, cell % columns
-        if cost > grid[COST, i, j] or not (0 < i < grid.shape[1] - 1 and 0 < j < columns - 1):
+        if cost > grid[COST, i, j]:
             continue
-        gap = grid[DISTANCE, i, j] - robot.inner_radius
-        price = frame.cell * (1 + tightness_cost(robot, gap) + OFFSET_COST * grid[OFFSET, i, j])
-        for a in range(i - 1, i + 2):
-            for b in range(j - 1, j + 2):
-                total = cost + price * (1.0 if a == i or b == j else math.sqrt(2.0))
-                fits = grid[DISTANCE, a, b] - robot.inner_radius > margin - 0.7 * frame.cell
-                if total < grid[COST, a, b] and fits and grid[OFFSET, a, b] <= frame.max_offset:
+        for a, b in ((i - 1, j), (i + 1, j), (i, j - 1), (i, j + 1)):
+            if not (0 < a < grid.shape[1] - 1 and 0 < b < columns - 1) or grid[COST, a, b] <= cost:
+                continue
+            gap, offset = grid[DISTANCE, a, b] - robot.inner_radius, grid[OFFSET, a, b]
+            if gap > margin - 0.7 * frame.cell and offset <= frame.max_offset:
+                price = frame.cell * (1 + tightness_cost(robot, gap) + OFFSET_COST * offset)
+                beside = grid[COST, a + b - j, b + a - i], grid[COST, a - b + j, b - a + i]
+                lower = cost - min(beside)
+                total = cost + ((math.sqrt(2 * price**2 - lower**2) - lower) / 2 if 0.0 <= lower < price else price)
+                if total < grid[COST, a, b]:
                     grid[COST, a, b] = total
                     push(heap, total, a * columns + b)
+
+
+@inlined
+def cost_to_go(frame: Record, grid: np.ndarray, x: float, y: float, cos: float, sin: float) -> float:
+    """From within a cell of finite cost, for a robot that moves along (cos, sin) and has yet to turn downhill."""
+    i, j = cell_of(frame, grid, x, y)
+    cost = grid[COST, i, j]
+    slope_x = _slope(grid[COST, i - 1, j], cost, grid[COST, i + 1, j]) / frame.cell
+    slope_y = _slope(grid[COST, i, j - 1], cost, grid[COST, i, j + 1]) / frame.cell
+    cost += slope_x * (x - frame.x - i * frame.cell) + slope_y * (y - frame.y - j * frame.cell)
+    return cost + HEADING_COST * (1 + (slope_x * cos + slope_y * sin) / (norm(slope_x, slope_y) + 1e-9))
+
+
+@inlined
+def _slope(before: float, here: float, after: float) -> float:
+    return max(here - before, 0.0) if before < after else min(after - here, 0.0)
 
 
 @kernel

@@ -21,7 +21,7 @@ from agv_fbde_mpc.tracking.robot import ROBOT
 MAX_CELLS = 40_000
 MAX_NODES = 500_000
 NODES_PER_TICK = 3000
-LEAST_RUN = 1.0  # metres of clear lane that are worth returning to
+ROOM_BEHIND, ROOM_AHEAD = 0.3, 1.0  # metres of clear lane about a row that is worth returning to
 MERGING = 1.0  # metres after the obstruction at which it is best to be back
 LATEST = 5.0  # and at which at the latest
 BEHIND = 1.0  # metres of lane behind the robot that are still its to use
@@ -89,9 +89,11 @@ class Detour:
         _measure(self._robot, self._scene, lane[here:], self._margin)
         clear = lane["clearance"] >= min(self._margin, 0.9 * self._robot[0]["safety_margin"]) + 1e-9
         obstructed = here + np.flatnonzero(~clear[here:])
-        runs = np.append(distances[obstructed], math.inf)[np.searchsorted(obstructed, np.arange(len(lane)))] - distances
+        ends = np.concatenate([[-math.inf], distances[obstructed], [math.inf]])
+        following = np.searchsorted(obstructed, np.arange(len(lane))) + 1
+        roomy = (distances - ends[following - 1] > ROOM_BEHIND) & (ends[following] - distances > ROOM_AHEAD)
         past = obstructed[0] if len(obstructed) and distances[obstructed[0]] < distances[blocked] + 0.3 else blocked
-        rows = np.flatnonzero(clear & (runs > LEAST_RUN) & (abs(lane["gear"]) != LEFT))
+        rows = np.flatnonzero(clear & roomy & (abs(lane["gear"]) != LEFT))
         rows = rows[rows > past]
         goals = np.zeros(len(rows) + 1, GOAL)
         for field in ("x", "y", "yaw", "gear"):
@@ -102,7 +104,7 @@ class Detour:
         if len(rows):
             rows = rows[distances[rows] <= distances[rows[0]] + LATEST]
             best = min(distances[rows[0]] + MERGING, distances[rows[-1]])
-            goals["cost"][: len(rows)] = abs(distances[rows] - best) * np.where(distances[rows] < best, 0.7, 1.0)
+            goals["cost"][: len(rows)] = abs(distances[rows] - best) * np.where(distances[rows] < best, 0.95, 1.0)
         self._goals, self._goal_rows = goals[: len(rows)], rows
 
     def _has_room(self, goal: Record) -> bool:

@@ -14,6 +14,7 @@ from agv_fbde_mpc.tracking.detours.cost_grid import (
     OFFSET,
     OFFSET_COST,
     cell_of,
+    cost_to_go,
     tightness_cost,
 )
 from agv_fbde_mpc.tracking.detours.heap import HEAP, pop, push
@@ -24,7 +25,7 @@ from agv_fbde_mpc.tracking.robot import ROBOT
 
 HEADINGS = 48
 ROWS_PER_MOVE = 4
-GREED = 1.5  # weight of the cost to go; above 1 it trades a little length for a much quicker search
+GREED = 1.3  # weight of the cost to go; above 1 it trades a little length for a much quicker search
 STOP_COST = 0.6  # for a change of gear
 STEERING_COST = 0.25  # per radian by which a move turns more or less than the one before
 GOAL_SIDE, GOAL_ANGLE = 0.04, 0.14  # how nearly a goal must be met; the splice takes up the rest
@@ -99,7 +100,9 @@ def search(
             if n or node.speed > 0.0:
                 child.cost += STOP_COST if move.gear != last.gear else STEERING_COST * abs(move.turn - last.turn)
             child.parent, child.move, child.goal = n, m, -1
-            push(heap, child.cost + GREED * grid[COST, a, b], count)
+            cos, sin = cos_sin(child.yaw)
+            to_go = cost_to_go(frame, grid, child.x, child.y, cos * moves[0].gear, sin * moves[0].gear)
+            push(heap, child.cost + GREED * to_go, count)
             count += 1
     return SEARCHING, count
 

@@ -117,7 +117,7 @@ class Guide:
 
     def _set_track(self, rows: np.ndarray, index: int = 0) -> None:
         shape_track(self._robot, rows)
-        self._track, self._progress[0], self._detour = rows, (index, 0.0, 0, False, 0.0), None
+        self._track, self._progress[0], self._detour = rows, (index, 0.0, 0.0, 0, False, 0.0), None
 
     def _is_at_rest(self) -> bool:
         motion = self._motion[0]

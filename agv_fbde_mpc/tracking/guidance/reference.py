@@ -33,7 +33,8 @@ RUNNING_OUT = 32  # of rows
 GIVING_WAY = 64
 
 APPROACH_TIME = 0.1  # seconds; the time constant with which the last centimetres of a leg close
-COMFORT_TIME = 0.15  # seconds; times the speed, how far the comfort margin may push the robot off the track
+LEEWAY = 0.15  # of the distance to the next stop, by which the comfort margin may push the robot off the track
+URGE = 0.4  # seconds of acceleration by which the reference may be ahead of a robot that hangs back
 STUCK_TIME = 1.0
 LOST_DISTANCE, LOST_ANGLE = 1.2, 1.3
 
@@ -84,7 +85,7 @@ def follow(
     if progress.halted:
         progress.still = 0.0
         return news | HALTED | (GIVING_WAY if give_way < blocked else 0)
-    _set_targets(robot, motion, leg, progress.along, stop, stages)
+    _set_targets(robot, motion, leg, progress, stop, stages)
     return news | (STUCK if _is_stuck(robot, motion, progress, stages) else 0)
 
 
@@ -105,7 +106,9 @@ def _is_stuck(robot: Record, motion: Record, progress: Record, stages: np.ndarra
 
 
 @kernel
-def _set_targets(robot: Record, motion: Record, leg: np.ndarray, along: float, stop: float, stages: np.ndarray) -> None:
+def _set_targets(
+    robot: Record, motion: Record, leg: np.ndarray, progress: Record, stop: float, stages: np.ndarray
+) -> None:
     pivot, sign = is_pivot(leg[0]), 1.0 if leg[0].gear > 0 else -1.0
     speeding_up, slowing = accelerations(robot, leg[0])
     approach = max(APPROACH_TIME + 0.3 * motion.lag, 1.5 * robot.period, 1.5 * robot.model_dt) * 0.85 * slowing
@@ -118,7 +121,7 @@ def _set_targets(robot: Record, motion: Record, leg: np.ndarray, along: float, s
     rate, coasting, coasted = present_rate(motion, leg[0]), motion.command[0] if pivot else 0.0, 0.0
     cos, sin = cos_sin(motion.start[2])
 
-    i = 0
+    i, along = 0, progress.along
     for k in range(len(stages)):
         stage, target = stages[k], stages[k].target
         while i < len(leg) - 2 and leg[i + 1].along <= along:
@@ -142,8 +145,12 @@ def _set_targets(robot: Record, motion: Record, leg: np.ndarray, along: float, s
         else:
             target[0] = row.x - motion.start[0] + share * (after.x - row.x) + outside * row.cos
             target[1] = row.y - motion.start[1] + share * (after.y - row.y) + outside * row.sin
+        if not k:  # a plan that starts a little late each tick would otherwise never start
+            rate = max(rate, min(progress.rate, allowed, rate + URGE * speeding_up))
         rate = clip(allowed, rate - 0.98 * slowing * stage.dt, rate + SHARE * speeding_up * stage.dt)
+        progress.rate = progress.rate if k else rate
         along = min(along + rate * stage.dt, max(stop, along))
         target[3] = coasting if pivot else sign * rate
         stage.lowest, stage.highest = min(max(lowest, robot.vx_min), max(target[3], min(lowest, 0.0))), highest
-        stage.comfort = min(robot.comfort_margin, row.clearance + min(COMFORT_TIME * abs(target[3]), robot.max_detour))
+        stage.on_track = True
+        stage.leeway = 0.0 if pivot else clip(LEEWAY * (stop - along - 0.2), 0.0, robot.max_detour)

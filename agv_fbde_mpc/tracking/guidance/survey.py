@@ -16,6 +16,7 @@ DETOUR_LEAD = 2.0  # metres, beyond the braking distance, from which an obstacle
 PROGRESS = layout(
     ("index", int),  # of the row that the robot has last passed
     ("along",),
+    ("rate",),  # that the reference last began with
     ("blocked", int),  # the first row that cannot be passed
     ("halted", bool),
     ("still",),  # seconds for which the robot has been meant to move, and has not

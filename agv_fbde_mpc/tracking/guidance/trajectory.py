@@ -85,7 +85,8 @@ def _set_targets(
         target[1] = row[Y] - motion.start[1] + share * (after[Y] - row[Y])
         target[2] = turns + row[YAW] + share * (after[YAW] - row[YAW])
         driven = row[DRIVEN] + share * (after[DRIVEN] - row[DRIVEN])
-        stage.comfort, stage.highest = robot.comfort_margin, min(robot.vx_max, robot.top_speed)
+        stage.on_track = False
+        stage.leeway, stage.highest = robot.max_detour, min(robot.vx_max, robot.top_speed)
         if k:
             before = stages[k - 1]
             before.target[3], before.target[4] = (
