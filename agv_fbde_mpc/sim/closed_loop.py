@@ -12,7 +12,7 @@ def simulate(
     scenario: Scenario,
     after_tick: Callable[[Simulator, Controller], None] | None = None,
     controller: Controller | None = None,
-    should_stop: Callable[[], bool] = lambda: False,
+    should_stop: Callable[[Simulator], bool] = lambda _: False,
 ) -> Simulator:
     """Run a scenario to its end. The simulator that is returned holds the trace and the outcome."""
     simulator = Simulator(scenario)
@@ -22,7 +22,7 @@ def simulate(
         _tick(simulator, controller)
         if after_tick:
             after_tick(simulator, controller)
-        if should_stop():
+        if should_stop(simulator):
             break
     return simulator
 

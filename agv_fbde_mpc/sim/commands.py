@@ -39,7 +39,7 @@ def simulate(arguments: Namespace) -> int:
             animation.record(simulator, controller)
 
     with _interruption() as interrupted:
-        simulator = closed_loop.simulate(scenario, after_tick, controller, interrupted.is_set)
+        simulator = closed_loop.simulate(scenario, after_tick, controller, lambda _: interrupted.is_set())
     progress.clear()
     summary = summarise(simulator)
     try:

@@ -95,7 +95,8 @@ def _draw_track(axes: Any, scenario: Scenario | None, trace: Trace) -> None:
     for i, (first, last) in enumerate(zip(*map(scenario.world.movers_at, (t[0], t[-1])), strict=True)):
         axes.fill(*Body(np.empty((0, 2)), first[2]).outline(first).T, color=MOVER, label=None if i else "mover")
         arrow = {"arrowstyle": "->", "color": MOVER}
-        axes.annotate("", last[:2], first[:2], arrowprops=arrow, annotation_clip=False).set_in_layout(False)
+        note = axes.annotate("", last[:2], first[:2], arrowprops=arrow, annotation_clip=False, in_layout=False)
+        note.arrow_patch.set_clip_box(axes.bbox)  # a mover may go on far beyond the map
     if trace[-1].clearance < -scenario.run.contact_tolerance:
         axes.plot(x[-1], y[-1], "kx", markersize=12, label="contact")
 
