@@ -19,6 +19,8 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 from numba.core import cgutils, types
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.core.errors import NumbaError
 from numba.extending import intrinsic, register_jitable
 from numba.np import arrayobj
@@ -38,13 +40,46 @@ _pending: list[tuple[Any, tuple, str]] = []
 _loading = threading.Lock()
 
 
+class _KernelLibrary(JITCodeLibrary):
+    """Keeps a kernel as LLVM source, for the entry that calls it to optimise.
+
+    Numba would optimise it alone, blind to the lengths of its arrays, and then optimise and assemble it again in each
+    caller up the chain. That doubles both the time to compile and the time to run.
+    """
+
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if not function.is_declaration:
+                function.attributes.add("noimplicitfloat")  # no vectoriser: it turns our short loops into slow gathers
+        super().add_ir_module(module)
+
+    def _optimize_final_module(self) -> None:
+        self._shared_module = self._final_module.clone()  # what callers link
+        for function in self._final_module.functions:
+            if not function.is_declaration:
+                if function.linkage.name == "external":
+                    self._shared_module.get_function(function.name).linkage = "linkonce_odr"
+                function.linkage = "available_externally"  # so no machine code is made of this copy
+
+
+class _KernelCompiler(Compiler):
+    def define_pipelines(self) -> list:
+        library = _KernelLibrary(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
+        if hasattr(library, "_final_module") and hasattr(library, "_shared_module"):  # else Numba's usual way
+            self.state.library = library
+        return super().define_pipelines()
+
+
+KERNEL_OPTIONS: Any = OPTIONS | {"pipeline_class": _KernelCompiler, "no_cfunc_wrapper": True}
+
+
 def kernel(function: Function) -> Function:
-    return register_jitable(**OPTIONS)(function)
+    return register_jitable(**KERNEL_OPTIONS)(function)
 
 
 def inlined(function: Function) -> Function:
     """A small kernel. Inlining lets its loops unroll over the caller's fixed sizes."""
-    return register_jitable(**OPTIONS, forceinline=True)(function)
+    return register_jitable(**KERNEL_OPTIONS, forceinline=True)(function)
 
 
 def entry(*signature: Any, allocates: bool = False) -> Callable[[Function], Function]:

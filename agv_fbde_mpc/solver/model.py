@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numba.extending import overload
 
-from agv_fbde_mpc.compiled import OPTIONS, Function, Record
+from agv_fbde_mpc.compiled import KERNEL_OPTIONS, Function, Record
 
 REQUIRED: list[str] = []
 
@@ -20,7 +20,7 @@ def _method(default: bool = False) -> Callable[[Function], Function]:
     """In compiled code, make the function call the model's method of the same name."""
 
     def register(function: Function) -> Function:
-        @overload(function, jit_options=OPTIONS | {"forceinline": True}, strict=False)
+        @overload(function, jit_options=KERNEL_OPTIONS | {"forceinline": True}, strict=False)
         def select(*argument_types: Any) -> Callable:
             return getattr(argument_types[0].instance_class, function.__name__, function)
 
