@@ -1,0 +1,36 @@
+"""The derivatives of the AGV's model against finite differences."""
+
+import numpy as np
+import pytest
+from solver_checks import assert_derivatives_match_differences
+
+from agv_fbde_mpc.solver.workspace import new_stages
+from agv_fbde_mpc.tracking.parameters import Parameters
+from agv_fbde_mpc.tracking.robot import new_robot
+from agv_fbde_mpc.tracking.unicycle import SPEED_BOUNDS, STAGE, Unicycle
+
+BODIES = {
+    "disc": {"robot_radius": 0.3},
+    "cart": {"footprint": "[[0.7, 0.25], [-0.2, 0.25], [-0.2, -0.25], [0.7, -0.25]]"},
+    "wedge": {"footprint": "[[0.5, 0.0], [-0.3, 0.35], [-0.2, -0.3]]"},
+}
+
+
+@pytest.mark.parametrize("body", BODIES)
+@pytest.mark.parametrize("integrator", ["midpoint", "euler"])
+def test_gradient_and_hessian_match_finite_differences_with_every_constraint_active(body, integrator):
+    limits = {"ax_max": 3.0, "az_max": 5.0, "wheel_speed_max": 0.6, "wheel_separation": 0.5, "wz_max": 0.6}
+    robot = new_robot(Parameters.parse(BODIES[body] | limits | {"integrator": integrator}))[0]
+    rng, was_active = np.random.default_rng(0), False
+    for _ in range(10):
+        stages = new_stages(STAGE, 6)
+        stages["dt"], stages["lowest"], stages["highest"], stages["margin"] = 0.15, -0.3, 0.5, 0.15
+        stages["max_acceleration"], stages["circles"][1:] = 2.0, 4
+        stages["x"][0, 2:] = rng.uniform(-3, 3), *rng.normal(0, 0.3, 2)
+        for field, deviation in {"target": 0.5, "left": 0.7, "corridor": 0.2, "circle": 0.5}.items():
+            stages[field] = rng.normal(0, deviation, stages[field].shape)
+        stages["circle"][..., 2] = 0.1
+        stages["multiplier"] = rng.uniform(0, 1, stages["multiplier"].shape)
+        forces = assert_derivatives_match_differences(Unicycle(robot), stages, rng.normal(0, 0.6, 12), penalty=5.0)
+        was_active |= forces.any(axis=0)
+    assert was_active[: SPEED_BOUNDS + robot["limits"] + 4].all()
