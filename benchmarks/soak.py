@@ -98,7 +98,7 @@ def _faulty_solver(kind: str, seed: int) -> Iterator[None]:
         plan(planner, *arguments)
         is_faulty ^= rng.random() < 0.02
         if is_faulty:
-            controls = planner.stages["u"]
+            controls = planner.stages["u"][:-1]  # the last stage has only a state
             # All but `fail` claim to have converged. `charge` is full speed ahead.
             wrong = {"fail": controls, "nan": math.nan, "noise": rng.normal(0, 2, controls.shape), "charge": (9.0, 0.0)}
             controls[:] = wrong[kind]

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 MAX_FRAMES = 400  # a longer run plays faster
 _FRAME_TIME = 0.08  # seconds on the screen
-_PREDICTION, _SCAN = "#12a150", "#8e44ad"
+_PREDICTION, _SCAN = "#12a150", "#b030e0"
 
 
 class _Frame(NamedTuple):
@@ -79,7 +79,7 @@ class _Stage:
         def patch(**style: Any) -> Any:
             return axes.fill(*self._track[:1].T, animated=True, **style)[0]
 
-        self._scan = line("s", color=_SCAN, markersize=2, markeredgewidth=0, label="scan" if scenario.lidar else None)
+        self._scan = line("s", color=_SCAN, markersize=3, markeredgewidth=0, label="scan" if scenario.lidar else None)
         self._driven = line(color=plots.ROBOT, linewidth=1, label="driven")
         self._movers = [
             patch(color=plots.MOVER, label=None if i else "mover") for i in range(len(scenario.world.movers))
