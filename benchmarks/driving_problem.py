@@ -14,7 +14,7 @@ from agv_fbde_mpc.sim.closed_loop import simulate
 from agv_fbde_mpc.sim.scenario import Scenario, build_scenario
 from agv_fbde_mpc.solver import SolverStatus
 from agv_fbde_mpc.tracking.parameters import Parameters
-from benchmarks.ocp import ABSENT, CIRCLES, CORRIDOR, HIGHEST, LEFT, LOWEST, MARGIN, TARGET, Problem, transcribe
+from benchmarks.ocp import ABSENT, CIRCLES, CORRIDOR, HIGHEST, LEFT, LOWEST, MARGIN, TARGET, Answer, Problem, transcribe
 from benchmarks.ours import COLUMNS
 from benchmarks.results import Run
 
@@ -30,11 +30,11 @@ class Tick(NamedTuple):
     converged: bool
 
 
-def driving_scenario(metres: int = 30) -> Scenario:
+def driving_scenario() -> Scenario:
     """Posts line a winding path on both sides. Most reach into the comfort margin, and every sixth is in the way."""
-    rng, x = np.random.default_rng(0), np.linspace(0, metres, 10 * metres + 1)
-    along, radii = np.linspace(2.5, metres - 2.5, metres), rng.uniform(0.1, 0.25, metres)
-    aside = (radii + rng.uniform(0.35, 0.7, metres)) * np.resize([1, 1, -1, -1, 1, -1, -1], metres)
+    rng, x = np.random.default_rng(0), np.linspace(0, 30, 301)
+    along, radii = np.linspace(2.5, 27.5, 30), rng.uniform(0.1, 0.25, 30)
+    aside = (radii + rng.uniform(0.35, 0.7, 30)) * np.resize([1, 1, -1, -1, 1, -1, -1], 30)
     aside[3::6] *= 0.4
     posts = np.column_stack([along, np.sin(along / 3) + aside, radii])
     path = np.column_stack([x, np.sin(x / 3)])
@@ -102,7 +102,7 @@ class Recording:
     def drive(self) -> Run:
         """The controller's own run, with all that a step does."""
         seconds = simulate(self.scenario).trace.column("solve_time")[self._solved]
-        return self._judge([(tick.u, time, tick.converged) for tick, time in zip(self.ticks, seconds, strict=True)])
+        return self._judge([Answer(tick.u, s, tick.converged) for tick, s in zip(self.ticks, seconds, strict=True)])
 
     def replay(self, solver: Any) -> Run:
         """At the start, and after a failure, the solver gets the controller's plan as its guess."""
@@ -111,13 +111,14 @@ class Recording:
             answers.append(solver.solve(tick.x0, tick.data, None if answers and answers[-1].converged else tick.u))
         return self._judge(answers)
 
-    def _judge(self, answers: list) -> Run:
-        costs, violations = [], [0.0]
-        for tick, (u, _, converged) in zip(self.ticks, answers, strict=True):
-            if converged:
-                cost, worst = map(float, self._evaluate(u.ravel(), np.append(tick.x0, tick.data)))
-                costs.append(cost)
-                violations += [worst, *(tick.data[:-1, LOWEST] - u[:, 0]), *(u[:, 0] - tick.data[:-1, HIGHEST])]
-                violations.append(abs(u[:, 1]).max() - CART["wz_max"])
-        seconds = np.array([answer[1] for answer in answers[1:]])
-        return Run(seconds, np.mean(costs), max(violations), len(answers) - len(costs))
+    def evaluate(self, tick: Tick, u: np.ndarray) -> tuple[float, float]:
+        """A plan's cost, and its worst violation."""
+        cost, worst = map(float, self._evaluate(u.ravel(), np.append(tick.x0, tick.data)))
+        beyond = [tick.data[:-1, LOWEST] - u[:, 0], u[:, 0] - tick.data[:-1, HIGHEST], abs(u[:, 1]) - CART["wz_max"]]
+        return cost, max(worst, np.max(beyond), 0.0)
+
+    def _judge(self, answers: list[Answer]) -> Run:
+        solved = [self.evaluate(tick, a.u) for tick, a in zip(self.ticks, answers, strict=True) if a.converged]
+        costs, violations = np.transpose(solved)
+        seconds = np.array([answer.seconds for answer in answers[1:]])
+        return Run(seconds, costs.mean(), violations.max(), len(answers) - len(solved))

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+
 from benchmarks import paper_problem
 from benchmarks.driving_problem import Recording, driving_scenario
 from benchmarks.peers import ipopt
@@ -20,9 +21,15 @@ def test_both_algorithms_follow_ipopts_closed_loop(horizon):
         assert run.failures == 0
 
 
-def test_the_plans_of_a_whole_drive_cost_what_ipopts_do():
-    recording = Recording(driving_scenario(metres=7))
-    ours, expected = recording.drive(), recording.replay(ipopt(recording.problem))
-    assert (ours.failures, expected.failures) == (0, 0)
-    assert ours.cost == pytest.approx(expected.cost, rel=1e-3)
-    assert ours.violation < 1e-4
+def test_ipopt_cannot_improve_the_plans_of_a_drive():
+    recording = Recording(driving_scenario())
+    peer, costs = ipopt(recording.problem), []
+    for tick in (tick for tick in recording.ticks[::10] if tick.converged):
+        answer = peer.solve(tick.x0, tick.data, guess=tick.u)
+        assert answer.converged
+        (ours, violation), (best, _) = recording.evaluate(tick, tick.u), recording.evaluate(tick, answer.u)
+        assert violation < 1e-4
+        costs.append((ours, best))
+    assert len(costs) > len(recording.ticks) / 11
+    # The corridor is set anew after a solve that has moved the plan, so a few recorded problems differ slightly.
+    assert np.sum(costs, axis=0)[0] == pytest.approx(np.sum(costs, axis=0)[1], rel=2e-3)
