@@ -77,14 +77,14 @@ class Parameters(NodeParameters):
     time_steps: int = declare(40, "Prediction steps.", "", (2, 2000))
     integrator: str = declare("midpoint", "How the model takes a step.", choices=("midpoint", "euler"))
     position_weight: float = declare(
-        Derived("10 / vx_max², vx_max at most 1", lambda p: 10 / min(p.vx_max, 1.0) ** 2),
+        Derived("4 / vx_max, at least 10", lambda p: max(4 / p.vx_max, 10.0)),
         "Cost of squared position error.",
         "",
         (0, 1e8),
     )
     yaw_weight: float = declare(1.0, "Cost of squared yaw error.", "", (0, 1e8))
     vx_weight: float = declare(
-        Derived("2 / vx_max², vx_max at most 1", lambda p: 2 / min(p.vx_max, 1.0) ** 2),
+        Derived("position_weight / 5", lambda p: max(p.position_weight / 5, 1e-6)),
         "Cost of squared speed error.",
         "",
         (1e-6, 1e8),
