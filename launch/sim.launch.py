@@ -1,7 +1,14 @@
 """Run a scenario through the controller, the simulator and the path publisher. By default, the paper's experiment."""
 
 from launch import LaunchContext, LaunchDescription
-from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, LogInfo, OpaqueFunction, Shutdown
+from launch.actions import (
+    DeclareLaunchArgument,
+    IncludeLaunchDescription,
+    LogInfo,
+    OpaqueFunction,
+    SetLaunchConfiguration,
+    Shutdown,
+)
 from launch.conditions import IfCondition
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.substitutions import LaunchConfiguration, PathJoinSubstitution, ThisLaunchFileDir
@@ -13,7 +20,7 @@ from agv_fbde_mpc.nodes.isolation import isolate
 
 ARGUMENTS = (
     ("scenario", "paper", "A shipped scenario, a scenario file or a path file."),
-    ("lockstep", "true", "Step with the controller through /clock. If false, run in real time."),
+    ("lockstep", "true", "Step with the controller through /clock. If false, run on the wall clock."),
     ("output_dir", "", "A folder for trace.csv and summary.json."),
     ("rviz", "false", "Watch in real time, and stay for 2D goal poses after the run."),
     ("domain_id", "", "The ROS domain. By default an unused one, so that no real robot hears the commands."),
@@ -23,9 +30,10 @@ ARGUMENTS = (
 def nodes(context: LaunchContext) -> list:
     given = context.launch_configurations
     lockstep, rviz = (IfCondition(LaunchConfiguration(name)).evaluate(context) for name in ("lockstep", "rviz"))
-    description = simulation(given["scenario"], lockstep and not rviz, given["output_dir"], exit_at_end=not rviz)
+    description = simulation(given["scenario"], lockstep, given["output_dir"], watched=rviz)
     domain = isolate(int(given["domain_id"]) if given["domain_id"] else None)
     return [
+        SetLaunchConfiguration("use_sim_time", str(lockstep).lower()),  # for RViz
         LogInfo(msg=f"To listen in: export ROS_DOMAIN_ID={domain} ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST"),
         *(node(executable, parameters) for executable, parameters in description.items()),
     ]

@@ -10,6 +10,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import Twist, TwistStamped
 from rclpy.node import Node
 
+from agv_fbde_mpc.nodes.lean import Lean
 from agv_fbde_mpc.nodes.messages import seconds
 from agv_fbde_mpc.nodes.pacing import Lockstep, WallClock
 from agv_fbde_mpc.nodes.process import run
@@ -29,6 +30,7 @@ _EMPTY_FLOOR = {"path": [[0, 0, 0]], "run": {"until": "duration", "duration": 1e
 class SimulatorParameters(ParameterSet):
     scenario: str = declare("", "A shipped scenario or a file. Without one, an empty floor.", read_only=True)
     lockstep: bool = declare(False, "Publish `/clock`, and wait for the controller at each tick.", read_only=True)
+    real_time_factor: float = declare(0.0, "Top pace of a lockstep run; 0 is none.", "", (0, 1000), read_only=True)
     exit_at_end: bool = declare(True, "Exit when the run is over.", read_only=True)
     output_dir: str = declare("", "A folder for `trace.csv` and `summary.json`.", read_only=True)
     enable_stamped_cmd_vel: bool = declare(False, "Read `TwistStamped` in place of `Twist`.", read_only=True)
@@ -37,7 +39,7 @@ class SimulatorParameters(ParameterSet):
     )
 
 
-class AgvSimulator(Node):
+class AgvSimulator(Lean, Node):
     def __init__(self) -> None:
         super().__init__("agv_simulator")
         self.exit_code: int | None = None
@@ -54,7 +56,7 @@ class AgvSimulator(Node):
         self.create_subscription(TwistStamped if p.enable_stamped_cmd_vel else Twist, "cmd_vel", self._on_command, 10)
         self.create_subscription(DiagnosticArray, "mpc_controller/status", self._on_status, 10)
         period = 1 / self.simulator.scenario.parameters.controller_frequency
-        self._pace = (Lockstep if p.lockstep else WallClock)(self, period)
+        self._pace = Lockstep(self, period, p.real_time_factor) if p.lockstep else WallClock(self, period)
 
     def load(self) -> Scenario:
         return load_scenario(self._p.scenario) if self._p.scenario else build_scenario(_EMPTY_FLOOR, "empty floor")

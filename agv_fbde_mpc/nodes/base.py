@@ -19,7 +19,7 @@ class Base:
         self._node = node
         self._twist = Twist()
         self._message = TwistStamped(twist=self._twist) if stamped else self._twist
-        self._publisher = node.create_publisher(type(self._message), "cmd_vel", 1)
+        self._publisher = node.create_publisher(type(self._message), "cmd_vel", 1, event_callbacks=None)
         self._zeros_owed = 0
         self._frame = ""
 

@@ -10,9 +10,12 @@ LEADER = "agv_simulator"  # the run is over when this node exits
 
 
 def simulation(
-    scenario: str, lockstep: bool = True, output_dir: str = "", exit_at_end: bool = True
+    scenario: str, lockstep: bool = True, output_dir: str = "", watched: bool = False
 ) -> dict[str, dict[str, Any]]:
-    """Parameters by executable. ValueError says what is wrong with the scenario, before any node starts."""
+    """Parameters by executable. ValueError says what is wrong with the scenario, before any node starts.
+
+    A `watched` run keeps to real time, and goes on after its end.
+    """
     loaded = load_scenario(scenario)
     controller = {
         name: json.dumps(value) if isinstance(value, list) else value  # a ROS parameter cannot nest
@@ -30,7 +33,8 @@ def simulation(
             "scenario": scenario,
             "lockstep": lockstep,
             "output_dir": output_dir,
-            "exit_at_end": exit_at_end,
+            "real_time_factor": 1.0 if watched else 0.0,
+            "exit_at_end": not watched,
             "enable_stamped_cmd_vel": loaded.parameters.enable_stamped_cmd_vel,
         },
         "path_publisher": {"path": scenario, "start_time": FIRST_TICK if lockstep else 0.0},

@@ -11,6 +11,7 @@ from std_srvs.srv import SetBool
 
 from agv_fbde_mpc.nodes.base import Base
 from agv_fbde_mpc.nodes.display import Display
+from agv_fbde_mpc.nodes.lean import Lean
 from agv_fbde_mpc.nodes.messages import Plan
 from agv_fbde_mpc.nodes.nav2 import HAS_NAV2, Nav2Server
 from agv_fbde_mpc.nodes.path_topics import PathTopics
@@ -26,7 +27,7 @@ _LONG_GAP = 0.2  # seconds without a command, beyond the period, after which a b
 _WATCH_PERIOD = 0.1  # seconds between looks at a simulated clock
 
 
-class MpcController(LifecycleNode):
+class MpcController(Lean, LifecycleNode):
     def __init__(self) -> None:
         super().__init__("mpc_controller")
         self.exit_code: int | None = None
@@ -87,6 +88,7 @@ class MpcController(LifecycleNode):
         self.get_logger().info("compiling the solver: a minute or so on the first start, cached afterwards")
         began = time.monotonic()
         controller = Controller.from_parameters(given)
+        _rehearse(Controller.from_parameters(given))
         self.get_logger().info(f"the solver is ready after {time.monotonic() - began:.1f} s")
         return controller
 
@@ -179,6 +181,15 @@ class MpcController(LifecycleNode):
 
     def _now(self) -> float:
         return self.get_clock().now().nanoseconds * 1e-9
+
+
+def _rehearse(spare: Controller) -> None:
+    """NumPy and Numba put off some imports and look-ups until their first use, which would be the first tick."""
+    spare.set_path([[0, 0], [1, 0], [2, 1]])
+    spare.set_points([[3, 3]], (0, 0, 0), (0, 0, 0, 1))
+    spare.set_obstacles([[1, 0, 0.1]])
+    spare.step(0.0, (0, 0, 0), (0, 0))
+    spare.brake(0.1, "")
 
 
 def main() -> int:

@@ -46,8 +46,9 @@ class Lockstep:
     The clock starts when the controller has heard every input. So a run repeats exactly, however busy the machine is.
     """
 
-    def __init__(self, node: Any, period: float) -> None:
+    def __init__(self, node: Any, period: float, real_time_factor: float) -> None:
         self._node, self._period = node, period
+        self._shortest_tick = period / real_time_factor if real_time_factor else 0.0
         self._clock = node.create_publisher(ClockMessage, "/clock", 10)
         self._needed = {"plan", "cmd_vel", *node.sensors.topics}
         self._started = False
@@ -77,21 +78,23 @@ class Lockstep:
         self._messages = self._node.sensors.read(self._stamp)
         self._command_due = None
         self._commanded = False
-        self._sent_at = time.monotonic()
+        self._began_at = time.monotonic()
 
     def _proceed(self) -> None:
         if self._command_due is None or (self._command_due and not self._commanded):
             return
         self._node.advance(self._period)
         self._ticks += 1
+        if (early := self._began_at + self._shortest_tick - time.monotonic()) > 0:
+            time.sleep(early)
         self._prepare_tick()
         if self._node.exit_code is None:
             self._send()
 
     def _resend(self) -> None:
-        if time.monotonic() - self._sent_at > _RESEND_PERIOD:
+        if time.monotonic() - self._began_at > _RESEND_PERIOD:
             self._send()
-        if self._needed and time.monotonic() - self._sent_at > 5:
+        if self._needed and time.monotonic() - self._began_at > 5:
             missing = ", ".join(sorted(self._needed))
             self._node.get_logger().info(f"waiting for the controller to connect {missing}", throttle_duration_sec=20)
 

@@ -11,26 +11,14 @@ from rclpy.node import Node
 
 from agv_fbde_mpc.nodes.messages import LATCHED, Plan, decode_plan, plan_of
 
-try:
-    from rclpy.event_handler import SubscriptionEventCallbacks
-except ImportError:  # Humble
-    from rclpy.qos_event import SubscriptionEventCallbacks
-
 
 class PathTopics:
     def __init__(self, node: Node, on_path: Callable[[Plan], None], on_goal: Callable[[Plan], None]) -> None:
         self._on_path = on_path
         self._awaiting_twin: deque[tuple[bool, int]] = deque(maxlen=8)
         # No one reader gets both a latched path from before the start and a volatile one, so there are two.
-        node.create_subscription(Path, "plan", partial(self._receive, False), 1, raw=True)
-        node.create_subscription(
-            Path,
-            "plan",
-            partial(self._receive, True),
-            LATCHED,
-            raw=True,
-            event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=False),  # a volatile writer is no fault
-        )
+        node.create_subscription(Path, "plan", partial(self._receive, False), 1, raw=True, event_callbacks=None)
+        node.create_subscription(Path, "plan", partial(self._receive, True), LATCHED, raw=True)
         node.create_subscription(PoseStamped, "goal_pose", lambda goal: on_goal(plan_of("", [goal])), 1)
 
     def _receive(self, latched: bool, data: Any) -> None:
