@@ -38,21 +38,23 @@ def pick_obstacles(robot: Record, motion: Record, scene: np.ndarray, stages: np.
                     dx, dy = in_body_frame(item.dx, item.dy, cos, sin)
                     least = min(least, _offer_wall(robot, x, y, dx, dy, item.radius, gaps, found))
         _hand_over(stage, SPEED_BOUNDS + robot.limits, gaps, found, reach, cos, sin)
-        _set_corridor(robot, stage, gaps, found, reach, cos, sin)
+        _set_corridor(robot, stage)
     return least
 
 
 @inlined
-def _set_corridor(
-    robot: Record, stage: Record, gaps: np.ndarray, found: np.ndarray, reach: float, cos: float, sin: float
-) -> None:
-    """How far the body could move to each side and keep the comfort margin. What lies ahead or behind counts less."""
+def _set_corridor(robot: Record, stage: Record) -> None:
+    """How far the body could move to each side and keep the comfort margin. What lies ahead or behind counts less.
+
+    The body is taken at the target's yaw. At the plan's own, each swerve would undo its reason, and the robot shiver.
+    """
     to_right = to_left = math.inf
-    for sector in range(MAX_CIRCLES):
-        if gaps[sector] < reach and robot.comfort_margin > 0.0:
-            sideways = point_gap(robot, found[sector, 0], found[sector, 1])[2]
-            room = gaps[sector] - robot.comfort_margin + 2 * robot.comfort_margin * (1 - abs(sideways))
-            to_right, to_left = (to_right, min(to_left, room)) if sideways > 0.0 else (min(to_right, room), to_left)
+    cos, sin = cos_sin(stage.target[YAW])
+    for i in range(stage.circles if robot.comfort_margin > 0.0 else 0):
+        x, y = in_body_frame(stage.circle[i, 0] - stage.x[X], stage.circle[i, 1] - stage.x[Y], cos, sin)
+        gap, _, sideways, _ = point_gap(robot, x, y)
+        room = gap - stage.circle[i, 2] - robot.comfort_margin + 2 * robot.comfort_margin * (1 - abs(sideways))
+        to_right, to_left = (to_right, min(to_left, room)) if sideways > 0.0 else (min(to_right, room), to_left)
     here, target = cos * stage.x[Y] - sin * stage.x[X], cos * stage.target[Y] - sin * stage.target[X]
     stage.left[0], stage.left[1] = -sin, cos
     stage.corridor[0] = min(here - to_right, target + stage.leeway)

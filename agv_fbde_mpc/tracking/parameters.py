@@ -54,7 +54,12 @@ class Parameters(NodeParameters):
     safety_margin: float = declare(0.03, "Gap to obstacles that is a hard constraint.", "m", (0, 2))
     comfort_margin: float = declare(0.25, "Gap kept where there is room. The robot slows inside it.", "m", (0, 5))
     max_detour: float = declare(2.0, "How far a detour may leave the path. At 0 the robot waits.", "m", (0, 20))
-    scan_memory: float = declare(5.0, "How long scan points are kept after they leave the view.", "s", (0, 600))
+    scan_memory: float = declare(
+        Derived("3 m / vx_max, within 5 to 60", lambda p: min(max(3 / p.vx_max, 5.0), 60.0)),
+        "How long scan points are kept after they leave the view.",
+        "s",
+        (0, 600),
+    )
     collision_check: bool = declare(True, "Pass a command only if a stop without contact can follow it.")
 
     # Following the path

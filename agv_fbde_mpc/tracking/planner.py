@@ -19,6 +19,7 @@ from agv_fbde_mpc.tracking.unicycle import LAST_OMEGA, LAST_V, SPEED_BOUNDS, STA
 
 ROUNDS = 3  # of picking obstacles and solving
 GUESS_GAIN = 3.0  # per second
+GIVE_TIME = 0.25  # seconds
 SAME_PLACE = 0.03  # metres that a stage may move before its obstacles are picked again
 
 
@@ -87,7 +88,9 @@ def _bound(robot: Record, motion: Record, stages: np.ndarray) -> None:
     first = stages[0]
     first.x[X], first.x[Y], first.x[YAW] = 0.0, 0.0, motion.start[2]
     first.x[LAST_V], first.x[LAST_OMEGA] = motion.command[0], motion.command[1]
-    margin = min(robot.safety_margin, max(0.9 * motion.clearance, 0.0))
+    # A robot at the margin may be unable to help coming a little nearer. It must win that back, or it would creep in.
+    margin = clip(motion.clearance, 0.0, robot.safety_margin)
+    give = max(margin - max(0.9 * motion.clearance, 0.55 * motion.margin), 0.0)
     reverses = motion.command[0] < 0.0
     for k in range(len(stages)):
         stage = stages[k]
@@ -95,7 +98,7 @@ def _bound(robot: Record, motion: Record, stages: np.ndarray) -> None:
         stage.max_acceleration = robot.reversing if reverses else UNLIMITED
         lowest, highest = speed_range(robot, motion.command[0], 0.9 * (stage.time + stage.dt))
         stage.lowest, stage.highest = min(stage.lowest, highest), max(stage.highest, lowest)
-        stage.margin = margin
+        stage.margin = margin - give * (stage.time < GIVE_TIME)
 
 
 @inlined

@@ -32,6 +32,7 @@ class Guide:
         self._track, self._progress = np.zeros(0, ROW), np.zeros(1, PROGRESS)
         self._detour: Detour | None = None  # a search that takes several ticks
         self._next_search, self._times_stuck = 0.0, 0
+        self._is_undecided = self._has_failed = False  # of the search for the present obstruction
         self._poses_at_rest: list[np.ndarray] = []
 
     def lead(self, stages: np.ndarray) -> Stop | None:
@@ -41,6 +42,8 @@ class Guide:
         if self._lane is None:
             self._join()
         news = self._follow(stages)
+        if not news & (OBSTRUCTED | STUCK):
+            self._is_undecided = self._has_failed = False
         return self._respond(news, stages) if news else None
 
     def parameters_changed(self, lost_reverse: bool) -> None:
@@ -72,16 +75,20 @@ class Guide:
             news = self._follow(stages)
         if news & (OBSTRUCTED | STUCK) and self._go_round(bool(news & STUCK)):
             news = self._follow(stages)
-        if news & HALTED:
+        if news & HALTED or self._must_think_first():
             return Status.BLOCKED, "giving way to a moving obstacle" if news & GIVING_WAY else self._why_blocked()
         if news & STUCK:
             return Status.BLOCKED, "no room to follow the path"
         return _SETTLING if news & (FINISHED | LOST) else None
 
+    def _must_think_first(self) -> bool:
+        """A robot that cannot back out of a dead end finishes a long search before it drives on."""
+        return self._is_undecided and self._robot[0]["vx_min"] >= 0
+
     def _why_blocked(self) -> str:
         if not self._robot[0]["max_detour"]:
             return "an obstacle is on the path, and max_detour is 0"
-        return "an obstacle is on the path; " + ("looking for a way round" if self._detour else "no way leads past it")
+        return "an obstacle is on the path; " + ("looking for a way round" if self._is_undecided else "no way leads past it")
 
     def _join(self) -> None:
         robot, motion = self._robot[0], self._motion[0]
@@ -117,7 +124,8 @@ class Guide:
 
     def _set_track(self, rows: np.ndarray, index: int = 0) -> None:
         shape_track(self._robot, rows)
-        self._track, self._progress[0], self._detour = rows, (index, 0.0, 0.0, 0, False, 0.0), None
+        self._track, self._progress[0], self._detour = rows, (index, 0.0, 0.0, 0, False, 0.0, 0.0), None
+        self._is_undecided = self._has_failed = False
 
     def _is_at_rest(self) -> bool:
         motion = self._motion[0]
@@ -135,12 +143,14 @@ class Guide:
                 return False
             self._detour = self._plan_detour(stuck)
         detour = self._detour
-        if not detour.advance():
+        has_ended = detour.advance()
+        self._is_undecided = not has_ended and not self._has_failed
+        if not has_ended:
             self._detour = detour if self._is_at_rest() else None
             return False
         self._detour = None
         if detour.rows is None:
-            self._progress["still"] = 0.0
+            self._progress["still"], self._has_failed = 0.0, True
             return False
         assert self._lane
         self._set_track(np.concatenate([detour.rows, self._lane.rows[self._lane.index(detour.rejoin) :]]))

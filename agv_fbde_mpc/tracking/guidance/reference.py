@@ -100,8 +100,9 @@ def _measure_errors(motion: Record, row: Record) -> None:
 def _is_stuck(robot: Record, motion: Record, progress: Record, stages: np.ndarray) -> bool:
     """The solver keeps choosing a small part of the speed that the reference asks for."""
     asked = stages[min(4, len(stages) - 2)].target
-    share = (abs(motion.command[0]) + 0.3 * abs(motion.command[1])) / (abs(asked[3]) + 0.3 * abs(asked[4]) + 1e-9)
-    progress.still = progress.still + motion.elapsed if share < 0.05 else max(progress.still - motion.elapsed, 0.0)
+    progress.turning += (motion.command[1] - progress.turning) * min(motion.elapsed / (0.5 * STUCK_TIME), 1.0)
+    share = (abs(motion.command[0]) + 0.3 * abs(progress.turning)) / (abs(asked[3]) + 0.3 * abs(asked[4]) + 1e-9)
+    progress.still = progress.still + motion.elapsed if share < 0.1 else max(progress.still - motion.elapsed, 0.0)
     return progress.still > STUCK_TIME + robot.period
 
 

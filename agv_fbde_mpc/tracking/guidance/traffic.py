@@ -5,14 +5,18 @@ import math
 import numpy as np
 
 from agv_fbde_mpc.compiled import Record, inlined, kernel
-from agv_fbde_mpc.tracking.body import may_be_within, point_gap, segment_gap
-from agv_fbde_mpc.tracking.kinematics import norm
+from agv_fbde_mpc.tracking.body import may_be_within, segment_gap
+from agv_fbde_mpc.tracking.guidance.survey import accelerations
+from agv_fbde_mpc.tracking.kinematics import clip, norm
 from agv_fbde_mpc.tracking.obstacles.scene import CAPSULE_COLUMNS, groups, in_body_frame, is_moving
 
-FORESIGHT = 5.0  # seconds
+FORESIGHT = 5.0  # seconds; more for a slow robot, which needs the time for
+ASIDE = 2.5  # metres of driving that take it out of the way
 CROSSING = 0.5  # sine of the angle to the track from which a mover crosses it
 CROSSING_SPEED = 0.15  # m/s; a slower one is not waited for
+HEADWAY = 0.2  # seconds to spare, for a robot that passes in front of a mover
 BEFORE, AFTER = 1.0, 1.5  # seconds of a mover's way, about the meeting, that a detour avoids
+BEFORE_AT_MOST = 0.5  # metres; more might cover the goal, and leave nothing to return to
 
 
 @kernel
@@ -31,7 +35,7 @@ def watch_movers(robot: Record, motion: Record, scene: np.ndarray, rows: np.ndar
             continue
         row = rows[met]
         if speed > CROSSING_SPEED and abs(row.cos * mover.vy - row.sin * mover.vx) > CROSSING * speed:
-            entered = _first_in_way(robot, mover, rows[: met + 1], row.eta + AFTER, room)
+            entered = _first_in_way(robot, mover, rows[: met + 1], 3 * _foresight(robot), room)
             if entered > 0:  # a robot that is in the way already does better to drive on
                 give_way = min(give_way, entered)
         elif (mover.x - rows[0].x) * rows[0].cos * row.gear + (mover.y - rows[0].y) * rows[0].sin * row.gear > 0.0:
@@ -40,14 +44,23 @@ def watch_movers(robot: Record, motion: Record, scene: np.ndarray, rows: np.ndar
 
 
 @inlined
+def _foresight(robot: Record) -> float:
+    return clip(ASIDE / robot.cruise_speed, FORESIGHT, 3 * FORESIGHT)
+
+
+@inlined
 def _first_meeting(robot: Record, motion: Record, mover: Record, rows: np.ndarray, room: float) -> int:
     for i in range(len(rows)):
         row = rows[i]
-        if row.eta > FORESIGHT:
+        if row.eta > _foresight(robot):
             break
         t = motion.lead + row.eta
         x, y = in_body_frame(mover.x + t * mover.vx - row.x, mover.y + t * mover.vy - row.y, row.cos, row.sin)
-        if may_be_within(robot, x, y, room + mover.radius) and point_gap(robot, x, y)[0] < room + mover.radius:
+        # A robot that brakes gets here later, and the guard insists that it always can.
+        late = HEADWAY + row.rate / (2 * accelerations(robot, row)[1])
+        dx, dy = in_body_frame(late * mover.vx, late * mover.vy, row.cos, row.sin)
+        reach = room + mover.radius
+        if may_be_within(robot, x, y, reach + abs(dx) + abs(dy)) and segment_gap(robot, x, y, dx, dy) < reach:
             return i
     return len(rows)
 
@@ -72,7 +85,7 @@ def swept_capsules(robot: Record, scene: np.ndarray, position: np.ndarray) -> np
         centre, velocity = np.array([mover["x"], mover["y"]]), np.array([mover["vx"], mover["vy"]])
         speed = math.hypot(*velocity)
         radius = mover["radius"] + min(0.6 * robot["comfort_margin"], 0.5 * speed)
-        early, late = max(mover["meets"] - BEFORE, 0.0), mover["meets"] + AFTER
+        early, late = max(mover["meets"] - min(BEFORE, BEFORE_AT_MOST / speed), 0.0), mover["meets"] + AFTER
         reaches_robot = (position - centre) @ velocity / speed**2
         if reaches_robot > 0:  # leave the robot room to turn away
             late = max(min(late, reaches_robot - (radius + robot["radius"] + robot["swing"] + 0.5) / speed), 0.0)
