@@ -2,6 +2,7 @@
 
 import os
 import socket
+from pathlib import Path
 
 _WAYS_OUT = (
     "ROS_STATIC_PEERS",
@@ -10,16 +11,19 @@ _WAYS_OUT = (
     "FASTDDS_DEFAULT_PROFILES_FILE",
     "CYCLONEDDS_URI",
 )
+_QUICK_DISCOVERY = Path(__file__).with_name("quick_discovery.xml")
 _DOMAINS = range(101, 50, -1)  # above 101 the ports run into Linux's ephemeral ones, and people choose low numbers
 _reservations: list[socket.socket] = []
 
 
-def isolate(domain: int | None = None) -> int:
+def isolate(domain: int | None = None, quick_discovery: bool = True) -> int:
     """Confine the nodes that this process starts from now on to loopback, and by default to an unused domain."""
     domain = _reserve_domain() if domain is None else domain
     for name in _WAYS_OUT:
         os.environ.pop(name, None)
     os.environ |= {"ROS_DOMAIN_ID": str(domain), "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
+    if quick_discovery:
+        os.environ["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(_QUICK_DISCOVERY)
     if os.environ.get("ROS_DISTRO") == "humble":
         os.environ["ROS_LOCALHOST_ONLY"] = "1"
     else:

@@ -54,7 +54,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--seconds", type=float, default=30.0, help="for each case")
     seconds = parser.parse_args().seconds
-    isolate()
+    isolate(quick_discovery=False)  # its announcements would add to both nodes' CPU share, and flatter the ratio
     rclpy.init(args=[])
     results = {case: measure(frequency, long_paths, seconds) for case, (frequency, long_paths) in CASES.items()}
 
