@@ -25,6 +25,7 @@ from agv_fbde_mpc.tracking.parameters import Parameters
 
 _LONG_GAP = 0.2  # seconds without a command, beyond the period, after which a base may have timed out
 _WATCH_PERIOD = 0.1  # seconds between looks at a simulated clock
+_DEACTIVATED = "the controller was deactivated"
 
 
 class MpcController(Lean, LifecycleNode):
@@ -68,18 +69,15 @@ class MpcController(Lean, LifecycleNode):
         return TransitionCallbackReturn.SUCCESS
 
     def on_deactivate(self, state: LifecycleState) -> TransitionCallbackReturn:
-        self._stop("the controller was deactivated")
+        self._stop(_DEACTIVATED)
         return TransitionCallbackReturn.SUCCESS
 
     on_shutdown = on_error = on_deactivate
 
     def close(self) -> None:
-        had_goal = self._nav2 is not None and self._nav2.is_busy
         self._stop("the controller has shut down")
-        self._timer.cancel()
-        deadline = time.monotonic() + 0.2
-        while had_goal and self.executor and time.monotonic() < deadline:  # lets the goal's result out
-            self.executor.spin_once(timeout_sec=0.02)
+        if self._nav2:
+            self._nav2.close()
 
     def _load(self, given: dict[str, Any]) -> Controller:
         if not given.keys() - {"use_sim_time"}:
@@ -100,6 +98,8 @@ class MpcController(Lean, LifecycleNode):
             self._rejoining = True  # and send nothing yet: newer odometry is waiting to be read
         elif self.is_active:
             sent = self._command(now, period)
+        elif self._nav2:
+            self._nav2.abort_all(_DEACTIVATED)  # a goal may have been accepted just before
         self._reporter.hindrance = "" if self.is_active else "inactive"
         self._reporter.after_tick(now, sent)
         self._display.after_tick(now)
@@ -144,7 +144,7 @@ class MpcController(Lean, LifecycleNode):
             self._pilot.end(Ending.CANCELLED, reason)
         self._pilot.decide(self._now())
         if self._nav2:
-            self._nav2.finish(text=reason)
+            self._nav2.abort_all(reason)
 
     def _on_plan(self, plan: Plan, timed: bool = False) -> None:
         if self._nav2 and self._nav2.is_busy:

@@ -2,12 +2,12 @@
 
 import numpy as np
 from rclpy.node import Node
-from sensor_msgs.msg import LaserScan, PointCloud2
+from sensor_msgs.msg import PointCloud2
 
 from agv_fbde_mpc.nodes.faults import Fault, TransformFault, check_age
 from agv_fbde_mpc.nodes.frames import Frames, Placement
 from agv_fbde_mpc.nodes.planar import ORIGIN, Pose, compose
-from agv_fbde_mpc.nodes.sensors import Motion, Odometer, Sensor, placed_circles, scan_points
+from agv_fbde_mpc.nodes.sensors import Motion, Odometer, Scanner, Sensor, placed_circles
 from agv_fbde_mpc.tracking.controller import Controller
 
 
@@ -15,7 +15,7 @@ class Perception:
     def __init__(self, node: Node, controller: Controller) -> None:
         self._controller = controller
         self.odom = Odometer(node)
-        self.scan = Sensor(node, LaserScan, "scan")
+        self.scan = Scanner(node)
         self.obstacles = Sensor(node, PointCloud2, "obstacles")
         self.frames = Frames(node)
         self.circles = np.empty((0, 5))  # as last given to the controller
@@ -68,6 +68,8 @@ class Perception:
         p, scan = self._controller.parameters, self.scan.message
         if p.scan_timeout:
             check_age("scan", now - self.scan.stamp, p.scan_timeout)
+        if self.scan.newest is None:
+            raise Fault("scan is invalid: it needs ranges, finite angles, and a range_min below range_max")
         if self.scan.stamp == self._scan_in_use:
             return
         if len(p.scan_mount):
@@ -77,9 +79,9 @@ class Perception:
                 mount = self.frames.locate(scan.header.frame_id, self.base_frame, now, p.transform_tolerance)
             except TransformFault as fault:
                 raise TransformFault(f"scan: {fault}; publish it, or set scan_mount") from None
-        sweep = scan.time_increment * len(scan.ranges)  # the stamp is the first beam's
-        pose = self._pose_at(self.scan.stamp + (sweep / 2 if 0 < sweep < 1 else 0.0))
-        points, view = scan_points(scan, compose(pose, mount.pose), mount.upside_down)
+        duration = scan.time_increment * len(scan.ranges)  # the stamp is the first beam's
+        pose = self._pose_at(self.scan.stamp + (duration / 2 if 0 < duration < 1 else 0.0))
+        points, view = self.scan.newest.placed(compose(pose, mount.pose), mount.upside_down)
         self._controller.set_points(points, pose, view)
         self._scan_in_use = self.scan.stamp
 

@@ -11,7 +11,6 @@ from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from sensor_msgs.msg import LaserScan, PointCloud2
 
-from agv_fbde_mpc.nodes.faults import Fault
 from agv_fbde_mpc.nodes.messages import NEWEST, circles_of, seconds, yaw_of
 from agv_fbde_mpc.nodes.planar import Pose, coast
 from agv_fbde_mpc.tracking.shapes import MAX_COORDINATE
@@ -76,21 +75,42 @@ class Odometer(Sensor):
         return coast(nearest.pose, nearest.v, nearest.omega, t - nearest.stamp)
 
 
-def scan_points(scan: LaserScan, sensor: Pose, upside_down: bool) -> tuple[np.ndarray, tuple[float, ...]]:
-    """The returns as (m, 2) for a sensor at `sensor`, and the sector in view, as `Controller.set_points` takes them."""
-    sense, count = -1.0 if upside_down else 1.0, len(scan.ranges)
-    first, step = sense * scan.angle_min, sense * scan.angle_increment
+class Sweep(NamedTuple):
+    """A scan in the sensor's frame."""
+
+    returns: np.ndarray  # x + iy
+    middle: float  # the middle beam's angle
+    half_angle: float
+
+    def placed(self, sensor: Pose, upside_down: bool) -> tuple[np.ndarray, tuple[float, ...]]:
+        """The points and the sector in view for a sensor at `sensor`, as `Controller.set_points` takes them."""
+        x, y, yaw = sensor
+        returns, middle = (self.returns.conj(), -self.middle) if upside_down else (self.returns, self.middle)
+        points = returns * cmath.rect(1.0, yaw) + complex(x, y)
+        return points.view(float).reshape(-1, 2), (x, y, yaw + middle, self.half_angle)
+
+
+class Scanner(Sensor):
+    """Reads a scan as it arrives, which leaves less for the tick."""
+
+    def __init__(self, node: Node) -> None:
+        super().__init__(node, LaserScan, "scan")
+        self.newest: Sweep | None = None  # None while the newest message is invalid
+
+    def _accept(self) -> None:
+        self.newest = sweep_of(self.message)
+
+
+def sweep_of(scan: LaserScan) -> Sweep | None:
+    first, step, count = scan.angle_min, scan.angle_increment, len(scan.ranges)
     if not (count and math.isfinite(first + step) and (step or count == 1) and 0 <= scan.range_min < scan.range_max):
-        raise Fault("scan is invalid: it needs ranges, finite angles, and a range_min below range_max")
+        return None
     ranges = np.frombuffer(scan.ranges, np.float32).copy()
     ranges[ranges == -math.inf] = scan.range_min  # REP 117: too near to measure
     # Drivers also say "no return" with zero and with range_max itself.
     seen = (ranges >= max(scan.range_min, 1e-6)) & (ranges < scan.range_max)
-    points = _beams(first, step, count)[seen] * ranges[seen]
-    points *= cmath.rect(1.0, sensor[2])
-    points += complex(sensor[0], sensor[1])
-    view = sensor[0], sensor[1], sensor[2] + first + step * (count - 1) / 2, min(abs(step) * count / 2, math.pi)
-    return points.view(float).reshape(-1, 2), view
+    returns = _beams(first, step, count)[seen] * ranges[seen]
+    return Sweep(returns, first + step * (count - 1) / 2, min(abs(step) * count / 2, math.pi))
 
 
 @lru_cache(maxsize=4)

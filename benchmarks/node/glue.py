@@ -13,16 +13,19 @@ import numpy as np
 import rclpy
 
 from agv_fbde_mpc.nodes.isolation import isolate
+from agv_fbde_mpc.nodes.nav2 import HAS_NAV2
 from agv_fbde_mpc.nodes.subprocesses import started
 from benchmarks.node.robot import Robot
 from benchmarks.node.yard import ROBOT, cpu_seconds, lap, resident_megabytes
 
-CASES = {"20 Hz": (20.0, False), "100 Hz": (100.0, False), "20 Hz, 5,000 poses each second": (20.0, True)}
+CASES = {"20 Hz": (20.0, ""), "100 Hz": (100.0, ""), "5,000 poses a second on plan": (20.0, "plan")}
+if HAS_NAV2:
+    CASES["the same as follow_path goals"] = (20.0, "follow_path")  # which the bare node does not get
 COLUMNS = ("median ms", "p99 ms", "CPU %", "missed", "MB")
 
 
-def measure(frequency: float, long_paths: bool, seconds: float) -> dict[str, np.ndarray]:
-    robot = Robot(frequency, lap(5000 if long_paths else 1000, share=1 + seconds / 30), resend=long_paths)
+def measure(frequency: float, resend_on: str, seconds: float) -> dict[str, np.ndarray]:
+    robot = Robot(frequency, lap(5000 if resend_on else 1000, share=1 + seconds / 30), resend_on)
     with tempfile.TemporaryDirectory() as folder:
         with contextlib.ExitStack() as stack:
             nodes, parameters = {}, ROBOT | {"controller_frequency": frequency}
@@ -40,6 +43,8 @@ def measure(frequency: float, long_paths: bool, seconds: float) -> dict[str, np.
     robot.destroy_node()
     if robot.simulator.outcome is not None or np.ptp(robot.simulator.trace.column("x")) < min(seconds / 5, 10):
         raise RuntimeError("the robot did not drive its lap, so the figures would mean nothing")
+    if resend_on == "follow_path" and sum(goal.done() and goal.result().accepted for goal in robot.goals) < seconds - 2:
+        raise RuntimeError("the goals were not accepted, so the figures would mean nothing")
 
     rows = {}
     for name, (cpu_time, megabytes) in used.items():
@@ -54,9 +59,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--seconds", type=float, default=30.0, help="for each case")
     seconds = parser.parse_args().seconds
-    isolate(quick_discovery=False)  # its announcements would add to both nodes' CPU share, and flatter the ratio
+    isolate(quick_discovery=False)  # its announcements would add to both nodes' CPU, and flatter the ratio
     rclpy.init(args=[])
-    results = {case: measure(frequency, long_paths, seconds) for case, (frequency, long_paths) in CASES.items()}
+    results = {case: measure(frequency, resend_on, seconds) for case, (frequency, resend_on) in CASES.items()}
 
     print("Times run from when a tick is due until its command has been published.")
     for case, rows in results.items():

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from geometry_msgs.msg import Twist
 from nav_msgs.msg import Path
+from rclpy.action import ActionClient
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.serialization import serialize_message
@@ -19,25 +20,29 @@ _PATIENCE = 600.0  # seconds
 
 
 class Robot(Node):
-    """Odometry comes at `frequency`, and scans at 20 Hz."""
+    """Odometry comes at `frequency`, and scans at 20 Hz. The path comes again each second on `resend_on`."""
 
-    def __init__(self, frequency: float, poses: np.ndarray, resend: bool = False) -> None:
+    def __init__(self, frequency: float, poses: np.ndarray, resend_on: str = "") -> None:
         super().__init__("robot")
         self.simulator = Simulator(yard(1e6, frequency))
         self.command = Twist()
         self.bare_commands = 0
+        self.goals: list = []
         self._sensors = SimulatedSensors(self, self.simulator)
         self._moved_until = time.monotonic()
         self.create_subscription(Twist, "cmd_vel", lambda command: setattr(self, "command", command), 1)
         self.create_subscription(Twist, "bare_cmd_vel", self._on_bare_command, 1)
         self.create_timer(0.99 / frequency, self._move)  # so that the ticks meet the messages at every phase
-        plan, path = (
-            self.create_publisher(Path, "plan", LATCHED),
-            serialize_message(path_message(header(0, "odom"), poses)),
-        )
-        plan.publish(path)
-        if resend:
-            self.create_timer(1.0, lambda: plan.publish(path))
+        path = path_message(header(0, "odom"), poses)
+        plan, serialised = self.create_publisher(Path, "plan", LATCHED), serialize_message(path)
+        plan.publish(serialised)
+        if resend_on == "plan":
+            self.create_timer(1.0, lambda: plan.publish(serialised))
+        elif resend_on == "follow_path":
+            from nav2_msgs.action import FollowPath
+
+            client = ActionClient(self, FollowPath, "follow_path")
+            self.create_timer(1.0, lambda: self.goals.append(client.send_goal_async(FollowPath.Goal(path=path))))
         self._spinner = SingleThreadedExecutor()
         self._spinner.add_node(self)
 

@@ -41,6 +41,10 @@ def run_bare() -> None:
             kind, topic, lambda message: newest.update({type(message): message}), qos_profile_sensor_data
         )
     node.create_subscription(PathMessage, "plan", lambda message: newest.update(plan=message), 1)
+    with contextlib.suppress(ImportError):
+        from tf2_msgs.msg import TFMessage
+
+        node.create_subscription(TFMessage, "tf", lambda message: newest.update(tf=message), 100)
     publisher = node.create_publisher(Twist, "bare_cmd_vel", 1)
     node.create_timer(
         1 / node.declare_parameter("controller_frequency", 20.0).value, lambda: publisher.publish(Twist())

@@ -9,7 +9,7 @@ from sensor_msgs.msg import LaserScan, PointCloud2, PointField
 
 from agv_fbde_mpc.nodes.messages import circles_message, circles_of, decode_plan, header, path_message, plan_of, seconds
 from agv_fbde_mpc.nodes.planar import coast
-from agv_fbde_mpc.nodes.sensors import placed_circles, scan_points
+from agv_fbde_mpc.nodes.sensors import placed_circles, sweep_of
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -58,7 +58,7 @@ def test_only_real_returns_become_points():
     ranges = array.array("f", [2, math.nan, math.inf, 0, 0.05, 8, 9, -1, -math.inf])
     scan = LaserScan(angle_increment=math.pi / 16, range_min=0.1, range_max=8.0, ranges=ranges)
     for upside_down, side in ((False, 1), (True, -1)):
-        points, view = scan_points(scan, (1, 1, math.pi), upside_down)
+        points, view = sweep_of(scan).placed((1, 1, math.pi), upside_down)
         np.testing.assert_allclose(points, [[-1, 1], [1, 1 - side * 0.1]], atol=1e-6)
         assert view[2] == pytest.approx(math.pi + side * math.pi / 4)
 

@@ -2,16 +2,20 @@ import math
 
 import numpy as np
 import pytest
-from action_msgs.msg import GoalStatus
+from action_msgs.msg import GoalInfo, GoalStatus
+from action_msgs.srv import CancelGoal
 from geometry_msgs.msg import Twist
 from rclpy.action import ActionClient
 from rig import LONG_LINE
+from unique_identifier_msgs.msg import UUID
 
 from agv_fbde_mpc.nodes.messages import header, path_message
 
 pytest.importorskip("nav2_msgs", reason="nav2_msgs has no wheel; source a ROS 2 installation with Nav2")
 from nav2_msgs.action import FollowPath
 from nav2_msgs.msg import SpeedLimit
+
+NO_SUCH_GOAL = GoalInfo(goal_id=UUID(uuid=[1] * 16))
 
 
 class Navigator:
@@ -23,10 +27,14 @@ class Navigator:
     def send(self, poses=LONG_LINE, frame="odom"):
         goal = FollowPath.Goal(path=path_message(header(0, frame), np.array(poses, float)))
         self.goal = self.rig.result(self.client.send_goal_async(goal, lambda m: self.feedback.append(m.feedback)))
-        return self.goal.get_result_async() if self.goal.accepted else None
+        if not self.goal.accepted:
+            return None
+        # The server's thread answers this only after it has handed the goal over, so the next tick starts it.
+        self.rig.call(CancelGoal, "follow_path/_action/cancel_goal", goal_info=NO_SUCH_GOAL)
+        return self.goal.get_result_async()
 
     def assert_ends(self, future, status, code):
-        self.rig.until(lambda tick: future.done())
+        self.rig.wait(future.done, lambda: self.rig.run(1))
         assert future.result().status == status
         assert getattr(future.result().result, "error_code", code) == code  # Humble has none
 
