@@ -74,7 +74,8 @@ KERNEL_OPTIONS: Any = OPTIONS | {"pipeline_class": _KernelCompiler, "no_cfunc_wr
 
 
 def kernel(function: Function) -> Function:
-    return register_jitable(**KERNEL_OPTIONS)(function)
+    # Left unsaid, `forceinline` is inherited from each caller, and the kernel is compiled twice.
+    return register_jitable(**KERNEL_OPTIONS, forceinline=False)(function)
 
 
 def inlined(function: Function) -> Function:
