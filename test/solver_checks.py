@@ -12,8 +12,7 @@ from agv_fbde_mpc.solver import dense, sweeps
 def _differentiate(model, stages, penalty, matrix):
     merit = sweeps.roll_out(model, stages) + sweeps.penalise(stages, penalty)
     sweeps.find_gradient(model, stages)
-    sweeps.find_curvature(model, stages, penalty)
-    dense.find_hessian(model, stages, matrix)
+    dense.find_hessian(model, stages, penalty, matrix)
     return merit
 
 
@@ -22,7 +21,8 @@ def derivatives(model, stages, u, penalty):
     stages["u"][:-1] = u.reshape(len(stages) - 1, -1)
     matrix = np.zeros((u.size + 1, u.size))
     merit = _differentiate(model, stages, penalty, matrix)
-    return merit, stages["h_z"][:-1, stages["x"].shape[1] :].flatten(), matrix[:-1]
+    upper = np.triu(matrix[:-1])
+    return merit, stages["h_z"][:-1, stages["x"].shape[1] :].flatten(), upper + np.triu(upper, 1).T
 
 
 def assert_derivatives_match_differences(model, stages, u, penalty, h=1e-6):

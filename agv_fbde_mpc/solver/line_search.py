@@ -51,6 +51,7 @@ def search_line(model: Any, stages: np.ndarray, solve: Record, penalty: float, m
 @kernel
 def _best_fraction(stages: np.ndarray, penalty: float, cost_change: float, slope: float) -> float:
     """Where the model is lowest, from 0 at the start to 1 at the failed trial. `slope` is the augmented cost's at 0."""
+    _list_bends(stages, penalty)
     cost_slope = slope - _penalty_derivatives(stages, penalty, 0.0)[0]
     cost_curvature = max(2 * (cost_change - cost_slope), 0.0)
     fraction = 1.0
@@ -61,12 +62,24 @@ def _best_fraction(stages: np.ndarray, penalty: float, cost_change: float, slope
     return max(fraction, 1e-4)
 
 
+@inlined
+def _list_bends(stages: np.ndarray, penalty: float) -> None:
+    """To the constraints that are active at the failed trial, add those that were only at the start."""
+    for k in range(len(stages)):
+        stage = stages[k]
+        for i in range(stage.count):
+            if stage.multiplier[i] + penalty * stage.c_before[i] > 0.0 and stage.force[i] == 0.0:
+                stage.active[stage.actives] = i
+                stage.actives += 1
+
+
 @kernel
 def _penalty_derivatives(stages: np.ndarray, penalty: float, fraction: float) -> tuple[float, float]:
     first = second = 0.0
     for k in range(len(stages)):
         stage = stages[k]
-        for i in range(stage.count):
+        for n in range(stage.actives):
+            i = stage.active[n]
             change = stage.c[i] - stage.c_before[i]
             force = stage.multiplier[i] + penalty * (stage.c_before[i] + fraction * change)
             if force > 0.0:

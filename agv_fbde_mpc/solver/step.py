@@ -11,7 +11,6 @@ import numpy as np
 
 from agv_fbde_mpc.compiled import Record, inlined
 from agv_fbde_mpc.solver import dense, riccati
-from agv_fbde_mpc.solver.sweeps import find_curvature
 
 FIRST_RAISE = 0.1
 RAISE_FACTOR = 4.0
@@ -21,14 +20,13 @@ MAX_RAISES = 30
 @inlined
 def find_step(model: Any, stages: np.ndarray, solve: Record, matrix: np.ndarray, penalty: float, t: int) -> bool:
     """Leave h_t in the stages. False if no 𝓡 makes the Hessian positive definite."""
-    find_curvature(model, stages, penalty)
     regulariser = solve.regulariser
     for _ in range(MAX_RAISES):
-        if (
-            dense.factorise(model, stages, regulariser, matrix)
-            if solve.dense
-            else riccati.factorise(model, stages, regulariser)
-        ):
+        if solve.dense:
+            dense.find_hessian(model, stages, penalty, matrix)
+            if dense.factorise(matrix, regulariser):
+                break
+        elif riccati.factorise(model, stages, penalty, regulariser):
             break
         regulariser = max(RAISE_FACTOR * regulariser, FIRST_RAISE)
     else:

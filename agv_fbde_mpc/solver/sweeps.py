@@ -8,21 +8,28 @@ from typing import Any
 
 import numpy as np
 
-from agv_fbde_mpc.compiled import inlined, kernel, scratch_like
+from agv_fbde_mpc.compiled import Record, inlined, kernel, scratch_like
 from agv_fbde_mpc.solver import model as problem
+
+
+@inlined
+def run_dynamics(model: Any, stages: np.ndarray) -> None:
+    """The states that follow from x_0 and the controls. In a loop of its own, the processor overlaps the stages."""
+    for k in range(len(stages)):
+        problem.prepare(model, stages[k])
+        if not stages[k].terminal:
+            problem.dynamics(model, stages[k], stages[k + 1].x)
 
 
 @kernel
 def roll_out(model: Any, stages: np.ndarray) -> float:
-    """Run the dynamics from x_0, evaluate the constraints, and return the cost J."""
+    """Run the dynamics, evaluate the constraints, and return the cost J."""
+    run_dynamics(model, stages)
     total = 0.0
     for k in range(len(stages)):
         stage = stages[k]
-        problem.prepare(model, stage)
         stage.count = problem.constraints(model, stage, stage.c)
         total += problem.cost(model, stage)
-        if not stage.terminal:
-            problem.dynamics(model, stage, stages[k + 1].x)
     return total
 
 
@@ -31,13 +38,15 @@ def penalise(stages: np.ndarray, penalty: float) -> float:
     """Set each constraint's force, and return what the augmented cost adds to J, less its constant."""
     total = 0.0
     for k in range(len(stages)):
-        stage = stages[k]
+        stage, actives = stages[k], 0
         for i in range(stage.count):
             force = stage.multiplier[i] + penalty * stage.c[i]
             stage.force[i] = 0.0
             if not force <= 0.0:  # written so that NaN gets through
-                stage.force[i] = force
+                stage.force[i], stage.active[actives] = force, i
+                actives += 1
                 total += force * force
+        stage.actives = actives
     return total / (2 * penalty)
 
 
@@ -50,11 +59,10 @@ def find_gradient(model: Any, stages: np.ndarray) -> float:
         stage = stages[k]
         h_z = scratch_like(stage.h_z)
         problem.cost_gradient(model, stage, h_z)
-        for i in range(stage.count):
-            if stage.force[i] > 0.0:
-                c_z = scratch_like(h_z)
-                problem.constraint_gradient(model, stage, i, c_z)
-                add_scaled(h_z, stage.force[i], c_z)
+        for n in range(stage.actives):
+            c_z = scratch_like(h_z)
+            problem.constraint_gradient(model, stage, stage.active[n], c_z)
+            add_scaled(h_z, stage.force[stage.active[n]], c_z)
         if not stage.terminal:
             through_f = scratch_like(h_z)
             problem.dynamics_jacobian(model, stage, stage.f_z)
@@ -68,23 +76,15 @@ def find_gradient(model: Any, stages: np.ndarray) -> float:
     return squared_norm
 
 
-@kernel
-def find_curvature(model: Any, stages: np.ndarray, penalty: float) -> None:
-    """Leave ∂²H/∂z² in each stage."""
-    for k in range(len(stages)):
-        stage = stages[k]
-        h_zz = stage.h_zz
-        for a in range(len(h_zz)):
-            for b in range(len(h_zz)):
-                h_zz[a, b] = 0.0
-        problem.hessian(model, stage, stage.costate, h_zz)
-        for i in range(stage.count):
-            if stage.force[i] > 0.0:
-                c_z = scratch_like(stage.h_z)
-                problem.constraint_gradient(model, stage, i, c_z)
-                for a in range(len(c_z)):
-                    if c_z[a] != 0.0:
-                        add_scaled(h_zz[a], penalty * c_z[a], c_z)
+@inlined
+def find_curvature(model: Any, stage: Record, penalty: float, h_zz: np.ndarray) -> None:
+    """Write the stage's ∂²H/∂z² into zeros."""
+    problem.hessian(model, stage, stage.costate, h_zz)
+    for n in range(stage.actives):
+        c_z = scratch_like(stage.h_z)
+        problem.constraint_gradient(model, stage, stage.active[n], c_z)
+        for a in range(len(c_z)):
+            add_scaled(h_zz[a], penalty * c_z[a], c_z)
 
 
 @inlined

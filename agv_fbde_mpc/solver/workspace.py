@@ -71,16 +71,18 @@ def stage_layout(states: int, controls: int, constraints: int, *more: tuple) -> 
         ("c", nc),
         ("multiplier", nc),  # γ
         ("force", nc),  # max(0, γ + σ c)
+        ("actives", int),
+        ("active", int, nc),  # the constraints that have a force
         ("f_z", nx, nz),
         ("costate", nx),  # λ_{k+1}
-        ("h_z", nz),  # derivatives of the Hamiltonian; the u part of h_z is the gradient
-        ("h_zz", nz, nz),
-        ("gain", nu, nz),  # of the Riccati sweep: Q_uu⁻¹ times (Q_ux, I)
+        ("h_z", nz),  # the Hamiltonian's derivative, whose u part is the gradient
+        ("gain", nu, nz),  # of the Riccati sweep
         ("step", nu),  # h_m
         ("u_before", nu),  # where the line search started
         ("c_before", nc),
-        ("dz", nz),  # μ_k of Theorem 2, beside the unit control
         *more,
+        ("h_zz", nz, nz),  # this and the next serve the dense step alone
+        ("mu", nx),  # μ_k of Theorem 2
     )
 
 
