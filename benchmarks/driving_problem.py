@@ -53,8 +53,8 @@ def driving_problem(circles: int) -> Problem:
         outside = (row[CORRIDOR] - casadi.dot(row[LEFT], x[:2])) * casadi.DM([1, -1])
         cost += p.comfort_weight * casadi.sumsqr(casadi.fmax(outside, 0))
         if k < p.time_steps:
-            rates, limits = (u - x[3:]) / dt, casadi.DM([p.ax_max, p.az_max])
-            c += [rates - limits, -rates - limits]
+            change, most = u - x[3:], dt * casadi.DM([p.ax_max, p.az_max])
+            c += [change - most, -change - most]
         for i in range(CIRCLES, CIRCLES + 3 * circles if k else 0, 3):
             gap = _distance_to_body(row[i] - x[0], row[i + 1] - x[1], x[2]) - row[i + 2]
             c.append(row[MARGIN] - gap)

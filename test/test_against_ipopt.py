@@ -21,6 +21,15 @@ def test_both_algorithms_follow_ipopts_closed_loop(horizon):
         assert run.failures == 0
 
 
+@pytest.mark.parametrize(("horizon", "y"), [(80, -1.0), (160, -1.0), (400, -1.0), (20, 0.0), (40, 0.0), (160, 0.0)])
+def test_a_robot_that_may_not_stop_gets_past_the_centre_of_a_circle_dead_ahead(horizon, y, monkeypatch):
+    monkeypatch.setattr(paper_problem, "START", (0.0, y, 0.0))
+    run, rows = paper_problem.drive_controller(paper_problem.paper_problem(horizon).parameters)
+    assert run.failures == 0
+    assert run.violation < 1e-4
+    assert rows[-1, :2] == pytest.approx([18.3, 0], abs=0.5)
+
+
 def test_ipopt_cannot_improve_the_plans_of_a_drive():
     recording = Recording(driving_scenario())
     peer, costs = ipopt(recording.problem), []

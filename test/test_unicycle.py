@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from solver_checks import assert_derivatives_match_differences
+from solver_checks import assert_derivatives_match_differences, derivatives
 
 from agv_fbde_mpc.solver.workspace import new_stages
 from agv_fbde_mpc.tracking.parameters import Parameters
 from agv_fbde_mpc.tracking.robot import new_robot
-from agv_fbde_mpc.tracking.unicycle import SPEED_BOUNDS, STAGE, Unicycle
+from agv_fbde_mpc.tracking.unicycle import MAX_LIMITS, STAGE, Unicycle
 
 BODIES = {
     "disc": {"robot_radius": 0.3},
@@ -33,4 +33,19 @@ def test_gradient_and_hessian_match_finite_differences_with_every_constraint_act
         stages["multiplier"] = rng.uniform(0, 1, stages["multiplier"].shape)
         forces = assert_derivatives_match_differences(Unicycle(robot), stages, rng.normal(0, 0.6, 12), penalty=5.0)
         was_active |= forces.any(axis=0)
-    assert was_active[: SPEED_BOUNDS + robot["limits"] + 4].all()
+    assert was_active[: MAX_LIMITS + 4].all()
+
+
+@pytest.mark.parametrize("body", BODIES)
+def test_the_shortcut_for_far_circles_leaves_the_penalty_as_it_is(body):
+    """A multiplier too small to matter makes the model measure every circle in full."""
+    robot, rng = new_robot(Parameters.parse(BODIES[body]))[0], np.random.default_rng(0)
+    stages = new_stages(STAGE, 30)
+    stages["dt"], stages["margin"], stages["circles"][1:] = 0.05, 0.1, 8
+    stages["circle"] = rng.uniform([-1, -1, 0], [1, 1, 0.2], stages["circle"].shape)
+    u, results = rng.normal(0, 0.5, 60), []
+    for multiplier in (0.0, 1e-300):
+        stages["multiplier"] = multiplier
+        results.append(np.hstack([np.ravel(part) for part in derivatives(Unicycle(robot), stages, u, 5.0)]))
+    assert 0.2 < (stages["gap"][1:] > 0.1).mean() < 0.9
+    assert results[0] == pytest.approx(results[1], abs=1e-12)

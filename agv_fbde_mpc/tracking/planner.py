@@ -7,17 +7,22 @@ from numba import float64
 
 from agv_fbde_mpc.compiled import Record, entry, inlined, kernel
 from agv_fbde_mpc.solver import Settings, alm
-from agv_fbde_mpc.solver.model import dynamics
+from agv_fbde_mpc.solver.model import dynamics, prepare
+from agv_fbde_mpc.solver.sweeps import run_dynamics
 from agv_fbde_mpc.solver.workspace import SOLVE, new_matrix, new_solve, new_stages
 from agv_fbde_mpc.tracking.kinematics import clip, cos_sin, norm
 from agv_fbde_mpc.tracking.motion import MOTION
-from agv_fbde_mpc.tracking.nearby import pick_obstacles
+from agv_fbde_mpc.tracking.nearby import drop_obstacles, pick_obstacles
 from agv_fbde_mpc.tracking.obstacles.scene import ITEM, in_body_frame
 from agv_fbde_mpc.tracking.parameters import Parameters
 from agv_fbde_mpc.tracking.robot import ROBOT, UNLIMITED, speed_range
-from agv_fbde_mpc.tracking.unicycle import LAST_OMEGA, LAST_V, SPEED_BOUNDS, STAGE, YAW, Unicycle, X, Y
+from agv_fbde_mpc.tracking.unicycle import LAST_OMEGA, LAST_V, STAGE, YAW, Unicycle, X, Y, first_circle
 
+WARM_PENALTY = 1e4  # with shifted multipliers, so stiff a penalty mostly needs no second outer iteration
 ROUNDS = 3  # of picking obstacles and solving
+# Follow the targets, or else brake. A robot that may not stop follows after all, a little to the left in rad/s, since
+# an obstacle dead ahead is a saddle point.
+GUESSES = ((True, 0.0), (False, 0.0), (True, 0.05))
 GUESS_GAIN = 3.0  # per second
 GIVE_TIME = 0.25  # seconds
 SAME_PLACE = 0.03  # metres that a stage may move before its obstacles are picked again
@@ -26,6 +31,8 @@ SAME_PLACE = 0.03  # metres that a stage may move before its obstacles are picke
 class Planner:
     def __init__(self, p: Parameters) -> None:
         settings = Settings.named(p.algorithm)._replace(max_iterations=p.max_iterations)
+        if not settings.dense:
+            settings = settings._replace(initial_penalty=WARM_PENALTY)
         self.stages = new_stages(STAGE, p.time_steps)
         self.stages["dt"] = p.model_dt
         self.stages["dt"][0] = 1 / p.controller_frequency
@@ -64,9 +71,9 @@ def _plan(
     too_deep = -0.5 * max(robot.inner_radius, 0.0) - SAME_PLACE
     if not warm or _pick(robot, motion, scene, stages) < too_deep or (len(scene) and _is_held_back(robot, stages)):
         age = 0.0
-        for follows in (True, False):
-            _start_cold(robot, stages, follows)
-            if _pick(robot, motion, scene, stages) >= too_deep:
+        for follows, swerve in GUESSES:
+            _start_cold(robot, stages, follows, swerve)
+            if _pick(robot, motion, scene, stages) >= too_deep or (not follows and robot.vx_min <= 0.0):
                 break
 
     allowed, spent = solve.max_iterations, 0
@@ -116,7 +123,7 @@ def _shift(stages: np.ndarray) -> None:
 
 
 @kernel
-def _start_cold(robot: Record, stages: np.ndarray, follows: bool) -> None:
+def _start_cold(robot: Record, stages: np.ndarray, follows: bool, swerve: float) -> None:
     """Guess the controls of a simple tracking law, or of braking."""
     v, omega = stages[0].x[LAST_V], stages[0].x[LAST_OMEGA]
     for k in range(len(stages)):
@@ -125,7 +132,7 @@ def _start_cold(robot: Record, stages: np.ndarray, follows: bool) -> None:
         ahead, left = in_body_frame(target[X] - stage.x[X], target[Y] - stage.x[Y], cos, sin)
         gain = min(GUESS_GAIN, 0.5 / stage.dt)
         to_v = follows * (target[3] + gain * ahead)
-        to_omega = follows * (target[4] + gain * (target[YAW] - stage.x[YAW] + left * math.copysign(1.0, v)))
+        to_omega = swerve + follows * (target[4] + gain * (target[YAW] - stage.x[YAW] + left * math.copysign(1.0, v)))
         lowest, highest = speed_range(robot, v, 0.99 * stage.dt)
         v = clip(clip(to_v, lowest, highest), stage.lowest, stage.highest)
         change = 0.99 * robot.turning * stage.dt
@@ -135,21 +142,18 @@ def _start_cold(robot: Record, stages: np.ndarray, follows: bool) -> None:
             stage.multiplier[i] = 0.0
         if not stage.terminal:
             stage.u[0], stage.u[1] = v, omega
-            _advance(robot, stage, stages[k + 1])
+            prepare(Unicycle(robot), stage)
+            dynamics(Unicycle(robot), stage, stages[k + 1].x)
 
 
 @kernel
 def _pick(robot: Record, motion: Record, scene: np.ndarray, stages: np.ndarray) -> float:
     """Pick obstacles along the controls that the stages hold, and return the least gap."""
-    for k in range(len(stages) - 1 if len(scene) else 0):
-        _advance(robot, stages[k], stages[k + 1])
+    if not len(scene):
+        drop_obstacles(stages)
+        return math.inf
+    run_dynamics(Unicycle(robot), stages)
     return pick_obstacles(robot, motion, scene, stages)
-
-
-@inlined
-def _advance(robot: Record, stage: Record, after: Record) -> None:
-    stage.cos, stage.sin = cos_sin(stage.x[YAW] + robot.heading_lead * stage.dt * stage.u[1])
-    dynamics(Unicycle(robot), stage, after.x)
 
 
 @inlined
@@ -161,7 +165,7 @@ def _is_held_back(robot: Record, stages: np.ndarray) -> bool:
         return False
     for k in range(len(stages) // 2, len(stages)):
         for i in range(stages[k].circles):
-            if stages[k].multiplier[SPEED_BOUNDS + robot.limits + i] > 0.0:
+            if stages[k].multiplier[first_circle(robot) + i] > 0.0:
                 return True
     return False
 

@@ -4,9 +4,10 @@
     control  v, ω
     f        x + Δ v cos φ,  y + Δ v sin φ,  θ + Δ ω,  with φ = θ + Δ ω / 2 (midpoint) or φ = θ (Euler)
     L        weighted squares of the errors from the target, and of the sideways distance out of a corridor
-    c        bounds on v, the robot's linear limits, and margin − gap for each of the stage's circles
+    c        bounds on v, ω, their change in a step and the wheels' speeds; margin − gap for each of the stage's circles
 
 The corridor keeps the comfort margin. It acts only sideways, so a doorway centres the robot and does not repel it.
+Accelerations are bounded as changes of speed: in m/s² their penalty is too stiff, and costs iterations.
 Positions are relative to the pose at stage 0, which keeps their precision in UTM coordinates.
 """
 
@@ -17,18 +18,19 @@ import numpy as np
 from agv_fbde_mpc.compiled import Record, inlined
 from agv_fbde_mpc.solver.workspace import stage_layout
 from agv_fbde_mpc.tracking.body import point_gap
-from agv_fbde_mpc.tracking.kinematics import cos_sin
+from agv_fbde_mpc.tracking.kinematics import cos_sin, norm
 from agv_fbde_mpc.tracking.obstacles.scene import in_body_frame
-from agv_fbde_mpc.tracking.robot import MAX_LIMITS
+from agv_fbde_mpc.tracking.robot import UNLIMITED
 
 X, Y, YAW, LAST_V, LAST_OMEGA, V, OMEGA = range(7)
-SPEED_BOUNDS = 2
+SPEED, TURN, SPEEDING_UP, TURNING, LEFT_WHEEL, RIGHT_WHEEL = range(0, 12, 2)  # in c, each a lower and an upper limit
+MAX_LIMITS = 12
 MAX_CIRCLES = 8
 
 STAGE = stage_layout(
     5,
     2,
-    SPEED_BOUNDS + MAX_LIMITS + MAX_CIRCLES,
+    MAX_LIMITS + MAX_CIRCLES,
     ("dt",),
     ("time",),  # since stage 0
     ("target", 5),  # x, y, θ, v, ω
@@ -46,10 +48,46 @@ STAGE = stage_layout(
     ("picked_at", 3),  # the pose for which they were chosen
     ("cos",),  # of φ
     ("sin",),
+    ("heading", 2),  # cos θ, sin θ
     ("gap", MAX_CIRCLES),
     ("gap_z", MAX_CIRCLES, 3),  # by x, y, θ
     ("gap_shape", MAX_CIRCLES, 2),  # the circle's offset along the normal, and the contour's curvature
 )
+
+
+@inlined
+def first_circle(robot: Record) -> int:
+    """Its place among the constraints. Those at the end of the limits that the robot does not have are left out."""
+    if robot.wheel_speed < UNLIMITED:
+        return MAX_LIMITS
+    return LEFT_WHEEL if min(robot.reversing, robot.turning) < UNLIMITED else SPEEDING_UP
+
+
+@inlined
+def box_gap(robot: Record, x: float, y: float) -> float:
+    """Where it is positive, a lower bound on a point's gap."""
+    beyond_x, beyond_y = abs(x - robot.box[0]) - robot.box[2], abs(y - robot.box[1]) - robot.box[3]
+    return norm(max(beyond_x, 0.0), max(beyond_y, 0.0)) - robot.radius
+
+
+@inlined
+def _keep_between(c: np.ndarray, place: int, lowest: float, value: float, highest: float) -> None:
+    c[place], c[place + 1] = lowest - value, value - highest
+
+
+@inlined
+def _measure_circle(robot: Record, stage: Record, i: int, multiplier: float) -> float:
+    """The gap, with its derivatives only where the constraint can be active. Elsewhere a lower bound will do."""
+    cos, sin, radius = stage.heading[0], stage.heading[1], stage.circle[i, 2]
+    x, y = in_body_frame(stage.circle[i, 0] - stage.x[X], stage.circle[i, 1] - stage.x[Y], cos, sin)
+    at_least = box_gap(robot, x, y) - radius
+    if at_least > stage.margin and multiplier == 0.0:
+        return at_least
+    gap, normal_x, normal_y, curvature = point_gap(robot, x, y)
+    stage.gap_z[i, X], stage.gap_z[i, Y] = in_body_frame(-normal_x, -normal_y, cos, -sin)
+    stage.gap_z[i, YAW] = normal_x * y - normal_y * x
+    stage.gap_shape[i, 0], stage.gap_shape[i, 1] = normal_x * x + normal_y * y, curvature
+    return gap - radius
 
 
 @inlined
@@ -65,16 +103,9 @@ class Unicycle(NamedTuple):
     def prepare(self, stage: Record) -> None:
         turn = self.robot.heading_lead * stage.dt * stage.u[1]
         stage.cos, stage.sin = cos_sin(stage.x[YAW] + turn)
-        if not stage.circles:
-            return
-        cos, sin = cos_sin(stage.x[YAW]) if self.robot.corners > 1 else (1.0, 0.0)
-        for i in range(stage.circles):
-            x, y = in_body_frame(stage.circle[i, 0] - stage.x[X], stage.circle[i, 1] - stage.x[Y], cos, sin)
-            gap, normal_x, normal_y, curvature = point_gap(self.robot, x, y)
-            stage.gap[i] = gap - stage.circle[i, 2]
-            stage.gap_z[i, X], stage.gap_z[i, Y] = in_body_frame(-normal_x, -normal_y, cos, -sin)
-            stage.gap_z[i, YAW] = normal_x * y - normal_y * x
-            stage.gap_shape[i, 0], stage.gap_shape[i, 1] = normal_x * x + normal_y * y, curvature
+        stage.heading[0], stage.heading[1] = stage.cos, stage.sin
+        if stage.circles and turn != 0.0 and self.robot.corners > 1:  # a disc is the same in any frame
+            stage.heading[0], stage.heading[1] = cos_sin(stage.x[YAW])
 
     def dynamics(self, stage: Record, x_next: np.ndarray) -> None:
         v, omega = stage.u[0], stage.u[1]
@@ -94,19 +125,23 @@ class Unicycle(NamedTuple):
 
     def constraints(self, stage: Record, c: np.ndarray) -> int:
         robot, v, omega = self.robot, stage.u[0], stage.u[1]
-        v_rate, omega_rate = (v - stage.x[LAST_V]) / stage.dt, (omega - stage.x[LAST_OMEGA]) / stage.dt
-        first_circle = SPEED_BOUNDS + robot.limits
-        c[0], c[1] = stage.lowest - v, v - stage.highest
-        for i in range(robot.limits):
-            row = robot.limit[i]
-            bound = min(row[4], stage.max_acceleration) if row[2] else row[4]
-            c[SPEED_BOUNDS + i] = row[0] * v + row[1] * omega + row[2] * v_rate + row[3] * omega_rate - bound
+        first = first_circle(robot)
+        _keep_between(c, SPEED, stage.lowest, v, stage.highest)
+        _keep_between(c, TURN, robot.wz_min, omega, robot.wz_max)
+        if first > SPEEDING_UP:
+            down, up = min(robot.braking, stage.max_acceleration), min(robot.speeding_up, stage.max_acceleration)
+            _keep_between(c, SPEEDING_UP, -down * stage.dt, v - stage.x[LAST_V], up * stage.dt)
+            _keep_between(c, TURNING, -robot.turning * stage.dt, omega - stage.x[LAST_OMEGA], robot.turning * stage.dt)
+        if first > LEFT_WHEEL:
+            _keep_between(c, LEFT_WHEEL, -robot.wheel_speed, v - robot.half_track * omega, robot.wheel_speed)
+            _keep_between(c, RIGHT_WHEEL, -robot.wheel_speed, v + robot.half_track * omega, robot.wheel_speed)
         if stage.terminal:
-            for i in range(first_circle):
+            for i in range(MAX_LIMITS):
                 c[i] = -1.0
         for i in range(stage.circles):
-            c[first_circle + i] = stage.margin - stage.gap[i]
-        return first_circle + stage.circles
+            stage.gap[i] = _measure_circle(robot, stage, i, stage.multiplier[first + i])
+            c[first + i] = stage.margin - stage.gap[i]
+        return first + stage.circles
 
     def dynamics_jacobian(self, stage: Record, f_z: np.ndarray) -> None:
         dt, v, lead = stage.dt, stage.u[0], self.robot.heading_lead * stage.dt
@@ -141,16 +176,20 @@ class Unicycle(NamedTuple):
             l_z[a] += 2 * robot.comfort_weight * (too_left - too_right) * stage.left[a]
 
     def constraint_gradient(self, stage: Record, i: int, c_z: np.ndarray) -> None:
-        limit = i - SPEED_BOUNDS
-        if limit < 0:
-            c_z[V] = 1.0 if i else -1.0
-        elif limit < self.robot.limits:
-            row = self.robot.limit[limit]
-            c_z[LAST_V], c_z[LAST_OMEGA] = -row[2] / stage.dt, -row[3] / stage.dt
-            c_z[V], c_z[OMEGA] = row[0] - c_z[LAST_V], row[1] - c_z[LAST_OMEGA]
-        else:
+        circle, limit, sign = i - first_circle(self.robot), i - i % 2, 2.0 * (i % 2) - 1.0
+        if circle >= 0:
             for a in range(3):
-                c_z[a] = -stage.gap_z[limit - self.robot.limits, a]
+                c_z[a] = -stage.gap_z[circle, a]
+        elif limit == SPEED:
+            c_z[V] = sign
+        elif limit == TURN:
+            c_z[OMEGA] = sign
+        elif limit == SPEEDING_UP:
+            c_z[V], c_z[LAST_V] = sign, -sign
+        elif limit == TURNING:
+            c_z[OMEGA], c_z[LAST_OMEGA] = sign, -sign
+        else:
+            c_z[V], c_z[OMEGA] = sign, self.robot.half_track * (sign if limit == RIGHT_WHEEL else -sign)
 
     def hessian(self, stage: Record, costate: np.ndarray, h_zz: np.ndarray) -> None:
         robot, lead = self.robot, self.robot.heading_lead * stage.dt
@@ -170,9 +209,9 @@ class Unicycle(NamedTuple):
             for b in range(2):
                 h_zz[a, b] += stiffness * stage.left[a] * stage.left[b]
 
-        for i in range(stage.circles):
-            push = stage.force[SPEED_BOUNDS + robot.limits + i]
-            if push > 0.0:
+        for n in range(stage.actives):
+            i, push = stage.active[n] - first_circle(robot), stage.force[stage.active[n]]
+            if i >= 0:
                 # The gap's Hessian: the normal turns with the body, and round a corner it bends as well.
                 gap_z, offset, curvature = stage.gap_z[i], stage.gap_shape[i, 0], stage.gap_shape[i, 1]
                 slide = (-gap_z[Y], gap_z[X], -offset)
