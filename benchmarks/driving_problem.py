@@ -62,7 +62,7 @@ def driving_problem(circles: int) -> Problem:
         pose = x[:3] + dt * casadi.vertcat(u[0] * casadi.cos(heading), u[0] * casadi.sin(heading), u[1])
         return casadi.vertcat(pose, u), cost, casadi.vertcat(*c)
 
-    return Problem(CART, 5, circles, stage)
+    return Problem(CART, 5, circles, stage, alpaqa_penalty=10)
 
 
 def _distance_to_body(dx: Any, dy: Any, yaw: Any) -> Any:

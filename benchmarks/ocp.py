@@ -26,6 +26,7 @@ class Problem:
     states: int
     circles: int
     stage: Callable
+    alpaqa_penalty: float  # the best of 10, 30 … 3000
 
     @property
     def horizon(self) -> int:

@@ -31,7 +31,8 @@ def paper_problem(horizon: int) -> Problem:
         return x_next, cost, c if k else casadi.SX(0, 1)
 
     config = yaml.safe_load((Path(__file__).parents[1] / "config/paper.yaml").read_text())
-    return Problem(config["mpc_controller"]["ros__parameters"] | {"time_steps": horizon}, 3, len(OBSTACLES), stage)
+    parameters = config["mpc_controller"]["ros__parameters"] | {"time_steps": horizon}
+    return Problem(parameters, 3, len(OBSTACLES), stage, alpaqa_penalty=300)
 
 
 def data_at(tick: int, horizon: int) -> np.ndarray:

@@ -13,6 +13,7 @@ import casadi
 import numpy as np
 
 from benchmarks.ocp import HIGHEST, LOWEST, Answer, Problem, transcribe
+from benchmarks.results import IPOPT, LOOSE_IPOPT
 
 LIBRARIES = Path(__file__).parents[1] / "build/peers"
 TOLERANCE = 1e-4  # on the gradient, as ours
@@ -68,6 +69,8 @@ class CasadiPeer(Peer):
         self._outputs = [(array, array.copy()) for array in warm.values()]
         for name, (_, output) in zip(warm, self._outputs, strict=True):
             self._buffer.set_res(function.index_out(name), memoryview(output))
+        self._g = self.g_max.copy()
+        self._buffer.set_res(function.index_out("g"), memoryview(self._g))
 
     def call(self) -> tuple[float, bool]:
         began = time.thread_time()
@@ -75,7 +78,11 @@ class CasadiPeer(Peer):
         seconds = time.thread_time() - began
         for array, output in self._outputs:
             array[:] = output
-        return seconds, self._buffer.ret() == 0 if self._generated else self._buffer.stats()["success"]
+        if not self._generated:
+            return seconds, self._buffer.stats()["success"]
+        # The generated SQP returns 0 even when it runs out of iterations.
+        violation = np.maximum(self._g, self.program.g_min - self._g).max()
+        return seconds, self._buffer.ret() == 0 and violation < 10 * FEASIBILITY
 
 
 def ipopt(problem: Problem, **changes: float) -> Peer:
@@ -89,13 +96,15 @@ def loose_ipopt(problem: Problem) -> Peer:
 
 
 def fatrop(problem: Problem) -> Peer:
-    options = {"print_level": 0, "max_iter": 300, "tol": TOLERANCE, "mu_init": 1e-5}
+    options = {"print_level": 0, "max_iter": 300, "tol": TOLERANCE, "mu_init": 1e-5, "bound_push": 1e-5}
     return CasadiPeer(problem, "fatrop", {"structure_detection": "auto", "fatrop": options}, generate=True)
 
 
 def sqp(problem: Problem) -> Peer:
-    qp = {"print_header": False, "print_info": False, "print_iter": False, "error_on_fail": False, "max_iter": 100}
-    options = {"qpsol": "qrqp", "qpsol_options": qp, "tol_du": TOLERANCE, "tol_pr": FEASIBILITY}
+    """Full steps, and a floor on active multipliers, without which qrqp cycles on the driving problem."""
+    qp = {"print_header": False, "print_info": False, "print_iter": False, "error_on_fail": False}
+    options = {"qpsol": "qrqp", "qpsol_options": qp | {"max_iter": 100, "min_lam": 1e-8}}
+    options |= {"tol_du": TOLERANCE, "tol_pr": FEASIBILITY, "max_iter": 20, "max_iter_ls": 0}
     options |= {"print_header": False, "print_iteration": False, "print_status": False}
     return CasadiPeer(problem, "sqpmethod", options, generate=True)
 
@@ -112,19 +121,16 @@ class Alpaqa(Peer):
         f, g = (casadi.Function(name, [nlp["x"], nlp["p"]], [nlp[name]]) for name in "fg")
         self._problem = alpaqa.load_casadi_problem(str(compile_c(generate_casadi_problem(f, g).dump())))
         self._problem.general_bounds.lower, self._problem.general_bounds.upper = self.program.g_min, self.g_max
-        direction = alpaqa.StructuredLBFGSDirection({"memory": 20})
+        direction = alpaqa.StructuredLBFGSDirection({"memory": 40})
         inner = alpaqa.PANOCSolver({"max_iter": 1000, "stop_crit": alpaqa.PANOCStopCrit.FPRNorm}, direction)
         outer = {"tolerance": TOLERANCE, "initial_tolerance": TOLERANCE, "dual_tolerance": FEASIBILITY}
-        self._solver = alpaqa.ALMSolver(outer | {"initial_penalty": 1000, "max_iter": 20}, inner)
+        self._solver = alpaqa.ALMSolver(outer | {"initial_penalty": problem.alpaqa_penalty, "max_iter": 20}, inner)
         self._converged = alpaqa.SolverStatus.Converged
 
     def call(self) -> tuple[float, bool]:
         problem = self._problem
-        problem.param, problem.variable_bounds.lower, problem.variable_bounds.upper = (
-            self.parameter,
-            self.w_min,
-            self.w_max,
-        )
+        problem.param = self.parameter
+        problem.variable_bounds.lower, problem.variable_bounds.upper = self.w_min, self.w_max
         began = time.thread_time()
         self.w[:], self.g_multipliers[:], stats = self._solver(problem, self.w, self.g_multipliers, asynchronous=False)
         seconds = min(time.thread_time() - began, stats["elapsed_time"].total_seconds())  # its own has no Python
@@ -145,8 +151,8 @@ def compile_c(source: str, with_fatrop: bool = False) -> Path:
 
 
 PEERS = {
-    "IPOPT": ipopt,
-    "IPOPT, tolerance 1e-4": loose_ipopt,
+    IPOPT: ipopt,
+    LOOSE_IPOPT: loose_ipopt,
     "Fatrop": fatrop,
     "SQP with qrqp": sqp,
     "alpaqa": Alpaqa,

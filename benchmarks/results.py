@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+IPOPT, LOOSE_IPOPT = "IPOPT", "IPOPT, tolerance 1e-4"
+
 
 class Run(NamedTuple):
     seconds: np.ndarray  # for each tick but the first, which starts cold
@@ -46,5 +48,5 @@ def comparison(title: str, runs: dict[str, Run]) -> str:
     return table(title, header, rows)
 
 
-def speed_up(runs: dict[str, Run], name: str, over: str = "IPOPT") -> float:
+def speed_up(runs: dict[str, Run], name: str, over: str = IPOPT) -> float:
     return runs[over].seconds.mean() / runs[name].seconds.mean()

@@ -1,5 +1,6 @@
 """A tick with a lidar, and how the cost grows with the horizon, the scan and the list of obstacles."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -10,8 +11,9 @@ from benchmarks import paper_problem
 from benchmarks.driving_problem import CART
 from benchmarks.ocp import CIRCLES
 from benchmarks.ours import SolverCall
-from benchmarks.results import Run, in_turn
+from benchmarks.results import Run
 
+BEAMS, POSTS = "One field, {:,} beams", "A hall, {:,} listed obstacles"
 JACKAL = {"vx_max": 2.0, "vx_min": -0.5, "wz_max": 2.0, "ax_max": 2.0, "az_max": 4.0}
 JACKAL["footprint"] = "[[0.21, 0.165], [-0.21, 0.165], [-0.21, -0.165], [0.21, -0.165]]"
 
@@ -47,13 +49,10 @@ def drive(*scenarios: Scenario) -> Run:
     return Run(np.concatenate(seconds), failures=sum(not run.outcome.success for run in runs))
 
 
-def against_scan_size(rounds: int) -> dict[str, Run]:
-    sizes = (720, 2_000, 7_200, 20_000, 100_000)
-    return in_turn({f"{beams:,} beams": partial(drive, cylinder_field(0, beams)) for beams in sizes}, rounds)
-
-
-def against_obstacles(rounds: int) -> dict[str, Run]:
-    return in_turn({f"{count:,} listed obstacles": partial(drive, hall(count)) for count in (10, 100, 1000)}, rounds)
+def growing_scenes() -> dict[str, Callable[[], Run]]:
+    scenarios = {BEAMS.format(beams): cylinder_field(0, beams) for beams in (720, 2_000, 20_000, 100_000)}
+    scenarios |= {POSTS.format(count): hall(count) for count in (10, 100, 1_000)}
+    return {name: partial(drive, scenario) for name, scenario in scenarios.items()}
 
 
 def iteration_seconds(horizons: tuple[int, ...], algorithm: str, repeats: int = 101) -> np.ndarray:

@@ -5,9 +5,11 @@ From the checkout's root, with the `bench` extra and a C compiler:  python -m be
 
 import argparse
 import importlib.util
+import platform
 import shutil
 import sys
 from functools import partial
+from importlib.metadata import version
 from pathlib import Path
 
 if missing := [name for name in ("casadi", "alpaqa", "matplotlib") if not importlib.util.find_spec(name)]:
@@ -20,7 +22,7 @@ from benchmarks.driving_problem import Recording, driving_scenario
 from benchmarks.ours import SolverCall
 from benchmarks.paper_problem import drive_controller, drive_solver, paper_problem
 from benchmarks.peers import PEERS
-from benchmarks.results import Run, comparison, figure, in_turn, speed_up, spread, table
+from benchmarks.results import IPOPT, LOOSE_IPOPT, Run, comparison, figure, in_turn, speed_up, spread, table
 
 SOLVER, STEP, PAPER = "Ours, solver call", "Ours, whole step", "Ours, step with `paper`"
 SHORT, DRIVING = "The paper's problem, N = 10", "The driving problem, N = 40"
@@ -44,30 +46,52 @@ def driving_contenders() -> dict:
     return {SOLVER: partial(recording.replay, SolverCall(recording.problem)), STEP: recording.drive} | peers
 
 
-def targets(short: dict[str, Run], driving: dict[str, Run], lidar: Run, growth: float) -> str:
+def targets(short: dict[str, Run], driving: dict[str, Run], ticks: dict[str, Run]) -> str:
+    """Each against both of IPOPT's settings."""
+    rows = []
+    for what, goal, runs, name in [
+        ("Solver call at N = 10, times faster", 300, short, SOLVER),
+        ("Whole step there", 150, short, STEP),
+        ("Whole step there with `paper`", 5, short, PAPER),
+        ("Driving problem, solver call", 100, driving, SOLVER),
+        ("Driving problem, whole step", 100, driving, STEP),
+    ]:
+        rows.append([what, *judged("≥", goal, *(speed_up(runs, name, over) for over in (IPOPT, LOOSE_IPOPT)))])
+    for what, goal, percentile in [("Lidar tick's median, over IPOPT's tick at N = 10", 0.1, 50), ("Its p99", 1, 99)]:
+        seconds = np.percentile(ticks[LIDAR].seconds, percentile)
+        rows.append(
+            [what, *judged("≤", goal, *(seconds / ticks[over].seconds.mean() for over in (IPOPT, LOOSE_IPOPT)))]
+        )
+    return table("Targets against IPOPT", ["", "Target", IPOPT, LOOSE_IPOPT], rows)
+
+
+def other_targets(short: dict[str, Run], ticks: dict[str, Run], growth: float) -> str:
     best = min(PEERS, key=lambda name: short[name].seconds.mean())
-    median, p99 = np.percentile(lidar.seconds, [50, 99]) / short["IPOPT"].seconds.mean()
-    at_least = [
-        ("Solver call at N = 10, times faster than IPOPT", 300, speed_up(short, SOLVER)),
-        ("Whole step there, times faster than IPOPT", 150, speed_up(short, STEP)),
-        (f"Whole step there, times faster than the best peer ({best})", 3, speed_up(short, STEP, best)),
-        ("Whole step there with `paper`, times faster than IPOPT", 5, speed_up(short, PAPER)),
-        ("Driving problem, solver call, times faster than IPOPT", 100, speed_up(driving, SOLVER)),
-        ("Driving problem, whole step, times faster than IPOPT", 100, speed_up(driving, STEP)),
+    beams = speed_up(ticks, scaling.BEAMS.format(2_000), scaling.BEAMS.format(20_000))
+    posts = speed_up(ticks, scaling.POSTS.format(100), scaling.POSTS.format(1_000))
+    rows = [
+        [
+            f"Whole step at N = 10, times faster than the best peer ({best})",
+            *judged("≥", 3, speed_up(short, STEP, best)),
+        ],
+        ["Growth of an iteration at ten times the horizon", *judged("≤", 12, growth)],
+        ["Growth of a tick from 2,000 to 20,000 beams", *judged("≤", 10, beams)],
+        ["Growth of a tick from 100 to 1,000 listed obstacles", *judged("≤", 10, posts)],
     ]
-    at_most = [
-        ("Lidar tick's median, over IPOPT's tick at N = 10", 0.1, median),
-        ("Lidar tick's p99, over IPOPT's tick at N = 10", 1, p99),
-        ("An iteration at ten times the horizon, worst growth", 12, growth),
+    return table("Other targets", ["", "Target", "Measured"], rows)
+
+
+def judged(relation: str, goal: float, *measured: float) -> list[str]:
+    met = [value >= goal if relation == "≥" else value <= goal for value in measured]
+    return [
+        f"{relation} {goal}",
+        *(figure(value) + " (missed)" * (not ok) for value, ok in zip(measured, met, strict=True)),
     ]
-    rows = [(what, f"≥ {goal}", figure(got), "yes" if got >= goal else "**no**") for what, goal, got in at_least]
-    rows += [(what, f"≤ {goal}", figure(got), "yes" if got <= goal else "**no**") for what, goal, got in at_most]
-    return table("Targets", ["", "Target", "Measured", "Met"], rows)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=3, help="how often each contender runs (default: 3)")
+    parser.add_argument("--rounds", type=int, default=5, help="how often each contender runs (default: 5)")
     parser.add_argument("--chart", type=Path, default=Path("build/speed.png"), help="default: build/speed.png")
     arguments = parser.parse_args()
     if arguments.rounds < 1:
@@ -76,24 +100,30 @@ def main() -> None:
         parser.error("the peers are compiled to C, and there is no `cc` on the PATH")
     arguments.chart.parent.mkdir(parents=True, exist_ok=True)
 
+    versions = ", ".join(f"{name} {version(name)}" for name in ("numba", "numpy", "casadi", "alpaqa"))
+    print(f"{platform.machine()}, Python {platform.python_version()}, {versions}\n")
+
     problems = {f"The paper's problem, N = {n}": partial(paper_contenders, n) for n in (10, 40, 160)}
     comparisons = {}
     for title, prepare in (problems | {DRIVING: driving_contenders}).items():
         print(f"{title} ...", file=sys.stderr)
-        comparisons[title] = in_turn(prepare(), arguments.rounds)
-        print(comparison(title, comparisons[title]))
+        comparisons[title] = in_turn(prepare(), arguments.rounds * (5 if title == SHORT else 1))
+        print(comparison(title, comparisons[title]), flush=True)
     chart.draw(comparisons, arguments.chart)
 
-    ticks = in_turn({LIDAR: partial(scaling.drive, *map(scaling.cylinder_field, range(10)))}, arguments.rounds)
-    ticks |= scaling.against_scan_size(arguments.rounds) | scaling.against_obstacles(arguments.rounds)
-    rows = [(name, *spread(run), run.failures) for name, run in ticks.items()]
+    print("Ticks among obstacles ...", file=sys.stderr)
+    drives = {LIDAR: partial(scaling.drive, *map(scaling.cylinder_field, range(10)))} | scaling.growing_scenes()
+    yardsticks = {name: loop for name, loop in paper_contenders(10).items() if name in (IPOPT, LOOSE_IPOPT)}
+    ticks = in_turn(yardsticks | drives, arguments.rounds)
+    rows = [(name, *spread(ticks[name]), ticks[name].failures) for name in drives]
     print(table("A tick among obstacles", ["", "Mean µs", "Median", "p99", "Worst", "Failures"], rows))
 
     horizons = (10, 40, 100, 400)
     fast, paper = scaling.iteration_seconds(horizons, "fast"), scaling.iteration_seconds(horizons, "paper", 5)
     rows = [(f"`{name}`", *map(figure, 1e6 * seconds)) for name, seconds in (("fast", fast), ("paper", paper))]
     print(table("One iteration", ["µs", *(f"N = {n}" for n in horizons)], rows))
-    print(targets(comparisons[SHORT], comparisons[DRIVING], ticks[LIDAR], max(fast[2:] / fast[:2])))
+    print(targets(comparisons[SHORT], comparisons[DRIVING], ticks))
+    print(other_targets(comparisons[SHORT], ticks, max(fast[2:] / fast[:2])))
 
 
 if __name__ == "__main__":
