@@ -126,9 +126,12 @@ def _set_corridor(robot: Record, stage: Record) -> None:
 
     The body is taken at the target's yaw. At the plan's own, each swerve would undo its reason, and the robot shiver.
     """
+    if not stage.circles or robot.comfort_margin == 0.0:
+        stage.corridor[0], stage.corridor[1] = -math.inf, math.inf
+        return
     to_right = to_left = math.inf
     cos, sin = cos_sin(stage.target[YAW])
-    for i in range(stage.circles if robot.comfort_margin > 0.0 else 0):
+    for i in range(stage.circles):
         x, y = in_body_frame(stage.circle[i, 0] - stage.x[X], stage.circle[i, 1] - stage.x[Y], cos, sin)
         gap, _, sideways, _ = point_gap(robot, x, y)
         room = gap - stage.circle[i, 2] - robot.comfort_margin + 2 * robot.comfort_margin * (1 - abs(sideways))
