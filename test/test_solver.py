@@ -6,7 +6,7 @@ import casadi
 import numpy as np
 import pytest
 from solver_checks import assert_derivatives_match_differences, derivatives
-from wavy_model import NC, NU, NX, random_problem, solver_for
+from wavy_model import NC, NU, NX, Linear, random_problem, solver_for
 
 from agv_fbde_mpc.solver import Settings, Solver, SolverStatus
 from agv_fbde_mpc.solver.workspace import new_stages, stage_layout
@@ -59,6 +59,21 @@ def test_lqr_matches_its_closed_form(algorithm, horizon):
     assert result.cost == pytest.approx(x0 @ p @ x0 / 2, rel=1e-12)
     assert result.u == pytest.approx(-np.einsum("kij,kj->ki", gains, result.x[:-1]), abs=1e-8)
     assert result.iterations == 1 or algorithm == "paper"
+
+
+@pytest.mark.parametrize(("states", "controls"), [(1, 1), (12, 5)])
+def test_both_algorithms_solve_a_problem_of_any_size(states, controls):
+    rng, horizon = np.random.default_rng(0), 6
+    model, x0 = Linear(rng.normal(0, states**-0.5, (states, states + controls))), rng.normal(0, 1, states)
+    x, rows = np.eye(states, states + horizon * controls), []  # each z_k as a linear map of (x_0, u)
+    for k in range(horizon + 1):
+        rows.append(np.vstack([x, np.eye(controls, x.shape[1], states + k * controls)]))
+        x = model.a @ rows[-1]
+    z = np.vstack(rows)
+    expected = np.linalg.lstsq(z[:, states:], -z[:, :states] @ x0, rcond=None)[0]
+    for algorithm in ("fast", "paper"):
+        solver = Solver(model, states=states, controls=controls, constraints=0, horizon=horizon, settings=algorithm)
+        assert solver.solve(x0).u.ravel() == pytest.approx(expected, abs=1e-4)
 
 
 @both_algorithms
@@ -219,6 +234,8 @@ def test_iterations_are_bounded(algorithm, limit):
         ({"model": object()}, "must be a NamedTuple"),
         ({"model": PAPER}, "lacks the methods dynamics, cost"),
         ({"controls": 0}, "controls"),
+        ({"states": 3}, "CartPole does not fit states=3.*out of bounds"),
+        ({"constraints": 2}, "does not fit .*constraints=2.*index 2"),
         ({"horizon": 0}, "horizon"),
         ({"horizon": 2.5}, "horizon"),
         ({"settings": "quick"}, "fast or paper"),

@@ -24,7 +24,7 @@ def dot(row, stage):
 
 @inlined
 def at(stage, j):
-    return stage.x[j] if j < NX else stage.u[j - NX]
+    return stage.x[j] if j < len(stage.x) else stage.u[j - len(stage.x)]
 
 
 class Wavy(NamedTuple):
@@ -76,6 +76,43 @@ class Wavy(NamedTuple):
                 h_zz[j, b] += self.q[j, b]
                 for i in range(NX):
                     h_zz[j, b] -= costate[i] * self.wave * math.sin(dot(self.w[i], stage)) * self.w[i, j] * self.w[i, b]
+
+
+class Linear(NamedTuple):
+    """f = a z and L = z·z / 2, in the dimensions of `a`."""
+
+    a: np.ndarray
+
+    def dynamics(self, stage, x_next):
+        for i in range(len(x_next)):
+            x_next[i] = 0.0
+            for j in range(self.a.shape[1]):
+                x_next[i] += self.a[i, j] * at(stage, j)
+
+    def dynamics_jacobian(self, stage, f_z):
+        for i in range(len(f_z)):
+            for j in range(self.a.shape[1]):
+                f_z[i, j] = self.a[i, j]
+
+    def cost(self, stage):
+        total = 0.0
+        for j in range(self.a.shape[1]):
+            total += at(stage, j) ** 2 / 2
+        return total
+
+    def cost_gradient(self, stage, l_z):
+        for j in range(len(l_z)):
+            l_z[j] = at(stage, j)
+
+    def constraints(self, stage, c):
+        return 0
+
+    def constraint_gradient(self, stage, i, c_z):
+        pass
+
+    def hessian(self, stage, costate, h_zz):
+        for j in range(len(h_zz)):
+            h_zz[j, j] = 1.0
 
 
 def random_problem(seed, **changes):

@@ -1,5 +1,6 @@
 """The solver as a Python object, for models of your own."""
 
+import contextlib
 from typing import Any, NamedTuple
 
 import numba
@@ -46,6 +47,11 @@ class Solver:
         settings = Settings.named(settings) if isinstance(settings, str) else settings
         self.model = model
         self._stages = new_stages(stage_layout(states, controls, constraints), horizon)
+        try:
+            _rehearse(model, self._stages, constraints)
+        except IndexError as error:
+            sizes = f"{states=}, {controls=}, {constraints=}, {horizon=}"
+            raise ValueError(f"{type(model).__name__} does not fit {sizes}: {error}") from error
         self._solve = new_solve(settings)
         self._matrix = new_matrix(self._stages, settings)
 
@@ -72,6 +78,23 @@ class Solver:
     def shift(self) -> None:
         """Advance the warm start by one stage, as MPC does between ticks."""
         _shift(self._stages)
+
+
+def _rehearse(model: Any, stages: np.ndarray, room: int) -> None:
+    """Run the model in Python, which checks indices. Compiled code would overwrite memory."""
+    for stage in stages.copy().view(np.recarray):
+        with np.errstate(all="ignore"), contextlib.suppress(ArithmeticError, ValueError):  # zeros may be no state
+            count = model.constraints(stage, stage.c)
+            if not 0 <= count <= room:
+                raise IndexError(f"stage {stage.k} has {count} constraints")
+            for i in range(count):
+                model.constraint_gradient(stage, i, stage.h_z)
+            model.cost(stage)
+            model.cost_gradient(stage, stage.h_z)
+            model.hessian(stage, stage.costate, stage.h_zz)
+            if not stage.terminal:
+                model.dynamics(stage, stage.costate)
+                model.dynamics_jacobian(stage, stage.f_z)
 
 
 @numba.njit(**OPTIONS)
