@@ -1,5 +1,7 @@
 """A node's process: its start, its signals and its exit code."""
 
+import contextlib
+import ctypes
 import gc
 import os
 import signal
@@ -15,6 +17,7 @@ from rclpy.signals import SignalHandlerOptions
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _BAD_INPUT, _CRASH = 2, 1
+_PR_SET_THP_DISABLE = 41
 
 
 class Program(Protocol):
@@ -39,7 +42,7 @@ def run(build: Callable[[], Program]) -> int:
     _on_signals(lambda: setattr(node, "exit_code", node.exit_code or 0))
     executor = SingleThreadedExecutor()
     executor.add_node(node)
-    gc.freeze()  # a full collection over Numba's objects would take longer than a tick
+    _settle_memory()
     try:
         while node.exit_code is None:
             executor.spin_once()
@@ -51,6 +54,15 @@ def run(build: Callable[[], Program]) -> int:
         node.destroy_node()
         rclpy.shutdown()
     return node.exit_code
+
+
+def _settle_memory() -> None:
+    gc.freeze()  # a full collection over Numba's objects would take longer than a tick
+    with contextlib.suppress(AttributeError):  # only Linux's C library has these
+        libc = ctypes.CDLL(None)
+        # NumPy asks for huge pages, and for minutes the kernel would go on filling 2 MB round each page in use.
+        libc.prctl(_PR_SET_THP_DISABLE, *map(ctypes.c_ulong, (1, 0, 0, 0)))
+        libc.malloc_trim(0)  # hands back what the compiler has freed
 
 
 def _on_signals(handle: Callable[[], None]) -> None:
