@@ -14,6 +14,7 @@ from agv_fbde_mpc.tracking.robot import ROBOT
 
 FORWARD, REVERSE, LEFT, RIGHT = 1, -1, 2, -2
 PIVOT_STEP = 0.05  # radians between the rows of a turn on the spot
+TIE = 1e-5  # radians; a half turn goes to the left, however its angles were rounded
 SHARE = 0.9  # of each limit that the reference uses; the rest is for feedback
 BEND_ROWS = 3  # each way, over which curvature is measured
 
@@ -45,7 +46,7 @@ def new_rows(points: np.ndarray, yaws: ArrayLike, gear: ArrayLike, to_go: ArrayL
 
 
 def pivot_rows(position: ArrayLike, yaw: float, to_yaw: float, to_go: float) -> np.ndarray:
-    turn = math.remainder(to_yaw - yaw, math.tau)
+    turn = math.remainder(to_yaw - yaw - TIE, math.tau) + TIE
     yaws = np.linspace(yaw, yaw + turn, math.ceil(abs(turn) / PIVOT_STEP) + 1)
     return new_rows(np.broadcast_to(position, (len(yaws), 2)), yaws, LEFT if turn > 0 else RIGHT, to_go)
 
