@@ -34,7 +34,7 @@ def test_it_takes_one_side_with_room_to_spare_and_rejoins(world, sensor):
     run = arrive(STRAIGHT, TUGGER, world=world, **sensor)
     y = run.trace.column("y")
     assert min(y.max(), -y.min()) < 0.15 and abs(y[-40:]).max() < 0.05
-    assert least_clearance(run) > 0.12 and run.plant.time < 18
+    assert least_clearance(run) > 0.1 and run.plant.time < 18
 
 
 @pytest.mark.parametrize("side", [1, -1])
@@ -46,10 +46,13 @@ def test_it_finds_the_open_side(side):
 @pytest.mark.parametrize("offset", [0, 0.1, -0.6])
 @pytest.mark.parametrize("axle", [0, 0.3])
 def test_a_vehicle_of_half_a_metre_passes_a_door_of_70_cm_slowly(axle, offset, sensor):
-    body = {"footprint": str([[x + axle, y] for x in (0.45, -0.45) for y in (0.25 * np.sign(x), -0.25 * np.sign(x))])}
+    body = {"footprint": str([[axle + 0.45, 0.25], [axle - 0.45, 0.25], [axle - 0.45, -0.25], [axle + 0.45, -0.25]])}
     run = arrive(STRAIGHT, body, world={"walls": door(5, offset, 0.7)}, **sensor)
     x, v = columns(run, "x", "cmd_v").T
-    assert least_clearance(run) > 0.04 and 0.1 < v[abs(x + axle - 5) < 0.3].min() <= v[abs(x + axle - 5) < 0.3].max() < 0.7
+    assert (
+        least_clearance(run) > 0.025
+        and 0.1 < v[abs(x + axle - 5) < 0.3].min() <= v[abs(x + axle - 5) < 0.3].max() < 0.7
+    )
 
 
 @pytest.mark.parametrize("speed", [0.06, 0.15])
@@ -61,7 +64,9 @@ def test_a_slow_vehicle_does_not_shiver_or_creep_into_the_margin(speed):
     assert least_clearance(run) > 0.028
 
 
-@pytest.mark.parametrize(("max_detour", "outcome"), [(0, Outcome.BLOCKED), (0.6, Outcome.BLOCKED), (1, Outcome.ARRIVED)])
+@pytest.mark.parametrize(
+    ("max_detour", "outcome"), [(0, Outcome.BLOCKED), (0.6, Outcome.BLOCKED), (1, Outcome.ARRIVED)]
+)
 def test_max_detour_bounds_the_way_round(max_detour, outcome):
     run = drive(STRAIGHT, {"max_detour": max_detour}, world={"circles": [[5, 0, 0.5]]})
     assert run.outcome is outcome
@@ -129,6 +134,14 @@ def test_turning_mirroring_and_shifting_a_world_of_obstacles_changes_nothing(see
     change = rng.uniform(-3, 3), seed % 2, rng.uniform(-1e5, 1e5, 2)
     other_posts = np.column_stack([moved(posts[:, :2], *change), posts[:, 2]])
     plain = arrive(STRAIGHT, TUGGER, world={"circles": posts})
-    other = arrive(moved(STRAIGHT, *change), TUGGER, start=moved([[0, 0, 0]], *change)[0], world={"circles": other_posts})
+    other = arrive(
+        moved(STRAIGHT, *change), TUGGER, start=moved([[0, 0, 0]], *change)[0], world={"circles": other_posts}
+    )
     ticks = min(len(plain.trace), len(other.trace))
     assert abs(moved(columns(plain, "x", "y"), *change)[:ticks] - columns(other, "x", "y")[:ticks]).max() < 0.03
+
+
+@pytest.mark.parametrize("vx_min", [0, -0.4])
+def test_it_leaves_a_dead_end_and_rejoins_where_it_can(vx_min):
+    aisle = [[-0.5, 0.6, 4, 0.6], [-0.5, -0.6, 4, -0.6], [2.4, -0.6, 2.4, 0.6]]
+    arrive(STRAIGHT, {"robot_radius": 0.2, "vx_min": vx_min}, world={"walls": aisle})

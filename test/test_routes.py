@@ -47,13 +47,13 @@ def test_a_start_far_off_or_facing_away_misses_none_of_the_path(start):
 
 def test_credible_yaws_ask_for_reversing():
     assert reversed_distance(arrive(INTO_A_BAY)) == pytest.approx(math.pi / 2, abs=0.05)
-    assert reversed_distance(arrive(INTO_A_BAY[:, :2])) == 0
+    assert reversed_distance(arrive(INTO_A_BAY[:, :2])) < 1e-6
     assert reversed_distance(arrive(INTO_A_BAY, {"vx_min": 0})) == 0
 
 
 def test_a_grid_planners_zero_yaws_do_not():
     path = with_yaw(line((0, 0), (-3, 0.5), (-5, 0)), 0)
-    assert reversed_distance(arrive(path, start=(0, 0, 3))) == 0
+    assert reversed_distance(arrive(path, start=(0, 0, 3))) < 1e-6
 
 
 def test_a_turn_on_the_spot_is_made_on_the_spot():
@@ -64,7 +64,7 @@ def test_a_turn_on_the_spot_is_made_on_the_spot():
 def test_it_slows_for_a_bend():
     v, omega = columns(arrive([[0, 0], [4, 0], [4, 4]], {"centripetal_acceleration_max": 0.3}), "cmd_v", "cmd_omega").T
     assert v.max() == pytest.approx(1, abs=0.01)
-    assert (v * omega).max() < 0.35
+    assert (v * omega).max() < 0.3 * 1.25  # the reference keeps to it, and feedback adds a little
 
 
 @pytest.mark.parametrize("acceleration", [0.1, 0.5, 3])

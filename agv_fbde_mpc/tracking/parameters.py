@@ -87,7 +87,7 @@ class Parameters(NodeParameters):
         "",
         (0, 1e8),
     )
-    yaw_weight: float = declare(1.0, "Cost of squared yaw error.", "", (0, 1e8))
+    yaw_weight: float = declare(2.0, "Cost of squared yaw error.", "", (0, 1e8))
     vx_weight: float = declare(
         Derived("position_weight / 5", lambda p: max(p.position_weight / 5, 1e-6)),
         "Cost of squared speed error.",
@@ -95,12 +95,7 @@ class Parameters(NodeParameters):
         (1e-6, 1e8),
     )
     wz_weight: float = declare(0.2, "Cost of squared yaw rate error.", "", (1e-6, 1e8))
-    comfort_weight: float = declare(
-        Derived("3 × position_weight", lambda p: 3 * p.position_weight),
-        "Cost of squared sideways depth inside `comfort_margin`.",
-        "",
-        (0, 1e9),
-    )
+    comfort_weight: float = declare(20.0, "Cost of squared sideways depth inside `comfort_margin`.", "", (0, 1e9))
     algorithm: str = declare("fast", "How the solver finds its step.", choices=("fast", "paper"))
     max_iterations: int = declare(
         Derived("100 for fast, 500 for paper", lambda p: 100 if p.algorithm == "fast" else 500, int),

@@ -95,9 +95,9 @@ def _bound(robot: Record, motion: Record, stages: np.ndarray) -> None:
     first = stages[0]
     first.x[X], first.x[Y], first.x[YAW] = 0.0, 0.0, motion.start[2]
     first.x[LAST_V], first.x[LAST_OMEGA] = motion.command[0], motion.command[1]
-    # A robot at the margin may be unable to help coming a little nearer. It must win that back, or it would creep in.
+    # A robot at the margin may be unable to help coming a little nearer. The floor keeps it from creeping in.
     margin = clip(motion.clearance, 0.0, robot.safety_margin)
-    give = max(margin - max(0.9 * motion.clearance, 0.55 * motion.margin), 0.0)
+    give = max(margin - max(0.9 * motion.clearance, 0.85 * motion.margin), 0.0)
     reverses = motion.command[0] < 0.0
     for k in range(len(stages)):
         stage = stages[k]

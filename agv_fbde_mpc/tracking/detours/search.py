@@ -65,9 +65,13 @@ def search(
     `visited` has a bit for each heading in each cell. A move is checked only when its turn comes, as few do.
     """
     robot, frame = robots[0], frames[0]
+    best, least = (
+        SEARCHING,
+        math.inf,
+    )  # once the budget is spent, any goal will do: the cheaper ones may be out of reach
     while budget > 0:
         if not heap[0].value or count + len(moves) + 1 > len(nodes):
-            return FAILED, count
+            return (FAILED if best == SEARCHING else best), count
         n = pop(heap)[1]
         node = nodes[n]
         if node.goal >= 0:
@@ -85,7 +89,9 @@ def search(
             goal, cost = _best_goal(goals, node, last, 3 * frame.cell)
             if goal >= 0:
                 nodes[count].parent, nodes[count].goal = n, goal
-                push(heap, node.cost + GREED * cost, count)
+                cost = node.cost + GREED * cost
+                push(heap, cost, count)
+                best, least = (count, cost) if cost < least else (best, least)
                 count += 1
         for m in range(len(moves)):
             move, child = moves[m], nodes[count]
@@ -104,7 +110,7 @@ def search(
             to_go = cost_to_go(frame, grid, child.x, child.y, cos * moves[0].gear, sin * moves[0].gear)
             push(heap, child.cost + GREED * to_go, count)
             count += 1
-    return SEARCHING, count
+    return best, count
 
 
 @inlined

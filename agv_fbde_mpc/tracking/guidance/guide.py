@@ -88,7 +88,9 @@ class Guide:
     def _why_blocked(self) -> str:
         if not self._robot[0]["max_detour"]:
             return "an obstacle is on the path, and max_detour is 0"
-        return "an obstacle is on the path; " + ("looking for a way round" if self._is_undecided else "no way leads past it")
+        return "an obstacle is on the path; " + (
+            "looking for a way round" if self._is_undecided else "no way leads past it"
+        )
 
     def _join(self) -> None:
         robot, motion = self._robot[0], self._motion[0]
