@@ -10,7 +10,6 @@ from agv_fbde_mpc.tracking.kinematics import clip
 from agv_fbde_mpc.tracking.parameters import Parameters
 
 UNLIMITED = 1e4  # stands for a limit that is switched off, and unlike infinity can be multiplied by zero
-MAX_LIMITS = 10
 _COPIED = (
     *("vx_max", "vx_min", "wz_max", "wz_min", "model_delay", "model_dt", "centripetal_acceleration_max"),
     *("position_weight", "yaw_weight", "vx_weight", "wz_weight", "comfort_weight"),
@@ -32,8 +31,6 @@ ROBOT = layout(
     ("turning",),
     ("wheel_speed",),
     ("half_track",),
-    ("limits", int),
-    ("limit", MAX_LIMITS, 5),  # rows a, b, c, d, e of a v + b ω + c v̇ + d ω̇ ≤ e; the bounds on v are not among them
 )
 
 
@@ -53,18 +50,6 @@ def new_robot(p: Parameters, speed_limit: float = math.inf) -> np.ndarray:
     robot["wheel_speed"], robot["half_track"] = p.wheel_speed_max or UNLIMITED, p.wheel_separation / 2
     robot["top_speed"] = min(speed_limit, robot["wheel_speed"])
     robot["cruise_speed"] = min(max(p.cruise_speed, p.vx_min), p.vx_max, robot["top_speed"])
-
-    limits = [(0.0, 1.0, 0.0, 0.0, p.wz_max), (0.0, -1.0, 0.0, 0.0, -p.wz_min)]
-    if p.ax_max or p.ax_min:
-        limits += [(0, 0, 1, 0, robot["speeding_up"]), (0, 0, -1, 0, robot["braking"])]
-    if p.az_max:
-        limits += [(0, 0, 0, sign, p.az_max) for sign in (1, -1)]
-    if p.wheel_speed_max:
-        limits += [
-            (sign, side * p.wheel_separation / 2, 0, 0, p.wheel_speed_max) for sign in (1, -1) for side in (1, -1)
-        ]
-    robot["limits"] = len(limits)
-    robot["limit"][: len(limits)] = limits
     return robots
 
 

@@ -5,6 +5,7 @@ The search works in the robot's frame, so that the result does not depend on the
 
 import cmath
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numba import float64
@@ -22,9 +23,18 @@ MAX_CELLS = 40_000
 MAX_NODES = 500_000
 NODES_PER_TICK = 3000
 ROOM_BEHIND, ROOM_AHEAD = 0.3, 1.0  # metres of clear lane about a row that is worth returning to
-MERGING = 1.0  # metres after the obstruction at which it is best to be back
-LATEST = 5.0  # and at which at the latest
+LATEST = 5.0  # metres after the obstruction at which to be back at the latest
 BEHIND = 1.0  # metres of lane behind the robot that are still its to use
+
+
+class Tactic(NamedTuple):
+    extra_margin: float = 0.0
+    merging: float = 1.0  # metres after the obstruction at which it is best to be back
+
+
+# Tried in turn. A search can use itself up on a stretch of lane that is hard to enter, or on a gap just too narrow.
+AFTER_FAILURE = (Tactic(), Tactic(merging=LATEST), Tactic(0.05, LATEST))
+WHEN_STUCK = (Tactic(0.02), Tactic(0.05), Tactic())
 
 
 class Detour:
@@ -43,14 +53,14 @@ class Detour:
         goal_yaw: float | None,
         capsules: np.ndarray,
         points: np.ndarray,
-        extra_margin: float,
+        tactic: Tactic,
     ) -> None:
         """`here` and `blocked` index `lane`. `goal_yaw` is None unless the lane ends at the goal, and NaN for any."""
         self.rows: np.ndarray | None = None
         self.rejoin, self.failed = 0, False
         self._robot, self._here = robot, lane[here]
         self._origin, self._yaw = complex(*motion["start"][:2]), float(motion["start"][2])
-        self._margin = float(robot[0]["safety_margin"]) + extra_margin
+        self._margin = float(robot[0]["safety_margin"]) + tactic.extra_margin
 
         local = self._localise(capsules)
         local[:, 2:4] = _as_points((capsules[:, 2] + 1j * capsules[:, 3]) * cmath.exp(-1j * self._yaw))
@@ -59,7 +69,7 @@ class Detour:
         self._lane["x"], self._lane["y"] = self._localise(positions(lane)).T
         self._lane["yaw"] -= self._yaw
         distances = np.concatenate([[0.0], np.cumsum(np.hypot(*np.diff(positions(lane), axis=0).T))])
-        self._choose_goals(distances, here, blocked, goal_yaw)
+        self._choose_goals(distances, here, blocked, goal_yaw, tactic.merging)
         self.failed = not len(self._goals)
         if not self.failed:
             used = slice(np.searchsorted(distances, distances[here] - BEHIND), self._goal_rows[-1] + 1)
@@ -83,7 +93,9 @@ class Detour:
         local[:, :2] = _as_points((table[:, 0] + 1j * table[:, 1] - self._origin) * cmath.exp(-1j * self._yaw))
         return local
 
-    def _choose_goals(self, distances: np.ndarray, here: int, blocked: int, goal_yaw: float | None) -> None:
+    def _choose_goals(
+        self, distances: np.ndarray, here: int, blocked: int, goal_yaw: float | None, merging: float
+    ) -> None:
         """Rows of the lane past the obstruction, the earlier the better, so that little of it is left out."""
         lane = self._lane
         _measure(self._robot, self._scene, lane[here:], self._margin)
@@ -103,7 +115,7 @@ class Detour:
             rows = np.append(rows, len(lane) - 1) if self._has_room(goals[-1]) else rows
         if len(rows):
             rows = rows[distances[rows] <= distances[rows[0]] + LATEST]
-            best = min(distances[rows[0]] + MERGING, distances[rows[-1]])
+            best = min(distances[rows[0]] + merging, distances[rows[-1]])
             goals["cost"][: len(rows)] = abs(distances[rows] - best) * np.where(distances[rows] < best, 0.95, 1.0)
         self._goals, self._goal_rows = goals[: len(rows)], rows
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from agv_fbde_mpc.tracking.command import Status
-from agv_fbde_mpc.tracking.detours.detour import Detour
+from agv_fbde_mpc.tracking.detours.detour import AFTER_FAILURE, WHEN_STUCK, Detour
 from agv_fbde_mpc.tracking.guidance import reference
 from agv_fbde_mpc.tracking.guidance.lane import ROWS_PER_SMOOTHING, Lane
 from agv_fbde_mpc.tracking.guidance.reference import FINISHED, GIVING_WAY, HALTED, LOST, OBSTRUCTED, RUNNING_OUT, STUCK
@@ -20,7 +20,6 @@ Stop = tuple[Status, str]  # why the robot should brake, where there is no refer
 DETOUR_RANGE = 15.0  # metres of lane that a search can use
 RETRY_TIME = 0.5  # seconds between searches that find nothing
 SETTLING_TIME = 0.15  # seconds at rest over which the pose is averaged, to judge the arrival
-STUCK_MARGINS = (0.02, 0.05, 0.0)  # added in turn, so that a robot that is stuck tries another way
 _ARRIVED, _SETTLING = (Status.ARRIVED, ""), (Status.TRACKING, "")
 
 
@@ -32,7 +31,7 @@ class Guide:
         self._track, self._progress = np.zeros(0, ROW), np.zeros(1, PROGRESS)
         self._detour: Detour | None = None  # a search that takes several ticks
         self._next_search, self._times_stuck = 0.0, 0
-        self._is_undecided = self._has_failed = False  # of the search for the present obstruction
+        self._is_undecided, self._failures = False, 0  # of the searches for a way round the present obstruction
         self._poses_at_rest: list[np.ndarray] = []
 
     def lead(self, stages: np.ndarray) -> Stop | None:
@@ -43,7 +42,7 @@ class Guide:
             self._join()
         news = self._follow(stages)
         if not news & (OBSTRUCTED | STUCK):
-            self._is_undecided = self._has_failed = False
+            self._is_undecided, self._failures = False, 0
         return self._respond(news, stages) if news else None
 
     def parameters_changed(self, lost_reverse: bool) -> None:
@@ -127,7 +126,7 @@ class Guide:
     def _set_track(self, rows: np.ndarray, index: int = 0) -> None:
         shape_track(self._robot, rows)
         self._track, self._progress[0], self._detour = rows, (index, 0.0, 0.0, 0, False, 0.0, 0.0), None
-        self._is_undecided = self._has_failed = False
+        self._is_undecided, self._failures = False, 0
 
     def _is_at_rest(self) -> bool:
         motion = self._motion[0]
@@ -145,14 +144,15 @@ class Guide:
                 return False
             self._detour = self._plan_detour(stuck)
         detour = self._detour
-        has_ended = detour.advance()
-        self._is_undecided = not has_ended and not self._has_failed
-        if not has_ended:
+        if not detour.advance():
+            self._is_undecided = self._failures < len(AFTER_FAILURE)
             self._detour = detour if self._is_at_rest() else None
             return False
         self._detour = None
         if detour.rows is None:
-            self._progress["still"], self._has_failed = 0.0, True
+            self._progress["still"] = 0.0
+            self._failures += 1
+            self._is_undecided &= self._failures < len(AFTER_FAILURE)
             return False
         assert self._lane
         self._set_track(np.concatenate([detour.rows, self._lane.rows[self._lane.index(detour.rejoin) :]]))
@@ -165,9 +165,9 @@ class Guide:
         here, blocked = (int(self._track[progress[name]]["mark"]) for name in ("index", "blocked"))
         if not lane.complete and self._track[progress["index"]]["to_go"] - lane.rows[-1]["to_go"] < DETOUR_RANGE:
             self._extend()
-        extra_margin = 0.0
+        tactic = AFTER_FAILURE[self._failures % len(AFTER_FAILURE)]
         if stuck:
-            blocked, extra_margin = here, STUCK_MARGINS[self._times_stuck % len(STUCK_MARGINS)]
+            blocked, tactic = here, WHEN_STUCK[self._times_stuck % len(WHEN_STUCK)]
             self._times_stuck += 1
         goal_yaw = math.nan if self.route.goal_yaw is None else self.route.goal_yaw
         capsules, scene = self._surroundings.capsules, self._surroundings.scene
@@ -175,7 +175,7 @@ class Guide:
             [capsules[~capsules[:, 5:].any(axis=1)], swept_capsules(self._robot[0], scene, motion["start"][:2])]
         )
         where = (lane.rows, lane.index(here), lane.index(blocked), goal_yaw if lane.complete else None)
-        return Detour(self._robot, motion, *where, fixed, self._surroundings.points, extra_margin)
+        return Detour(self._robot, motion, *where, fixed, self._surroundings.points, tactic)
 
     def _park(self) -> Stop | None:
         """At the end of the track: arrive, or set a new track that turns, or drives, to the goal."""

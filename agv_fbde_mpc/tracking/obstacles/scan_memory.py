@@ -16,6 +16,8 @@ MAX_POINTS = 100_000
 MAX_REMEMBERED = 20_000
 BEARINGS = 512
 HIDDEN_DEPTH = 0.1  # metres behind a new point at which an old one is hidden, and not merely seen again
+# A robot that forgot the far side of an obstacle would try one dead end after the other for ever.
+HIDDEN_MEMORY, HIDDEN_RANGE = 10.0, 6.0  # times scan_memory for which hidden points are kept, within these metres
 RESOLUTION = 0.02  # metres; one point is remembered in each square of this side
 VIEW_EDGE = 0.02  # radians at each edge of the view in which no return proves nothing
 
@@ -52,6 +54,12 @@ def _bearing(x: float, y: float) -> int:
     """A bin that grows with the angle, as atan2's would, at a fraction of the cost."""
     slope = y / (abs(x) + abs(y) + 1e-12)
     return int((1 + slope if x >= 0.0 else 3 - slope) * (BEARINGS / 4)) % BEARINGS
+
+
+@inlined
+def _range_about(ranges: np.ndarray, bearing: int) -> float:
+    """The neighbours count too, or a wall that is seen at a grazing angle would get holes."""
+    return min(ranges[(bearing - 1) % BEARINGS], ranges[bearing], ranges[(bearing + 1) % BEARINGS])
 
 
 @inlined
@@ -92,12 +100,16 @@ def _merge(
     most = min(count + MAX_REMEMBERED, len(merged))
     for i in range(len(old)):
         x, y = old[i, 0] - pose[0], old[i, 1] - pose[1]
-        if count == most or not now - old[i, 2] < robot.scan_memory:
+        age = now - old[i, 2]
+        if count == most or not age < HIDDEN_MEMORY * robot.scan_memory:
             break
         ahead, left = in_body_frame(old[i, 0] - view[0], old[i, 1] - view[1], view_cos, view_sin)
         distance = norm(ahead, left)
-        in_view = ahead >= edge * distance and ranges[_bearing(ahead, left)] > distance - HIDDEN_DEPTH
-        if in_view or _is_on_body(robot, x, y, cos, sin):
+        in_view = ahead >= edge * distance
+        if in_view and _range_about(ranges, _bearing(ahead, left)) > distance - HIDDEN_DEPTH:
+            continue
+        is_too_old = age >= robot.scan_memory and not (in_view and distance < HIDDEN_RANGE)
+        if is_too_old or _is_on_body(robot, x, y, cos, sin):
             continue
         x, y = in_body_frame(x, y, cos, sin)
         square = (round(x / RESOLUTION) * 1_000_003 + round(y / RESOLUTION) * 7) & 0xFFFFFFFFFFFF
