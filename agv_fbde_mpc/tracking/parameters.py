@@ -56,7 +56,7 @@ class Parameters(NodeParameters):
     max_detour: float = declare(2.0, "How far a detour may leave the path. At 0 the robot waits.", "m", (0, 20))
     scan_memory: float = declare(
         Derived("3 m / vx_max, within 5 to 60", lambda p: min(max(3 / p.vx_max, 5.0), 60.0)),
-        "How long scan points are kept after they leave the view.",
+        "How long scan points are kept out of view. Those hidden behind others are kept ten times as long.",
         "s",
         (0, 600),
     )
