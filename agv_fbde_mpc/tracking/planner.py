@@ -140,8 +140,8 @@ def _start_cold(robot: Record, stages: np.ndarray, follows: bool, swerve: float)
         stage.circles = 0
         for i in range(len(stage.multiplier)):
             stage.multiplier[i] = 0.0
+        stage.u[0], stage.u[1] = v, omega
         if not stage.terminal:
-            stage.u[0], stage.u[1] = v, omega
             prepare(Unicycle(robot), stage)
             dynamics(Unicycle(robot), stage, stages[k + 1].x)
 

@@ -24,6 +24,7 @@ MAX_NODES = 500_000
 NODES_PER_TICK = 3000
 ROOM_BEHIND, ROOM_AHEAD = 0.3, 1.0  # metres of clear lane about a row that is worth returning to
 LATEST = 5.0  # metres after the obstruction at which to be back at the latest
+DRIFT, DRIFT_ANGLE = 0.16, 0.15
 BEHIND = 1.0  # metres of lane behind the robot that are still its to use
 
 
@@ -74,6 +75,11 @@ class Detour:
         if not self.failed:
             used = slice(np.searchsorted(distances, distances[here] - BEHIND), self._goal_rows[-1] + 1)
             self._begin(positions(self._lane[used]), motion, REVERSE if lane[blocked]["gear"] == REVERSE else FORWARD)
+
+    def starts_near(self, pose: np.ndarray) -> bool:
+        """Whether a robot that has driven on during the search can still take up its result."""
+        turned = abs(math.remainder(pose[2] - self._yaw, math.tau))
+        return bool(abs(complex(*pose[:2]) - self._origin) < DRIFT and turned < DRIFT_ANGLE)
 
     def advance(self) -> bool:
         """Search for a tick's worth of time. True once it has ended, one way or the other."""

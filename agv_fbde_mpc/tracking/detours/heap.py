@@ -14,9 +14,9 @@ def push(heap: np.ndarray, key: float, value: int) -> None:
     if i == len(heap):
         return
     heap[0].value = i
-    while i > 1 and heap[i // 2].key > key:
-        heap[i].key, heap[i].value = heap[i // 2].key, heap[i // 2].value
-        i //= 2
+    while i > 1 and heap[i >> 1].key > key:
+        heap[i].key, heap[i].value = heap[i >> 1].key, heap[i >> 1].value
+        i >>= 1
     heap[i].key, heap[i].value = key, value
 
 
@@ -26,7 +26,7 @@ def pop(heap: np.ndarray) -> tuple[float, int]:
     key, value = heap[size + 1].key, heap[size + 1].value
     heap[0].value, i = size, 1
     while 2 * i <= size:
-        child = 2 * i + (2 * i < size and heap[2 * i + 1].key < heap[2 * i].key)
+        child = 2 * i + (heap[2 * i + 1].key < heap[2 * i].key)  # beyond the end lies `key` itself
         if heap[child].key >= key:
             break
         heap[i].key, heap[i].value = heap[child].key, heap[child].value

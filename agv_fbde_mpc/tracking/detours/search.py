@@ -25,7 +25,8 @@ from agv_fbde_mpc.tracking.robot import ROBOT
 
 HEADINGS = 48
 ROWS_PER_MOVE = 4
-GREED = 1.3  # weight of the cost to go; above 1 it trades a little length for a much quicker search
+# The cost to go outweighs the cost so far, and more so the longer a search takes. That trades a little length for speed.
+GREED, MOST_GREED, IMPATIENCE = 1.3, 2.5, 1.5e-4  # the last is per node
 STOP_COST = 0.6  # for a change of gear
 STEERING_COST = 0.25  # per radian by which a move turns more or less than the one before
 GOAL_SIDE, GOAL_ANGLE = 0.04, 0.14  # how nearly a goal must be met; the splice takes up the rest
@@ -84,12 +85,12 @@ def search(
             continue
         visited[i, j] |= _heading_bit(node.yaw)
 
-        last = moves[node.move]
+        last, thrift = moves[node.move], 1 / min(GREED + IMPATIENCE * count, MOST_GREED)
         if n and grid[NEAR_GOAL, i, j] < math.inf:
             goal, cost = _best_goal(goals, node, last, 3 * frame.cell)
             if goal >= 0:
                 nodes[count].parent, nodes[count].goal = n, goal
-                cost = node.cost + GREED * cost
+                cost += thrift * node.cost
                 push(heap, cost, count)
                 best, least = (count, cost) if cost < least else (best, least)
                 count += 1
@@ -108,7 +109,7 @@ def search(
             child.parent, child.move, child.goal = n, m, -1
             cos, sin = cos_sin(child.yaw)
             to_go = cost_to_go(frame, grid, child.x, child.y, cos * moves[0].gear, sin * moves[0].gear)
-            push(heap, child.cost + GREED * to_go, count)
+            push(heap, thrift * child.cost + to_go, count)
             count += 1
     return best, count
 

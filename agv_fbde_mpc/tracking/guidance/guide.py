@@ -42,7 +42,7 @@ class Guide:
             self._join()
         news = self._follow(stages)
         if not news & (OBSTRUCTED | STUCK):
-            self._is_undecided, self._failures = False, 0
+            self._detour, self._is_undecided, self._failures = None, False, 0
         return self._respond(news, stages) if news else None
 
     def parameters_changed(self, lost_reverse: bool) -> None:
@@ -135,7 +135,9 @@ class Guide:
     def _go_round(self, stuck: bool) -> bool:
         """Search, or go on searching. True if there is a new track."""
         motion = self._motion[0]
-        if self._detour is None or not self._is_at_rest():
+        if self._detour and not self._detour.starts_near(motion["start"]):
+            self._detour = None
+        if self._detour is None:
             if motion["clock"] < self._next_search:
                 return False
             self._next_search = motion["clock"] + RETRY_TIME
@@ -146,7 +148,6 @@ class Guide:
         detour = self._detour
         if not detour.advance():
             self._is_undecided = self._failures < len(AFTER_FAILURE)
-            self._detour = detour if self._is_at_rest() else None
             return False
         self._detour = None
         if detour.rows is None:

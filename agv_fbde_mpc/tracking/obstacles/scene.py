@@ -53,6 +53,8 @@ def clearance(body: Record, scene: np.ndarray, x: float, y: float, yaw: float, e
         if t < 0.0 and is_moving(group):
             break
         from_x, from_y = x - t * group.vx, y - t * group.vy
+        if (group.x - from_x) ** 2 + (group.y - from_y) ** 2 > (body.swing + body.radius + least + group.radius) ** 2:
+            continue
         at_x, at_y = in_body_frame(group.x - from_x, group.y - from_y, cos, sin)
         if not may_be_within(body, at_x, at_y, least + group.radius):
             continue
