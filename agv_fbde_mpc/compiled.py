@@ -4,6 +4,7 @@ A `kernel` is called by other compiled code; from Python it runs as the plain fu
 An `entry` is called from Python, with exactly the types that it declares, once `load_entries` has run.
 """
 
+import contextlib
 import functools
 import hashlib
 import os
@@ -12,7 +13,8 @@ import shutil
 import sys
 import tempfile
 import threading
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -31,6 +33,8 @@ Record = Any  # one element of a structured array, its fields as attributes
 # Without Numba's runtime (_nrt) an allocation does not compile, and arrays are passed without reference counting.
 # The fastmath flags leave out nnan and ninf, which would remove the checks for NaN.
 OPTIONS: Any = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract", "nsz", "arcp"}}
+
+LOCK_PATIENCE = 60.0  # seconds; the other process may have been suspended
 
 _PACKAGE = Path(__file__).parent
 _IMPORT = re.compile(
@@ -103,7 +107,8 @@ def load_entries() -> None:
         while _pending:
             dispatcher, argument_types, name = _pending[0]
             if root:
-                _compile_through_cache(dispatcher, argument_types, root / name)
+                with _one_process_at_a_time(root / f"{name}.lock"):
+                    _compile_through_cache(dispatcher, argument_types, root / name)
             dispatcher.compile(argument_types)
             dispatcher.disable_compile()
             del _pending[0]
@@ -124,6 +129,22 @@ def fingerprint(source: Path) -> str:
                 unread += [path.with_suffix(".py"), path / "__init__.py"]
     versions = f"{sys.version} {numba.__version__} {np.__version__}"
     return hashlib.sha256("\0".join([versions, *texts.values()]).encode()).hexdigest()[:16]
+
+
+@contextlib.contextmanager
+def _one_process_at_a_time(lock: Path) -> Iterator[None]:
+    """Nodes that start together share one compilation. Without the lock, each only does its own."""
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError, ImportError):
+            import fcntl
+
+            file, deadline = stack.enter_context(lock.open("a")), time.monotonic() + LOCK_PATIENCE
+            while time.monotonic() < deadline:
+                with contextlib.suppress(BlockingIOError):
+                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    break
+                time.sleep(0.05)
+        yield
 
 
 def _compile_through_cache(dispatcher: Any, argument_types: tuple, folder: Path) -> None:

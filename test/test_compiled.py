@@ -1,9 +1,11 @@
 """Kernels cannot allocate, and the disk cache is fresh, private and never needed."""
 
+import fcntl
 import os
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numba
@@ -64,6 +66,19 @@ def test_the_cache_needs_no_home_and_follows_an_edit_to_a_callee(package):
 def test_an_upgrade_during_the_start_does_not_poison_the_cache(package):
     upgrade = f"import pathlib; pathlib.Path('agv_fbde_mpc/leaf.py').write_text({LEAF.format(3)!r})"
     assert [start(package, upgrade), start(package)] == ["2.0 compiled", "3.0 compiled"]
+
+
+def test_processes_that_start_together_compile_once(package):
+    with ThreadPoolExecutor(3) as pool:
+        assert sorted(pool.map(start, [package] * 3)) == ["2.0 cached", "2.0 cached", "2.0 compiled"]
+
+
+def test_a_process_that_never_lets_go_of_the_cache_does_not_stop_the_start(package):
+    start(package)
+    (lock,) = package.parent.rglob("*.lock")
+    with lock.open() as file:
+        fcntl.flock(file, fcntl.LOCK_EX)
+        assert start(package, "from agv_fbde_mpc import compiled; compiled.LOCK_PATIENCE = 0.2") == "2.0 cached"
 
 
 def test_a_damaged_cache_is_rebuilt(package):
