@@ -22,6 +22,7 @@ if HAS_TF2:
 class SimulatedSensors:
     def __init__(self, node: Node, simulator: Simulator) -> None:
         self._simulator, scenario = simulator, simulator.scenario
+        self._ranges: np.ndarray | None = None
         kinds = {"odom": Odometry}
         if scenario.lidar:
             kinds["scan"] = LaserScan
@@ -41,8 +42,10 @@ class SimulatedSensors:
         simulator, scenario = self._simulator, self._simulator.scenario
         pose, velocity = (values.tolist() for values in simulator.measure())
         messages = {"odom": odometry_message(stamp, pose, velocity)}
-        if scenario.lidar and (ranges := simulator.scan()) is not None:
-            messages["scan"] = scan_message(stamp, scenario.lidar, ranges)
+        if self._ranges is None or simulator.plant.time:  # until the run starts, the first scan is repeated
+            self._ranges = simulator.scan()
+        if scenario.lidar and self._ranges is not None:
+            messages["scan"] = scan_message(stamp, scenario.lidar, self._ranges)
         if "obstacles" in self.topics:
             movers = scenario.world.movers_at(simulator.plant.time)
             messages["obstacles"] = circles_message(header(stamp, "odom"), movers)

@@ -10,9 +10,10 @@ import pytest
 import yaml
 from nav_msgs.msg import Odometry
 from paper_run import check_paper_run
-from rig import Probe
+from rig import SENSORS, Probe
 
 from agv_fbde_mpc.nodes.description import simulation
+from agv_fbde_mpc.nodes.messages import seconds
 from agv_fbde_mpc.nodes.subprocesses import run_nodes, started
 from agv_fbde_mpc.sim.scenario import load_scenario
 
@@ -64,6 +65,15 @@ def test_a_failed_run_has_a_failing_exit_code(tmp_path):
     exit_codes = run_nodes(simulation(scenario, output_dir=str(tmp_path)), timeout=120)
     assert exit_codes == {"agv_simulator": 1, "mpc_controller": 0, "path_publisher": 0}
     assert json.loads((tmp_path / "summary.json").read_text())["outcome"] == "timeout"
+
+
+def test_every_sensor_keeps_publishing_before_the_first_command(tmp_path):
+    with contextlib.ExitStack() as stack:
+        probe = Probe(stack, "parked")
+        heard = [probe.listen(kind, topic) for topic, kind in SENSORS.items()]
+        stack.enter_context(started("agv_simulator", {"scenario": write_scenario(tmp_path, BUSY_AISLE)}, "parked"))
+        probe.wait(lambda: all(len(messages) >= 3 for messages in heard))
+    assert all(seconds(messages[2].header.stamp) > seconds(messages[0].header.stamp) for messages in heard)
 
 
 def test_two_robots_drive_side_by_side_in_real_time(tmp_path):
