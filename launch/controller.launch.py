@@ -5,11 +5,11 @@ from pathlib import Path
 from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, OpaqueFunction
 from launch.conditions import IfCondition
-from launch.launch_description_sources import PythonLaunchDescriptionSource
-from launch.substitutions import LaunchConfiguration, PathJoinSubstitution, ThisLaunchFileDir
+from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
 TOPICS = ("cmd_vel", "odom", "scan", "plan", "tf", "tf_static")
+RVIZ = str(Path(__file__).with_name("rviz.launch.py"))
 ARGUMENTS = (
     ("params_file", None, "The robot's parameters. Start from config/robot.yaml."),
     ("namespace", "", "Namespace of the node and its topics."),
@@ -33,15 +33,10 @@ def controller(context: LaunchContext) -> list:
         remappings=[(topic, given[f"{topic}_topic"]) for topic in TOPICS],
         output="screen",
     )
-    return [node]
+    # RViz first: where it is missing, launch gives up and would leave a started controller running.
+    return [IncludeLaunchDescription(RVIZ, condition=IfCondition(LaunchConfiguration("rviz"))), node]
 
 
 def generate_launch_description() -> LaunchDescription:
-    rviz = PythonLaunchDescriptionSource(PathJoinSubstitution([ThisLaunchFileDir(), "rviz.launch.py"]))
-    return LaunchDescription(
-        [
-            *(DeclareLaunchArgument(name, default_value=value, description=text) for name, value, text in ARGUMENTS),
-            OpaqueFunction(function=controller),
-            IncludeLaunchDescription(rviz, condition=IfCondition(LaunchConfiguration("rviz"))),
-        ]
-    )
+    arguments = [DeclareLaunchArgument(name, default_value=value, description=text) for name, value, text in ARGUMENTS]
+    return LaunchDescription([*arguments, OpaqueFunction(function=controller)])

@@ -1,5 +1,7 @@
 """Run a scenario through the controller, the simulator and the path publisher. By default, the paper's experiment."""
 
+from pathlib import Path
+
 from launch import LaunchContext, LaunchDescription
 from launch.actions import (
     DeclareLaunchArgument,
@@ -10,14 +12,14 @@ from launch.actions import (
     Shutdown,
 )
 from launch.conditions import IfCondition
-from launch.launch_description_sources import PythonLaunchDescriptionSource
-from launch.substitutions import LaunchConfiguration, PathJoinSubstitution, ThisLaunchFileDir
+from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from agv_fbde_mpc.nodes.description import simulation
 from agv_fbde_mpc.nodes.isolation import isolate
 
+RVIZ = str(Path(__file__).with_name("rviz.launch.py"))
 ARGUMENTS = (
     ("scenario", "paper", "A shipped scenario, a scenario file or a path file."),
     ("lockstep", "true", "Step with the controller through /clock. If false, run on the wall clock."),
@@ -34,6 +36,7 @@ def nodes(context: LaunchContext) -> list:
     domain = isolate(int(given["domain_id"]) if given["domain_id"] else None)
     return [
         SetLaunchConfiguration("use_sim_time", str(lockstep).lower()),  # for RViz
+        IncludeLaunchDescription(RVIZ, condition=IfCondition(LaunchConfiguration("rviz"))),  # first: it may be missing
         LogInfo(msg=f"To listen in: export ROS_DOMAIN_ID={domain} ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST"),
         *(node(executable, parameters) for executable, parameters in description.items()),
     ]
@@ -46,11 +49,5 @@ def node(executable: str, parameters: dict) -> Node:
 
 
 def generate_launch_description() -> LaunchDescription:
-    rviz = PythonLaunchDescriptionSource(PathJoinSubstitution([ThisLaunchFileDir(), "rviz.launch.py"]))
-    return LaunchDescription(
-        [
-            *(DeclareLaunchArgument(name, default_value=value, description=text) for name, value, text in ARGUMENTS),
-            OpaqueFunction(function=nodes),
-            IncludeLaunchDescription(rviz, condition=IfCondition(LaunchConfiguration("rviz"))),
-        ]
-    )
+    arguments = [DeclareLaunchArgument(name, default_value=value, description=text) for name, value, text in ARGUMENTS]
+    return LaunchDescription([*arguments, OpaqueFunction(function=nodes)])

@@ -18,6 +18,7 @@ if not os.environ.get("AMENT_PREFIX_PATH") or "agv_fbde_mpc" not in get_packages
     pytest.skip("needs `colcon build` and its install/setup.bash", allow_module_level=True)
 
 HERE = Path(__file__).parent
+TEMPLATE = HERE.parents[1] / "config" / "robot.yaml"
 LAUNCH = ["ros2", "launch", "agv_fbde_mpc"]
 
 
@@ -42,15 +43,26 @@ def test_a_scenario_file_runs_and_ends_by_itself(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "arguments", [("sim.launch.py", "scenario:=nil"), ("controller.launch.py", "params_file:=nil")]
+    ("missing", "arguments"),
+    [
+        ("nil", ["sim.launch.py", "scenario:=nil"]),
+        ("nil", ["controller.launch.py", "params_file:=nil"]),
+        ("rviz2", ["sim.launch.py", "rviz:=true"]),
+        ("rviz2", ["controller.launch.py", f"params_file:={TEMPLATE}", "rviz:=true"]),
+    ],
 )
-def test_a_missing_file_starts_nothing(arguments):
-    result = run(*LAUNCH, *arguments)
-    assert result.returncode != 0 and "nil" in result.stdout and "process started" not in result.stdout
+def test_a_launch_that_lacks_something_leaves_nothing_running(missing, arguments):
+    if missing in get_packages_with_prefixes():
+        pytest.skip(f"{missing} is installed")
+    with subprocess.Popen([*LAUNCH, *arguments], stdout=subprocess.PIPE, text=True, start_new_session=True) as launch:
+        output, _ = launch.communicate(timeout=60)
+    with pytest.raises(ProcessLookupError):
+        os.killpg(launch.pid, signal.SIGINT)
+    assert launch.returncode != 0 and missing in output
 
 
 def test_the_template_serves_a_robot_in_a_namespace():
-    arguments = [f"params_file:={HERE}/../../config/robot.yaml", "namespace:=cart", "cmd_vel_topic:=base/cmd"]
+    arguments = [f"params_file:={TEMPLATE}", "namespace:=cart", "cmd_vel_topic:=base/cmd"]
     with contextlib.ExitStack() as stack:
         launch = stack.enter_context(
             subprocess.Popen([*LAUNCH, "controller.launch.py", *arguments], stdin=subprocess.DEVNULL)

@@ -8,9 +8,10 @@ from pathlib import Path
 
 import pytest
 import yaml
+from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Odometry
 from paper_run import check_paper_run
-from rig import SENSORS, Probe
+from rig import SENSORS, Probe, values_of
 
 from agv_fbde_mpc.nodes.description import simulation
 from agv_fbde_mpc.nodes.messages import seconds
@@ -31,6 +32,13 @@ def write_scenario(folder, document):
     folder.mkdir(exist_ok=True)
     (folder / "scenario.yaml").write_text(yaml.safe_dump(document))
     return str(folder / "scenario.yaml")
+
+
+def names_of(probe, *node):
+    """Its topics and services."""
+    probe.wait(lambda: node in probe.node.get_node_names_and_namespaces())
+    roles = ("publisher", "subscriber", "service")
+    return [name for role in roles for name, _ in getattr(probe.node, f"get_{role}_names_and_types_by_node")(*node)]
 
 
 def test_the_paper(tmp_path, capfd):
@@ -79,18 +87,18 @@ def test_every_sensor_keeps_publishing_before_the_first_command(tmp_path):
 def test_two_robots_drive_side_by_side_in_real_time(tmp_path):
     goals = {"left": [0.6, 0.2], "right": [0.9, -0.2]}
     with contextlib.ExitStack() as stack:
-        probe, simulators, odometry = Probe(stack, ""), [], {}
+        probe, odometry = Probe(stack, ""), {}
         for name, goal in goals.items():
             (tmp_path / f"{name}.csv").write_text(f"x,y\n0,0\n{goal[0]},{goal[1]}\n")
             odometry[name] = probe.listen(Odometry, f"{name}/odom")
-            for executable, given in simulation(str(tmp_path / f"{name}.csv"), lockstep=False).items():
-                process = stack.enter_context(started(executable, given, name))
-                simulators += [process] * (executable == "agv_simulator")
-        probe.wait(lambda: all(odometry.values()) and all(probe.node.count_publishers(f"{n}/cmd_vel") for n in goals))
-        names = [name for name, _ in probe.node.get_topic_names_and_types() + probe.node.get_service_names_and_types()]
-        assert {name.split("/")[1] for name in names} <= {*goals, "probe", "rosout", "parameter_events"}
-        probe.wait(lambda: all(simulator.poll() is not None for simulator in simulators))
-    assert [simulator.returncode for simulator in simulators] == [0, 0]
+            for executable, given in simulation(str(tmp_path / f"{name}.csv"), lockstep=False, watched=True).items():
+                stack.enter_context(started(executable, given, name))
+        for namespace in goals:
+            reports = probe.listen(DiagnosticArray, f"{namespace}/diagnostics")
+            probe.wait(lambda reports=reports: reports and values_of(reports[-1])["status"] == "ARRIVED")
+            for node in ("mpc_controller", "agv_simulator", "path_publisher"):
+                roots = {name.split("/")[1] for name in names_of(probe, node, f"/{namespace}")}
+                assert roots - {"rosout", "parameter_events"} == {namespace}
     for name, goal in goals.items():
         position = odometry[name][-1].pose.pose.position
         assert [position.x, position.y] == pytest.approx(goal, abs=0.051)
