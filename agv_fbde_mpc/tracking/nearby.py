@@ -41,7 +41,13 @@ def pick_obstacles(robot: Record, motion: Record, scene: np.ndarray, stages: np.
 @inlined
 def drop_obstacles(stages: np.ndarray) -> None:
     for k in range(len(stages)):
-        stages[k].circles, stages[k].corridor[0], stages[k].corridor[1] = 0, -math.inf, math.inf
+        stages[k].circles = 0
+        _open_corridor(stages[k])
+
+
+@inlined
+def _open_corridor(stage: Record) -> None:
+    stage.left[0], stage.left[1], stage.corridor[0], stage.corridor[1] = 0.0, 0.0, -math.inf, math.inf
 
 
 @inlined
@@ -127,7 +133,7 @@ def _set_corridor(robot: Record, stage: Record) -> None:
     The body is taken at the target's yaw. At the plan's own, each swerve would undo its reason, and the robot shiver.
     """
     if not stage.circles or robot.comfort_margin == 0.0:
-        stage.corridor[0], stage.corridor[1] = -math.inf, math.inf
+        _open_corridor(stage)
         return
     to_right = to_left = math.inf
     cos, sin = cos_sin(stage.target[YAW])
