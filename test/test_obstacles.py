@@ -34,7 +34,7 @@ def test_it_takes_one_side_with_room_to_spare_and_rejoins(world, sensor):
     run = arrive(STRAIGHT, TUGGER, world=world, **sensor)
     y = run.trace.column("y")
     assert min(y.max(), -y.min()) < 0.15 and abs(y[-40:]).max() < 0.05
-    assert least_clearance(run) > 0.1 and run.plant.time < 18
+    assert least_clearance(run) > 0.15 and run.plant.time < 18
 
 
 @pytest.mark.parametrize("side", [1, -1])

@@ -167,6 +167,8 @@ class Detour:
         if goal["gear"]:
             rows = rows[:-1]  # that is the lane's own row
 
+        _measure(self._robot, self._scene, rows, self._robot[0]["comfort_margin"])
+        rows["promised"] = rows["clearance"]
         world = (rows["x"] + 1j * rows["y"]) * cmath.exp(1j * self._yaw) + self._origin
         rows["x"], rows["y"], rows["yaw"] = world.real, world.imag, rows["yaw"] + self._yaw
         for field in ("mark", "to_go"):

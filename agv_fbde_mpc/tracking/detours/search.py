@@ -25,7 +25,7 @@ from agv_fbde_mpc.tracking.robot import ROBOT
 
 HEADINGS = 48
 ROWS_PER_MOVE = 4
-# The cost to go outweighs the cost so far, and more so the longer a search takes. That trades a little length for speed.
+# The cost to go outweighs the cost so far, and more so the longer a search takes: a little length for much speed.
 GREED, MOST_GREED, IMPATIENCE = 1.3, 2.5, 1.5e-4  # the last is per node
 STOP_COST = 0.6  # for a change of gear
 STEERING_COST = 0.25  # per radian by which a move turns more or less than the one before

@@ -8,7 +8,16 @@ from agv_fbde_mpc.tracking.command import Status
 from agv_fbde_mpc.tracking.detours.detour import AFTER_FAILURE, WHEN_STUCK, Detour
 from agv_fbde_mpc.tracking.guidance import reference
 from agv_fbde_mpc.tracking.guidance.lane import ROWS_PER_SMOOTHING, Lane
-from agv_fbde_mpc.tracking.guidance.reference import FINISHED, GIVING_WAY, HALTED, LOST, OBSTRUCTED, RUNNING_OUT, STUCK
+from agv_fbde_mpc.tracking.guidance.reference import (
+    FINISHED,
+    GIVING_WAY,
+    HALTED,
+    LOST,
+    NARROWED,
+    OBSTRUCTED,
+    RUNNING_OUT,
+    STUCK,
+)
 from agv_fbde_mpc.tracking.guidance.route import Route
 from agv_fbde_mpc.tracking.guidance.survey import PROGRESS, sight
 from agv_fbde_mpc.tracking.guidance.track import ROW, pivot_rows, shape_track
@@ -72,9 +81,9 @@ class Guide:
             if stop := self._park():
                 return stop
             news = self._follow(stages)
-        if news & (OBSTRUCTED | STUCK) and self._go_round(bool(news & STUCK)):
+        if news & (OBSTRUCTED | STUCK | NARROWED) and self._go_round(bool(news & STUCK)):
             news = self._follow(stages)
-        if news & HALTED or self._must_think_first():
+        if news & HALTED or (news & OBSTRUCTED and self._must_think_first()):
             return Status.BLOCKED, "giving way to a moving obstacle" if news & GIVING_WAY else self._why_blocked()
         if news & STUCK:
             return Status.BLOCKED, "no room to follow the path"

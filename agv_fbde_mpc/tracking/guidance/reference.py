@@ -9,6 +9,7 @@ from agv_fbde_mpc.tracking.guidance.survey import (
     DETOUR_LEAD,
     PROGRESS,
     accelerations,
+    find_narrowing,
     find_obstruction,
     locate,
     plan_rates,
@@ -31,6 +32,7 @@ OBSTRUCTED = 8  # it is time for a detour
 STUCK = 16
 RUNNING_OUT = 32  # of rows
 GIVING_WAY = 64
+NARROWED = 128  # a new detour may be better
 
 APPROACH_TIME = 0.1  # seconds; the time constant with which the last centimetres of a leg close
 LEEWAY = 0.15  # of the distance to the next stop, by which the comfort margin may push the robot off the track
@@ -76,6 +78,9 @@ def follow(
         distance = 0.0 if is_pivot(row) else leg[min(blocked, len(leg) - 1)].along - progress.along
         news |= OBSTRUCTED if distance < DETOUR_LEAD + motion.command[0] ** 2 / (2 * robot.braking) else 0
     progress.blocked = min(first + blocked, seen - 1)
+    narrow = find_narrowing(leg)
+    if first + blocked == seen and narrow < len(leg):
+        progress.blocked, news = first + narrow, news | NARROWED
 
     stop = leg[-1].along if leg[-1].last else math.inf
     obstacle = min(blocked, give_way)

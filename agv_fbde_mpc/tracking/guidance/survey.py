@@ -11,6 +11,7 @@ from agv_fbde_mpc.tracking.obstacles.scene import clearance
 
 PASSABLE = 0.8  # of the margin, which a row must keep; the solver makes up the rest
 TIGHT_SHARE = 0.3  # of the cruise speed, with nothing to spare beyond the safety margin
+NARROWING = 0.08  # metres
 DETOUR_LEAD = 2.0  # metres, beyond the braking distance, from which an obstacle is driven round
 
 PROGRESS = layout(
@@ -89,6 +90,15 @@ def find_obstruction(robot: Record, motion: Record, scene: np.ndarray, rows: np.
                 blocked = i
         row.clearance = clip(known, 0.0, enough)
     return blocked
+
+
+@inlined
+def find_narrowing(rows: np.ndarray) -> int:
+    """The first row with much less clearance than was planned, as when an obstacle's far side comes into view."""
+    for i in range(len(rows)):
+        if rows[i].clearance < rows[i].promised - NARROWING:
+            return i
+    return len(rows)
 
 
 @kernel

@@ -25,6 +25,7 @@ ROW = layout(
     ("gear", int),
     ("mark", int),  # the number of the lane's row that this one is, or stands in for
     ("to_go",),  # metres of route
+    ("promised",),  # the clearance that a detour was planned with
     # From `shape_track`:
     ("last", bool),  # of its leg
     ("along",),  # metres into the leg, or radians on the spot
