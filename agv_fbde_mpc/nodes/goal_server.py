@@ -67,7 +67,8 @@ class GoalServer:
             yield self._accepted.popleft()
 
     def give_feedback(self, goal: Any, distance: float, speed: float) -> None:
-        self._reply(partial(goal.publish_feedback, FollowPath.Feedback(distance_to_goal=distance, speed=speed)))
+        feedback = _filled(FollowPath.Feedback, distance_to_goal=distance, speed=speed)
+        self._reply(partial(goal.publish_feedback, feedback))
 
     def end(self, goal: Any, code: int, text: str, arrived: bool) -> None:
         self._reply(partial(self._end, goal, code, text, arrived))
@@ -105,10 +106,7 @@ class GoalServer:
             goal.succeed()
         else:
             goal.abort()
-        result = FollowPath.Result()
-        for field, value in (("error_code", code), ("error_msg", text)):
-            if hasattr(result, field):  # the fields differ by release
-                setattr(result, field, value)
+        result = _filled(FollowPath.Result, error_code=code, error_msg=text)
         self._results[bytes(goal.goal_id.uuid)].set_result(result)
 
     async def _await_result(self, goal: Any) -> Any:
@@ -116,3 +114,8 @@ class GoalServer:
         result = await self._results[key]
         del self._results[key]
         return result
+
+
+def _filled(kind: type, **fields: Any) -> Any:
+    """The fields differ by release, so those that the message lacks are left out."""
+    return kind(**{name: value for name, value in fields.items() if hasattr(kind, name)})
