@@ -3,10 +3,8 @@
 import math
 
 import numpy as np
-from numba import boolean, float64
 
-from agv_fbde_mpc.compiled import entry
-from agv_fbde_mpc.tracking.kinematics import norm
+from agv_fbde_mpc.tracking.guidance.tidying import tidy
 
 SHARPEST_BEND = math.radians(100)  # a sharper corner is a stop and a turn on the spot
 LEAST_PIVOT = 0.3  # radians that a path's yaw must change in one place to ask for such a turn
@@ -20,13 +18,11 @@ class Route:
     """`points` and their arc lengths `stations`. Leg i runs from point `cuts[i]` to point `cuts[i + 1]`."""
 
     def __init__(self, poses: np.ndarray, smoothing: float) -> None:
-        self.poses, self.smoothing = poses, smoothing
+        self.poses = poses
         self.goal = poses[-1, :2]
         self.goal_yaw = float(poses[-1, 2]) if poses.shape[1] == 3 else None
         pivots = _find_pivots(poses)
-        kept = np.zeros(len(poses), np.int64)
-        kept = kept[: _thin(poses, pivots, smoothing / 4, kept)]
-        self.points = poses[kept, :2]
+        kept, self.points, self.smoothing = tidy(poses, pivots, smoothing)
         steps = np.diff(self.points, axis=0)
         lengths = np.hypot(*steps.T)
         self.stations = np.concatenate([[0.0], np.cumsum(lengths)])
@@ -118,31 +114,3 @@ def _gears_by_yaw(poses: np.ndarray, kept: np.ndarray, steps: np.ndarray, length
     gears = np.sign(best) * (abs(best) > ALIGNED)
     judged = slice(max(len(steps) - 1, 1))  # the last yaw is the goal's, whatever the direction
     return gears if np.average(gears[judged] != 0, weights=lengths[judged] + 1e-30) >= CREDIBLE_SHARE else None
-
-
-@entry(float64[:, ::1], boolean[::1], float64, np.dtype(np.int64))
-def _thin(poses: np.ndarray, pivots: np.ndarray, spacing: float, kept: np.ndarray) -> int:
-    """Choose poses at least `spacing` apart, and both ends, the pivots and the very tip of each cusp."""
-    count = 1
-    for i in range(1, len(poses)):
-        distance = norm(poses[i, 0] - poses[kept[count - 1], 0], poses[i, 1] - poses[kept[count - 1], 1])
-        if pivots[i] or i == len(poses) - 1:
-            if distance < spacing / 2 and count > 1:
-                count -= 1
-            elif distance < 1e-6:
-                continue
-        elif distance < spacing:
-            continue
-        kept[count] = i
-        count += 1
-
-    for j in range(1, count - 1):
-        before, at, after = poses[kept[j - 1]], poses[kept[j]], poses[kept[j + 1]]
-        in_x, in_y, out_x, out_y = at[0] - before[0], at[1] - before[1], after[0] - at[0], after[1] - at[1]
-        if in_x * out_x + in_y * out_y < 0.0 and not pivots[kept[j]]:
-            farthest = 0.0
-            for i in range(kept[j - 1] + 1, kept[j + 1]):
-                beyond = (poses[i, 0] - at[0]) * (in_x - out_x) + (poses[i, 1] - at[1]) * (in_y - out_y)
-                if beyond > farthest:
-                    farthest, kept[j] = beyond, i
-    return count
