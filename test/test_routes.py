@@ -75,12 +75,21 @@ def test_it_starts_at_once_and_stops_without_overshoot(acceleration):
 
 
 @pytest.mark.parametrize("speed", [0.05, 0.3, 1, 2])
-@pytest.mark.parametrize("flaws", [{"lag": 0.25}, {"lag": 0.1, "noise": 0.003}])
-def test_a_sluggish_drive_does_not_weave(speed, flaws):
+@pytest.mark.parametrize("flaws", [{"lag": 0.25}, {"lag": 0.1, "noise": 0.003}, {"delay": 0.35}, {"delay": 0.05}])
+def test_a_drive_that_differs_from_its_stated_delay_does_not_weave(speed, flaws):
     robot = {"vx_max": speed, "vx_min": 0, "ax_max": speed, "model_delay": 0.2}
     run = arrive([[0, 0], [20 * speed, 0]], robot, start=(0, 0.05 * speed, 0.1), drive=flaws)
     yaw = run.trace.column("yaw")[len(run.trace) // 2 : -40]
     assert abs(yaw).max() < 0.04
+
+
+@pytest.mark.parametrize(
+    ("spacing", "noise", "cell"), [(0.005, 0.02, 0), (0.05, 0.05, 0), (0.2, 0.05, 0), (0.02, 0, 0.1), (0.02, 0, 0.25)]
+)
+def test_a_rough_path_costs_hardly_any_time(spacing, noise, cell):
+    clean = line((0, 0), (10, 3), spacing=spacing)
+    rough = np.round(clean / cell) * cell if cell else clean + np.random.default_rng(0).normal(0, noise, clean.shape)
+    assert arrive(rough, start=(0, 0, 0.3)).plant.time < 1.1 * arrive(clean, start=(0, 0, 0.3)).plant.time
 
 
 def test_it_stays_arrived_under_noise():

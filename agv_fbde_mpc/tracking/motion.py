@@ -16,6 +16,7 @@ HISTORY = 2048  # commands; covers the longest delay at the highest rate
 LONGEST_TICK = 1.0  # seconds; more than this between ticks is a jump of the clock
 MAX_LAG = 0.6  # seconds
 LAG_MEMORY = 4.0  # the estimate spans about this many changes of speed over the whole range
+TREND_TIME = 0.4  # seconds; long enough that a delay which was not stated counts as a lag of the same size
 MAX_CREEP = 0.25  # of the top speed
 STALL_TIME = 0.2  # seconds without response before the least command is raised
 
@@ -29,7 +30,8 @@ MOTION = layout(
     ("resting",),  # for how long that has been zero
     ("newest", int),
     ("sent", HISTORY, 3),  # a ring of v, ω and how long they were held
-    ("felt", 2),  # the command that has just been acting
+    ("trend", 2),  # the command that has been acting, smoothed
+    ("lagging", 2),  # and the speeds that the lag makes of it
     ("lag",),
     ("lag_sums", 2),
     ("creep", 2),  # the least v and ω that move the robot
@@ -67,8 +69,9 @@ def measure(
     _learn_drive(robot, motion, motion.sent[(motion.newest - back) % HISTORY], v, omega)
 
     # A drive with a first-order lag has this far to coast. From there on it does as it is told.
+    # The measured speeds would do too, but they set the robot shaking where the lag is in truth more delay.
     if motion.lag > 0.0:
-        x, y, yaw = along_arc(x, y, yaw, v * motion.lag, omega * motion.lag)
+        x, y, yaw = along_arc(x, y, yaw, motion.lagging[0] * motion.lag, motion.lagging[1] * motion.lag)
     for i in range(back, -1, -1):
         sent = motion.sent[(motion.newest - i) % HISTORY]
         held = sent[2] or robot.period
@@ -93,13 +96,15 @@ def _pass_time(robot: Record, motion: Record, t: float) -> None:
 
 @inlined
 def _learn_drive(robot: Record, motion: Record, felt: np.ndarray, v: float, omega: float) -> None:
-    """Fit lag × acceleration = command − speed. Weighting by the command's change, which has no noise, avoids bias."""
+    """Fit lag × acceleration = command − speed. Weighting by the command's trend, which has no noise, avoids bias."""
     for i, speed, top in ((0, v, robot.vx_max), (1, omega, robot.wz_max)):
-        change = (felt[i] - motion.felt[i]) / top
+        step = (felt[i] - motion.trend[i]) * motion.elapsed / (TREND_TIME + motion.elapsed)
+        change = step / top
         keep = 1 - min(abs(change) / LAG_MEMORY, 1.0)
         motion.lag_sums[0] = keep * motion.lag_sums[0] + change * (felt[i] - speed) / top
         motion.lag_sums[1] = keep * motion.lag_sums[1] + change * (speed - motion.velocity[i]) / (top * motion.elapsed)
-        motion.felt[i], motion.velocity[i] = felt[i], speed
+        motion.trend[i], motion.velocity[i] = motion.trend[i] + step, speed
+        motion.lagging[i] += (felt[i] - motion.lagging[i]) * motion.elapsed / (motion.lag + motion.elapsed)
 
         wanted = abs(felt[i])
         if 0.0 < wanted < MAX_CREEP * top and speed * felt[i] < 0.4 * wanted * wanted:
@@ -128,5 +133,6 @@ def take_over(robot: Record, motion: Record) -> None:
         return
     low, high = np.array([[min(robot["vx_min"], 0.0), robot["wz_min"]], [robot["vx_max"], robot["wz_max"]]])
     if (abs(motion["velocity"]) > np.maximum(0.1 * high, 0.05)).any():
-        motion["command"] = motion["felt"] = motion["sent"][:, :2] = motion["velocity"].clip(low, high)
+        motion["command"] = motion["trend"] = motion["lagging"] = motion["velocity"].clip(low, high)
+        motion["sent"][:, :2] = motion["command"]
         motion["resting"] = 0.0

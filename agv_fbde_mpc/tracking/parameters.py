@@ -71,7 +71,7 @@ class Parameters(NodeParameters):
     centripetal_acceleration_max: float = declare(1.5, "Sets the speed in bends.", "m/s²", (0.01, 100))
     path_smoothing: float = declare(
         Derived("0.3 s × vx_max, within 0.15 to 0.35", lambda p: min(max(0.3 * p.vx_max, 0.15), 0.35)),
-        "The path is averaged over this distance each way, which rounds its corners.",
+        "The path is averaged over this distance each way, or up to three times as far if it is rough.",
         "m",
         (0.02, 5),
     )
