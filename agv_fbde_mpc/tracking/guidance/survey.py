@@ -80,12 +80,14 @@ def sight(robot: Record, speed: float) -> float:
 def find_obstruction(robot: Record, motion: Record, scene: np.ndarray, rows: np.ndarray) -> int:
     """Note the rows' clearance from what stands still. Return the first that is too small, or their number."""
     enough = max(robot.comfort_margin, robot.safety_margin)
-    known, blocked = -math.inf, len(rows)  # `known` is a lower bound, from the last row measured
+    blocked, known, most = len(rows), -math.inf, math.inf  # bounds on the clearance, from the last row measured
     for i in range(len(rows)):
         row, before = rows[i], rows[max(i - 1, 0)]
-        known -= norm(row.x - before.x, row.y - before.y) + robot.swing * abs(row.yaw - before.yaw)
+        moved = norm(row.x - before.x, row.y - before.y) + robot.swing * abs(row.yaw - before.yaw)
+        known, most = known - moved, most + moved
         if known < enough and blocked == len(rows):
-            known = clearance(robot, scene, row.x, row.y, row.yaw, enough + (0.3 if len(scene) else math.inf))
+            most = min(most, enough + (0.3 if len(scene) else math.inf))
+            known = most = clearance(robot, scene, row.x, row.y, row.yaw, most)
             if known < PASSABLE * motion.margin or known <= 0.0:
                 blocked = i
         row.clearance = clip(known, 0.0, enough)

@@ -42,7 +42,7 @@ class ScanMemory:
         merged = self._buffers[0]
         known = view is not None
         if view is None:
-            view = np.append(pose, self._widest_bearing)
+            view = np.array([*pose.tolist(), self._widest_bearing])
         count, half_angle = _merge(robot, scan, self.points, now, pose, view, self._ranges, self._squares, merged)
         if not known:
             self._widest_bearing = half_angle

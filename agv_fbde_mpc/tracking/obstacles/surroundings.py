@@ -1,5 +1,6 @@
 """All the obstacles that the controller has been told of, as one scene."""
 
+import contextlib
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from agv_fbde_mpc.compiled import Record
 from agv_fbde_mpc.tracking.obstacles.scan_memory import MAX_POINTS, ScanMemory
 from agv_fbde_mpc.tracking.obstacles.scene import CAPSULE_COLUMNS, ITEM, SceneBuilder
 from agv_fbde_mpc.tracking.parameters import Parameters
-from agv_fbde_mpc.tracking.shapes import as_table, check_circles
+from agv_fbde_mpc.tracking.shapes import MAX_COORDINATE, as_table, check_circles
 
 _NO_CAPSULES = np.zeros((0, len(CAPSULE_COLUMNS)))
 
@@ -91,8 +92,8 @@ def _as_capsules(circles: np.ndarray) -> np.ndarray:
 def _row(name: str, value: Any, size: int) -> np.ndarray | None:
     if value is None:
         return None
-    try:
-        (row,) = as_table([value], (size,), f"{size} finite numbers")
-    except ValueError:
-        raise ValueError(f"{name}: expected {size} finite numbers, got {value!r:.80}") from None
-    return row
+    with contextlib.suppress(TypeError, ValueError, OverflowError):
+        row = np.array(value, float)
+        if row.shape == (size,) and all(abs(number) <= MAX_COORDINATE for number in row.tolist()):
+            return row
+    raise ValueError(f"{name}: expected {size} finite numbers, got {value!r:.80}")
