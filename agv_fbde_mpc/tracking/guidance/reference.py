@@ -17,7 +17,7 @@ from agv_fbde_mpc.tracking.guidance.survey import (
     sight,
 )
 from agv_fbde_mpc.tracking.guidance.track import FORWARD, ROW, SHARE, is_pivot
-from agv_fbde_mpc.tracking.guidance.traffic import watch_movers
+from agv_fbde_mpc.tracking.guidance.traffic import is_being_crossed, watch_movers
 from agv_fbde_mpc.tracking.kinematics import clip, cos_sin, norm, wrap
 from agv_fbde_mpc.tracking.motion import MOTION
 from agv_fbde_mpc.tracking.obstacles.scene import ITEM
@@ -74,6 +74,8 @@ def follow(
     news = RUNNING_OUT if seen == len(track) else 0
     if meeting < min(blocked, len(leg)):
         blocked, news = meeting, news | OBSTRUCTED
+    elif first + blocked < seen and is_being_crossed(robot, scene, track[first + blocked]):
+        give_way = min(give_way, blocked)
     elif first + blocked < seen:
         distance = 0.0 if is_pivot(row) else leg[min(blocked, len(leg) - 1)].along - progress.along
         news |= OBSTRUCTED if distance < DETOUR_LEAD + motion.command[0] ** 2 / (2 * robot.braking) else 0
@@ -89,7 +91,7 @@ def follow(
     progress.halted = obstacle < len(leg) and stop - progress.along < (0.1 if progress.halted else 0.02)
     if progress.halted:
         progress.still = 0.0
-        return news | HALTED | (GIVING_WAY if give_way < blocked else 0)
+        return news | HALTED | (GIVING_WAY if give_way <= blocked else 0)
     _set_targets(robot, motion, leg, progress, stop, stages)
     return news | (STUCK if _is_stuck(robot, motion, progress, stages) else 0)
 

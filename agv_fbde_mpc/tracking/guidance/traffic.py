@@ -34,13 +34,31 @@ def watch_movers(robot: Record, motion: Record, scene: np.ndarray, rows: np.ndar
         if met == len(rows):
             continue
         row = rows[met]
-        if speed > CROSSING_SPEED and abs(row.cos * mover.vy - row.sin * mover.vx) > CROSSING * speed:
+        if _crosses(mover, row):
             entered = _first_in_way(robot, mover, rows[: met + 1], 3 * _foresight(robot), room)
             if entered > 0:  # a robot that is in the way already does better to drive on
                 give_way = min(give_way, entered)
         elif (mover.x - rows[0].x) * rows[0].cos * row.gear + (mover.y - rows[0].y) * rows[0].sin * row.gear > 0.0:
             mover.meets, meeting = motion.lead + row.eta, min(meeting, met)
     return give_way, meeting
+
+
+@inlined
+def is_being_crossed(robot: Record, scene: np.ndarray, row: Record) -> bool:
+    """Whether a crossing mover is at a row now. A lidar sees it as well, and its points are not worth a detour."""
+    for g in range(groups(scene)):
+        mover = scene[g]
+        if _crosses(mover, row):
+            x, y = in_body_frame(mover.x - row.x, mover.y - row.y, row.cos, row.sin)
+            if may_be_within(robot, x, y, mover.radius + robot.safety_margin + HEADWAY * norm(mover.vx, mover.vy)):
+                return True
+    return False
+
+
+@inlined
+def _crosses(mover: Record, row: Record) -> bool:
+    speed = norm(mover.vx, mover.vy)
+    return speed > CROSSING_SPEED and abs(row.cos * mover.vy - row.sin * mover.vx) > CROSSING * speed
 
 
 @inlined
