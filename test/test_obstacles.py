@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from driving import STRAIGHT, TUGGER, arrive, columns, drive, moved, once_at
+from driving import STRAIGHT, TUGGER, arrive, columns, drive, follows, moved, once_at
 
 from agv_fbde_mpc.sim.simulator import Outcome
 
@@ -120,10 +120,11 @@ def test_a_walker_that_the_lidar_sees_too_is_waited_for_in_lane(early):
     assert abs(run.trace.column("y")).max() < 0.15
 
 
-@pytest.mark.parametrize(("speed", "its_speed"), [(0.3, -1.2), (1, -0.8), (2, -1), (1, 0.3)])
+@pytest.mark.parametrize(("speed", "its_speed"), [(0.3, -1.2), (1, -0.8), (2, -1), (1, 0.3), (1, 0.45)])
 def test_it_goes_round_a_vehicle_on_its_path(speed, its_speed):
     mover = [6 - its_speed * 6 / speed, 0, 0.4, its_speed, 0]
-    assert least_clearance(arrive([[0, 0], [12, 0]], {"vx_max": speed}, world={"movers": [mover]})) > 0.05
+    run = arrive([[0, 0], [12, 0]], {"vx_max": speed}, world={"movers": [mover]})
+    assert least_clearance(run) > 0.05 and run.plant.time < 12 / speed + 8
 
 
 @pytest.mark.parametrize("speed", [0.1, 1])
@@ -151,3 +152,7 @@ def test_turning_mirroring_and_shifting_a_world_of_obstacles_changes_nothing(see
 def test_it_leaves_a_dead_end_and_rejoins_where_it_can(vx_min):
     aisle = [[-0.5, 0.6, 4, 0.6], [-0.5, -0.6, 4, -0.6], [2.4, -0.6, 2.4, 0.6]]
     arrive(STRAIGHT, {"robot_radius": 0.2, "vx_min": vx_min}, world={"walls": aisle})
+
+
+def test_a_detour_does_not_become_a_short_cut():
+    assert follows(arrive([[0, 0], [4, 0], [4, 4]], world={"circles": [[4, 0, 0.4]]}), [[0, 0], [4, 0], [4, 4]], 1.4)

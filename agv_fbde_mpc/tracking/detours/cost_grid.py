@@ -18,7 +18,7 @@ from agv_fbde_mpc.tracking.robot import ROBOT
 DISTANCE, OFFSET, COST, NEAR_GOAL = LAYERS = range(4)  # to an obstacle, from the lane, to go, to a goal
 TIGHT_COST = 4.0  # per metre, with nothing to spare beyond the safety margin
 HEADING_COST = 0.6  # of a quarter turn
-OFFSET_COST = 0.1  # per metre and metre from the lane
+OFFSET_COST = 0.3  # per metre and metre from the lane
 
 FRAME = layout(("x",), ("y",), ("cell",), ("max_offset",))  # x and y are the centre of cell (0, 0)
 GOAL = layout(("x",), ("y",), ("yaw",), ("gear", int), ("cost",))  # a yaw of NaN is any, and so is a gear of 0

@@ -88,7 +88,7 @@ def search(
         last, thrift = moves[node.move], 1 / min(GREED + IMPATIENCE * count, MOST_GREED)
         if n and grid[NEAR_GOAL, i, j] < math.inf:
             goal, cost = _best_goal(goals, node, last, 3 * frame.cell)
-            if goal >= 0:
+            if goal >= 0 and _can_end(robot, scene, goals[goal], node):
                 nodes[count].parent, nodes[count].goal = n, goal
                 cost += thrift * node.cost
                 push(heap, cost, count)
@@ -138,6 +138,13 @@ def _admit(
     node.margin = min(max(parent.margin, gap - 1e-6), margin)  # a robot that starts inside it may only drive out
     node.cost += tightness_cost(robot, gap) * max(abs(move.distance), cell)
     return True
+
+
+@inlined
+def _can_end(robot: Record, scene: np.ndarray, goal: Record, node: Record) -> bool:
+    """The route's last pose is reached at the node's own yaw, at which the body may not fit."""
+    enough = 0.85 * min(node.margin, robot.safety_margin)
+    return goal.gear != 0 or clearance(robot, scene, goal.x, goal.y, node.yaw, enough) >= enough
 
 
 @inlined

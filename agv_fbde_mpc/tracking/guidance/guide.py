@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from agv_fbde_mpc.tracking.command import Status
-from agv_fbde_mpc.tracking.detours.detour import AFTER_FAILURE, WHEN_STUCK, Detour
+from agv_fbde_mpc.tracking.detours.detour import TACTICS, WHEN_STUCK, Detour
 from agv_fbde_mpc.tracking.guidance import reference
 from agv_fbde_mpc.tracking.guidance.lane import ROWS_PER_SMOOTHING, Lane
 from agv_fbde_mpc.tracking.guidance.reference import (
@@ -156,13 +156,13 @@ class Guide:
             self._detour = self._plan_detour(stuck)
         detour = self._detour
         if not detour.advance():
-            self._is_undecided = self._failures < len(AFTER_FAILURE)
+            self._is_undecided = self._failures < len(TACTICS)
             return False
         self._detour = None
         if detour.rows is None:
             self._progress["still"] = 0.0
             self._failures += 1
-            self._is_undecided &= self._failures < len(AFTER_FAILURE)
+            self._is_undecided &= self._failures < len(TACTICS)
             return False
         assert self._lane
         self._set_track(np.concatenate([detour.rows, self._lane.rows[self._lane.index(detour.rejoin) :]]))
@@ -175,7 +175,7 @@ class Guide:
         here, blocked = (int(self._track[progress[name]]["mark"]) for name in ("index", "blocked"))
         if not lane.complete and self._track[progress["index"]]["to_go"] - lane.rows[-1]["to_go"] < DETOUR_RANGE:
             self._extend()
-        tactic = AFTER_FAILURE[self._failures % len(AFTER_FAILURE)]
+        tactic = TACTICS[self._failures % len(TACTICS)]
         if stuck:
             blocked, tactic = here, WHEN_STUCK[self._times_stuck % len(WHEN_STUCK)]
             self._times_stuck += 1

@@ -105,8 +105,11 @@ def swept_capsules(robot: Record, scene: np.ndarray, position: np.ndarray) -> np
         radius = mover["radius"] + min(0.6 * robot["comfort_margin"], 0.5 * speed)
         early, late = max(mover["meets"] - min(BEFORE, BEFORE_AT_MOST / speed), 0.0), mover["meets"] + AFTER
         reaches_robot = (position - centre) @ velocity / speed**2
+        room = radius + robot["radius"] + robot["swing"]
         if reaches_robot > 0:  # leave the robot room to turn away
-            late = max(min(late, reaches_robot - (radius + robot["radius"] + robot["swing"] + 0.5) / speed), 0.0)
+            late = max(min(late, reaches_robot - (room + 0.5) / speed), 0.0)
+        else:  # overtaking takes longer
+            late += 2 * room / max(robot["cruise_speed"] - speed, 0.3 * robot["cruise_speed"])
         early = min(early, late)
         capsule[:5] = [*(centre + early * velocity), *((late - early) * velocity), radius]
     return capsules
