@@ -16,6 +16,11 @@ from nav2_msgs.action import FollowPath
 from nav2_msgs.msg import SpeedLimit
 
 NO_SUCH_GOAL = GoalInfo(goal_id=UUID(uuid=[1] * 16))
+FAILING_SERVER = """
+from agv_fbde_mpc.nodes import goal_server, mpc_controller
+goal_server.plan_of = lambda *_: 1 / 0
+raise SystemExit(mpc_controller.main())
+"""
 
 
 class Navigator:
@@ -91,6 +96,15 @@ def test_a_goal_ends_with_the_node(start):
     future = navigator.send()
     rig.cruise().process.terminate()
     assert rig.result(future).status == GoalStatus.STATUS_ABORTED and rig.process.wait(30) == 0
+    rig.wait(lambda: rig.commands[-1] == Twist())
+
+
+def test_an_exception_in_the_servers_thread_stops_the_robot(start):
+    rig = start(python=["-c", FAILING_SERVER]).drive()
+    Navigator(rig).client.send_goal_async(FollowPath.Goal())
+    with pytest.raises(AssertionError, match="the controller has exited"):
+        rig.wait(lambda: False, rig.tick)
+    assert rig.process.returncode == 1
     rig.wait(lambda: rig.commands[-1] == Twist())
 
 
