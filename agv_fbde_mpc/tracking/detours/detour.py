@@ -33,12 +33,6 @@ class Tactic(NamedTuple):
     merging: float = 1.0  # metres after the obstruction at which it is best to be back
 
 
-# Tried in turn. The first leaves room for errors of tracking. The last two are for a search that has used itself up on
-# a stretch of lane that is hard to enter, or on a gap just too narrow.
-TACTICS = (Tactic(0.02), Tactic(), Tactic(merging=LATEST), Tactic(0.05, LATEST))
-WHEN_STUCK = (Tactic(0.05), Tactic(0.02), Tactic())
-
-
 class Detour:
     """`failed`, or `rows` and the lane's `rejoin` mark, once `advance` has said so."""
 

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from agv_fbde_mpc.tracking.command import Status
-from agv_fbde_mpc.tracking.detours.detour import TACTICS, WHEN_STUCK, Detour
+from agv_fbde_mpc.tracking.detours.attempts import Attempts
+from agv_fbde_mpc.tracking.detours.detour import Detour, Tactic
 from agv_fbde_mpc.tracking.guidance import reference
 from agv_fbde_mpc.tracking.guidance.lane import ROWS_PER_SMOOTHING, Lane
 from agv_fbde_mpc.tracking.guidance.reference import (
@@ -27,7 +28,6 @@ from agv_fbde_mpc.tracking.obstacles.surroundings import Surroundings
 Stop = tuple[Status, str]  # why the robot should brake, where there is no reference to follow
 
 DETOUR_RANGE = 15.0  # metres of lane that a search can use
-RETRY_TIME = 0.5  # seconds between searches that find nothing
 SETTLING_TIME = 0.15  # seconds at rest over which the pose is averaged, to judge the arrival
 _ARRIVED, _SETTLING = (Status.ARRIVED, ""), (Status.TRACKING, "")
 
@@ -38,9 +38,7 @@ class Guide:
         self._robot, self._motion, self._surroundings = robot, motion, surroundings
         self._lane: Lane | None = None
         self._track, self._progress = np.zeros(0, ROW), np.zeros(1, PROGRESS)
-        self._detour: Detour | None = None  # a search that takes several ticks
-        self._next_search, self._times_stuck = 0.0, 0
-        self._is_undecided, self._failures = False, 0  # of the searches for a way round the present obstruction
+        self._attempts = Attempts()
         self._poses_at_rest: list[np.ndarray] = []
 
     def lead(self, stages: np.ndarray) -> Stop | None:
@@ -51,11 +49,11 @@ class Guide:
             self._join()
         news = self._follow(stages)
         if not news & (OBSTRUCTED | STUCK):
-            self._detour, self._is_undecided, self._failures = None, False, 0
+            self._attempts.forget_obstruction()
         return self._respond(news, stages) if news else None
 
     def parameters_changed(self, lost_reverse: bool) -> None:
-        self._detour, self._next_search = None, 0.0
+        self._attempts = Attempts()
         if self._lane and len(self._track) and lost_reverse:
             self._rejoin()
         shape_track(self._robot, self._track)
@@ -83,22 +81,18 @@ class Guide:
             news = self._follow(stages)
         if news & (OBSTRUCTED | STUCK | NARROWED) and self._go_round(bool(news & STUCK)):
             news = self._follow(stages)
-        if news & HALTED or (news & OBSTRUCTED and self._must_think_first()):
+        # A robot that cannot back out of a dead end finishes a long search before it drives on.
+        if news & HALTED or (news & OBSTRUCTED and self._attempts.is_undecided and self._robot[0]["vx_min"] >= 0):
             return Status.BLOCKED, "giving way to a moving obstacle" if news & GIVING_WAY else self._why_blocked()
         if news & STUCK:
             return Status.BLOCKED, "no room to follow the path"
         return _SETTLING if news & (FINISHED | LOST) else None
 
-    def _must_think_first(self) -> bool:
-        """A robot that cannot back out of a dead end finishes a long search before it drives on."""
-        return self._is_undecided and self._robot[0]["vx_min"] >= 0
-
     def _why_blocked(self) -> str:
         if not self._robot[0]["max_detour"]:
             return "an obstacle is on the path, and max_detour is 0"
-        return "an obstacle is on the path; " + (
-            "looking for a way round" if self._is_undecided else "no way leads past it"
-        )
+        outlook = "looking for a way round" if self._attempts.is_undecided else "no way leads past it"
+        return f"an obstacle is on the path; {outlook}"
 
     def _join(self) -> None:
         robot, motion = self._robot[0], self._motion[0]
@@ -134,51 +128,36 @@ class Guide:
 
     def _set_track(self, rows: np.ndarray, index: int = 0) -> None:
         shape_track(self._robot, rows)
-        self._track, self._progress[0], self._detour = rows, (index, 0.0, 0.0, 0, False, 0.0, 0.0), None
-        self._is_undecided, self._failures = False, 0
+        self._track, self._progress[:] = rows, 0
+        self._progress["index"] = index
+        self._attempts.forget_obstruction()
 
     def _is_at_rest(self) -> bool:
         motion = self._motion[0]
         return bool(motion["resting"] > motion["elapsed"] + 1e-9)
 
     def _go_round(self, stuck: bool) -> bool:
-        """Search, or go on searching. True if there is a new track."""
-        motion = self._motion[0]
-        if self._detour and not self._detour.starts_near(motion["start"]):
-            self._detour = None
-        if self._detour is None:
-            if motion["clock"] < self._next_search:
-                return False
-            self._next_search = motion["clock"] + RETRY_TIME
-            if not self._robot[0]["max_detour"]:
-                self._progress["still"] = 0.0  # so the solver gets another try
-                return False
-            self._detour = self._plan_detour(stuck)
-        detour = self._detour
-        if not detour.advance():
-            self._is_undecided = self._failures < len(TACTICS)
-            return False
-        self._detour = None
-        if detour.rows is None:
-            self._progress["still"] = 0.0
-            self._failures += 1
-            self._is_undecided &= self._failures < len(TACTICS)
-            return False
+        """True if there is a new track. If there can be none, the solver gets another try at the old one."""
         assert self._lane
+        detour = None
+        if self._robot[0]["max_detour"]:
+            detour = self._attempts.advance(self._motion[0], stuck, lambda tactic: self._plan_detour(stuck, tactic))
+            if detour is None:
+                return False
+        if detour is None or detour.rows is None:
+            self._progress["still"] = 0.0
+            return False
         self._set_track(np.concatenate([detour.rows, self._lane.rows[self._lane.index(detour.rejoin) :]]))
-        self._next_search = motion["clock"] + 0.2 * RETRY_TIME
         return True
 
-    def _plan_detour(self, stuck: bool) -> Detour:
+    def _plan_detour(self, stuck: bool, tactic: Tactic) -> Detour:
         assert self._lane
         lane, motion, progress = self._lane, self._motion[0], self._progress[0]
-        here, blocked = (int(self._track[progress[name]]["mark"]) for name in ("index", "blocked"))
+        here, blocked = (
+            int(self._track[progress[name]]["mark"]) for name in ("index", "index" if stuck else "blocked")
+        )
         if not lane.complete and self._track[progress["index"]]["to_go"] - lane.rows[-1]["to_go"] < DETOUR_RANGE:
             self._extend()
-        tactic = TACTICS[self._failures % len(TACTICS)]
-        if stuck:
-            blocked, tactic = here, WHEN_STUCK[self._times_stuck % len(WHEN_STUCK)]
-            self._times_stuck += 1
         goal_yaw = math.nan if self.route.goal_yaw is None else self.route.goal_yaw
         capsules, scene = self._surroundings.capsules, self._surroundings.scene
         fixed = np.vstack(
