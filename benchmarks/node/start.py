@@ -1,8 +1,9 @@
 """The time from starting the controller's process to its first command that moves the robot.
 
-python -m benchmarks.node.start
+python -m benchmarks.node.start [--default-discovery]
 """
 
+import argparse
 import os
 import tempfile
 import time
@@ -25,7 +26,9 @@ def start_once(cache: str) -> str:
 
 
 def main() -> None:
-    isolate()
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--default-discovery", action="store_true", help="leave DDS's announcements 3 s apart")
+    isolate(quick_discovery=not parser.parse_args().default_discovery)
     rclpy.init(args=[])
     with tempfile.TemporaryDirectory() as cache:
         lines = [f"{name} cache {start_once(cache)}" for name in ("cold", "warm", "warm", "warm")]
