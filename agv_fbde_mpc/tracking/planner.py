@@ -68,7 +68,8 @@ def _plan(
 
     # The solver finds the nearest minimum. That may be on the wrong side of an obstacle that its first guess
     # runs through, or in a corner where the guess has fallen behind the targets.
-    too_deep = -0.5 * max(robot.inner_radius, 0.0) - SAME_PLACE
+    # A shifted plan's new last step may well end inside one, which is no reason to give up its side.
+    too_deep = -max(0.5 * robot.inner_radius, 0.0, abs(motion.command[0]) * robot.model_dt) - SAME_PLACE
     if not warm or _pick(robot, motion, scene, stages) < too_deep or (len(scene) and _is_held_back(robot, stages)):
         age = 0.0
         for follows, swerve in GUESSES:
