@@ -33,12 +33,12 @@ def test_a_robot_that_may_not_stop_gets_past_the_centre_of_a_circle_dead_ahead(h
 @pytest.mark.parametrize(
     ("horizon", "start"), [(10, (-0.1, -0.21, 0.17)), (20, (0.12, -0.58, 0.14)), (20, (0.18, 0.7, 0))]
 )
-def test_a_circle_that_enters_the_horizon_is_passed_on_ipopts_side(horizon, start, monkeypatch):
+def test_a_circle_that_enters_the_horizon_is_passed_on_no_worse_a_side_than_ipopts(horizon, start, monkeypatch):
     monkeypatch.setattr(paper_problem, "START", start)
     monkeypatch.setattr(paper_problem, "first_guess", lambda steps: np.tile([2.3, 0.0], (steps, 1)))
     problem = paper_problem.paper_problem(horizon)
     expected = paper_problem.drive_solver(ipopt(problem), horizon)[0]
-    assert paper_problem.drive_controller(problem.parameters)[0].cost == pytest.approx(expected.cost, rel=1e-3)
+    assert paper_problem.drive_controller(problem.parameters)[0].cost < 1.001 * expected.cost
 
 
 def test_ipopt_cannot_improve_the_plans_of_a_drive():

@@ -6,7 +6,7 @@ import numpy as np
 from numba import float64
 
 from agv_fbde_mpc.compiled import Record, entry, inlined, kernel
-from agv_fbde_mpc.solver import Settings, alm
+from agv_fbde_mpc.solver import Settings, SolverStatus, alm
 from agv_fbde_mpc.solver.model import dynamics, prepare
 from agv_fbde_mpc.solver.sweeps import run_dynamics
 from agv_fbde_mpc.solver.workspace import SOLVE, new_matrix, new_solve, new_stages
@@ -71,18 +71,21 @@ def _plan(
     # A shifted plan's new last step may well end inside one, which is no reason to give up its side.
     too_deep = -max(0.5 * robot.inner_radius, 0.0, abs(motion.command[0]) * robot.model_dt) - SAME_PLACE
     if not warm or _pick(robot, motion, scene, stages) < too_deep or (len(scene) and _is_held_back(robot, stages)):
-        age = 0.0
-        for follows, swerve in GUESSES:
-            _start_cold(robot, stages, follows, swerve)
-            if _pick(robot, motion, scene, stages) >= too_deep or (not follows and robot.vx_min <= 0.0):
-                break
+        age, warm = 0.0, False
+        _guess(robot, motion, scene, stages, too_deep)
 
     allowed, spent = solve.max_iterations, 0
     for remaining in range(ROUNDS - 1, -1, -1):
         solve.max_iterations = allowed - spent
         alm.optimise(Unicycle(robot), stages, solve, matrix)
         spent += solve.iterations
-        if not len(scene) or not remaining or spent >= allowed or not _has_moved(robot, stages):
+        if not len(scene) or not remaining or spent >= allowed:
+            break
+        if warm and solve.status == SolverStatus.INFEASIBLE.value:
+            age, warm = 0.0, False
+            _guess(robot, motion, scene, stages, 0.0)
+            continue
+        if not _has_moved(robot, stages):
             break
         if pick_obstacles(robot, motion, scene, stages) >= 0.8 * stages[1].margin - solve.violation - 1e-9:
             break
@@ -121,6 +124,14 @@ def _shift(stages: np.ndarray) -> None:
         stage.circles = after.circles if k else 0
         for i in range(stage.circles):
             stage.sector[i] = after.sector[i]
+
+
+@kernel
+def _guess(robot: Record, motion: Record, scene: np.ndarray, stages: np.ndarray, too_deep: float) -> None:
+    for follows, swerve in GUESSES:
+        _start_cold(robot, stages, follows, swerve)
+        if _pick(robot, motion, scene, stages) >= too_deep or (not follows and robot.vx_min <= 0.0):
+            break
 
 
 @kernel
