@@ -50,10 +50,21 @@ def _convex_hull(points: np.ndarray) -> np.ndarray:
 
 
 @inlined
+def _beyond_box(body: Record, x: float, y: float) -> tuple[float, float]:
+    return max(abs(x - body.box[0]) - body.box[2], 0.0), max(abs(y - body.box[1]) - body.box[3], 0.0)
+
+
+@inlined
+def box_gap(body: Record, x: float, y: float) -> float:
+    """Where it is positive, a lower bound on a point's gap."""
+    beyond_x, beyond_y = _beyond_box(body, x, y)
+    return norm(beyond_x, beyond_y) - body.radius
+
+
+@inlined
 def may_be_within(body: Record, x: float, y: float, gap: float) -> bool:
     """A quick test on the bounding box. False means that the point is farther than `gap` from the body."""
-    beyond_x = max(abs(x - body.box[0]) - body.box[2], 0.0)
-    beyond_y = max(abs(y - body.box[1]) - body.box[3], 0.0)
+    beyond_x, beyond_y = _beyond_box(body, x, y)
     reach = max(gap + body.radius, 0.0)
     return beyond_x * beyond_x + beyond_y * beyond_y <= reach * reach
 

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from agv_fbde_mpc.compiled import Record, inlined, kernel, scratch_like
-from agv_fbde_mpc.tracking.body import may_be_within, nearest_on_segment, point_gap, segment_gap
+from agv_fbde_mpc.tracking.body import box_gap, may_be_within, nearest_on_segment, point_gap, segment_gap
 from agv_fbde_mpc.tracking.kinematics import cos_sin, norm
 from agv_fbde_mpc.tracking.obstacles.scene import groups, in_body_frame
-from agv_fbde_mpc.tracking.unicycle import MAX_CIRCLES, YAW, X, Y, box_gap, first_circle
+from agv_fbde_mpc.tracking.unicycle import MAX_CIRCLES, YAW, X, Y, first_circle
 
 REACH = 0.15  # metres beyond the margins within which an obstacle is handed over
 RUN = 8  # neighbours in a scan lie close together, so this many are accepted or dismissed at once

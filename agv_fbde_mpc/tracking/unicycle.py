@@ -17,8 +17,8 @@ import numpy as np
 
 from agv_fbde_mpc.compiled import Record, inlined
 from agv_fbde_mpc.solver.workspace import stage_layout
-from agv_fbde_mpc.tracking.body import point_gap
-from agv_fbde_mpc.tracking.kinematics import cos_sin, norm
+from agv_fbde_mpc.tracking.body import box_gap, point_gap
+from agv_fbde_mpc.tracking.kinematics import cos_sin
 from agv_fbde_mpc.tracking.obstacles.scene import in_body_frame
 from agv_fbde_mpc.tracking.robot import UNLIMITED
 
@@ -61,13 +61,6 @@ def first_circle(robot: Record) -> int:
     if robot.wheel_speed < UNLIMITED:
         return MAX_LIMITS
     return LEFT_WHEEL if min(robot.reversing, robot.turning) < UNLIMITED else SPEEDING_UP
-
-
-@inlined
-def box_gap(robot: Record, x: float, y: float) -> float:
-    """Where it is positive, a lower bound on a point's gap."""
-    beyond_x, beyond_y = abs(x - robot.box[0]) - robot.box[2], abs(y - robot.box[1]) - robot.box[3]
-    return norm(max(beyond_x, 0.0), max(beyond_y, 0.0)) - robot.radius
 
 
 @inlined

@@ -24,7 +24,7 @@ MAX_NODES = 500_000
 NODES_PER_TICK = 3000
 ROOM_BEHIND, ROOM_AHEAD = 0.3, 1.0  # metres of clear lane about a row that is worth returning to
 LATEST = 5.0  # metres after the obstruction at which to be back at the latest
-DRIFT, DRIFT_ANGLE = 0.16, 0.15
+DRIFT, DRIFT_ANGLE = 0.16, 0.15  # metres and radians that the robot may move during a search
 BEHIND = 1.0  # metres of lane behind the robot that are still its to use
 
 

@@ -66,10 +66,8 @@ def search(
     `visited` has a bit for each heading in each cell. A move is checked only when its turn comes, as few do.
     """
     robot, frame = robots[0], frames[0]
-    best, least = (
-        SEARCHING,
-        math.inf,
-    )  # once the budget is spent, any goal will do: the cheaper ones may be out of reach
+    # Once the budget is spent, any goal will do: the cheaper ones may be out of reach.
+    best, least = SEARCHING, math.inf
     while budget > 0:
         if not heap[0].value or count + len(moves) + 1 > len(nodes):
             return (FAILED if best == SEARCHING else best), count

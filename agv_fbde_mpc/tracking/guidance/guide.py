@@ -153,9 +153,8 @@ class Guide:
     def _plan_detour(self, stuck: bool, tactic: Tactic) -> Detour:
         assert self._lane
         lane, motion, progress = self._lane, self._motion[0], self._progress[0]
-        here, blocked = (
-            int(self._track[progress[name]]["mark"]) for name in ("index", "index" if stuck else "blocked")
-        )
+        here = int(self._track[progress["index"]]["mark"])
+        blocked = here if stuck else int(self._track[progress["blocked"]]["mark"])
         if not lane.complete and self._track[progress["index"]]["to_go"] - lane.rows[-1]["to_go"] < DETOUR_RANGE:
             self._extend()
         goal_yaw = math.nan if self.route.goal_yaw is None else self.route.goal_yaw

@@ -80,8 +80,8 @@ def follow(
         distance = 0.0 if is_pivot(row) else leg[min(blocked, len(leg) - 1)].along - progress.along
         news |= OBSTRUCTED if distance < DETOUR_LEAD + motion.command[0] ** 2 / (2 * robot.braking) else 0
     progress.blocked = min(first + blocked, seen - 1)
-    narrow = find_narrowing(leg)
-    if first + blocked == seen and narrow < len(leg):
+    narrow = find_narrowing(leg) if first + blocked == seen else len(leg)
+    if narrow < len(leg):
         progress.blocked, news = first + narrow, news | NARROWED
 
     stop = leg[-1].along if leg[-1].last else math.inf
