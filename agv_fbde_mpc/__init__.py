@@ -1,7 +1,7 @@
 """Nonlinear MPC that drives a differential-drive AGV along a path."""
 
-from agv_fbde_mpc.tracking.command import Command, Status
-from agv_fbde_mpc.tracking.controller import Controller
-from agv_fbde_mpc.tracking.path_file import read_path
+from agv_fbde_mpc.control.controller import Controller
+from agv_fbde_mpc.files.path_file import read_path
+from agv_fbde_mpc.vehicle.command import Command, Status
 
 __all__ = ["Command", "Controller", "Status", "read_path"]

@@ -10,10 +10,10 @@ import casadi
 import numpy as np
 
 from agv_fbde_mpc import Controller
+from agv_fbde_mpc.parameters.controller import Parameters
 from agv_fbde_mpc.sim.closed_loop import simulate
 from agv_fbde_mpc.sim.scenario import Scenario, build_scenario
 from agv_fbde_mpc.solver import SolverStatus
-from agv_fbde_mpc.tracking.parameters import Parameters
 from benchmarks.ocp import ABSENT, CIRCLES, CORRIDOR, HIGHEST, LEFT, LOWEST, MARGIN, TARGET, Answer, Problem, transcribe
 from benchmarks.ours import COLUMNS
 from benchmarks.results import Run
@@ -88,7 +88,7 @@ class Recording:
         self._solved.append(controller.report().solver_status is not None)
         if not self._solved[-1]:
             return
-        stages, origin = controller._planner.stages, controller.prediction()[0, :2]
+        stages, origin = controller._mpc.stages, controller.prediction()[0, :2]
         circles = stages["circle"] + [*origin, 0]
         circles[np.arange(circles.shape[1]) >= stages["circles"][:, None]] = (-5.0, 5.0, ABSENT)
         data = np.hstack([np.zeros((len(stages), CIRCLES)), circles.reshape(len(stages), -1)])

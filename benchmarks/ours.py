@@ -5,13 +5,13 @@ import time
 import numpy as np
 from numba import float64
 
-from agv_fbde_mpc.compiled import entry, load_entries
+from agv_fbde_mpc.control.mpc import Mpc
+from agv_fbde_mpc.control.unicycle import STAGE, Unicycle
+from agv_fbde_mpc.jit import entry, load_entries
+from agv_fbde_mpc.parameters.controller import Parameters
 from agv_fbde_mpc.solver import alm
 from agv_fbde_mpc.solver.workspace import SOLVE, SolverStatus
-from agv_fbde_mpc.tracking.parameters import Parameters
-from agv_fbde_mpc.tracking.planner import Planner
-from agv_fbde_mpc.tracking.robot import ROBOT, UNLIMITED, new_robot
-from agv_fbde_mpc.tracking.unicycle import STAGE, Unicycle
+from agv_fbde_mpc.vehicle.robot import ROBOT, UNLIMITED, new_robot
 from benchmarks.ocp import ABSENT, CIRCLES, CORRIDOR, HIGHEST, LEFT, LOWEST, MARGIN, TARGET, Answer, Problem
 
 COLUMNS = {"target": TARGET, "lowest": LOWEST, "highest": HIGHEST, "margin": MARGIN, "left": LEFT, "corridor": CORRIDOR}
@@ -31,11 +31,11 @@ class SolverCall:
     def __init__(self, problem: Problem, algorithm: str = "fast") -> None:
         parameters = Parameters.parse(problem.parameters | {"algorithm": algorithm})
         load_entries()
-        self.robot, self.planner = new_robot(parameters), Planner(parameters)
-        self.planner.stages["max_acceleration"] = UNLIMITED
+        self.robot, self.mpc = new_robot(parameters), Mpc(parameters)
+        self.mpc.stages["max_acceleration"] = UNLIMITED
 
     def solve(self, x0: np.ndarray, data: np.ndarray, guess: np.ndarray | None = None) -> Answer:
-        robot, stages, solve, matrix = self.robot, self.planner.stages, self.planner.solve, self.planner.matrix
+        robot, stages, solve, matrix = self.robot, self.mpc.stages, self.mpc.solve, self.mpc.matrix
         stages["x"][0, : len(x0)] = x0
         for name, column in COLUMNS.items():
             stages[name] = data[:, column]

@@ -22,6 +22,7 @@ from unittest import mock
 import numpy as np
 import yaml
 
+from agv_fbde_mpc.control.mpc import Mpc
 from agv_fbde_mpc.sim.closed_loop import simulate
 from agv_fbde_mpc.sim.plots import plot_run
 from agv_fbde_mpc.sim.scenario import build_scenario
@@ -29,7 +30,6 @@ from agv_fbde_mpc.sim.simulator import Outcome, Simulator
 from agv_fbde_mpc.sim.summary import Summary, summarise
 from agv_fbde_mpc.sim.trace import write_trace
 from agv_fbde_mpc.solver import SolverStatus
-from agv_fbde_mpc.tracking.planner import Planner
 from benchmarks.soak_oracle import find_way
 from benchmarks.soak_worlds import random_scenario
 
@@ -91,20 +91,20 @@ def find_faults(simulator: Simulator) -> list[str]:
 @contextlib.contextmanager
 def _faulty_solver(kind: str, seed: int) -> Iterator[None]:
     """Spoil the plans in spells of a few seconds, between which the robot gets up to speed near the obstacles."""
-    rng, plan, is_faulty = np.random.default_rng([seed, 1]), Planner.plan, False
+    rng, plan, is_faulty = np.random.default_rng([seed, 1]), Mpc.plan, False
 
-    def spoilt_plan(planner: Planner, *arguments: object) -> None:
+    def spoilt_plan(mpc: Mpc, *arguments: object) -> None:
         nonlocal is_faulty
-        plan(planner, *arguments)
+        plan(mpc, *arguments)
         is_faulty ^= rng.random() < 0.02
         if is_faulty:
-            controls = planner.stages["u"][:-1]  # the last stage has only a state
+            controls = mpc.stages["u"][:-1]  # the last stage has only a state
             # All but `fail` claim to have converged. `charge` is full speed ahead.
             wrong = {"fail": controls, "nan": math.nan, "noise": rng.normal(0, 2, controls.shape), "charge": (9.0, 0.0)}
             controls[:] = wrong[kind]
-            planner.solve["status"] = (SolverStatus.NOT_FINITE if kind == "fail" else SolverStatus.CONVERGED).value
+            mpc.solve["status"] = (SolverStatus.NOT_FINITE if kind == "fail" else SolverStatus.CONVERGED).value
 
-    with mock.patch.object(Planner, "plan", spoilt_plan):
+    with mock.patch.object(Mpc, "plan", spoilt_plan):
         yield
 
 

@@ -11,7 +11,7 @@ import math
 import numpy as np
 from numba import boolean, float64, int64
 
-from agv_fbde_mpc.compiled import entry, load_entries
+from agv_fbde_mpc.jit import entry, load_entries
 from agv_fbde_mpc.sim.geometry import TABLE, VECTOR, least_clearance, point_to_segment
 from agv_fbde_mpc.sim.scenario import Scenario
 from agv_fbde_mpc.sim.world import Body

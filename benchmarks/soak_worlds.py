@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from agv_fbde_mpc.jit import load_entries
 from agv_fbde_mpc.sim.scenario import build_scenario
 from agv_fbde_mpc.sim.world import Body, World
 
@@ -16,6 +17,7 @@ Shape = tuple[str, Any]  # a section of a scenario's world, and an item of it
 
 
 def random_scenario(seed: int) -> dict[str, Any]:
+    load_entries()  # or the first clearance would compile past the cache
     rng = np.random.default_rng(seed)
     controller = _robot(rng)
     turns = np.cumsum([rng.uniform(-math.pi, math.pi), *rng.uniform(-1.3, 1.3, rng.integers(3))])

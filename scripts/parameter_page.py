@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from agv_fbde_mpc.tracking.declaration import Declaration, Derived
-from agv_fbde_mpc.tracking.parameters import Parameters
+from agv_fbde_mpc.parameters.controller import Parameters
+from agv_fbde_mpc.parameters.declaration import Declaration, Derived
 
 PAGE = Path(__file__).parents[1] / "docs" / "parameters.md"
 SECTIONS = {  # by their first parameter

@@ -4,7 +4,7 @@ import numba
 import numpy as np
 import pytest
 
-from agv_fbde_mpc.compiled import OPTIONS
+from agv_fbde_mpc.jit import OPTIONS
 from agv_fbde_mpc.solver import dense, sweeps
 
 

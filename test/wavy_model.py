@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agv_fbde_mpc.compiled import inlined
+from agv_fbde_mpc.jit import inlined
 from agv_fbde_mpc.solver import Solver
 
 NX, NU, NZ, NC = 3, 2, 5, 3

@@ -10,18 +10,18 @@ from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import Twist, TwistStamped
 from rclpy.node import Node
 
-from agv_fbde_mpc.nodes.lean import Lean
-from agv_fbde_mpc.nodes.messages import seconds
-from agv_fbde_mpc.nodes.pacing import Lockstep, WallClock
-from agv_fbde_mpc.nodes.process import run
-from agv_fbde_mpc.nodes.ros_parameters import RosParameters
-from agv_fbde_mpc.nodes.simulated_sensors import SimulatedSensors
+from agv_fbde_mpc.files.text_file import naming
+from agv_fbde_mpc.nodes.common.messages import seconds
+from agv_fbde_mpc.nodes.common.process import run
+from agv_fbde_mpc.nodes.common.qos_events import WithoutQosEvents
+from agv_fbde_mpc.nodes.common.ros_parameters import RosParameters
+from agv_fbde_mpc.nodes.simulator.pacing import Lockstep, WallClock
+from agv_fbde_mpc.nodes.simulator.sensors import SimulatedSensors
+from agv_fbde_mpc.parameters.declaration import ParameterSet, declare
 from agv_fbde_mpc.sim.scenario import Scenario, build_scenario, load_scenario
 from agv_fbde_mpc.sim.simulator import Simulator
 from agv_fbde_mpc.sim.summary import summarise
 from agv_fbde_mpc.sim.trace import write_trace
-from agv_fbde_mpc.tracking.declaration import ParameterSet, declare
-from agv_fbde_mpc.tracking.text_file import naming
 
 _EMPTY_FLOOR = {"path": [[0, 0, 0]], "run": {"until": "duration", "duration": 1e9}}
 
@@ -39,7 +39,7 @@ class SimulatorParameters(ParameterSet):
     )
 
 
-class AgvSimulator(Lean, Node):
+class AgvSimulator(WithoutQosEvents, Node):
     def __init__(self) -> None:
         super().__init__("agv_simulator")
         self.exit_code: int | None = None

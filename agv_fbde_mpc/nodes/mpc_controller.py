@@ -9,26 +9,26 @@ from rclpy.clock import Clock, ClockType
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
 from std_srvs.srv import SetBool
 
-from agv_fbde_mpc.nodes.base import Base
-from agv_fbde_mpc.nodes.display import Display
-from agv_fbde_mpc.nodes.lean import Lean
-from agv_fbde_mpc.nodes.messages import Plan
-from agv_fbde_mpc.nodes.nav2 import HAS_NAV2, Nav2Server
-from agv_fbde_mpc.nodes.path_topics import PathTopics
-from agv_fbde_mpc.nodes.perception import Perception
-from agv_fbde_mpc.nodes.pilot import Ending, Pilot
-from agv_fbde_mpc.nodes.process import run
-from agv_fbde_mpc.nodes.reporting import Reporter
-from agv_fbde_mpc.nodes.ros_parameters import RosParameters
-from agv_fbde_mpc.tracking.controller import Controller
-from agv_fbde_mpc.tracking.parameters import Parameters
+from agv_fbde_mpc.control.controller import Controller
+from agv_fbde_mpc.nodes.common.messages import ReceivedPath
+from agv_fbde_mpc.nodes.common.process import run
+from agv_fbde_mpc.nodes.common.qos_events import WithoutQosEvents
+from agv_fbde_mpc.nodes.common.ros_parameters import RosParameters
+from agv_fbde_mpc.nodes.controller.cmd_vel import CmdVel
+from agv_fbde_mpc.nodes.controller.display import Display
+from agv_fbde_mpc.nodes.controller.path_topics import PathTopics
+from agv_fbde_mpc.nodes.controller.perception import Perception
+from agv_fbde_mpc.nodes.controller.reporting import Reporter
+from agv_fbde_mpc.nodes.controller.supervisor import Ending, Supervisor
+from agv_fbde_mpc.nodes.nav2.server import HAS_NAV2, Nav2Server
+from agv_fbde_mpc.parameters.controller import Parameters
 
 _LONG_GAP = 0.2  # seconds without a command, beyond the period, after which a base may have timed out
 _WATCH_PERIOD = 0.1  # seconds between looks at a simulated clock
 _DEACTIVATED = "the controller was deactivated"
 
 
-class MpcController(Lean, LifecycleNode):
+class MpcController(WithoutQosEvents, LifecycleNode):
     def __init__(self) -> None:
         super().__init__("mpc_controller")
         self.exit_code: int | None = None
@@ -37,14 +37,14 @@ class MpcController(Lean, LifecycleNode):
         self._controller = self._load(ros_parameters.given)
         p = self._controller.parameters
 
-        self._base = Base(self, p.enable_stamped_cmd_vel)
-        self._pilot = Pilot(self._controller, Perception(self, self._controller))
-        self._reporter = Reporter(self, self._pilot, self._base, ros_parameters.complaints)
-        self._display = Display(self, self._pilot)
-        self._nav2 = Nav2Server(self, self._pilot) if HAS_NAV2 else None
+        self._cmd_vel = CmdVel(self, p.enable_stamped_cmd_vel)
+        self._supervisor = Supervisor(self._controller, Perception(self, self._controller))
+        self._reporter = Reporter(self, self._supervisor, self._cmd_vel, ros_parameters.complaints)
+        self._display = Display(self, self._supervisor)
+        self._nav2 = Nav2Server(self, self._supervisor) if HAS_NAV2 else None
         if p.use_path_topics:
             PathTopics(
-                self, lambda plan: self._on_plan(plan, self._controller.parameters.use_path_stamps), self._on_plan
+                self, lambda path: self._on_path(path, self._controller.parameters.use_path_stamps), self._on_path
             )
         self.create_service(SetBool, "~/pause", self._on_pause)
         ros_parameters.on_change(self._change_parameters)
@@ -94,7 +94,7 @@ class MpcController(Lean, LifecycleNode):
         now, period = self._now(), 1 / self._controller.parameters.controller_frequency
         was_away = self._keep_time(now, period) > period + _LONG_GAP
         sent = False
-        if was_away and not self._rejoining and not self._pilot.may_rest:
+        if was_away and not self._rejoining and not self._supervisor.may_rest:
             self._rejoining = True  # and send nothing yet: newer odometry is waiting to be read
         elif self.is_active:
             sent = self._command(now, period)
@@ -105,14 +105,14 @@ class MpcController(Lean, LifecycleNode):
         self._display.after_tick(now)
 
     def _command(self, now: float, period: float) -> bool:
-        pilot = self._pilot
+        supervisor = self._supervisor
         if self._rejoining:
             self._rejoining = False
-            pilot.rejoin(now)
+            supervisor.rejoin(now)
         if self._nav2:
             self._nav2.before_tick()
-        command = pilot.decide(now)
-        sent = self._base.send(now, pilot.perception.base_frame, command.v, command.omega, pilot.may_rest)
+        command = supervisor.decide(now)
+        sent = self._cmd_vel.send(now, supervisor.perception.base_frame, command.v, command.omega, supervisor.may_rest)
         if self._nav2:
             self._nav2.after_tick(period)
         return sent
@@ -122,7 +122,7 @@ class MpcController(Lean, LifecycleNode):
         tick = self._tick_clock.now().nanoseconds * 1e-9
         (last_tick, last_now), self._last_tick = self._last_tick or (tick, now), (tick, now)
         if now < last_now - period:
-            self._pilot.perception.forget()
+            self._supervisor.perception.forget()
         if tick - last_tick > 1.5 * period:
             self._reporter.overruns += 1
         return tick - last_tick
@@ -138,22 +138,22 @@ class MpcController(Lean, LifecycleNode):
 
     def _stop(self, reason: str) -> None:
         self.is_active = False
-        self._base.stop()
-        self._pilot.halt()
-        if self._pilot.ending is None:
-            self._pilot.end(Ending.CANCELLED, reason)
-        self._pilot.decide(self._now())
+        self._cmd_vel.stop()
+        self._supervisor.halt()
+        if self._supervisor.ending is None:
+            self._supervisor.end(Ending.CANCELLED, reason)
+        self._supervisor.decide(self._now())
         if self._nav2:
             self._nav2.abort_all(reason)
 
-    def _on_plan(self, plan: Plan, timed: bool = False) -> None:
+    def _on_path(self, path: ReceivedPath, timed: bool = False) -> None:
         if self._nav2 and self._nav2.is_busy:
             self.get_logger().info("ignoring plan and goal_pose while a follow_path goal runs", once=True)
         else:
-            self._pilot.follow(plan, timed)
+            self._supervisor.follow(path, timed)
 
     def _on_pause(self, request: SetBool.Request, response: SetBool.Response) -> SetBool.Response:
-        self._pilot.paused = request.data
+        self._supervisor.paused = request.data
         response.success, response.message = True, "paused" if request.data else "resumed"
         return response
 

@@ -7,11 +7,11 @@ from nav_msgs.msg import Path
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 
-from agv_fbde_mpc.nodes.messages import LATCHED, header, path_message
-from agv_fbde_mpc.nodes.process import run
-from agv_fbde_mpc.nodes.ros_parameters import RosParameters
+from agv_fbde_mpc.nodes.common.messages import LATCHED, header, path_message
+from agv_fbde_mpc.nodes.common.process import run
+from agv_fbde_mpc.nodes.common.ros_parameters import RosParameters
+from agv_fbde_mpc.parameters.declaration import ParameterSet, declare
 from agv_fbde_mpc.sim.scenario import load_scenario
-from agv_fbde_mpc.tracking.declaration import ParameterSet, declare
 
 _FILE_OPTIONS = ("columns", "angle_unit", "decimal")
 

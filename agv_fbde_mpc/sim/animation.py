@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from agv_fbde_mpc.files.text_file import FileName
 from agv_fbde_mpc.sim import plots
 from agv_fbde_mpc.sim.simulator import Simulator
 from agv_fbde_mpc.sim.world import Body
-from agv_fbde_mpc.tracking.text_file import FileName
 
 if TYPE_CHECKING:
-    from agv_fbde_mpc.tracking.controller import Controller
+    from agv_fbde_mpc.control.controller import Controller
 
 MAX_FRAMES = 400  # a longer run plays faster
 _FRAME_TIME = 0.08  # seconds on the screen

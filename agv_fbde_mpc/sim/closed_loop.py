@@ -3,9 +3,9 @@
 import time
 from collections.abc import Callable
 
+from agv_fbde_mpc.control.controller import Controller
 from agv_fbde_mpc.sim.scenario import Scenario
 from agv_fbde_mpc.sim.simulator import Simulator
-from agv_fbde_mpc.tracking.controller import Controller
 
 
 def simulate(

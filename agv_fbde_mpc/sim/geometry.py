@@ -8,7 +8,7 @@ import math
 import numpy as np
 from numba import float64, int64
 
-from agv_fbde_mpc.compiled import entry, kernel
+from agv_fbde_mpc.jit import entry, kernel
 
 VECTOR, TABLE = float64[::1], float64[:, ::1]
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from agv_fbde_mpc.parameters.declaration import ParameterSet, declare
+from agv_fbde_mpc.parameters.shapes import as_table
 from agv_fbde_mpc.sim.geometry import cast_rays
-from agv_fbde_mpc.tracking.declaration import ParameterSet, declare
-from agv_fbde_mpc.tracking.shapes import as_table
 
 
 def parse_pose(value: Any) -> np.ndarray:

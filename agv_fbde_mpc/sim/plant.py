@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numba import boolean, float64
 
-from agv_fbde_mpc.compiled import entry
+from agv_fbde_mpc.jit import entry
+from agv_fbde_mpc.parameters.declaration import ParameterSet, declare
 from agv_fbde_mpc.sim.geometry import VECTOR
-from agv_fbde_mpc.tracking.declaration import ParameterSet, declare
 
 SUBSTEP = 0.005  # seconds between the poses that are checked for contact
 _INSTANT = 1e-9  # times closer than this differ by rounding only

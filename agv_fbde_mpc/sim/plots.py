@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from agv_fbde_mpc.files.text_file import FileName
 from agv_fbde_mpc.sim.scenario import Scenario
 from agv_fbde_mpc.sim.trace import Trace
 from agv_fbde_mpc.sim.world import Body
-from agv_fbde_mpc.tracking.text_file import FileName
 
 ROBOT, BASELINE, PATH, MOVER, FIXED = "#d1352b", "#2a9d55", "#3b6fb6", "#e8971e", "#4a4f57"
 

@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
+from agv_fbde_mpc.files.path_file import dump, read_path
+from agv_fbde_mpc.files.text_file import FileName, as_path, naming, peek
+from agv_fbde_mpc.files.yaml_file import read_yaml
+from agv_fbde_mpc.parameters.controller import Parameters
+from agv_fbde_mpc.parameters.declaration import ParameterSet, declare, unknown_name
+from agv_fbde_mpc.parameters.shapes import MAX_COORDINATE, as_table
 from agv_fbde_mpc.sim.lidar import Lidar, parse_pose, parse_row
 from agv_fbde_mpc.sim.plant import Drive
 from agv_fbde_mpc.sim.world import World
-from agv_fbde_mpc.tracking.declaration import ParameterSet, declare, unknown_name
-from agv_fbde_mpc.tracking.parameters import Parameters
-from agv_fbde_mpc.tracking.path_file import dump, read_path
-from agv_fbde_mpc.tracking.shapes import MAX_COORDINATE, as_table
-from agv_fbde_mpc.tracking.text_file import FileName, as_path, naming, peek
-from agv_fbde_mpc.tracking.yaml_file import read_yaml
 
 VERSION = 1
 _SHIPPED = Path(__file__).parent / "scenarios"

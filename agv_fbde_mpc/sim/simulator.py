@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from agv_fbde_mpc.compiled import load_entries
+from agv_fbde_mpc.jit import load_entries
 from agv_fbde_mpc.sim.plant import Plant
 from agv_fbde_mpc.sim.scenario import Scenario
 from agv_fbde_mpc.sim.trace import Row, Trace

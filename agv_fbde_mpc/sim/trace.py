@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agv_fbde_mpc.tracking.path_file.numerals import to_number
-from agv_fbde_mpc.tracking.path_file.table_head import is_comment
-from agv_fbde_mpc.tracking.text_file import FileName, decode, naming, peek, read_bytes
+from agv_fbde_mpc.files.path_file.numerals import to_number
+from agv_fbde_mpc.files.path_file.table_head import is_comment
+from agv_fbde_mpc.files.text_file import FileName, decode, naming, peek, read_bytes
 
 VERSION = 1
 MAX_MEGABYTES = 500

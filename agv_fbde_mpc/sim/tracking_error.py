@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numba import float64, int64
 
-from agv_fbde_mpc.compiled import entry
+from agv_fbde_mpc.jit import entry
 from agv_fbde_mpc.sim.geometry import TABLE, point_to_segment
 
 

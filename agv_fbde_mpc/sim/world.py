@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from agv_fbde_mpc.parameters import shapes
+from agv_fbde_mpc.parameters.controller import Parameters
+from agv_fbde_mpc.parameters.declaration import ParameterSet, declare
 from agv_fbde_mpc.sim.geometry import least_clearance
-from agv_fbde_mpc.tracking import shapes
-from agv_fbde_mpc.tracking.declaration import ParameterSet, declare
-from agv_fbde_mpc.tracking.parameters import Parameters
 
 _NO_POLYGONS = np.empty((0, 2), dtype=np.int64)
 

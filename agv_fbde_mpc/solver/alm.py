@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from agv_fbde_mpc.compiled import Record, inlined, kernel
+from agv_fbde_mpc.jit import Record, inlined, kernel
 from agv_fbde_mpc.solver.line_search import search_line
 from agv_fbde_mpc.solver.step import find_step
 from agv_fbde_mpc.solver.sweeps import copy, find_gradient, penalise, roll_out

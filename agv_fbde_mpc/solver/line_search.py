@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from agv_fbde_mpc.compiled import Record, inlined, kernel
+from agv_fbde_mpc.jit import Record, inlined, kernel
 from agv_fbde_mpc.solver.sweeps import copy, penalise, roll_out
 
 SUFFICIENT_DECREASE = 1e-4

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numba.extending import overload
 
-from agv_fbde_mpc.compiled import KERNEL_OPTIONS, Function, Record
+from agv_fbde_mpc.jit import KERNEL_OPTIONS, Function, Record
 
 REQUIRED: list[str] = []
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from agv_fbde_mpc.compiled import inlined, kernel, scratch_like
+from agv_fbde_mpc.jit import inlined, kernel, scratch_like
 from agv_fbde_mpc.solver import model as problem
 from agv_fbde_mpc.solver.sweeps import add_scaled, copy, find_curvature
 

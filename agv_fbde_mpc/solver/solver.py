@@ -7,7 +7,7 @@ import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
-from agv_fbde_mpc.compiled import OPTIONS
+from agv_fbde_mpc.jit import OPTIONS
 from agv_fbde_mpc.solver import alm
 from agv_fbde_mpc.solver.model import REQUIRED
 from agv_fbde_mpc.solver.workspace import Settings, SolverStatus, new_matrix, new_solve, new_stages, stage_layout

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from agv_fbde_mpc.compiled import Record, inlined
+from agv_fbde_mpc.jit import Record, inlined
 from agv_fbde_mpc.solver import dense, riccati
 
 FIRST_RAISE = 0.1

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from agv_fbde_mpc.compiled import Record, inlined, kernel, scratch_like
+from agv_fbde_mpc.jit import Record, inlined, kernel, scratch_like
 from agv_fbde_mpc.solver import model as problem
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agv_fbde_mpc.compiled import layout
+from agv_fbde_mpc.jit import layout
 
 
 class SolverStatus(IntEnum):

@@ -1,1 +1,1 @@
-"""The AGV: its parameters, route, obstacles, optimal control problem and controller."""
+"""Former homes of public names, for programs that import them from here."""

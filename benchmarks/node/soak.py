@@ -15,8 +15,8 @@ from nav_msgs.msg import Path
 from rclpy.executors import SingleThreadedExecutor
 
 from agv_fbde_mpc.nodes.agv_simulator import AgvSimulator
+from agv_fbde_mpc.nodes.common.messages import LATCHED, header, path_message
 from agv_fbde_mpc.nodes.isolation import isolate
-from agv_fbde_mpc.nodes.messages import LATCHED, header, path_message
 from agv_fbde_mpc.nodes.subprocesses import started
 from agv_fbde_mpc.sim.scenario import Scenario
 from benchmarks.node.yard import ROBOT, lap, resident_megabytes, yard

@@ -54,8 +54,8 @@ def run_bare() -> None:
 
 
 def run_controller() -> None:
+    from agv_fbde_mpc.nodes.common.process import run
     from agv_fbde_mpc.nodes.mpc_controller import MpcController
-    from agv_fbde_mpc.nodes.process import run
 
     run(lambda: instrument(MpcController()))
 

@@ -1,0 +1,1 @@
+"""Which command to send, and whether it is safe."""

@@ -1,0 +1,156 @@
+"""The controller: a path and obstacles in, a command each tick out. It knows nothing of ROS and reads no clock."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from agv_fbde_mpc.control.guard import Guard, Verdict
+from agv_fbde_mpc.control.mpc import Mpc
+from agv_fbde_mpc.control.report import Report
+from agv_fbde_mpc.jit import load_entries
+from agv_fbde_mpc.parameters.controller import Parameters
+from agv_fbde_mpc.planning.navigator import Navigator
+from agv_fbde_mpc.planning.targets import new_targets
+from agv_fbde_mpc.solver import SolverStatus
+from agv_fbde_mpc.vehicle import motion
+from agv_fbde_mpc.vehicle.command import Command, Status
+from agv_fbde_mpc.vehicle.robot import new_robot
+from agv_fbde_mpc.world.surroundings import Surroundings
+
+_SHAPE_OF_PROBLEM = ("time_steps", "model_dt", "controller_frequency", "algorithm", "max_iterations")
+_TRACKING = Status.TRACKING
+
+
+class Controller:
+    """All positions are in one frame, the path's. Not safe to call from two threads at once."""
+
+    def __init__(self, parameters: Mapping[str, Any]) -> None:
+        self._given = dict(parameters)
+        self.parameters = Parameters.parse(self._given)
+        load_entries()
+        self._speed_limit = math.inf
+        self._robot, self._motion = new_robot(self.parameters), motion.new_motion()
+        self._surroundings = Surroundings()
+        self._surroundings.configure(self.parameters)
+        self._navigator = Navigator(self._robot, self._motion, self._surroundings)
+        self._targets: np.ndarray
+        self._shape_problem()
+
+    @classmethod
+    def from_parameters(cls, parameters: Mapping[str, Any]) -> "Controller":
+        """Names that are left out get their defaults. The first call on a machine compiles; nothing does later."""
+        return cls(parameters)
+
+    def step(self, t: float, pose: ArrayLike, velocity: ArrayLike) -> Command:
+        """One tick: seconds, the pose as x, y, yaw, and the measured v and omega."""
+        robot, state, surroundings, mpc = self._robot, self._motion, self._surroundings, self._mpc
+        if not motion.measure(robot, state, t, *_numbers("pose", pose, 3), *_numbers("velocity", velocity, 2)):
+            return self._stop(Status.BRAKING, "the time, pose or velocity is not finite", measured=False)
+        surroundings.update(robot, state)
+        if stop := self._navigator.lead(self._targets):
+            return self._stop(*stop, measured=True)
+        mpc.plan(robot, state, surroundings, self._targets)
+        v, omega, verdict = self._guard.check(robot, state, surroundings, mpc.stages, mpc.solve)
+        self._solved = True
+        return self._refused(v, omega, Verdict(verdict)) if verdict else Command(v, omega, _TRACKING)
+
+    def brake(self, t: float, reason: str) -> Command:
+        """A tick with no measurement to trust: slow down within the limits. The next `step` resumes."""
+        motion.measure(self._robot, self._motion, t, *[math.nan] * 5)
+        return self._stop(Status.BRAKING, reason, measured=False)
+
+    def halt(self) -> None:
+        """Note that somebody else has commanded a stop, so that the next command starts from rest."""
+        motion.note_halt(self._motion[0])
+        self._mpc.drop_warm_start()
+
+    def set_path(self, poses: ArrayLike, times: ArrayLike | None = None) -> None:
+        """Rows of x, y or x, y, yaw; none cancels. `times`, on `step`'s clock, make it a trajectory."""
+        self._navigator.set_path(poses, times)
+
+    def set_obstacles(self, circles: ArrayLike) -> None:
+        """Rows of x, y, r or x, y, r, vx, vy, as of the next step. They replace the last call's."""
+        self._surroundings.set_circles(circles)
+
+    def set_points(self, points: ArrayLike, pose: ArrayLike | None = None, view: ArrayLike | None = None) -> None:
+        """The newest scan, as rows of x, y.
+
+        `pose` is the robot's when it was taken, if not the next step's. `view` is the sensor's x and y, the yaw of
+        its middle beam, and half its angle; what lies outside that is remembered.
+        """
+        self._surroundings.set_scan(points, pose, view)
+
+    def forget_points(self) -> None:
+        self._surroundings.forget_points()
+
+    def set_speed_limit(self, speed: float | None) -> None:
+        """In m/s, forwards and backwards; None lifts it."""
+        if speed is not None and not speed > 0:
+            raise ValueError(f"the speed limit must be above 0 m/s, or None, got {speed!r}")
+        self._speed_limit = speed or math.inf
+        self._describe_robot()
+
+    def update_parameters(self, changes: Mapping[str, Any]) -> None:
+        """Change some while driving; None restores a default. A bad value leaves all as they were."""
+        given = {**self._given, **changes}
+        old, new = self.parameters, Parameters.parse(given)
+        self._given, self.parameters = given, new
+        if any(getattr(old, name) != getattr(new, name) for name in _SHAPE_OF_PROBLEM):
+            self._shape_problem()
+        self._mpc.drop_warm_start()
+        self._surroundings.configure(new)
+        self._describe_robot()
+
+    def report(self) -> Report:
+        status, iterations = self._mpc.solve[["status", "iterations"]].item() if self._solved else (None, 0)
+        error, to_go = self._navigator.deviation.item()
+        figures = error, self._surroundings.room["clearance"].item(), to_go
+        return Report(None if status is None else SolverStatus(status), iterations, *figures)
+
+    def prediction(self) -> np.ndarray:
+        """The last tick's plan as rows of x, y, yaw; empty if it made none."""
+        return self._in_path_frame("x")
+
+    def reference(self) -> np.ndarray:
+        """What that plan tried to follow."""
+        return self._in_path_frame("target")
+
+    def _in_path_frame(self, field: str) -> np.ndarray:
+        poses = self._mpc.stages[field][: None if self._solved else 0, :3].copy()
+        poses[:, :2] += self._motion[0]["start"][:2]
+        return poses
+
+    def _shape_problem(self) -> None:
+        self._mpc, self._guard, self._solved = Mpc(self.parameters), Guard(self.parameters.time_steps), False
+        self._targets = new_targets(self._mpc.stages["dt"])
+
+    def _describe_robot(self) -> None:
+        could_reverse = self._robot[0]["vx_min"] < 0
+        self._robot[:] = new_robot(self.parameters, self._speed_limit)
+        self._navigator.parameters_changed(lost_reverse=could_reverse and self.parameters.vx_min >= 0)
+
+    def _stop(self, status: Status, reason: str, measured: bool) -> Command:
+        self._mpc.drop_warm_start()
+        self._solved = False
+        return Command(*self._guard.brake(self._robot, self._motion, self._surroundings, measured), status, reason)
+
+    def _refused(self, v: float, omega: float, verdict: Verdict) -> Command:
+        self._mpc.drop_warm_start()
+        if verdict is Verdict.NO_PLAN:
+            outcome = SolverStatus(self._mpc.solve[0]["status"]).name.lower().replace("_", " ")
+            return Command(v, omega, Status.BRAKING, f"the solver gave no safe plan ({outcome})")
+        status = Status.BRAKING if v or omega else Status.BLOCKED
+        return Command(v, omega, status, "the robot could not stop short of an obstacle after the planned command")
+
+
+def _numbers(name: str, values: Any, count: int) -> Any:
+    numbers = values.tolist() if type(values) is np.ndarray else values
+    try:
+        if len(numbers) == count and type(numbers[0]) is type(numbers[1]) is type(numbers[-1]) is float:
+            return numbers
+        return np.array(numbers, float).reshape(count).tolist()
+    except (TypeError, ValueError):
+        raise ValueError(f"{name}: expected {count} numbers, got {values!r:.80}") from None

@@ -1,0 +1,204 @@
+"""The check on every command, apart from the solver: can the true body still stop without contact afterwards?
+
+A stop slows down along a plan, or along the present arc. The last stop that passed is kept, and is what the robot
+does when a command fails. docs/safety.md states what this guarantees.
+"""
+
+import math
+from enum import IntEnum
+
+import numpy as np
+from numba import boolean, float64
+
+from agv_fbde_mpc.control.unicycle import STAGE
+from agv_fbde_mpc.geometry.plane import along_arc, clip, norm
+from agv_fbde_mpc.geometry.pose import YAW, X, Y
+from agv_fbde_mpc.jit import Record, entry, inlined, kernel, layout
+from agv_fbde_mpc.solver.workspace import SOLVE, SolverStatus
+from agv_fbde_mpc.vehicle.command import ANGULAR, LINEAR
+from agv_fbde_mpc.vehicle.motion import MOTION, note_command
+from agv_fbde_mpc.vehicle.robot import ROBOT, speed_range, within_limits
+from agv_fbde_mpc.world.room import ROOM
+from agv_fbde_mpc.world.scene import ITEM, clearance, groups
+from agv_fbde_mpc.world.surroundings import Surroundings
+
+LEAST_GAP = 0.001  # metres, whatever the margin
+FAR = 0.5  # metres; larger gaps are not measured, which saves time
+KEPT, TRIED = range(2)  # the plans that the guard holds
+
+STOP = layout(
+    ("gap",),  # that a stop must keep
+    ("time",),  # reached in the kept plan
+    ("scale",),  # of its speeds; at 0 the stop follows the arc
+)
+
+
+class Verdict(IntEnum):
+    PASSED = 0
+    UNSAFE = 1
+    NO_PLAN = 2
+
+
+class Guard:
+    def __init__(self, time_steps: int) -> None:
+        self._stop = np.zeros(1, STOP)
+        self._plans = np.zeros((2, time_steps, 2))  # their controls
+
+    def check(
+        self, robot: np.ndarray, motion: np.ndarray, world: Surroundings, stages: np.ndarray, solve: np.ndarray
+    ) -> tuple[float, float, int]:
+        """The plan's first command if it is safe, or else one that brakes; and the Verdict."""
+        return _check(robot, motion, world.room, world.scene, stages, solve, self._stop, self._plans)
+
+    def brake(self, robot: np.ndarray, motion: np.ndarray, world: Surroundings, measured: bool) -> tuple[float, float]:
+        return _brake_entry(robot, motion, world.room, world.scene, self._stop, self._plans, measured)
+
+
+@entry(ROBOT, MOTION, ROOM, ITEM, STAGE, SOLVE, STOP, float64[:, :, ::1], each_tick=True)
+def _check(
+    robots: np.ndarray,
+    motions: np.ndarray,
+    rooms: np.ndarray,
+    scene: np.ndarray,
+    stages: np.ndarray,
+    solves: np.ndarray,
+    stops: np.ndarray,
+    plans: np.ndarray,
+) -> tuple[float, float, int]:
+    robot, motion, room, stop = robots[0], motions[0], rooms[0], stops[0]
+    _update_gap(robot, motion, room, stop)
+    verdict = Verdict.NO_PLAN
+    if _is_usable(stages, solves[0]):
+        for k in range(len(stages) - 1):
+            plans[TRIED, k, LINEAR], plans[TRIED, k, ANGULAR] = stages[k].u[LINEAR], stages[k].u[ANGULAR]
+        wanted = clip(stages[0].u[LINEAR], stages[0].lowest, stages[0].highest)
+        v, omega = within_limits(robot, motion.command[LINEAR], motion.command[ANGULAR], wanted, stages[0].u[ANGULAR])
+        verdict = Verdict.UNSAFE
+        for scale in (1.0, 0.0):
+            if (
+                _time_to_contact(robot, motion, room, scene, plans[TRIED], v, omega, robot.period, scale, stop.gap)
+                == math.inf
+            ):
+                for k in range(len(stages) - 1):
+                    plans[KEPT, k, LINEAR], plans[KEPT, k, ANGULAR] = plans[TRIED, k, LINEAR], plans[TRIED, k, ANGULAR]
+                stop.time, stop.scale = robot.period, scale
+                note_command(motion, v, omega)
+                return v, omega, Verdict.PASSED.value
+    v, omega = _brake(robot, motion, room, scene, stop, plans[KEPT], True)
+    return v, omega, verdict.value
+
+
+@entry(ROBOT, MOTION, ROOM, ITEM, STOP, float64[:, :, ::1], boolean, each_tick=True)
+def _brake_entry(
+    robots: np.ndarray,
+    motions: np.ndarray,
+    rooms: np.ndarray,
+    scene: np.ndarray,
+    stops: np.ndarray,
+    plans: np.ndarray,
+    measured: bool,
+) -> tuple[float, float]:
+    return _brake(robots[0], motions[0], rooms[0], scene, stops[0], plans[KEPT], measured)
+
+
+@inlined
+def _update_gap(robot: Record, motion: Record, room: Record, stop: Record) -> None:
+    """Half the safety margin. Only a robot that is found nearer at rest gets less, so it cannot creep into contact."""
+    if room.clearance < stop.gap and motion.resting > motion.elapsed + 1e-9:
+        stop.gap = 0.0
+    stop.gap = max(min(max(stop.gap, 0.8 * room.clearance), 0.5 * robot.safety_margin), LEAST_GAP)
+
+
+@inlined
+def _is_usable(stages: np.ndarray, solve: Record) -> bool:
+    """A plan that has not converged will do if it is finite and keeps clear of the obstacles."""
+    if solve.status == SolverStatus.NOT_FINITE.value:
+        return False
+    for k in range(len(stages)):
+        stage = stages[k]
+        if not math.isfinite(stage.u[LINEAR] + stage.u[ANGULAR]):
+            return False
+        if solve.status != SolverStatus.CONVERGED.value:
+            for i in range(stage.circles):
+                if not stage.gap[i] >= 0.0:
+                    return False
+    return True
+
+
+@kernel
+def _brake(
+    robot: Record, motion: Record, room: Record, scene: np.ndarray, stop: Record, plan: np.ndarray, measured: bool
+) -> tuple[float, float]:
+    """Go on with the kept stop. If something has got in its way since, take the arc where that does better."""
+    last_v, last_omega = motion.command[LINEAR], motion.command[ANGULAR]
+    v, omega, stop.time, stop.scale = _slow_down(robot, plan, last_v, last_omega, stop.time, stop.scale)
+    if measured and stop.scale > 0.0:
+        kept = _time_to_contact(robot, motion, room, scene, plan, v, omega, stop.time, stop.scale, LEAST_GAP)
+        arc_v, arc_omega = within_limits(robot, last_v, last_omega, 0.0, 0.0)
+        if kept < math.inf and kept < _time_to_contact(
+            robot, motion, room, scene, plan, arc_v, arc_omega, 0.0, 0.0, LEAST_GAP
+        ):
+            v, omega, stop.scale = arc_v, arc_omega, 0.0
+    note_command(motion, v, omega)
+    return v, omega
+
+
+@kernel
+def _slow_down(
+    robot: Record, plan: np.ndarray, v: float, omega: float, time: float, scale: float
+) -> tuple[float, float, float, float]:
+    """The next command of a stop: the plan's, played ever more slowly. Also the new time and scale."""
+    k = 1 + int((time - robot.period) / robot.model_dt + 1e-6)
+    to_v = to_omega = 0.0
+    if scale > 0.0 and k < len(plan):
+        lowest, highest = speed_range(robot, v, robot.period)
+        less_v, less_omega = v - clip(0.0, lowest, highest), min(robot.turning * robot.period, abs(omega))
+        turn_takes_longer = abs(omega) * abs(less_v) > abs(v) * less_omega or v == 0.0
+        slowest = math.copysign(abs(omega) - less_omega, omega) if turn_takes_longer else v - less_v
+        planned = plan[k, 1 if turn_takes_longer else 0]
+        scale = min(scale, slowest / planned) if slowest * planned > 0.0 else 0.0
+        to_v, to_omega = scale * plan[k, LINEAR], scale * plan[k, ANGULAR]
+    else:
+        scale = 0.0
+    v, omega = within_limits(robot, v, omega, to_v + 0.0, to_omega + 0.0)
+    return v, omega, time + max(scale, 0.05) * robot.period, scale
+
+
+@kernel
+def _time_to_contact(
+    robot: Record,
+    motion: Record,
+    room: Record,
+    scene: np.ndarray,
+    plan: np.ndarray,
+    v: float,
+    omega: float,
+    time: float,
+    scale: float,
+    gap: float,
+) -> float:
+    """When a command and the stop after it come nearer than `gap` to an obstacle; infinite if they do not.
+
+    Each measurement of the clearance shows how far it is safe to go on, so between them half the gap remains.
+    """
+    if not robot.collision_check or not len(scene):
+        return math.inf
+    fastest_mover = 0.0
+    for g in range(groups(scene)):
+        if scene[g].vx != 0.0 or scene[g].vy != 0.0:
+            fastest_mover = max(fastest_mover, norm(scene[g].vx, scene[g].vy))
+    x, y, yaw = motion.start[X], motion.start[Y], motion.start[YAW]
+    t, free = 0.0, room.clearance - 0.5 * gap
+    while v != 0.0 or omega != 0.0:
+        closing, left = abs(v) + abs(omega) * robot.swing + fastest_mover, robot.period
+        while left > 0.0:
+            step = left if closing * left <= free else max(free, 0.0) / closing
+            x, y, yaw = along_arc(x, y, yaw, v * step, omega * step)
+            t, left, free = t + step, left - step, free - closing * step
+            if left > 0.0:
+                free = clearance(robot, scene, x, y, yaw, gap + FAR, motion.lead + t) - 0.5 * gap
+                if not free >= 0.5 * gap:
+                    return t
+        v, omega, time, scale = _slow_down(robot, plan, v, omega, time, scale)
+    is_clear = t == 0.0 or free >= 0.5 * gap or clearance(robot, scene, x, y, yaw, gap, motion.lead + t) >= gap
+    return math.inf if is_clear else t

@@ -1,0 +1,15 @@
+"""What a tick has to tell, beyond its command."""
+
+from typing import NamedTuple
+
+from agv_fbde_mpc.solver import SolverStatus
+
+
+class Report(NamedTuple):
+    """Figures of the last tick, in metres."""
+
+    solver_status: SolverStatus | None  # None if the tick needed no solving
+    iterations: int
+    tracking_error: float  # from the reference, which includes any detour
+    clearance: float  # between the body and the nearest obstacle; infinite with none
+    distance_to_goal: float  # along the path

@@ -1,0 +1,1 @@
+"""Angles, arcs, segments and poses in the plane."""

@@ -1,0 +1,61 @@
+"""Angles, arcs and segments, for compiled code."""
+
+import math
+
+import numpy as np
+
+from agv_fbde_mpc.jit import inlined
+
+_SINE_SERIES = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(6, -1, -1))
+_COSINE_SERIES = tuple((-1) ** n / math.factorial(2 * n) for n in range(7, -1, -1))
+
+
+@inlined
+def wrap(angle: float) -> float:
+    return angle - math.tau * np.rint(angle / math.tau)
+
+
+@inlined
+def clip(value: float, low: float, high: float) -> float:
+    return min(max(value, low), high)
+
+
+@inlined
+def norm(x: float, y: float) -> float:
+    """Several times faster than `math.hypot`, which guards against overflow."""
+    return math.sqrt(x * x + y * y)
+
+
+@inlined
+def cos_sin(angle: float) -> tuple[float, float]:
+    """Good to 1e-13, with no library call: Taylor series at a quarter of the angle, doubled twice."""
+    quarter = 0.25 * wrap(angle)
+    square, cos, sin = quarter * quarter, 0.0, 0.0
+    for term in _COSINE_SERIES:
+        cos = cos * square + term
+    for term in _SINE_SERIES:
+        sin = sin * square + term
+    sin *= quarter
+    cos, sin = cos * cos - sin * sin, 2 * cos * sin
+    return cos * cos - sin * sin, 2 * cos * sin
+
+
+@inlined
+def along_arc(x: float, y: float, yaw: float, distance: float, turn: float) -> tuple[float, float, float]:
+    """The pose after driving `distance` while turning by `turn`."""
+    half = 0.5 * turn
+    chord = distance * (cos_sin(half)[1] / half if abs(half) > 1e-6 else 1.0)
+    cos, sin = cos_sin(yaw + half)
+    return x + chord * cos, y + chord * sin, yaw + turn
+
+
+@inlined
+def in_body_frame(x: float, y: float, cos: float, sin: float) -> tuple[float, float]:
+    return cos * x + sin * y, cos * y - sin * x
+
+
+@inlined
+def nearest_on_segment(x: float, y: float, dx: float, dy: float, to_x: float, to_y: float) -> tuple[float, float]:
+    """The point of the segment from (x, y) along (dx, dy) that is nearest to (to_x, to_y)."""
+    share = clip(((to_x - x) * dx + (to_y - y) * dy) / (dx * dx + dy * dy + 1e-30), 0.0, 1.0)
+    return x + share * dx, y + share * dy

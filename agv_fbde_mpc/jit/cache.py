@@ -1,0 +1,108 @@
+"""The disk cache of compiled code: never stale, safe to share, and never needed."""
+
+import contextlib
+import functools
+import hashlib
+import os
+import re
+import shutil
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core.errors import NumbaError
+
+from agv_fbde_mpc.jit.dialect import KERNEL_OPTIONS
+
+LOCK_PATIENCE = 60.0  # seconds; the other process may have been suspended
+
+_PACKAGE = Path(__file__).parents[1]
+_IMPORT = re.compile(
+    rf"^ *(?:from (?:{_PACKAGE.name}|(\.+))([\w.]*) import (\([^)]*\)|.*)|import {_PACKAGE.name}([\w.]*))", re.MULTILINE
+)
+
+
+def compile_through_cache(dispatcher: Any, argument_types: tuple, folder: Path) -> None:
+    with _one_process_at_a_time(folder.with_suffix(".lock")):
+        _load_or_compile(dispatcher, argument_types, folder)
+
+
+@functools.cache
+def fingerprint(source: Path) -> str:
+    """A hash of a module and of all that it imports from the package. Numba itself watches only the one file."""
+    texts, unread = {}, [source]
+    while unread:
+        file = unread.pop()
+        if file in texts or not file.is_file():
+            continue
+        texts[file] = file.read_text(encoding="utf-8")
+        for dots, module, names, whole in _IMPORT.findall(texts[file]):
+            base = (file.parents[len(dots) - 1] if dots else _PACKAGE).joinpath(*(module or whole).split("."))
+            for path in [base, *(base / name for name in re.findall(r"\w+", names))]:
+                unread += [path.with_suffix(".py"), path / "__init__.py"]
+    versions = f"{sys.version} {numba.__version__} {np.__version__} {sorted(KERNEL_OPTIONS)}"
+    return hashlib.sha256("\0".join([versions, *texts.values()]).encode()).hexdigest()[:16]
+
+
+@contextlib.contextmanager
+def _one_process_at_a_time(lock: Path) -> Iterator[None]:
+    """Nodes that start together share one compilation. Without the lock, each only does its own."""
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError, ImportError):
+            import fcntl
+
+            file, deadline = stack.enter_context(lock.open("a")), time.monotonic() + LOCK_PATIENCE
+            while time.monotonic() < deadline:
+                with contextlib.suppress(BlockingIOError):
+                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    break
+                time.sleep(0.05)
+        yield
+
+
+def _load_or_compile(dispatcher: Any, argument_types: tuple, folder: Path) -> None:
+    """A cache that a power cut has damaged, or a full disk, costs a compilation and nothing else."""
+    for _ in range(2):
+        # Numba reads its setting once, here, so other users of Numba in the process keep theirs.
+        usual = numba.config.CACHE_DIR  # type: ignore[attr-defined]
+        numba.config.CACHE_DIR = str(folder)  # type: ignore[attr-defined]
+        try:
+            dispatcher.enable_caching()
+            dispatcher.compile(argument_types)
+            return
+        except NumbaError:
+            raise
+        except Exception:  # unpickling a damaged file can raise anything
+            shutil.rmtree(folder, ignore_errors=True)
+        finally:
+            numba.config.CACHE_DIR = usual  # type: ignore[attr-defined]
+
+
+def cache_root() -> Path | None:
+    """The first usable folder. Cached code gets executed, so the one in the temporary folder must be private."""
+    home = os.environ.get("HOME")
+    chosen = [os.environ.get("NUMBA_CACHE_DIR"), os.environ.get("XDG_CACHE_HOME"), home and f"{home}/.cache"]
+    for parent in filter(None, chosen):
+        if _is_writable(folder := Path(parent, _PACKAGE.name)):
+            return folder
+    try:
+        folder = Path(tempfile.gettempdir(), f"{_PACKAGE.name}-{os.getuid()}")
+    except OSError:
+        return None
+    if _is_writable(folder) and folder.lstat().st_uid == os.getuid() and not folder.lstat().st_mode & 0o022:
+        return folder
+    return None
+
+
+def _is_writable(folder: Path) -> bool:
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True

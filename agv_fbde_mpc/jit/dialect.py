@@ -1,0 +1,62 @@
+"""The options that everything is compiled with: tuned through Numba's private parts if those pass a trial, or plain."""
+
+import warnings
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+from numba.extending import overload, register_jitable
+
+from agv_fbde_mpc.jit.records import Record, layout
+
+# The fastmath flags leave out nnan and ninf, which would remove the checks for NaN.
+ALLOCATING_OPTIONS: Any = {"error_model": "numpy", "fastmath": {"contract", "nsz", "arcp"}}
+
+
+class _Dialect(NamedTuple):
+    options: Any
+    kernel_options: Any
+    scratch_like: Any
+
+
+def _tuned() -> _Dialect:
+    from agv_fbde_mpc.jit import numba_internals
+
+    options = ALLOCATING_OPTIONS | numba_internals.OPTIONS
+    zeros_like: Any = numba_internals.stack_zeros_like
+    tuned = _Dialect(options, options | numba_internals.KERNEL_OPTIONS, zeros_like)
+
+    @register_jitable(**tuned.kernel_options)
+    def one_more(record: Record) -> float:
+        return record.pair[1] + zeros_like(record.pair)[1] + 1.0
+
+    if numba.njit(**options)(lambda record: one_more(record))(np.ones(1, layout(("pair", 2)))[0]) != 2.0:
+        raise ArithmeticError("a trial gave the wrong answer")
+    return tuned
+
+
+def _plain() -> _Dialect:
+    def zeros_like(field: np.ndarray) -> np.ndarray:
+        return np.zeros(field.shape, field.dtype)
+
+    overload(zeros_like, strict=False)(lambda field: zeros_like)
+    return _Dialect(ALLOCATING_OPTIONS, ALLOCATING_OPTIONS, zeros_like)
+
+
+def _choose() -> _Dialect:
+    try:
+        return _tuned()
+    except Exception as error:  # a private part can change in any way
+        cause = f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0]}"
+        warnings.warn(
+            f"private parts of Numba {numba.__version__} are not as expected ({cause}). "
+            "Compiling without them, which takes longer and gives slower code.",
+            RuntimeWarning,
+            stacklevel=1,
+        )
+        return _plain()
+
+
+# `scratch_like` gives compiled code zeros in the shape of a record's array field. They may be on the caller's stack, so
+# never return them.
+OPTIONS, KERNEL_OPTIONS, scratch_like = _choose()

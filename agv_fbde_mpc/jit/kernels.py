@@ -1,0 +1,73 @@
+"""The two kinds of compiled function.
+
+A `kernel` is called by other compiled code; from Python it runs as the plain function that it is.
+An `entry` is called from Python, with exactly the types that it declares, once `load_entries` has run.
+"""
+
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+from numba.extending import register_jitable
+
+from agv_fbde_mpc.jit.cache import cache_root, compile_through_cache, fingerprint
+from agv_fbde_mpc.jit.dialect import ALLOCATING_OPTIONS, KERNEL_OPTIONS, OPTIONS
+
+Function = TypeVar("Function", bound=Callable)
+
+_pending: list[tuple[Any, tuple, str]] = []
+_loading = threading.Lock()
+
+
+def kernel(function: Function) -> Function:
+    # Left unsaid, `forceinline` is inherited from each caller, and the kernel is compiled twice.
+    return register_jitable(**KERNEL_OPTIONS, forceinline=False)(function)
+
+
+def inlined(function: Function) -> Function:
+    """A small kernel. Inlining lets its loops unroll over the caller's fixed sizes."""
+    return register_jitable(**KERNEL_OPTIONS, forceinline=True)(function)
+
+
+def entry(*signature: Any, allocates: bool = False, each_tick: bool = False) -> Callable[[Function], Function]:
+    """Each item is a Numba type, or a NumPy dtype, which stands for a one-dimensional array of it.
+
+    With `each_tick`, only the first call checks the types, which takes a third of a short tick. So every array that it
+    is given must be the controller's own.
+    """
+    argument_types = tuple(numba.from_dtype(item)[::1] if isinstance(item, np.dtype) else item for item in signature)
+
+    def declare(function: Function) -> Function:
+        dispatcher = numba.njit(**ALLOCATING_OPTIONS if allocates else OPTIONS)(function)
+        # Fingerprinted now, beside the import: an upgrade that lands later must not lend its name to the old code.
+        _pending.append((dispatcher, argument_types, fingerprint(Path(function.__code__.co_filename))))
+        return _checked_once(dispatcher, argument_types) if each_tick else dispatcher
+
+    return declare
+
+
+def _checked_once(dispatcher: Any, argument_types: tuple) -> Any:
+    def check(*arguments: Any) -> Any:
+        nonlocal call
+        result = dispatcher(*arguments)
+        call = dispatcher.get_overload(argument_types)
+        return result
+
+    call = check
+    return lambda *arguments: call(*arguments)
+
+
+def load_entries() -> None:
+    """Load every entry from the disk cache, or compile it. Nothing compiles afterwards."""
+    with _loading:
+        root = cache_root() if _pending else None
+        while _pending:
+            dispatcher, argument_types, name = _pending[0]
+            if root:
+                compile_through_cache(dispatcher, argument_types, root / name)
+            dispatcher.compile(argument_types)
+            dispatcher.disable_compile()
+            del _pending[0]

@@ -1,0 +1,58 @@
+"""All that relies on private parts of Numba. It only saves time: `dialect.py` does without it where it fails."""
+
+from typing import Any
+
+from numba.core import cgutils, types
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+from numba.extending import intrinsic
+from numba.np import arrayobj
+
+
+class _KernelLibrary(JITCodeLibrary):
+    """Keeps a kernel as LLVM source, for the entry that calls it to optimise.
+
+    Numba would optimise it alone, blind to the lengths of its arrays, and then optimise and assemble it again in each
+    caller up the chain. That doubles both the time to compile and the time to run.
+    """
+
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if not function.is_declaration:
+                function.attributes.add("noimplicitfloat")  # no vectoriser: it turns our short loops into slow gathers
+        super().add_ir_module(module)
+
+    def _optimize_final_module(self) -> None:
+        self._shared_module = self._final_module.clone()  # what callers link
+        for function in self._final_module.functions:
+            if not function.is_declaration:
+                if function.linkage.name == "external":
+                    self._shared_module.get_function(function.name).linkage = "linkonce_odr"
+                function.linkage = "available_externally"  # so no machine code is made of this copy
+
+
+class _KernelCompiler(Compiler):
+    def define_pipelines(self) -> list:
+        self.state.library = _KernelLibrary(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
+        return super().define_pipelines()
+
+
+# Without Numba's runtime an allocation does not compile, and arrays are passed without reference counting.
+OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True}
+KERNEL_OPTIONS = {"pipeline_class": _KernelCompiler}
+
+
+@intrinsic
+def stack_zeros_like(typing_context: Any, field: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        element = context.get_data_type(field.dtype)
+        storage = cgutils.alloca_once(builder, cgutils.ir.ArrayType(element, field.nitems), zfill=True)
+        array = arrayobj.make_array(field)(context, builder)
+        shape, strides = (
+            [context.get_constant(types.intp, n) for n in sizes] for sizes in (field.shape, field.strides)
+        )
+        data = builder.bitcast(storage, element.as_pointer())
+        arrayobj.populate_array(array, data, shape, strides, field.strides[-1], meminfo=None)
+        return array._getvalue()
+
+    return (field(field), generate) if isinstance(field, types.NestedArray) else None

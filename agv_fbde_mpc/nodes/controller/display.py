@@ -1,0 +1,75 @@
+"""Topics for RViz. Each is built only while somebody listens."""
+
+import math
+from collections.abc import Callable, Iterable
+
+import numpy as np
+from geometry_msgs.msg import Point, Point32, Polygon, PolygonStamped, Vector3
+from nav_msgs.msg import Path
+from rclpy.node import Node
+from std_msgs.msg import ColorRGBA, Header
+from visualization_msgs.msg import Marker, MarkerArray
+
+from agv_fbde_mpc.nodes.common.messages import header, path_message
+from agv_fbde_mpc.nodes.controller.supervisor import Supervisor
+
+_PERIOD = 0.1  # seconds
+_ANGLES = np.linspace(0, math.tau, 16, endpoint=False)
+_UNIT_CIRCLE = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
+_FIXED, _MOVING = ColorRGBA(r=0.8, g=0.8, b=0.8, a=1.0), ColorRGBA(r=0.9, g=0.6, b=0.1, a=1.0)
+
+
+class Display:
+    def __init__(self, node: Node, supervisor: Supervisor) -> None:
+        self._supervisor, self._controller = supervisor, supervisor.controller
+        self._topics = [
+            (node.create_publisher(Path, "~/prediction", 1), lambda h: self._path(h, self._controller.prediction)),
+            (node.create_publisher(Path, "~/reference", 1), lambda h: self._path(h, self._controller.reference)),
+            (node.create_publisher(PolygonStamped, "~/footprint", 1), self._footprint),
+            (node.create_publisher(MarkerArray, "~/obstacles", 1), self._obstacles),
+        ]
+        self._shown_at = -math.inf
+        self._fixed: tuple[object, Marker] = (None, Marker())  # the parameters that it shows, and the marker
+
+    def after_tick(self, now: float) -> None:
+        perception = self._supervisor.perception
+        if abs(now - self._shown_at) < _PERIOD - 1e-3 or perception.odom.newest is None:
+            return
+        self._shown_at = now
+        for publisher, build in self._topics:
+            if publisher.get_subscription_count():
+                publisher.publish(build(header(now, self._supervisor.frame or perception.odom.message.header.frame_id)))
+
+    def _path(self, head: Header, poses: Callable[[], np.ndarray]) -> Path:
+        return path_message(head, np.empty((0, 3)) if self._supervisor.pose is None else poses())
+
+    def _footprint(self, head: Header) -> PolygonStamped:
+        """In the odometry's frame, so that it shows without a path too."""
+        p, odom = self._controller.parameters, self._supervisor.perception.odom
+        x, y, yaw = odom.pose_at(odom.stamp)
+        c, s = math.cos(yaw), math.sin(yaw)
+        body = p.footprint if len(p.footprint) else p.robot_radius * _UNIT_CIRCLE
+        corners = np.array([x, y]) + body @ np.array([[c, s], [-s, c]])
+        head.frame_id = odom.message.header.frame_id
+        return PolygonStamped(header=head, polygon=Polygon(points=[Point32(x=x, y=y) for x, y in corners.tolist()]))
+
+    def _obstacles(self, head: Header) -> MarkerArray:
+        p = self._controller.parameters
+        if self._fixed[0] is not p:
+            outlines = [*_rings(p.obstacles), *p.walls.reshape(-1, 2, 2), *p.keepout_zones]
+            self._fixed = p, _lines("parameters", outlines, _FIXED)
+        markers = [self._fixed[1], _lines("topic", _rings(self._supervisor.perception.circles), _MOVING)]
+        for marker in markers:
+            marker.header = head
+        return MarkerArray(markers=markers)
+
+
+def _rings(circles: np.ndarray) -> np.ndarray:
+    return circles[:, None, :2] + np.maximum(circles[:, 2, None, None], 0.02) * _UNIT_CIRCLE
+
+
+def _lines(name: str, outlines: Iterable[np.ndarray], colour: ColorRGBA) -> Marker:
+    ends = (np.roll(np.repeat(outline, 2, axis=0), -1, axis=0).tolist() for outline in outlines)
+    points = [Point(x=x, y=y) for edges in ends for x, y in edges]
+    action = Marker.ADD if points else Marker.DELETE
+    return Marker(ns=name, type=Marker.LINE_LIST, action=action, scale=Vector3(x=0.03), color=colour, points=points)

@@ -1,0 +1,125 @@
+"""What the robot does at a tick: follow the path, or brake and say why."""
+
+import enum
+import time
+
+import numpy as np
+
+from agv_fbde_mpc.control.controller import Controller
+from agv_fbde_mpc.geometry.pose import Pose
+from agv_fbde_mpc.nodes.common.faults import Fault, TransformFault
+from agv_fbde_mpc.nodes.common.frames import HAS_TF2
+from agv_fbde_mpc.nodes.common.messages import ReceivedPath
+from agv_fbde_mpc.nodes.controller.perception import Perception
+from agv_fbde_mpc.vehicle.command import Command, Status
+
+_TRANSFORM_GRACE = 3.0 if HAS_TF2 else 0.0  # seconds for a new path's frame to show up
+
+
+class Ending(enum.Enum):
+    """Why there is no path to follow."""
+
+    NONE_YET = enum.auto()
+    ARRIVED = enum.auto()
+    CANCELLED = enum.auto()
+    INVALID_PATH = enum.auto()
+    UNKNOWN_FRAME = enum.auto()
+
+
+class Supervisor:
+    def __init__(self, controller: Controller, perception: Perception) -> None:
+        self.controller, self.perception = controller, perception
+        self.paused = False
+        self.ending: Ending | None = Ending.NONE_YET  # None while there is a path
+        self.frame = ""
+        self.command = Command(0.0, 0.0, Status.IDLE, "")  # the newest, and what went into it:
+        self.fault: Fault | None = None
+        self.pose: Pose | None = None  # None unless the controller took a step
+        self.solve_time = 0.0
+        self._ending_text = ""
+        self._frame_found = False
+        self._frame_missing_since: float | None = None
+
+    @property
+    def may_rest(self) -> bool:
+        return self.ending is not None or self.paused
+
+    def follow(self, path: ReceivedPath, timed: bool = False) -> None:
+        if not len(path.poses):
+            self.end(Ending.CANCELLED, "cancelled by an empty path")
+            return
+        if path.frame != self.frame or self.ending is not None:
+            self._frame_found, self._frame_missing_since = False, None
+        if path.frame != self.frame:
+            self.forget_path()  # the same numbers are another path now
+        try:
+            self.controller.set_path(path.poses, path.stamps if timed else None)
+        except ValueError as error:
+            self.end(Ending.INVALID_PATH, f"path refused: {error}")
+        else:
+            self.ending, self.frame = None, path.frame
+
+    def end(self, ending: Ending, text: str) -> None:
+        self.forget_path()
+        self.ending, self._ending_text = ending, text
+
+    def forget_path(self) -> None:
+        self.controller.set_path(np.empty((0, 2)))
+
+    def halt(self) -> None:
+        """The base is at rest, though not by the controller's braking."""
+        self.controller.halt()
+        self.command, self.pose = self.command._replace(v=0.0, omega=0.0), None
+
+    def rejoin(self, now: float) -> None:
+        """After a gap in the commands the base may have timed out. Carry on only if it has kept moving."""
+        try:
+            motion, last = self.perception.motion(now), self.command
+        except Fault:
+            self.halt()
+            return
+        if abs(motion.v) + abs(motion.omega) < abs(motion.v - last.v) + abs(motion.omega - last.omega):
+            self.halt()
+
+    def decide(self, now: float) -> Command:
+        self.fault, self.pose = None, None
+        if not self.may_rest:
+            try:
+                self.command = self._drive(now)
+                return self.command
+            except Fault as fault:
+                self.fault = fault
+        self.command = self._stop(now)
+        return self.command
+
+    def _drive(self, now: float) -> Command:
+        motion = self.perception.motion(now)
+        pose = self._locate(now)
+        began = time.perf_counter()
+        self.perception.feed_controller(now)
+        command = self.controller.step(now, pose, (motion.v, motion.omega))
+        self.pose, self.solve_time = pose, time.perf_counter() - began
+        if command.status is Status.ARRIVED and not (command.v or command.omega):
+            # For good: stepping on would fight whoever drives the robot away.
+            self.ending, self._ending_text = Ending.ARRIVED, ""
+        return command
+
+    def _locate(self, now: float) -> Pose:
+        try:
+            pose = self.perception.locate(now, self.frame)
+        except TransformFault as fault:
+            if self._frame_missing_since is None:
+                self._frame_missing_since = now
+            if not self._frame_found and abs(now - self._frame_missing_since) >= _TRANSFORM_GRACE:
+                self.end(Ending.UNKNOWN_FRAME, f"path refused: {fault}")
+            raise
+        self._frame_found = True
+        return pose
+
+    def _stop(self, now: float) -> Command:
+        if self.ending is Ending.ARRIVED:
+            return Command(0.0, 0.0, Status.ARRIVED, "")
+        reason = self._ending_text if self.ending else "paused" if self.paused else str(self.fault)
+        if self.ending and not (self.command.v or self.command.omega):
+            return Command(0.0, 0.0, Status.IDLE, reason)
+        return self.controller.brake(now, reason)._replace(status=Status.BRAKING, reason=reason)

@@ -1,0 +1,121 @@
+"""The `follow_path` action's server, on a thread and a node of its own.
+
+rclpy builds a dozen objects for each pose of a goal before anyone sees it, which on a long path takes several ticks.
+"""
+
+import sys
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+from nav2_msgs.action import FollowPath
+from rclpy.action import ActionServer, CancelResponse, GoalResponse
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.parameter import Parameter
+from rclpy.task import Future
+
+from agv_fbde_mpc.nodes.common.messages import ReceivedPath, path_of
+
+_RESULT_TIMEOUT = 10  # seconds; the default keeps every goal for a quarter of an hour
+_SWITCH_INTERVAL = 0.0005  # seconds that the tick waits for the interpreter, each time that it asks for it
+_LINGER = 0.2  # seconds for the last result to get out
+
+
+class GoalServer:
+    """The public methods are for the tick's thread. Only `close` waits for the server's."""
+
+    def __init__(self, owner: Node, accepts_goals: Callable[[], bool]) -> None:
+        name = f"{owner.get_name()}_actions"
+        self._node = Node(
+            name,
+            cli_args=["--ros-args", "-r", f"__node:={name}"],  # outranks a renaming that is meant for the owner
+            namespace=owner.get_namespace(),
+            parameter_overrides=[Parameter("use_sim_time", value=False)],
+            start_parameter_services=False,
+        )
+        self._accepted: deque[tuple[Any, ReceivedPath]] = deque()
+        self._replies: deque[Callable[[], None]] = deque()
+        self._results: dict[bytes, Future] = {}
+        self._has_replies = self._node.create_guard_condition(lambda: None)
+        self._server = ActionServer(
+            self._node,
+            FollowPath,
+            "follow_path",
+            self._await_result,
+            goal_callback=lambda _: GoalResponse.ACCEPT if accepts_goals() else GoalResponse.REJECT,
+            handle_accepted_callback=self._accept,
+            cancel_callback=lambda _: CancelResponse.ACCEPT,
+            result_timeout=_RESULT_TIMEOUT,
+        )
+        self._executor = SingleThreadedExecutor()
+        self._executor.add_node(self._node)
+        self._open, self._replied_at = True, 0.0
+        self._thread = threading.Thread(target=self._serve, daemon=True)
+        sys.setswitchinterval(_SWITCH_INTERVAL)
+        self._thread.start()
+
+    @property
+    def is_alive(self) -> bool:
+        return self._thread.is_alive()
+
+    def new_goals(self) -> Iterator[tuple[Any, ReceivedPath]]:
+        while self._accepted:
+            yield self._accepted.popleft()
+
+    def give_feedback(self, goal: Any, distance: float, speed: float) -> None:
+        feedback = _filled(FollowPath.Feedback, distance_to_goal=distance, speed=speed)
+        self._reply(partial(goal.publish_feedback, feedback))
+
+    def end(self, goal: Any, code: int, text: str, arrived: bool) -> None:
+        self._reply(partial(self._end, goal, code, text, arrived))
+
+    def close(self) -> None:
+        if time.monotonic() - self._replied_at < _LINGER:
+            time.sleep(_LINGER)
+        self._open = False
+        self._has_replies.trigger()
+        self._thread.join()
+        self._node.destroy_node()
+
+    def _reply(self, send: Callable[[], None]) -> None:
+        self._replies.append(send)
+        self._replied_at = time.monotonic()
+        self._has_replies.trigger()
+
+    def _serve(self) -> None:
+        while self._open:
+            self._executor.spin_once()
+            while self._replies:
+                self._replies.popleft()()
+
+    def _accept(self, goal: Any) -> None:
+        self._results[bytes(goal.goal_id.uuid)] = Future(executor=self._executor)
+        goal.execute()
+        path = goal.request.path
+        self._accepted.append((goal, path_of(path.header.frame_id, path.poses)))
+        path.poses = []  # the server holds on to the request
+
+    def _end(self, goal: Any, code: int, text: str, arrived: bool) -> None:
+        if goal.is_cancel_requested:
+            goal.canceled()
+        elif arrived:
+            goal.succeed()
+        else:
+            goal.abort()
+        result = _filled(FollowPath.Result, error_code=code, error_msg=text)
+        self._results[bytes(goal.goal_id.uuid)].set_result(result)
+
+    async def _await_result(self, goal: Any) -> Any:
+        key = bytes(goal.goal_id.uuid)
+        result = await self._results[key]
+        del self._results[key]
+        return result
+
+
+def _filled(kind: type, **fields: Any) -> Any:
+    """The fields differ by release, so those that the message lacks are left out."""
+    return kind(**{name: value for name, value in fields.items() if hasattr(kind, name)})

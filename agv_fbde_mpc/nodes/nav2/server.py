@@ -1,0 +1,102 @@
+"""What Nav2 expects of its controller server: the `follow_path` action and `speed_limit`."""
+
+import math
+from typing import Any
+
+from agv_fbde_mpc.nodes.common.faults import TransformFault
+from agv_fbde_mpc.nodes.common.messages import ReceivedPath
+from agv_fbde_mpc.nodes.controller.supervisor import Ending, Supervisor
+from agv_fbde_mpc.vehicle.command import Status
+
+try:
+    from nav2_msgs.msg import SpeedLimit
+
+    from agv_fbde_mpc.nodes.nav2.goal_server import GoalServer
+
+    HAS_NAV2 = True
+except ImportError:
+    HAS_NAV2 = False
+
+# As numbers, since Humble's message has no names for them.
+_NONE, _UNKNOWN, _TF_ERROR, _INVALID_PATH, _NO_PROGRESS, _NO_VALID_CONTROL = 0, 100, 102, 103, 105, 106
+_ERROR_CODES = {Ending.INVALID_PATH: _INVALID_PATH, Ending.UNKNOWN_FRAME: _TF_ERROR}
+
+
+class Nav2Server:
+    def __init__(self, node: Any, supervisor: Supervisor) -> None:
+        self._node, self._supervisor = node, supervisor
+        self._goal: Any = None
+        self._held_up_for = 0.0
+        self._speed_limit = SpeedLimit()
+        self._server = GoalServer(node, lambda: node.is_active)
+        node.create_subscription(SpeedLimit, "speed_limit", self._on_speed_limit, 10)
+
+    @property
+    def is_busy(self) -> bool:
+        return self._goal is not None
+
+    def before_tick(self) -> None:
+        if not self._server.is_alive:
+            raise RuntimeError("the follow_path server has failed")
+        for goal, path in self._server.new_goals():
+            self._start(goal, path)
+        if self._goal is not None and self._goal.is_cancel_requested:
+            self._supervisor.end(Ending.CANCELLED, "the goal was cancelled")
+            self._finish(_NONE, "")
+
+    def after_tick(self, period: float) -> None:
+        if self._goal is None:
+            return
+        supervisor, command = self._supervisor, self._supervisor.command
+        if supervisor.ending is not None:
+            arrived = supervisor.ending is Ending.ARRIVED
+            self._finish(_NONE if arrived else _ERROR_CODES.get(supervisor.ending, _UNKNOWN), command.reason, arrived)
+            return
+        if supervisor.pose is not None:
+            distance = supervisor.controller.report().distance_to_goal
+            self._server.give_feedback(self._goal, float(distance), float(abs(command.v)))
+
+        held_up = command.status in (Status.BLOCKED, Status.BRAKING) and not supervisor.paused
+        self._held_up_for = self._held_up_for + period if held_up else 0.0
+        if 0 < supervisor.controller.parameters.blocked_timeout <= self._held_up_for + 1e-9:
+            code = _TF_ERROR if isinstance(supervisor.fault, TransformFault) else _NO_VALID_CONTROL
+            text = f"gave up after {self._held_up_for:.1f} s: {command.reason}"
+            supervisor.end(Ending.CANCELLED, text)
+            self._finish(_NO_PROGRESS if command.status is Status.BLOCKED else code, text)
+
+    def abort_all(self, reason: str) -> None:
+        self._finish(_UNKNOWN, reason)
+        for goal, _ in self._server.new_goals():
+            self._server.end(goal, _UNKNOWN, reason, arrived=False)
+
+    def close(self) -> None:
+        self._server.close()
+
+    def apply_speed_limit(self) -> None:
+        limit, controller = self._speed_limit, self._supervisor.controller
+        scale = controller.parameters.vx_max / 100 if limit.percentage else 1.0
+        controller.set_speed_limit(limit.speed_limit * scale or None)
+
+    def _start(self, goal: Any, path: ReceivedPath) -> None:
+        if self._goal is None:
+            self._held_up_for = 0.0  # a replacement inherits the wait, or replanning would make it endless
+            self._supervisor.forget_path()
+        self._finish(_NONE, "replaced by a newer goal")
+        self._goal = goal
+        if len(path.poses):
+            self._supervisor.follow(path, self._supervisor.controller.parameters.use_path_stamps)
+        else:
+            self._supervisor.end(Ending.INVALID_PATH, "path refused: it is empty")
+
+    def _finish(self, code: int, text: str, arrived: bool = False) -> None:
+        """End the running goal, if there is one."""
+        goal, self._goal = self._goal, None
+        if goal is not None:
+            self._server.end(goal, code, text, arrived)
+
+    def _on_speed_limit(self, limit: "SpeedLimit") -> None:
+        if 0 <= limit.speed_limit < math.inf:
+            self._speed_limit = limit
+            self.apply_speed_limit()
+        else:
+            self._node.get_logger().warning(f"speed_limit must be finite and not negative, got {limit.speed_limit}")

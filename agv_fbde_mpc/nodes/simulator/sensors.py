@@ -1,0 +1,84 @@
+"""What the simulated robot publishes."""
+
+import array
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import Transform, TransformStamped, Vector3
+from nav_msgs.msg import Odometry
+from rclpy.node import Node
+from sensor_msgs.msg import LaserScan, PointCloud2
+
+from agv_fbde_mpc.geometry.pose import ORIGIN
+from agv_fbde_mpc.nodes.common.frames import HAS_TF2, STATIC
+from agv_fbde_mpc.nodes.common.messages import circles_message, header, pose_message, quaternion
+from agv_fbde_mpc.sim.lidar import Lidar
+from agv_fbde_mpc.sim.simulator import Simulator
+
+if HAS_TF2:
+    from tf2_msgs.msg import TFMessage
+
+
+class SimulatedSensors:
+    def __init__(self, node: Node, simulator: Simulator) -> None:
+        self._simulator, scenario = simulator, simulator.scenario
+        self._ranges: np.ndarray | None = None
+        kinds = {"odom": Odometry}
+        if scenario.lidar:
+            kinds["scan"] = LaserScan
+        if len(scenario.world.movers):
+            kinds["obstacles"] = PointCloud2
+        self.topics = list(kinds)
+        self._publishers = {topic: node.create_publisher(kind, topic, 10) for topic, kind in kinds.items()}
+        if HAS_TF2:
+            self._publishers["tf"] = node.create_publisher(TFMessage, "tf", 100)
+            fixed = [transform_message(0.0, "map", "odom", ORIGIN)]
+            if scenario.lidar:
+                fixed.append(transform_message(0.0, "base_link", "laser", scenario.lidar.mount.tolist()))
+            node.create_publisher(TFMessage, "tf_static", STATIC).publish(TFMessage(transforms=fixed))
+
+    def read(self, stamp: float) -> dict[str, Any]:
+        """The messages that are due, by topic."""
+        simulator, scenario = self._simulator, self._simulator.scenario
+        pose, velocity = (values.tolist() for values in simulator.measure())
+        messages = {"odom": odometry_message(stamp, pose, velocity)}
+        if self._ranges is None or simulator.plant.time:  # until the run starts, the first scan is repeated
+            self._ranges = simulator.scan()
+        if scenario.lidar and self._ranges is not None:
+            messages["scan"] = scan_message(stamp, scenario.lidar, self._ranges)
+        if "obstacles" in self.topics:
+            movers = scenario.world.movers_at(simulator.plant.time)
+            messages["obstacles"] = circles_message(header(stamp, "odom"), movers)
+        if HAS_TF2:
+            messages["tf"] = TFMessage(transforms=[transform_message(stamp, "odom", "base_link", pose)])
+        return messages
+
+    def publish(self, messages: dict[str, Any]) -> None:
+        for topic, message in messages.items():
+            self._publishers[topic].publish(message)
+
+
+def odometry_message(stamp: float, pose: Any, velocity: Any) -> Odometry:
+    message = Odometry(header=header(stamp, "odom"), child_frame_id="base_link")
+    message.pose.pose = pose_message(*pose)
+    message.twist.twist.linear.x, message.twist.twist.angular.z = velocity
+    return message
+
+
+def scan_message(stamp: float, lidar: Lidar, ranges: np.ndarray) -> LaserScan:
+    angles = lidar.angles
+    return LaserScan(
+        header=header(stamp, "laser"),
+        angle_min=float(angles[0]),
+        angle_max=float(angles[-1]),
+        angle_increment=float(angles[1] - angles[0]),
+        scan_time=1 / lidar.frequency,
+        range_min=lidar.range_min,
+        range_max=lidar.range_max,
+        ranges=array.array("f", ranges.astype(np.float32).tobytes()),
+    )
+
+
+def transform_message(stamp: float, parent: str, child: str, pose: Any) -> TransformStamped:
+    transform = Transform(translation=Vector3(x=pose[0], y=pose[1]), rotation=quaternion(pose[2]))
+    return TransformStamped(header=header(stamp, parent), child_frame_id=child, transform=transform)

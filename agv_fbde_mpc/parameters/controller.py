@@ -1,0 +1,122 @@
+"""The controller's parameters. Names are Nav2's where Nav2 has one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from agv_fbde_mpc.parameters import shapes
+from agv_fbde_mpc.parameters.declaration import Derived, declare
+from agv_fbde_mpc.parameters.node import NodeParameters
+
+MAX_CORNERS = 32
+MAX_PAPER_STEPS = 400  # the dense Hessian grows with the square of the horizon, and its factor with the cube
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters(NodeParameters):
+    # Limits
+    vx_max: float = declare(0.5, "Top forward speed.", "m/s", (0.001, 20))
+    vx_min: float = declare(
+        Derived("-vx_max / 2", lambda p: -p.vx_max / 2),
+        "Lowest speed. Negative allows reversing, 0 forbids it. A stop overrides a positive value.",
+        "m/s",
+        (-20, 20),
+    )
+    wz_max: float = declare(1.0, "Top yaw rate to the left.", "rad/s", (0.001, 20))
+    wz_min: float = declare(
+        Derived("-wz_max", lambda p: -p.wz_max), "Top yaw rate to the right.", "rad/s", (-20, -0.001)
+    )
+    ax_max: float = declare(0.5, "Acceleration limit; 0 switches it off.", "m/s²", (0, 100))
+    ax_min: float = declare(
+        Derived("-ax_max", lambda p: -p.ax_max),
+        "Braking limit; 0 switches it off. In reverse, the gentler of `ax_max` and `ax_min` holds both ways.",
+        "m/s²",
+        (-100, 0),
+    )
+    az_max: float = declare(1.5, "Yaw acceleration limit; 0 switches it off.", "rad/s²", (0, 100))
+    wheel_speed_max: float = declare(0.0, "Top ground speed of either wheel; 0 switches it off.", "m/s", (0, 20))
+    wheel_separation: float = declare(0.0, "Distance between the wheels, for `wheel_speed_max`.", "m", (0, 10))
+    model_delay: float = declare(0.0, "Time from a command to its effect.", "s", (0, 2))
+
+    # Body and surroundings
+    robot_radius: float = declare(0.3, "The body as a disc about the axle's centre.", "m", (0, 10))
+    footprint: np.ndarray = declare(
+        "[]",
+        'The body as a polygon, `"[[x, y], ...]"` from the axle\'s centre. Its convex hull replaces `robot_radius`.',
+        "m",
+        parse=shapes.parse_polygon,
+    )
+    obstacles: np.ndarray = declare("[]", 'Circles, `"[[x, y, r], ...]"`.', "m", parse=shapes.parse_circles)
+    walls: np.ndarray = declare("[]", 'Line segments, `"[[x1, y1, x2, y2], ...]"`.', "m", parse=shapes.parse_walls)
+    keepout_zones: tuple[np.ndarray, ...] = declare(
+        "[]", 'Polygons, `"[[[x, y], ...], ...]"`.', "m", parse=shapes.parse_polygons
+    )
+    safety_margin: float = declare(0.03, "Gap to obstacles that is a hard constraint.", "m", (0, 2))
+    comfort_margin: float = declare(0.25, "Gap kept where there is room. The robot slows inside it.", "m", (0, 5))
+    max_detour: float = declare(2.0, "How far a detour may leave the path. At 0 the robot waits.", "m", (0, 20))
+    scan_memory: float = declare(
+        Derived("3 m / vx_max, within 5 to 60", lambda p: min(max(3 / p.vx_max, 5.0), 60.0)),
+        "How long scan points are kept out of view. Those hidden behind others are kept ten times as long.",
+        "s",
+        (0, 600),
+    )
+    collision_check: bool = declare(True, "Pass a command only if a stop without contact can follow it.")
+
+    # Following the path
+    xy_goal_tolerance: float = declare(0.05, "Distance from the goal that counts as arrived.", "m", (0.001, 10))
+    yaw_goal_tolerance: float = declare(0.05, "Yaw error that counts as arrived.", "rad", (0.001, 7))
+    cruise_speed: float = declare(
+        Derived("vx_max", lambda p: p.vx_max), "Speed on a free, straight path.", "m/s", (0.001, 20)
+    )
+    centripetal_acceleration_max: float = declare(1.5, "Sets the speed in bends.", "m/s²", (0.01, 100))
+    path_smoothing: float = declare(
+        Derived("0.3 s × vx_max, within 0.15 to 0.35", lambda p: min(max(0.3 * p.vx_max, 0.15), 0.35)),
+        "The path is averaged over this distance each way, or up to three times as far if it is rough.",
+        "m",
+        (0.02, 5),
+    )
+
+    # The optimal control problem
+    controller_frequency: float = declare(20.0, "Ticks a second.", "Hz", (1, 1000))
+    model_dt: float = declare(0.05, "Length of each prediction step after the first, which is a tick.", "s", (0.001, 1))
+    time_steps: int = declare(40, "Prediction steps.", "", (2, 2000))
+    integrator: str = declare("midpoint", "How the model takes a step.", choices=("midpoint", "euler"))
+    position_weight: float = declare(
+        Derived("4 / vx_max, at least 10", lambda p: max(4 / p.vx_max, 10.0)),
+        "Cost of squared position error.",
+        "",
+        (0, 1e8),
+    )
+    yaw_weight: float = declare(2.0, "Cost of squared yaw error.", "", (0, 1e8))
+    vx_weight: float = declare(
+        Derived("position_weight / 5", lambda p: max(p.position_weight / 5, 1e-6)),
+        "Cost of squared speed error.",
+        "",
+        (1e-6, 1e8),
+    )
+    wz_weight: float = declare(0.2, "Cost of squared yaw rate error.", "", (1e-6, 1e8))
+    comfort_weight: float = declare(20.0, "Cost of squared sideways depth inside `comfort_margin`.", "", (0, 1e9))
+    algorithm: str = declare("fast", "How the solver finds its step.", choices=("fast", "paper"))
+    max_iterations: int = declare(
+        Derived("100 for fast, 500 for paper", lambda p: 100 if p.algorithm == "fast" else 500, int),
+        "Most solver iterations in a tick.",
+        "",
+        (1, 100_000),
+    )
+
+    def __post_init__(self) -> None:
+        if self.vx_min > self.vx_max:
+            raise ValueError(f"vx_min must be -20 to vx_max ({self.vx_max:g}) m/s, got {self.vx_min:g}")
+        if self.wheel_speed_max and not self.wheel_separation:
+            raise ValueError("wheel_speed_max needs a wheel_separation above 0")
+        if 0 < self.wheel_speed_max <= self.vx_min:
+            raise ValueError(f"wheel_speed_max must be above vx_min ({self.vx_min:g}), got {self.wheel_speed_max:g}")
+        if len(self.footprint) > MAX_CORNERS:
+            raise ValueError(f"footprint may have at most {MAX_CORNERS} corners, got {len(self.footprint)}")
+        if self.algorithm == "paper" and self.time_steps > MAX_PAPER_STEPS:
+            raise ValueError(f"time_steps must be 2 to {MAX_PAPER_STEPS} for algorithm paper, got {self.time_steps}")
+        listed = len(self.obstacles) + len(self.walls) + sum(map(len, self.keepout_zones))
+        if listed > shapes.MAX_OBSTACLES:
+            raise ValueError(
+                f"obstacles, walls and the edges of keepout_zones may total {shapes.MAX_OBSTACLES}, got {listed}"
+            )

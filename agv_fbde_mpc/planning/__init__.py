@@ -1,0 +1,1 @@
+"""Which way to go: path → route → lane → course → targets."""

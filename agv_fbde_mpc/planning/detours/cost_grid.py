@@ -1,0 +1,119 @@
+"""What it costs at least to reach the lane from each cell of a grid, for a disc that fits inside the body.
+
+This leads the search for a detour, and tells at once when there can be none. Costs are in metres of free driving.
+"""
+
+import math
+
+import numpy as np
+from numba import float64
+
+from agv_fbde_mpc.geometry.plane import clip, nearest_on_segment, norm
+from agv_fbde_mpc.jit import Record, entry, inlined, kernel, layout
+from agv_fbde_mpc.planning.detours.heap import HEAP, pop, push
+from agv_fbde_mpc.vehicle.robot import ROBOT
+from agv_fbde_mpc.world.scene import ITEM, groups
+
+DISTANCE, OFFSET, COST, NEAR_GOAL = LAYERS = range(4)  # to an obstacle, from the lane, to go, to a goal
+TIGHT_COST = 4.0  # per metre, with nothing to spare beyond the safety margin
+HEADING_COST = 0.6  # of a quarter turn
+OFFSET_COST = 0.3  # per metre and metre from the lane
+
+FRAME = layout(("x",), ("y",), ("cell",), ("max_offset",))  # x and y are the centre of cell (0, 0)
+GOAL = layout(("x",), ("y",), ("yaw",), ("gear", int), ("cost",))  # a yaw of NaN is any, and so is a gear of 0
+
+
+@inlined
+def cell_of(frame: Record, grid: np.ndarray, x: float, y: float) -> tuple[int, int]:
+    """The border, which is never entered, stands for all that lies outside."""
+    i, j = (x - frame.x) / frame.cell + 0.5, (y - frame.y) / frame.cell + 0.5
+    return int(clip(i, 0.0, grid.shape[1] - 1.0)), int(clip(j, 0.0, grid.shape[2] - 1.0))
+
+
+@inlined
+def tightness_cost(robot: Record, gap: float) -> float:
+    spare = max(robot.comfort_margin - robot.safety_margin, 0.05)
+    return TIGHT_COST * clip(1 - (gap - robot.safety_margin) / spare, 0.0, 1.5) ** 2
+
+
+@entry(ROBOT, FRAME, float64[:, :, ::1], ITEM, float64[:, ::1], GOAL, HEAP, float64)
+def fill_grid(
+    robots: np.ndarray,
+    frames: np.ndarray,
+    grid: np.ndarray,
+    scene: np.ndarray,
+    lane: np.ndarray,
+    goals: np.ndarray,
+    heap: np.ndarray,
+    margin: float,
+) -> None:
+    """`grid` arrives infinite, and `lane` is a polyline."""
+    robot, frame = robots[0], frames[0]
+    reach = max(robot.inner_radius, 0.0) + max(robot.comfort_margin, robot.safety_margin + 0.05)
+    for n in range(groups(scene), len(scene)):
+        item = scene[n]
+        i, j = cell_of(frame, grid, item.x, item.y)
+        if item.radius or item.dx or item.dy or grid[DISTANCE, i, j] > 0.4 * frame.cell:  # dense points add nothing
+            _draw(frame, grid, DISTANCE, item.x, item.y, item.dx, item.dy, item.radius, reach)
+    for n in range(1, len(lane)):
+        x, y = lane[n - 1, 0], lane[n - 1, 1]
+        _draw(frame, grid, OFFSET, x, y, lane[n, 0] - x, lane[n, 1] - y, 0.0, frame.max_offset + frame.cell)
+
+    heap[0].value, columns = 0, grid.shape[2]
+    for n in range(len(goals)):
+        goal = goals[n]
+        _draw(frame, grid, NEAR_GOAL, goal.x, goal.y, 0.0, 0.0, 0.0, 3 * frame.cell)
+        i, j = cell_of(frame, grid, goal.x, goal.y)
+        if goal.cost < grid[COST, i, j]:
+            grid[COST, i, j] = goal.cost
+            push(heap, goal.cost, i * columns + j)
+
+    while heap[0].value:  # fast marching: Dijkstra's method with no bias towards the grid's axes
+        cost, cell = pop(heap)
+        i, j = cell // columns, cell % columns
+        if cost > grid[COST, i, j]:
+            continue
+        for a, b in ((i - 1, j), (i + 1, j), (i, j - 1), (i, j + 1)):
+            if not (0 < a < grid.shape[1] - 1 and 0 < b < columns - 1) or grid[COST, a, b] <= cost:
+                continue
+            gap, offset = grid[DISTANCE, a, b] - robot.inner_radius, grid[OFFSET, a, b]
+            if gap > margin - 0.7 * frame.cell and offset <= frame.max_offset:
+                price = frame.cell * (1 + tightness_cost(robot, gap) + OFFSET_COST * offset)
+                beside = grid[COST, a + b - j, b + a - i], grid[COST, a - b + j, b - a + i]
+                lower = cost - min(beside)
+                total = cost + ((math.sqrt(2 * price**2 - lower**2) - lower) / 2 if 0.0 <= lower < price else price)
+                if total < grid[COST, a, b]:
+                    grid[COST, a, b] = total
+                    push(heap, total, a * columns + b)
+
+
+@inlined
+def cost_to_go(frame: Record, grid: np.ndarray, x: float, y: float, cos: float, sin: float) -> float:
+    """From within a cell of finite cost, for a robot that moves along (cos, sin) and has yet to turn downhill."""
+    i, j = cell_of(frame, grid, x, y)
+    cost = grid[COST, i, j]
+    slope_x = _slope(grid[COST, i - 1, j], cost, grid[COST, i + 1, j]) / frame.cell
+    slope_y = _slope(grid[COST, i, j - 1], cost, grid[COST, i, j + 1]) / frame.cell
+    cost += slope_x * (x - frame.x - i * frame.cell) + slope_y * (y - frame.y - j * frame.cell)
+    return cost + HEADING_COST * (1 + (slope_x * cos + slope_y * sin) / (norm(slope_x, slope_y) + 1e-9))
+
+
+@inlined
+def _slope(before: float, here: float, after: float) -> float:
+    return max(here - before, 0.0) if before < after else min(after - here, 0.0)
+
+
+@kernel
+def _draw(
+    frame: Record, grid: np.ndarray, layer: int, x: float, y: float, dx: float, dy: float, radius: float, reach: float
+) -> None:
+    """Lower a layer to the distance from a capsule, out to `reach`."""
+    low_i, low_j = cell_of(frame, grid, x + min(dx, 0.0) - radius - reach, y + min(dy, 0.0) - radius - reach)
+    high_i, high_j = cell_of(frame, grid, x + max(dx, 0.0) + radius + reach, y + max(dy, 0.0) + radius + reach)
+    from_x, from_y, cell = frame.x, frame.y, frame.cell
+    for i in range(low_i, high_i + 1):
+        row = grid[layer, i, low_j : high_j + 1]
+        for j in range(len(row)):
+            at_x, at_y = from_x + i * cell, from_y + (low_j + j) * cell
+            near_x, near_y = nearest_on_segment(x, y, dx, dy, at_x, at_y)
+            row[j] = min(row[j], norm(near_x - at_x, near_y - at_y) - radius)

@@ -1,0 +1,84 @@
+"""What lies ahead on the course, and how fast the robot may go there."""
+
+import math
+
+import numpy as np
+
+from agv_fbde_mpc.geometry.plane import clip, norm
+from agv_fbde_mpc.jit import Record, inlined, kernel
+from agv_fbde_mpc.planning.course import FORWARD, SHARE, is_pivot
+from agv_fbde_mpc.vehicle.command import ANGULAR, LINEAR
+from agv_fbde_mpc.world.scene import clearance
+
+PASSABLE = 0.8  # of the margin, which a row must keep; the solver makes up the rest
+TIGHT_SHARE = 0.3  # of the cruise speed, with nothing to spare beyond the safety margin
+NARROWING = 0.08  # metres
+DETOUR_LEAD = 2.0  # metres, beyond the braking distance, from which an obstacle is driven round
+
+
+@inlined
+def accelerations(robot: Record, row: Record) -> tuple[float, float]:
+    """For speeding up and slowing down, in the leg's own unit."""
+    if is_pivot(row):
+        return robot.turning, robot.turning
+    return (robot.speeding_up, robot.braking) if row.gear == FORWARD else (robot.reversing, robot.reversing)
+
+
+@inlined
+def present_rate(motion: Record, row: Record) -> float:
+    return motion.command[ANGULAR if is_pivot(row) else LINEAR] * (1.0 if row.gear > 0 else -1.0)
+
+
+@inlined
+def sight(robot: Record, speed: float) -> float:
+    """How far along the course a tick looks, in metres."""
+    return speed**2 / (SHARE * min(robot.braking, robot.reversing)) + max(speed * robot.horizon, DETOUR_LEAD) + 0.5
+
+
+@kernel
+def find_obstruction(robot: Record, room: Record, scene: np.ndarray, rows: np.ndarray) -> int:
+    """Note the rows' clearance from what stands still. Return the first that is too small, or their number."""
+    enough = max(robot.comfort_margin, robot.safety_margin)
+    blocked, known, most = len(rows), -math.inf, math.inf  # bounds on the clearance, from the last row measured
+    for i in range(len(rows)):
+        row, before = rows[i], rows[max(i - 1, 0)]
+        moved = norm(row.x - before.x, row.y - before.y) + robot.swing * abs(row.yaw - before.yaw)
+        known, most = known - moved, most + moved
+        if known < enough and blocked == len(rows):
+            most = min(most, enough + (0.3 if len(scene) else math.inf))
+            known = most = clearance(robot, scene, row.x, row.y, row.yaw, most)
+            if known < PASSABLE * room.margin or known <= 0.0:
+                blocked = i
+        row.clearance = clip(known, 0.0, enough)
+    return blocked
+
+
+@inlined
+def find_narrowing(rows: np.ndarray) -> int:
+    """The first row with much less clearance than was planned, as when an obstacle's far side comes into view."""
+    for i in range(len(rows)):
+        if rows[i].clearance < rows[i].promised - NARROWING:
+            return i
+    return len(rows)
+
+
+@kernel
+def plan_rates(robot: Record, motion: Record, rows: np.ndarray, blocked: int) -> None:
+    """Slow down in time for bends and tight places, and estimate when each row is reached."""
+    speeding_up, slowing = accelerations(robot, rows[0])
+    spare = robot.comfort_margin - robot.safety_margin
+    for i in range(len(rows) - 1, -1, -1):
+        row = rows[i]
+        row.rate = row.top_rate
+        if spare > 0.0 and i < blocked:
+            share = TIGHT_SHARE + (1 - TIGHT_SHARE) * clip((row.clearance - robot.safety_margin) / spare, 0.0, 1.0)
+            row.rate = min(row.rate, max(share * (row.rate if is_pivot(row) else robot.cruise_speed), robot.vx_min))
+        if i < len(rows) - 1:
+            after = rows[i + 1]
+            row.rate = min(row.rate, math.sqrt(after.rate**2 + 1.6 * slowing * (after.along - row.along)))
+
+    rate, rows[0].eta = max(present_rate(motion, rows[0]), 0.0), 0.0
+    for i in range(1, len(rows)):
+        step, before = rows[i].along - rows[i - 1].along, rate
+        rate = min(rows[i].rate, math.sqrt(rate**2 + 2 * SHARE * speeding_up * step))
+        rows[i].eta = rows[i - 1].eta + 2 * step / (before + rate + 1e-9)

@@ -1,0 +1,122 @@
+"""The path in force: checks a new one, tells it from the old one sent again, and hands it to what follows it."""
+
+import math
+from collections.abc import Sized
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from agv_fbde_mpc.parameters.shapes import as_table
+from agv_fbde_mpc.planning.progress import DEVIATION
+from agv_fbde_mpc.planning.route import Route
+from agv_fbde_mpc.planning.route_follower import RouteFollower, Stop
+from agv_fbde_mpc.planning.trajectory_follower import TrajectoryFollower
+from agv_fbde_mpc.vehicle.command import Status
+from agv_fbde_mpc.vehicle.motion import take_over
+from agv_fbde_mpc.world.surroundings import Surroundings
+
+MAX_POSES = 1_000_000
+REPEAT_TIME = 2.5  # seconds; after arrival, the same path sooner than this after the last is no new order
+LAST_STRETCH = 0.5  # metres from the goal within which a new path to it changes nothing
+_IDLE = (Status.IDLE, "")
+_IN_ZONE = (Status.BLOCKED, "the robot is inside a keep-out zone")
+
+
+class Navigator:
+    def __init__(self, robot: np.ndarray, motion: np.ndarray, surroundings: Surroundings) -> None:
+        self._robot, self._motion, self._surroundings = robot, motion, surroundings
+        self._follower: RouteFollower | None = None
+        self._trajectory: TrajectoryFollower | None = None  # kept after it has handed over to the route's follower
+        self.deviation = np.zeros(1, DEVIATION)
+        self._sent_at = -math.inf
+        self._is_new = self._check_zones = False
+
+    def set_path(self, poses: ArrayLike, times: ArrayLike | None) -> None:
+        table = _check_poses(poses)
+        stamps = None if times is None or not len(table) else _check_times(times, len(table))
+        now, old = float(self._motion[0]["clock"]), self._trajectory
+        is_soon, self._sent_at = now - self._sent_at < REPEAT_TIME, now
+        if not len(table):
+            self._follower = self._trajectory = None
+        elif stamps is not None:
+            if (
+                old
+                and np.array_equal(old.poses[-len(table) :], table)
+                and np.array_equal(old.times[-len(table) :], stamps)
+            ):
+                return
+            self._follower, self._trajectory = None, TrajectoryFollower(table, stamps, self._robot[0]["vx_min"] < 0)
+        else:
+            route = Route(table, float(self._robot[0]["path_smoothing"]))
+            if not old and self._is_repeat(route, is_soon):
+                return
+            self._follower, self._trajectory = (
+                RouteFollower(route, self._robot, self._motion, self._surroundings, self.deviation),
+                None,
+            )
+        self._is_new = self._check_zones = bool(len(table))
+
+    def parameters_changed(self, lost_reverse: bool) -> None:
+        self._check_zones = True
+        if self._follower:
+            self._follower.parameters_changed(lost_reverse)
+
+    def lead(self, targets: np.ndarray) -> Stop | None:
+        """Fill in the targets, or say why to stop."""
+        if not self._follower and not self._trajectory:
+            return _IDLE
+        if self._check_zones:
+            if self._surroundings.is_in_keepout_zone(*self._motion[0]["pose"][:2]):
+                return _IN_ZONE
+            self._check_zones = False
+        if self._is_new:
+            take_over(self._robot[0], self._motion[0])
+            self._is_new = False
+        if not self._follower:
+            assert self._trajectory
+            if self._trajectory.lead(self._robot, self._motion, self.deviation, targets):
+                return None
+            motion = self._motion[0]
+            rest = self._trajectory.rest(motion["start"][:2], motion["t"] + motion["lead"])
+            route = Route(rest, float(self._robot[0]["path_smoothing"]))
+            self._follower = RouteFollower(route, self._robot, self._motion, self._surroundings, self.deviation)
+        return self._follower.lead(targets)
+
+    def _is_repeat(self, route: Route, is_soon: bool) -> bool:
+        """Whether a path asks for what the robot is doing anyway."""
+        if not self._follower:
+            return False
+        old, motion = self._follower.route, self._motion[0]
+        if self._is_new:
+            return np.array_equal(old.poses, route.poses)
+        if not np.array_equal(old.poses[-1], route.poses[-1]):
+            return False
+        is_rest = np.array_equal(old.poses[-len(route.poses) :], route.poses)
+        if self._follower.arrived:
+            is_there = math.dist(motion["pose"][:2], old.goal) < 2 * self._robot[0]["xy_goal_tolerance"]
+            return is_soon and is_there and (is_rest or route.length < LAST_STRETCH)
+        to_go = self.deviation[0]["distance_to_goal"]
+        return bool((is_rest and route.length > to_go - 1.0) or max(route.length, to_go) < LAST_STRETCH)
+
+
+def _check_poses(poses: ArrayLike) -> np.ndarray:
+    try:
+        if isinstance(poses, Sized) and len(poses) > MAX_POSES:
+            raise ValueError(f"at most {MAX_POSES:,} poses are allowed, got {len(poses):,}")
+        return as_table(poses, (2, 3), "rows of x, y or x, y, yaw")
+    except ValueError as error:
+        raise ValueError(f"path: {error}") from None
+
+
+def _check_times(times: ArrayLike, count: int) -> np.ndarray:
+    try:
+        stamps = np.array(times, float)
+    except (TypeError, ValueError):
+        raise ValueError(f"times: expected a number for each pose, got {times!r:.80}") from None
+    if stamps.shape != (count,):
+        raise ValueError(f"times: expected one for each of the {count} poses, got shape {stamps.shape}")
+    if not np.isfinite(stamps).all():
+        raise ValueError(f"times: item {np.isfinite(stamps).argmin()} is not finite")
+    if count > 1 and not (rising := np.diff(stamps) > 0).all():
+        raise ValueError(f"times: item {rising.argmin() + 1} is not later than the one before")
+    return stamps

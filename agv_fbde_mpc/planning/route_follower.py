@@ -1,0 +1,199 @@
+"""Leads the robot along a route: joins it, keeps a course ahead, goes round obstacles, and parks."""
+
+import math
+
+import numpy as np
+
+from agv_fbde_mpc.geometry.pose import YAW
+from agv_fbde_mpc.planning import reference
+from agv_fbde_mpc.planning.course import ROW, pivot_rows, shape_course
+from agv_fbde_mpc.planning.detours.attempts import Attempts
+from agv_fbde_mpc.planning.detours.detour import Detour, Tactic
+from agv_fbde_mpc.planning.lane import ROWS_PER_SMOOTHING, Lane
+from agv_fbde_mpc.planning.lookahead import sight
+from agv_fbde_mpc.planning.progress import PROGRESS
+from agv_fbde_mpc.planning.reference import FINISHED, NOTHING_NEW, Outlook
+from agv_fbde_mpc.planning.route import Route
+from agv_fbde_mpc.planning.traffic import swept_capsules
+from agv_fbde_mpc.vehicle.command import LINEAR, Status
+from agv_fbde_mpc.world.surroundings import Surroundings
+
+Stop = tuple[Status, str]  # why the robot should brake, where there is no reference to follow
+
+DETOUR_RANGE = 15.0  # metres of lane that a search can use
+SETTLING_TIME = 0.15  # seconds at rest over which the pose is averaged, to judge the arrival
+_ARRIVED, _SETTLING = (Status.ARRIVED, ""), (Status.TRACKING, "")
+
+
+class RouteFollower:
+    def __init__(
+        self, route: Route, robot: np.ndarray, motion: np.ndarray, surroundings: Surroundings, deviation: np.ndarray
+    ) -> None:
+        self._deviation = deviation
+        self.route, self.arrived = route, False
+        self._robot, self._motion, self._surroundings = robot, motion, surroundings
+        self._lane: Lane | None = None
+        self._course, self._progress = np.zeros(0, ROW), np.zeros(1, PROGRESS)
+        self._attempts = Attempts()
+        self._poses_at_rest: list[np.ndarray] = []
+
+    def lead(self, targets: np.ndarray) -> Stop | None:
+        """Fill in the targets, or say why to stop."""
+        if self.arrived:
+            return _ARRIVED
+        if self._lane is None:
+            self._join()
+        outlook = self._follow(targets)
+        if not (outlook.obstructed or outlook.stuck):
+            self._attempts.forget_obstruction()
+        return None if outlook is NOTHING_NEW else self._respond(outlook, targets)
+
+    def parameters_changed(self, lost_reverse: bool) -> None:
+        self._attempts = Attempts()
+        if self._lane and len(self._course) and lost_reverse:
+            self._rejoin()
+        shape_course(self._robot, self._course)
+
+    def _follow(self, targets: np.ndarray) -> Outlook:
+        if not len(self._course):
+            return FINISHED
+        room, scene = self._surroundings.room, self._surroundings.scene
+        found = reference.follow(
+            self._robot, self._motion, room, self._deviation, self._progress, self._course, scene, targets
+        )
+        return NOTHING_NEW if found == NOTHING_NEW else Outlook._make(found)
+
+    def _respond(self, outlook: Outlook, targets: np.ndarray) -> Stop | None:
+        assert self._lane
+        while (outlook.running_out or outlook.finished) and not self._lane.complete:
+            self._extend()
+            outlook = self._follow(targets)
+        if outlook.lost:
+            if not self._is_at_rest():
+                return Status.BRAKING, "too far off the path"
+            self._rejoin()
+            outlook = self._follow(targets)
+        if outlook.finished:
+            if stop := self._park():
+                return stop
+            outlook = self._follow(targets)
+        if (outlook.obstructed or outlook.stuck or outlook.narrowed) and self._go_round(outlook.stuck):
+            outlook = self._follow(targets)
+        # A robot that cannot back out of a dead end finishes a long search before it drives on.
+        if outlook.halted or (outlook.obstructed and self._attempts.is_undecided and self._robot[0]["vx_min"] >= 0):
+            return Status.BLOCKED, "giving way to a moving obstacle" if outlook.giving_way else self._why_blocked()
+        if outlook.stuck:
+            return Status.BLOCKED, "no room to follow the path"
+        return _SETTLING if outlook.finished or outlook.lost else None
+
+    def _why_blocked(self) -> str:
+        if not self._robot[0]["max_detour"]:
+            return "an obstacle is on the path, and max_detour is 0"
+        outlook = "looking for a way round" if self._attempts.is_undecided else "no way leads past it"
+        return f"an obstacle is on the path; {outlook}"
+
+    def _join(self) -> None:
+        robot, motion = self._robot[0], self._motion[0]
+        position, moving = motion["start"][:2], bool(abs(motion["command"][LINEAR]) > 0.1 * robot["vx_max"])
+        station, lead_in = self.route.join(position, moving)
+        at_goal = math.dist(position, self.route.goal) <= robot["xy_goal_tolerance"]
+        if at_goal and self.route.length - station <= 2 * robot["xy_goal_tolerance"]:
+            station, lead_in = self.route.length, False
+        self._start_lane(self.route, station, lead_in, moving)
+
+    def _rejoin(self) -> None:
+        """Drive straight back to where the route was left."""
+        assert self._lane
+        route = self._lane.route
+        station = max(route.length - self._course[self._progress[0]["index"]]["to_go"], 0.0)
+        distance = math.dist(self._motion[0]["start"][:2], route.at(np.array([station]))[0])
+        self._start_lane(route, station, distance > 0.2, moving=False)
+
+    def _start_lane(self, route: Route, station: float, lead_in: bool, moving: bool) -> None:
+        self._lane = Lane(route, self._motion[0]["start"], station, lead_in, moving, self._robot[0]["vx_min"] < 0)
+        self._set_course(self._course[:0])
+        self._extend()
+
+    def _extend(self) -> None:
+        assert self._lane
+        robot, index = self._robot[0], int(self._progress[0]["index"])
+        metres = DETOUR_RANGE + sight(self._robot.view(np.recarray)[0], robot["cruise_speed"])
+        rows_per_metre = ROWS_PER_SMOOTHING / self.route.smoothing
+        passed = int(self._course[index]["mark"] - rows_per_metre) if len(self._course) else 0
+        kept = min(index, 10)  # curvature is measured over a few rows
+        new = self._lane.extend(passed, math.ceil(metres * rows_per_metre))
+        self._set_course(np.concatenate([self._course[index - kept :], new]), kept)
+
+    def _set_course(self, rows: np.ndarray, index: int = 0) -> None:
+        shape_course(self._robot, rows)
+        self._course, self._progress[:] = rows, 0
+        self._progress["index"] = index
+        self._attempts.forget_obstruction()
+
+    def _is_at_rest(self) -> bool:
+        motion = self._motion[0]
+        return bool(motion["resting"] > motion["elapsed"] + 1e-9)
+
+    def _go_round(self, stuck: bool) -> bool:
+        """True if there is a new course. If there can be none, the solver gets another try at the old one."""
+        assert self._lane
+        detour = None
+        if self._robot[0]["max_detour"]:
+            detour = self._attempts.advance(self._motion[0], stuck, lambda tactic: self._plan_detour(stuck, tactic))
+            if detour is None:
+                return False
+        if detour is None or detour.rows is None:
+            self._progress["still"] = 0.0
+            return False
+        self._set_course(np.concatenate([detour.rows, self._lane.rows[self._lane.index(detour.rejoin) :]]))
+        return True
+
+    def _plan_detour(self, stuck: bool, tactic: Tactic) -> Detour:
+        assert self._lane
+        lane, motion, progress = self._lane, self._motion[0], self._progress[0]
+        here = int(self._course[progress["index"]]["mark"])
+        blocked = here if stuck else int(self._course[progress["blocked"]]["mark"])
+        if not lane.complete and self._course[progress["index"]]["to_go"] - lane.rows[-1]["to_go"] < DETOUR_RANGE:
+            self._extend()
+        goal_yaw = math.nan if self.route.goal_yaw is None else self.route.goal_yaw
+        capsules, scene = self._surroundings.capsules, self._surroundings.scene
+        fixed = np.vstack(
+            [capsules[~capsules[:, 5:].any(axis=1)], swept_capsules(self._robot[0], scene, motion["start"][:2])]
+        )
+        where = (lane.rows, lane.index(here), lane.index(blocked), goal_yaw if lane.complete else None)
+        return Detour(self._robot, motion, *where, fixed, self._surroundings.points, tactic)
+
+    def _park(self) -> Stop | None:
+        """At the end of the course: arrive, or set a new course that turns, or drives, to the goal."""
+        robot, motion, route = self._robot[0], self._motion[0], self.route
+        pose = motion["start"]
+        self._deviation["distance_to_goal"] = self._deviation["tracking_error"] = math.dist(pose[:2], route.goal)
+        self._course = self._course[:0]
+        turn = 0.0 if route.goal_yaw is None else math.remainder(pose[YAW] - route.goal_yaw, math.tau)
+        error = np.array([*(pose[:2] - route.goal), turn])
+        xy_tolerance, yaw_tolerance = robot["xy_goal_tolerance"], robot["yaw_goal_tolerance"]
+
+        # A clear miss needs no second look. Anything else is judged at rest, with the noise averaged out.
+        must_turn = math.hypot(*error[:2]) < 0.6 * xy_tolerance and abs(turn) > 2 * yaw_tolerance
+        if not must_turn:
+            if motion["resting"] <= robot["model_delay"] + 3 * motion["lag"] + motion["elapsed"] + 1e-9:
+                self._poses_at_rest = []
+                return _SETTLING
+            self._poses_at_rest.append(error)
+            if len(self._poses_at_rest) * robot["period"] < SETTLING_TIME - 1e-9:
+                return _SETTLING
+            error = np.mean(self._poses_at_rest, axis=0)
+        self._poses_at_rest = []
+
+        last_stop = Route(route.poses[-1:], route.smoothing)
+        if math.hypot(*error[:2]) > 0.95 * xy_tolerance:
+            self._start_lane(last_stop, 0.0, lead_in=True, moving=False)
+        elif abs(error[2]) > 0.9 * yaw_tolerance and route.goal_yaw is not None:
+            self._start_lane(last_stop, 0.0, lead_in=False, moving=False)
+            assert self._lane
+            self._lane.rows = pivot_rows(pose[:2], pose[YAW], route.goal_yaw, 0.0)
+            self._set_course(self._lane.rows.copy())
+        else:
+            self.arrived = True
+            return _ARRIVED
+        return None

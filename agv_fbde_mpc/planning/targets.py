@@ -1,0 +1,25 @@
+"""What planning hands to the MPC: a target for each step of the horizon."""
+
+import numpy as np
+
+from agv_fbde_mpc.jit import layout
+
+TARGET = layout(
+    ("time",),  # since the first
+    ("dt",),  # until the next
+    ("x",),  # from where the next command takes effect
+    ("y",),
+    ("yaw",),
+    ("v",),
+    ("omega",),
+    ("lowest",),  # the speeds that are allowed
+    ("highest",),
+    ("leeway",),  # how far from the target the comfort margin may lead
+    ("is_checked", bool),  # against the obstacles
+)
+
+
+def new_targets(durations: np.ndarray) -> np.ndarray:
+    targets = np.zeros(len(durations), TARGET)
+    targets["dt"], targets["time"][1:] = durations, np.cumsum(durations[:-1])
+    return targets

@@ -1,0 +1,1 @@
+"""What the robot is, where it is, and how it responds."""

@@ -1,0 +1,85 @@
+"""The controller's geometry, and the check on its commands, against the simulator's own geometry."""
+
+import math
+
+import numpy as np
+import pytest
+from driving import ROBOT, STRAIGHT, drive
+
+from agv_fbde_mpc import Controller
+from agv_fbde_mpc.control.mpc import Mpc
+from agv_fbde_mpc.sim.world import Body, World
+from agv_fbde_mpc.solver import SolverStatus
+
+
+def random_body(rng):
+    if rng.random() < 0.3:
+        return {"robot_radius": rng.uniform(0, 0.5)}
+    angles = np.sort(rng.uniform(0, math.tau, rng.integers(3, 9)))
+    corners = np.column_stack([np.cos(angles), np.sin(angles)]) * rng.uniform(0.2, 0.7, 2) + [rng.uniform(0, 0.3), 0]
+    return {"footprint": corners.tolist()}
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_clearance_agrees_with_the_simulators(seed):
+    rng = np.random.default_rng(seed)
+    circles = np.column_stack([rng.uniform(-15, 15, (40, 2)), rng.uniform(0, 1, 40) ** 3])
+    walls, points = np.tile(rng.uniform(-15, 15, (8, 2)), 2) + rng.normal(0, 2, (8, 4)), rng.uniform(-15, 15, (99, 2))
+    controller = Controller.from_parameters(random_body(rng) | {"obstacles": circles, "walls": walls, "scan_memory": 0})
+    world = World.parse({"circles": np.vstack([circles, np.column_stack([points, np.full(99, 1e-9)])]), "walls": walls})
+    compared = 0
+    for pose in rng.uniform(-16, 16, (60, 3)):
+        expected = world.clearance(Body.of(controller.parameters), pose[None], np.zeros(1))
+        controller.set_points(points)
+        controller.step(0, pose, (0, 0))
+        if expected > 1e-6:
+            assert controller.report().clearance == pytest.approx(expected, abs=1e-7)
+            compared += 1
+    assert compared > 30
+
+
+def steer(monkeypatch, v, omega):
+    """Make the solver claim that one command is the best plan, whatever is in the way."""
+
+    def plan(mpc, *_):
+        mpc.stages["lowest"], mpc.stages["highest"] = -9, 9
+        mpc.stages["u"][:], mpc.solve["status"] = (v, omega), SolverStatus.CONVERGED.value
+
+    monkeypatch.setattr(Mpc, "plan", plan)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_solver_that_drives_at_a_thin_obstacle_is_stopped_short(seed, monkeypatch):
+    rng = np.random.default_rng(seed)
+    speed = rng.uniform(0.5, 3)
+    robot = {"vx_max": speed, "ax_max": speed * rng.uniform(0.5, 3), "controller_frequency": rng.choice([5, 20])}
+    robot |= random_body(rng) | {"model_delay": rng.uniform(0, 0.5)}
+    steer(monkeypatch, speed, rng.normal(0, 0.05) * speed)
+    # Planning would stop for the wall too. Without it, only the check can.
+    monkeypatch.setattr("agv_fbde_mpc.planning.navigator.Navigator.lead", lead_anywhere)
+    run = drive(STRAIGHT, robot, duration=20, world={"walls": [[5, -9, 5.3, 9]]})
+    assert 0.0075 <= run.trace.column("clearance").min() < 0.2
+    assert run.trace[-1].status == "BLOCKED" and "could not stop" in run.trace[-1].reason
+
+
+def lead_anywhere(_, targets):
+    targets["lowest"], targets["highest"] = -9, 9
+
+
+def test_the_tail_that_swings_out_counts(monkeypatch):
+    steer(monkeypatch, 0, 1.5)
+    body = {"footprint": "[[0.2, 0.2], [-1, 0.2], [-1, -0.2], [0.2, -0.2]]"}
+    run = drive(STRAIGHT, body, duration=5, world={"circles": [[-0.3, -0.9, 0.001]]})
+    assert run.trace[-1].yaw > 0.8 and run.trace[-1].clearance < 0.1
+
+
+@pytest.mark.parametrize("v", [math.nan, math.inf])
+def test_a_plan_that_is_not_finite_brakes_within_the_limit_and_says_why(monkeypatch, v):
+    controller = Controller.from_parameters(ROBOT)
+    controller.set_path(STRAIGHT)
+    controller.step(0, (1, 0, 0), (1, 0))
+    steer(monkeypatch, v, 0)
+    command = controller.step(0.05, (1.05, 0, 0), (1, 0))
+    assert command.v == pytest.approx(0.95) and "solver" in command.reason
+    monkeypatch.undo()
+    assert controller.step(0.1, (1.1, 0, 0), (0.95, 0)).v > 0.95
