@@ -54,6 +54,7 @@ def driving_problem(circles: int) -> Problem:
         cost += p.comfort_weight * casadi.sumsqr(casadi.fmax(outside, 0))
         if k < p.time_steps:
             change, most = u - x[3:], dt * casadi.DM([p.ax_max, p.az_max])
+            cost += p.az_weight * (change[1] / dt) ** 2
             c += [change - most, -change - most]
         for i in range(CIRCLES, CIRCLES + 3 * circles if k else 0, 3):
             gap = _distance_to_body(row[i] - x[0], row[i + 1] - x[1], x[2]) - row[i + 2]

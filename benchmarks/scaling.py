@@ -43,7 +43,7 @@ def hall(obstacles: int) -> Scenario:
 
 
 def drive(*scenarios: Scenario) -> Run:
-    """The ticks on the way, each with its `set_points`. A run that does not arrive is a failure."""
+    """The ticks on the way, each with its `set_scan`. A run that does not arrive is a failure."""
     runs = [simulate(scenario) for scenario in scenarios]
     seconds = [run.trace.column("solve_time")[np.array(run.trace.statuses) == "TRACKING"][1:] for run in runs]
     return Run(np.concatenate(seconds), failures=sum(not run.outcome.success for run in runs))

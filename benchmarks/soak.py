@@ -1,4 +1,4 @@
-"""Drive random robots through random static worlds: no contact, and at least 99% arrivals where a way exists.
+"""Drive random robots with faults through random static worlds: no contact, and 99% arrivals where a way exists.
 
     python -m benchmarks.soak                      # seeds 0 to 999
     python -m benchmarks.soak 200-299 731          # only these
@@ -10,6 +10,7 @@ soak_oracle.py defines when a way exists.
 
 import argparse
 import contextlib
+import dataclasses
 import math
 import re
 import sys
@@ -25,7 +26,7 @@ import yaml
 from agv_fbde_mpc.control.mpc import Mpc
 from agv_fbde_mpc.sim.closed_loop import simulate
 from agv_fbde_mpc.sim.plots import plot_run
-from agv_fbde_mpc.sim.scenario import build_scenario
+from agv_fbde_mpc.sim.scenario import Scenario, build_scenario
 from agv_fbde_mpc.sim.simulator import Outcome, Simulator
 from agv_fbde_mpc.sim.summary import Summary, summarise
 from agv_fbde_mpc.sim.trace import write_trace
@@ -51,7 +52,7 @@ class Result(NamedTuple):
         scenario, last = self.simulator.scenario, self.simulator.trace[-1]
         p = scenario.parameters
         robot = f"{'polygon' if len(p.footprint) else 'disc'}, {p.vx_min:.2f} to {p.vx_max:.2f} m/s"
-        robot += f", delay {p.model_delay:.2f} s, {'lidar' if scenario.lidar else 'listed'}"
+        robot += f", delay {p.model_delay:.2f} s, {'lidar' if scenario.lidars else 'listed'}"
         end = self.summary.outcome if self.simulator.outcome else "stalled"
         end += f" as {last.status} at {last.t:.0f} s, {self.summary.goal_distance:.2f} m from the goal"
         end += f", {last.clearance:.2f} m clear"
@@ -64,7 +65,15 @@ def run_world(seed: int, sabotage: str | None = None) -> Result:
     scenario = build_scenario(random_scenario(seed), f"soak_{seed}", changes=changes)
     with _faulty_solver(sabotage, seed) if sabotage else contextlib.nullcontext():
         simulator = simulate(scenario, should_stop=_has_stalled)
-    return Result(seed, find_way(scenario) is not None, summarise(simulator), find_faults(simulator), simulator)
+    return Result(seed, _has_way(scenario), summarise(simulator), find_faults(simulator), simulator)
+
+
+def _has_way(scenario: Scenario) -> bool:
+    """A jump of localisation moves the path through the world, so there must be a way after it too."""
+    moved = scenario.poses.copy()
+    moved[:, :2] -= scenario.drive.jumps[:, 1:].sum(axis=0)
+    variants = [scenario, *[dataclasses.replace(scenario, poses=moved)] * bool(len(scenario.drive.jumps))]
+    return all(find_way(variant) is not None for variant in variants)
 
 
 def _has_stalled(simulator: Simulator) -> bool:

@@ -12,12 +12,13 @@ from agv_fbde_mpc.control.mpc import Mpc
 from agv_fbde_mpc.control.report import Report
 from agv_fbde_mpc.jit import load_entries
 from agv_fbde_mpc.parameters.controller import Parameters
-from agv_fbde_mpc.planning.navigator import Navigator
+from agv_fbde_mpc.planning.navigator import NO_PROGRESS, Navigator
 from agv_fbde_mpc.planning.targets import new_targets
 from agv_fbde_mpc.solver import SolverStatus
-from agv_fbde_mpc.vehicle import motion
 from agv_fbde_mpc.vehicle.command import Command, Status
+from agv_fbde_mpc.vehicle.estimator import Estimate, Estimator
 from agv_fbde_mpc.vehicle.robot import new_robot
+from agv_fbde_mpc.world.readings import check_cloud, check_points, check_scan
 from agv_fbde_mpc.world.surroundings import Surroundings
 
 _SHAPE_OF_PROBLEM = ("time_steps", "model_dt", "controller_frequency", "algorithm", "max_iterations")
@@ -32,10 +33,10 @@ class Controller:
         self.parameters = Parameters.parse(self._given)
         load_entries()
         self._speed_limit = math.inf
-        self._robot, self._motion = new_robot(self.parameters), motion.new_motion()
-        self._surroundings = Surroundings()
-        self._surroundings.configure(self.parameters)
-        self._navigator = Navigator(self._robot, self._motion, self._surroundings)
+        self._estimator = Estimator(new_robot(self.parameters))
+        self._robot, self._motion = self._estimator.robot, self._estimator.motion
+        self._surroundings = Surroundings(self.parameters)
+        self._navigator = Navigator(self._estimator, self._surroundings)
         self._targets: np.ndarray
         self._shape_problem()
 
@@ -47,24 +48,34 @@ class Controller:
     def step(self, t: float, pose: ArrayLike, velocity: ArrayLike) -> Command:
         """One tick: seconds, the pose as x, y, yaw, and the measured v and omega."""
         robot, state, surroundings, mpc = self._robot, self._motion, self._surroundings, self._mpc
-        if not motion.measure(robot, state, t, *_numbers("pose", pose, 3), *_numbers("velocity", velocity, 2)):
+        is_usable, has_jumped, is_held = self._estimator.update(
+            t, *_numbers("pose", pose, 3), *_numbers("velocity", velocity, 2)
+        )
+        if not is_usable:
             return self._stop(Status.BRAKING, "the time, pose or velocity is not finite", measured=False)
-        surroundings.update(robot, state)
+        surroundings.update(robot, state, has_jumped)
+        if surroundings.fault and self._navigator.is_under_way:
+            return self._stop(Status.BRAKING, surroundings.fault, measured=True)
         if stop := self._navigator.lead(self._targets):
             return self._stop(*stop, measured=True)
         mpc.plan(robot, state, surroundings, self._targets)
         v, omega, verdict = self._guard.check(robot, state, surroundings, mpc.stages, mpc.solve)
         self._solved = True
-        return self._refused(v, omega, Verdict(verdict)) if verdict else Command(v, omega, _TRACKING)
+        v, omega = self._estimator.send(v, omega)
+        if verdict:
+            return self._refused(v, omega, Verdict(verdict))
+        if is_held:
+            return Command(v, omega, Status.BLOCKED, self._why_held())
+        return Command(v, omega, *NO_PROGRESS) if self._navigator.is_overdue else Command(v, omega, _TRACKING)
 
     def brake(self, t: float, reason: str) -> Command:
         """A tick with no measurement to trust: slow down within the limits. The next `step` resumes."""
-        motion.measure(self._robot, self._motion, t, *[math.nan] * 5)
+        self._estimator.update(t, *[math.nan] * 5)
         return self._stop(Status.BRAKING, reason, measured=False)
 
     def halt(self) -> None:
         """Note that somebody else has commanded a stop, so that the next command starts from rest."""
-        motion.note_halt(self._motion[0])
+        self._estimator.halt()
         self._mpc.drop_warm_start()
 
     def set_path(self, poses: ArrayLike, times: ArrayLike | None = None) -> None:
@@ -75,13 +86,40 @@ class Controller:
         """Rows of x, y, r or x, y, r, vx, vy, as of the next step. They replace the last call's."""
         self._surroundings.set_circles(circles)
 
+    def set_scan(
+        self,
+        ranges: ArrayLike,
+        angle_min: float,
+        angle_increment: float,
+        range_min: float = 0.0,
+        range_max: float = math.inf,
+        mount: ArrayLike = (0.0, 0.0, 0.0),
+        sensor: str = "scan",
+        pose: ArrayLike | None = None,
+    ) -> None:
+        """A raw scan, as in sensor_msgs/LaserScan. Each `sensor` has its own memory, and must keep reporting.
+
+        `mount` is x, y and yaw from the axle's centre. `pose` is the robot's when it was taken, if not the next step's.
+        """
+        scan = check_scan(ranges, angle_min, angle_increment, range_min, range_max, mount, pose)
+        self._surroundings.hand_in(sensor, scan)
+
+    def set_cloud(
+        self, points: ArrayLike, origin: ArrayLike, sensor: str = "cloud", pose: ArrayLike | None = None
+    ) -> None:
+        """All the points of a depth camera or a 3-D lidar, the floor's too. Otherwise as `set_scan`.
+
+        `points` and the sensor's `origin` are x, y and z from the floor below the axle's centre.
+        """
+        self._surroundings.hand_in(sensor, check_cloud(points, origin, pose))
+
     def set_points(self, points: ArrayLike, pose: ArrayLike | None = None, view: ArrayLike | None = None) -> None:
-        """The newest scan, as rows of x, y.
+        """The newest returns, as rows of x, y. They show no free space, so they do not limit the speed as a scan does.
 
         `pose` is the robot's when it was taken, if not the next step's. `view` is the sensor's x and y, the yaw of
         its middle beam, and half its angle; what lies outside that is remembered.
         """
-        self._surroundings.set_scan(points, pose, view)
+        self._surroundings.hand_in(None, check_points(points, pose, view))
 
     def forget_points(self) -> None:
         self._surroundings.forget_points()
@@ -110,6 +148,14 @@ class Controller:
         figures = error, self._surroundings.room["clearance"].item(), to_go
         return Report(None if status is None else SolverStatus(status), iterations, *figures)
 
+    def sensor_fault(self) -> str:
+        """What was wrong with a scanner or a cloud at the last step, if anything."""
+        return self._surroundings.fault
+
+    def estimate(self) -> Estimate:
+        """What has been learnt about the drive and the pose's noise."""
+        return self._estimator.estimate()
+
     def prediction(self) -> np.ndarray:
         """The last tick's plan as rows of x, y, yaw; empty if it made none."""
         return self._in_path_frame("x")
@@ -129,13 +175,20 @@ class Controller:
 
     def _describe_robot(self) -> None:
         could_reverse = self._robot[0]["vx_min"] < 0
-        self._robot[:] = new_robot(self.parameters, self._speed_limit)
+        self._estimator.restate(new_robot(self.parameters, self._speed_limit))
         self._navigator.parameters_changed(lost_reverse=could_reverse and self.parameters.vx_min >= 0)
 
     def _stop(self, status: Status, reason: str, measured: bool) -> Command:
         self._mpc.drop_warm_start()
         self._solved = False
-        return Command(*self._guard.brake(self._robot, self._motion, self._surroundings, measured), status, reason)
+        v, omega = self._guard.brake(self._robot, self._motion, self._surroundings, measured)
+        return Command(*self._estimator.send(v, omega), status, reason)
+
+    def _why_held(self) -> str:
+        motion = self._motion[0]
+        if abs(motion["twist"]).sum() > 0.5 * abs(motion["command"]).sum():
+            return "the wheels turn, but the robot does not move"
+        return "the base does not move when it is told to"
 
     def _refused(self, v: float, omega: float, verdict: Verdict) -> Command:
         self._mpc.drop_warm_start()
@@ -143,7 +196,8 @@ class Controller:
             outcome = SolverStatus(self._mpc.solve[0]["status"]).name.lower().replace("_", " ")
             return Command(v, omega, Status.BRAKING, f"the solver gave no safe plan ({outcome})")
         status = Status.BRAKING if v or omega else Status.BLOCKED
-        return Command(v, omega, status, "the robot could not stop short of an obstacle after the planned command")
+        where = "short of an obstacle" if verdict is Verdict.UNSAFE else "on ground that it has seen"
+        return Command(v, omega, status, f"the robot could not stop {where} after the planned command")
 
 
 def _numbers(name: str, values: Any, count: int) -> Any:

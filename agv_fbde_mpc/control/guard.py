@@ -16,14 +16,16 @@ from agv_fbde_mpc.geometry.pose import YAW, X, Y
 from agv_fbde_mpc.jit import Record, entry, inlined, kernel, layout
 from agv_fbde_mpc.solver.workspace import SOLVE, SolverStatus
 from agv_fbde_mpc.vehicle.command import ANGULAR, LINEAR
-from agv_fbde_mpc.vehicle.motion import MOTION, note_command
+from agv_fbde_mpc.vehicle.motion import MOTION, doubtful, felt
 from agv_fbde_mpc.vehicle.robot import ROBOT, speed_range, within_limits
 from agv_fbde_mpc.world.room import ROOM
 from agv_fbde_mpc.world.scene import ITEM, clearance, groups
 from agv_fbde_mpc.world.surroundings import Surroundings
+from agv_fbde_mpc.world.views import STRIDE, VIEW, enters_unseen
 
 LEAST_GAP = 0.001  # metres, whatever the margin
 FAR = 0.5  # metres; larger gaps are not measured, which saves time
+CREEP_SLACK = 1.3  # the plan may exceed the creeping speed by this factor, as it catches up
 KEPT, TRIED = range(2)  # the plans that the guard holds
 
 STOP = layout(
@@ -36,7 +38,8 @@ STOP = layout(
 class Verdict(IntEnum):
     PASSED = 0
     UNSAFE = 1
-    NO_PLAN = 2
+    UNSEEN = 2
+    NO_PLAN = 3
 
 
 class Guard:
@@ -48,18 +51,19 @@ class Guard:
         self, robot: np.ndarray, motion: np.ndarray, world: Surroundings, stages: np.ndarray, solve: np.ndarray
     ) -> tuple[float, float, int]:
         """The plan's first command if it is safe, or else one that brakes; and the Verdict."""
-        return _check(robot, motion, world.room, world.scene, stages, solve, self._stop, self._plans)
+        return _check(robot, motion, world.room, world.scene, world.views, stages, solve, self._stop, self._plans)
 
     def brake(self, robot: np.ndarray, motion: np.ndarray, world: Surroundings, measured: bool) -> tuple[float, float]:
         return _brake_entry(robot, motion, world.room, world.scene, self._stop, self._plans, measured)
 
 
-@entry(ROBOT, MOTION, ROOM, ITEM, STAGE, SOLVE, STOP, float64[:, :, ::1], each_tick=True)
+@entry(ROBOT, MOTION, ROOM, ITEM, VIEW, STAGE, SOLVE, STOP, float64[:, :, ::1], each_tick=True)
 def _check(
     robots: np.ndarray,
     motions: np.ndarray,
     rooms: np.ndarray,
     scene: np.ndarray,
+    views: np.ndarray,
     stages: np.ndarray,
     solves: np.ndarray,
     stops: np.ndarray,
@@ -77,12 +81,14 @@ def _check(
         for scale in (1.0, 0.0):
             if (
                 _time_to_contact(robot, motion, room, scene, plans[TRIED], v, omega, robot.period, scale, stop.gap)
-                == math.inf
+                < math.inf
             ):
+                continue
+            verdict = Verdict.UNSEEN
+            if not _outruns_view(robot, motion, views, plans[TRIED], v, omega, scale):
                 for k in range(len(stages) - 1):
                     plans[KEPT, k, LINEAR], plans[KEPT, k, ANGULAR] = plans[TRIED, k, LINEAR], plans[TRIED, k, ANGULAR]
                 stop.time, stop.scale = robot.period, scale
-                note_command(motion, v, omega)
                 return v, omega, Verdict.PASSED.value
     v, omega = _brake(robot, motion, room, scene, stop, plans[KEPT], True)
     return v, omega, verdict.value
@@ -139,7 +145,6 @@ def _brake(
             robot, motion, room, scene, plan, arc_v, arc_omega, 0.0, 0.0, LEAST_GAP
         ):
             v, omega, stop.scale = arc_v, arc_omega, 0.0
-    note_command(motion, v, omega)
     return v, omega
 
 
@@ -180,6 +185,7 @@ def _time_to_contact(
     """When a command and the stop after it come nearer than `gap` to an obstacle; infinite if they do not.
 
     Each measurement of the clearance shows how far it is safe to go on, so between them half the gap remains.
+    What is in doubt about the drive makes the stop longer, by `overrun` and `overturn`, and wider, by `spread`.
     """
     if not robot.collision_check or not len(scene):
         return math.inf
@@ -189,16 +195,51 @@ def _time_to_contact(
             fastest_mover = max(fastest_mover, norm(scene[g].vx, scene[g].vy))
     x, y, yaw = motion.start[X], motion.start[Y], motion.start[YAW]
     t, free = 0.0, room.clearance - 0.5 * gap
-    while v != 0.0 or omega != 0.0:
-        closing, left = abs(v) + abs(omega) * robot.swing + fastest_mover, robot.period
+    overrun, overturn, spread = motion.overrun[LINEAR], motion.overrun[ANGULAR], 0.0
+    is_over = False
+    while not is_over:
+        speed, turning, is_over = felt(motion, LINEAR, v), felt(motion, ANGULAR, omega), v == 0.0 and omega == 0.0
+        overrun += doubtful(motion, LINEAR, v) * robot.period
+        overturn += doubtful(motion, ANGULAR, omega) * robot.period
+        widening = abs(overturn * speed) * robot.period
+        spread, free = spread + widening, free - widening
+        if is_over:
+            speed, turning = overrun / robot.period, overturn / robot.period
+        closing, left = abs(speed) + abs(turning) * robot.swing + fastest_mover, robot.period
         while left > 0.0:
             step = left if closing * left <= free else max(free, 0.0) / closing
-            x, y, yaw = along_arc(x, y, yaw, v * step, omega * step)
+            x, y, yaw = along_arc(x, y, yaw, speed * step, turning * step)
             t, left, free = t + step, left - step, free - closing * step
             if left > 0.0:
-                free = clearance(robot, scene, x, y, yaw, gap + FAR, motion.lead + t) - 0.5 * gap
+                free = clearance(robot, scene, x, y, yaw, gap + spread + FAR, motion.lead + t) - 0.5 * gap - spread
                 if not free >= 0.5 * gap:
                     return t
         v, omega, time, scale = _slow_down(robot, plan, v, omega, time, scale)
-    is_clear = t == 0.0 or free >= 0.5 * gap or clearance(robot, scene, x, y, yaw, gap, motion.lead + t) >= gap
+    is_clear = (
+        t == 0.0
+        or free >= 0.5 * gap
+        or clearance(robot, scene, x, y, yaw, gap + spread, motion.lead + t) >= gap + spread
+    )
     return math.inf if is_clear else t
+
+
+@kernel
+def _outruns_view(
+    robot: Record, motion: Record, views: np.ndarray, plan: np.ndarray, v: float, omega: float, scale: float
+) -> bool:
+    """Whether a command and the stop after it take unseen ground at more than a creep."""
+    if not robot.collision_check or not len(views):
+        return False
+    creep = CREEP_SLACK * max(robot.creep_speed, motion.least[LINEAR], robot.vx_min)
+    x, y, yaw = along_arc(motion.start[X], motion.start[Y], motion.start[YAW], motion.overrun[LINEAR], 0.0)
+    time, untested = robot.period, 0.0
+    while abs(v) > creep:
+        x, y, yaw = along_arc(x, y, yaw, v * robot.period, omega * robot.period)
+        untested += abs(v) * robot.period
+        before = v
+        v, omega, time, scale = _slow_down(robot, plan, v, omega, time, scale)
+        if untested >= STRIDE or abs(v) <= creep:
+            if enters_unseen(robot, views, motion.pose, x, y, yaw, before, 0.0):
+                return True
+            untested = 0.0
+    return False

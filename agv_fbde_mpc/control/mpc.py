@@ -40,6 +40,8 @@ ROUNDS = 3  # of picking obstacles and solving
 GUESSES = ((True, 0.0), (False, 0.0), (True, 0.05))
 GUESS_GAIN = 3.0  # per second
 GIVE_TIME = 0.25  # seconds
+WILLING = 0.3  # of the target's speed; a plan that asks for less has a reason
+BRISK_TURN = 0.3  # of the top yaw rate, from which a robot gets on without driving
 SAME_PLACE = 0.03  # metres that a stage may move before its obstacles are picked again
 
 
@@ -113,6 +115,7 @@ def _plan(
         if pick_obstacles(robot, motion, scene, stages) >= 0.8 * stages[1].margin - solve.violation - 1e-9:
             break
     solve.max_iterations, solve.iterations = allowed, spent
+    _lift_past_deadband(robot, motion, targets[0], stages[0].u)
     return age
 
 
@@ -135,6 +138,16 @@ def _pose_problem(robot: Record, motion: Record, room: Record, targets: np.ndarr
         lowest, highest = speed_range(robot, motion.command[LINEAR], 0.9 * (stage.time + stage.dt))
         stage.lowest, stage.highest = min(target.lowest, highest), max(target.highest, lowest)
         stage.margin = margin - give * (stage.time < GIVE_TIME)
+
+
+@inlined
+def _lift_past_deadband(robot: Record, motion: Record, target: Record, u: np.ndarray) -> None:
+    """A deadband is no smooth constraint, so a command that would move nothing is raised afterwards."""
+    is_turning = abs(u[ANGULAR]) > max(motion.least[ANGULAR], BRISK_TURN * robot.wz_max)
+    for i, wanted in ((LINEAR, target.v), (ANGULAR, target.omega)):
+        least = target.least[i]
+        if not is_turning and max(WILLING * wanted * least, 0.0) < u[i] * least < least * least:
+            u[i] = least
 
 
 @inlined

@@ -3,7 +3,7 @@
     state    x, y, θ, and the control before, so that accelerations can be constrained
     control  v, ω
     f        x + Δ v cos φ,  y + Δ v sin φ,  θ + Δ ω,  with φ = θ + Δ ω / 2 (midpoint) or φ = θ (Euler)
-    L        weighted squares of the errors from the target, and of the sideways distance out of a corridor
+    L        weighted squares of the errors from the target, of ω̇, and of the sideways distance out of a corridor
     c        bounds on v, ω, their change in a step and the wheels' speeds; margin − gap for each of the stage's circles
 
 The corridor keeps the comfort margin. It acts only sideways, so a doorway centres the robot and does not repel it.
@@ -92,6 +92,12 @@ def _outside_corridor(stage: Record) -> tuple[float, float]:
     return max(stage.corridor[RIGHT_EDGE] - across, 0.0), max(across - stage.corridor[LEFT_EDGE], 0.0)
 
 
+@inlined
+def _steering_weight(robot: Record, stage: Record) -> float:
+    """Of the squared change of ω in a step."""
+    return robot.az_weight / (stage.dt * stage.dt)
+
+
 class Unicycle(NamedTuple):
     robot: Record
 
@@ -118,6 +124,7 @@ class Unicycle(NamedTuple):
                 robot.vx_weight * (stage.u[LINEAR] - target[TARGET_V]) ** 2
                 + robot.wz_weight * (stage.u[ANGULAR] - target[TARGET_OMEGA]) ** 2
             )
+            total += _steering_weight(robot, stage) * (stage.u[ANGULAR] - stage.x[LAST_OMEGA]) ** 2
         too_right, too_left = _outside_corridor(stage)
         return total + robot.comfort_weight * (too_right**2 + too_left**2)
 
@@ -168,7 +175,8 @@ class Unicycle(NamedTuple):
         l_z[YAW] = 2 * robot.yaw_weight * (stage.x[YAW] - target[YAW])
         if not stage.terminal:
             l_z[V] = 2 * robot.vx_weight * (stage.u[LINEAR] - target[TARGET_V])
-            l_z[OMEGA] = 2 * robot.wz_weight * (stage.u[ANGULAR] - target[TARGET_OMEGA])
+            l_z[LAST_OMEGA] = 2 * _steering_weight(robot, stage) * (stage.x[LAST_OMEGA] - stage.u[ANGULAR])
+            l_z[OMEGA] = 2 * robot.wz_weight * (stage.u[ANGULAR] - target[TARGET_OMEGA]) - l_z[LAST_OMEGA]
         too_right, too_left = _outside_corridor(stage)
         for a in range(2):
             l_z[a] += 2 * robot.comfort_weight * (too_left - too_right) * stage.left[a]
@@ -197,6 +205,10 @@ class Unicycle(NamedTuple):
         h_zz[YAW, YAW] = 2 * robot.yaw_weight + phi_phi
         if not stage.terminal:
             h_zz[V, V], h_zz[OMEGA, OMEGA] = 2 * robot.vx_weight, 2 * robot.wz_weight + lead * lead * phi_phi
+            steering = 2 * _steering_weight(robot, stage)
+            h_zz[OMEGA, OMEGA] += steering
+            h_zz[LAST_OMEGA, LAST_OMEGA] = steering
+            h_zz[OMEGA, LAST_OMEGA] = h_zz[LAST_OMEGA, OMEGA] = -steering
             h_zz[YAW, OMEGA] = h_zz[OMEGA, YAW] = lead * phi_phi
             h_zz[YAW, V] = h_zz[V, YAW] = v_phi
             h_zz[V, OMEGA] = h_zz[OMEGA, V] = lead * v_phi

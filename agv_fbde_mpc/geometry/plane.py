@@ -8,6 +8,7 @@ from agv_fbde_mpc.jit import inlined
 
 _SINE_SERIES = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(6, -1, -1))
 _COSINE_SERIES = tuple((-1) ** n / math.factorial(2 * n) for n in range(7, -1, -1))
+_ARCTANGENT_FIT = (0.0208351, -0.0851330, 0.1801410, -0.3302995, 0.9998660)  # Abramowitz and Stegun, 4.4.47
 
 
 @inlined
@@ -38,6 +39,18 @@ def cos_sin(angle: float) -> tuple[float, float]:
     sin *= quarter
     cos, sin = cos * cos - sin * sin, 2 * cos * sin
     return cos * cos - sin * sin, 2 * cos * sin
+
+
+@inlined
+def bearing(x: float, y: float) -> float:
+    """atan2(y, x) to 2e-5, with no library call: a fitted polynomial on one octant."""
+    ratio = min(abs(x), abs(y)) / (max(abs(x), abs(y)) + 1e-300)
+    angle = 0.0
+    for term in _ARCTANGENT_FIT:
+        angle = angle * ratio * ratio + term
+    angle *= ratio
+    angle = 0.5 * math.pi - angle if abs(y) > abs(x) else angle
+    return math.copysign(math.pi - angle if x < 0.0 else angle, y)
 
 
 @inlined

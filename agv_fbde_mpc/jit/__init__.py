@@ -1,7 +1,7 @@
 """How this package uses Numba: kernels that cannot allocate, entry points that are cached safely, and records."""
 
 from agv_fbde_mpc.jit.dialect import KERNEL_OPTIONS, OPTIONS, scratch_like
-from agv_fbde_mpc.jit.kernels import Function, entry, inlined, kernel, load_entries
+from agv_fbde_mpc.jit.kernels import Function, entry, inlined, kernel, load_entries, vectorised
 from agv_fbde_mpc.jit.records import Record, layout
 
 __all__ = [
@@ -15,4 +15,5 @@ __all__ = [
     "layout",
     "load_entries",
     "scratch_like",
+    "vectorised",
 ]

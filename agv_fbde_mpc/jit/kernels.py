@@ -32,6 +32,11 @@ def inlined(function: Function) -> Function:
     return register_jitable(**KERNEL_OPTIONS, forceinline=True)(function)
 
 
+def vectorised(function: Function) -> Function:
+    """A kernel with long loops over plain arrays. It is optimised alone, and may use vector instructions."""
+    return register_jitable(**OPTIONS, forceinline=False)(function)
+
+
 def entry(*signature: Any, allocates: bool = False, each_tick: bool = False) -> Callable[[Function], Function]:
     """Each item is a Numba type, or a NumPy dtype, which stands for a one-dimensional array of it.
 
@@ -50,6 +55,8 @@ def entry(*signature: Any, allocates: bool = False, each_tick: bool = False) -> 
 
 
 def _checked_once(dispatcher: Any, argument_types: tuple) -> Any:
+    call: Any
+
     def check(*arguments: Any) -> Any:
         nonlocal call
         result = dispatcher(*arguments)

@@ -18,15 +18,15 @@ def simulation(
     """
     loaded = load_scenario(scenario)
     controller = {
-        name: json.dumps(value) if isinstance(value, list) else value  # a ROS parameter cannot nest
+        name: json.dumps(value) if isinstance(value, list | dict) else value  # a ROS parameter cannot nest
         for name, value in loaded.controller.items()
         if value is not None
     }
     controller |= {"use_sim_time": lockstep, "autostart": True, "use_path_topics": True}
-    controller["require_scan"] = loaded.lidar is not None
-    if loaded.lidar:
-        controller |= {"scan_mount": json.dumps(loaded.lidar.mount.tolist()), "scan_upside_down": False}
-        controller.setdefault("scan_timeout", max(loaded.parameters.scan_timeout, 2 / loaded.lidar.frequency))
+    controller["require_scan"] = bool(loaded.lidars)
+    if loaded.lidars:
+        mounts = {name: lidar.mount.tolist() for name, lidar in loaded.lidars.items()}
+        controller |= {"sensor_mounts": json.dumps(mounts), "scan_topics": "[scan]", "cloud_topics": "[]"}
     return {
         "mpc_controller": controller,
         LEADER: {

@@ -186,7 +186,7 @@ class MpcController(WithoutQosEvents, LifecycleNode):
 def _rehearse(spare: Controller) -> None:
     """NumPy and Numba put off some imports and look-ups until their first use, which would be the first tick."""
     spare.set_path([[0, 0], [1, 0], [2, 1]])
-    spare.set_points([[3, 3]], (0, 0, 0), (0, 0, 0, 1))
+    spare.set_scan([3, 3, 0], -1, 1, 0.1, 10, pose=(0, 0, 0.1))
     spare.set_obstacles([[1, 0, 0.1]])
     spare.step(0.0, (0, 0, 0), (0, 0))
     spare.brake(0.1, "")

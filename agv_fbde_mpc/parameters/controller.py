@@ -1,6 +1,8 @@
 """The controller's parameters. Names are Nav2's where Nav2 has one."""
 
+import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +12,16 @@ from agv_fbde_mpc.parameters.node import NodeParameters
 
 MAX_CORNERS = 32
 MAX_PAPER_STEPS = 400  # the dense Hessian grows with the square of the horizon, and its factor with the cube
+MAX_STEPS = 2000
+DAY = 86_400.0  # seconds
+
+
+def _steps_to_stop(p: Any) -> int:
+    """A robot that cannot see the end of its own stop overshoots, and then overshoots the correction."""
+    stops = [(p.vx_max, -p.ax_min), (-p.vx_min, p.ax_max), (-p.vx_min, -p.ax_min), (max(p.wz_max, -p.wz_min), p.az_max)]
+    seconds = max((speed / braking for speed, braking in stops if braking), default=0.0)
+    most = MAX_PAPER_STEPS if p.algorithm == "paper" else MAX_STEPS
+    return max(math.ceil(min(seconds / p.model_dt + 1, most) - 1e-9), 40)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,10 +51,12 @@ class Parameters(NodeParameters):
     model_delay: float = declare(0.0, "Time from a command to its effect.", "s", (0, 2))
 
     # Body and surroundings
-    robot_radius: float = declare(0.3, "The body as a disc about the axle's centre.", "m", (0, 10))
+    robot_radius: float = declare(
+        0.3, "The body as a disc about the axle's centre, without a `footprint`.", "m", (0, 10)
+    )
     footprint: np.ndarray = declare(
         "[]",
-        'The body as a polygon, `"[[x, y], ...]"` from the axle\'s centre. Its convex hull replaces `robot_radius`.',
+        'The body as a polygon, `"[[x, y], ...]"` from the axle\'s centre. It may be concave.',
         "m",
         parse=shapes.parse_polygon,
     )
@@ -55,11 +69,20 @@ class Parameters(NodeParameters):
     comfort_margin: float = declare(0.25, "Gap kept where there is room. The robot slows inside it.", "m", (0, 5))
     max_detour: float = declare(2.0, "How far a detour may leave the path. At 0 the robot waits.", "m", (0, 20))
     scan_memory: float = declare(
-        Derived("3 m / vx_max, within 5 to 60", lambda p: min(max(3 / p.vx_max, 5.0), 60.0)),
+        DAY,
         "How long scan points are kept out of view. Those hidden behind others are kept ten times as long.",
         "s",
-        (0, 600),
+        (0, DAY),
     )
+    scan_timeout: float = declare(0.5, "Brake when a sensor's newest scan is older; 0 switches it off.", "s", (0, 60))
+    invalid_range_means: str = declare(
+        "auto",
+        "What a range of 0, NaN or under `range_min` stands for. `auto` goes by the scans.",
+        choices=("auto", "no_return", "too_close", "error"),
+    )
+    min_obstacle_height: float = declare(0.1, "A cloud's lower points are the floor.", "m", (-10, 1.5))
+    max_obstacle_height: float = declare(2.0, "The robot passes under a cloud's higher points.", "m", (0.11, 100))
+    creep_speed: float = declare(0.15, "Top speed on ground that no scan has shown to be free.", "m/s", (0.001, 20))
     collision_check: bool = declare(True, "Pass a command only if a stop without contact can follow it.")
 
     # Following the path
@@ -79,7 +102,13 @@ class Parameters(NodeParameters):
     # The optimal control problem
     controller_frequency: float = declare(20.0, "Ticks a second.", "Hz", (1, 1000))
     model_dt: float = declare(0.05, "Length of each prediction step after the first, which is a tick.", "s", (0.001, 1))
-    time_steps: int = declare(40, "Prediction steps.", "", (2, 2000))
+    algorithm: str = declare("fast", "How the solver finds its step.", choices=("fast", "paper"))
+    time_steps: int = declare(
+        Derived("enough to stop and to stop turning, at least 40", _steps_to_stop, int),
+        "Prediction steps.",
+        "",
+        (2, MAX_STEPS),
+    )
     integrator: str = declare("midpoint", "How the model takes a step.", choices=("midpoint", "euler"))
     position_weight: float = declare(
         Derived("4 / vx_max, at least 10", lambda p: max(4 / p.vx_max, 10.0)),
@@ -95,8 +124,13 @@ class Parameters(NodeParameters):
         (1e-6, 1e8),
     )
     wz_weight: float = declare(0.2, "Cost of squared yaw rate error.", "", (1e-6, 1e8))
+    az_weight: float = declare(
+        Derived("0.01, or 0 without az_max", lambda p: 0.01 if p.az_max else 0.0),
+        "Cost of squared yaw acceleration, which keeps the steering smooth.",
+        "",
+        (0, 1e8),
+    )
     comfort_weight: float = declare(20.0, "Cost of squared sideways depth inside `comfort_margin`.", "", (0, 1e9))
-    algorithm: str = declare("fast", "How the solver finds its step.", choices=("fast", "paper"))
     max_iterations: int = declare(
         Derived("100 for fast, 500 for paper", lambda p: 100 if p.algorithm == "fast" else 500, int),
         "Most solver iterations in a tick.",
@@ -111,6 +145,8 @@ class Parameters(NodeParameters):
             raise ValueError("wheel_speed_max needs a wheel_separation above 0")
         if 0 < self.wheel_speed_max <= self.vx_min:
             raise ValueError(f"wheel_speed_max must be above vx_min ({self.vx_min:g}), got {self.wheel_speed_max:g}")
+        if self.min_obstacle_height >= self.max_obstacle_height:
+            raise ValueError(f"min_obstacle_height must be below max_obstacle_height ({self.max_obstacle_height:g})")
         if len(self.footprint) > MAX_CORNERS:
             raise ValueError(f"footprint may have at most {MAX_CORNERS} corners, got {len(self.footprint)}")
         if self.algorithm == "paper" and self.time_steps > MAX_PAPER_STEPS:

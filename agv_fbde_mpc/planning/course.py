@@ -6,11 +6,13 @@ A leg is a run of rows in one gear, and ends in a stop. Turning on the spot is a
 import math
 
 import numpy as np
+from numba import float64
 from numpy.typing import ArrayLike
 
 from agv_fbde_mpc.geometry.plane import cos_sin, norm, wrap
 from agv_fbde_mpc.jit import Record, entry, inlined, layout
 from agv_fbde_mpc.vehicle.robot import ROBOT
+from agv_fbde_mpc.world.scene import ITEM, clearance
 
 FORWARD, REVERSE, LEFT, RIGHT = 1, -1, 2, -2
 PIVOT_STEP = 0.05  # radians between the rows of a turn on the spot
@@ -32,7 +34,7 @@ ROW = layout(
     ("cos",),
     ("sin",),
     ("curvature",),
-    ("top_rate",),  # of `along`, as the robot's limits allow
+    ("twist",),  # the change of curvature in a metre
     # From each tick's look ahead:
     ("clearance",),
     ("rate",),  # slow enough for what lies ahead
@@ -69,9 +71,9 @@ def ahead_of(row: Record, x: float, y: float, yaw: float) -> float:
     return ((x - row.x) * row.cos + (y - row.y) * row.sin) * row.gear
 
 
-@entry(ROBOT, ROW)
-def shape_course(robots: np.ndarray, course: np.ndarray) -> None:
-    """Work out the legs and what they allow."""
+@entry(ROW)
+def shape_course(course: np.ndarray) -> None:
+    """Work out the legs and their bends."""
     first = 0
     for i in range(len(course)):
         row, before = course[i], course[max(i - 1, 0)]
@@ -81,24 +83,34 @@ def shape_course(robots: np.ndarray, course: np.ndarray) -> None:
         row.along = 0.0 if i == first else before.along + max(step, 1e-9)
         row.last = i == len(course) - 1 or course[i + 1].gear != row.gear
         if row.last:
-            _limit_leg(robots[0], course[first : i + 1])
+            _measure_bends(course[first : i + 1])
             first = i + 1
 
 
 @inlined
-def _limit_leg(robot: Record, leg: np.ndarray) -> None:
+def _measure_bends(leg: np.ndarray) -> None:
     for i in range(len(leg)):
         before, after = leg[max(i - BEND_ROWS, 0)], leg[min(i + BEND_ROWS, len(leg) - 1)]
         leg[i].curvature = (after.yaw - before.yaw) / (after.along - before.along + 1e-9)
     for i in range(len(leg)):
-        row, before, after = leg[i], leg[max(i - BEND_ROWS, 0)], leg[min(i + BEND_ROWS, len(leg) - 1)]
-        yaw_rate = robot.wz_max if row.curvature >= 0.0 else -robot.wz_min
-        if is_pivot(row):
-            row.top_rate = SHARE * min(yaw_rate, robot.wheel_speed / (robot.half_track + 1e-9))
-            continue
-        bend = abs(row.curvature) + 1e-9
-        twist = abs(after.curvature - before.curvature) / (after.along - before.along + 1e-9) + 1e-9
-        possible = min(SHARE * yaw_rate / bend, robot.wheel_speed / (1 + bend * robot.half_track))
-        smooth = math.sqrt(min(robot.centripetal_acceleration_max / bend, robot.turning / twist))
-        cruise = robot.cruise_speed if row.gear == FORWARD else min(robot.cruise_speed, -robot.vx_min)
-        row.top_rate = min(cruise, possible, max(smooth, robot.vx_min))
+        before, after = leg[max(i - BEND_ROWS, 0)], leg[min(i + BEND_ROWS, len(leg) - 1)]
+        leg[i].twist = abs(after.curvature - before.curvature) / (after.along - before.along + 1e-9)
+
+
+@inlined
+def top_rate(robot: Record, row: Record, doubt: float) -> float:
+    """Of `along`, as the robot's limits allow. Bends are slower by the `doubt` about how well it turns."""
+    yaw_rate = robot.wz_max if row.curvature >= 0.0 else -robot.wz_min
+    if is_pivot(row):
+        return SHARE * min(yaw_rate, robot.wheel_speed / (robot.half_track + 1e-9))
+    bend = abs(row.curvature) + 1e-9
+    possible = min(SHARE * yaw_rate / bend, robot.wheel_speed / (1 + bend * robot.half_track))
+    smooth = math.sqrt(min(robot.centripetal_acceleration_max / bend, robot.turning / (row.twist + 1e-9)))
+    cruise = robot.cruise_speed if row.gear == FORWARD else min(robot.cruise_speed, -robot.vx_min)
+    return min(cruise, possible, max(min(smooth, possible) / (1 + doubt), robot.vx_min))
+
+
+@entry(ROBOT, ITEM, ROW, float64)
+def measure_clearance(robots: np.ndarray, scene: np.ndarray, rows: np.ndarray, enough: float) -> None:
+    for i in range(len(rows)):
+        rows[i].clearance = clearance(robots[0], scene, rows[i].x, rows[i].y, rows[i].yaw, enough + 1e-6)

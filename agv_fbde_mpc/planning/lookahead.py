@@ -6,12 +6,14 @@ import numpy as np
 
 from agv_fbde_mpc.geometry.plane import clip, norm
 from agv_fbde_mpc.jit import Record, inlined, kernel
-from agv_fbde_mpc.planning.course import FORWARD, SHARE, is_pivot
+from agv_fbde_mpc.planning.course import FORWARD, SHARE, is_pivot, top_rate
 from agv_fbde_mpc.vehicle.command import ANGULAR, LINEAR
 from agv_fbde_mpc.world.scene import clearance
+from agv_fbde_mpc.world.views import SLIVER, STRIDE, enters_unseen
 
 PASSABLE = 0.8  # of the margin, which a row must keep; the solver makes up the rest
 TIGHT_SHARE = 0.3  # of the cruise speed, with nothing to spare beyond the safety margin
+REACTION_TIME = 0.1  # seconds until the next scan shows more
 NARROWING = 0.08  # metres
 DETOUR_LEAD = 2.0  # metres, beyond the braking distance, from which an obstacle is driven round
 
@@ -63,16 +65,37 @@ def find_narrowing(rows: np.ndarray) -> int:
 
 
 @kernel
-def plan_rates(robot: Record, motion: Record, rows: np.ndarray, blocked: int) -> None:
-    """Slow down in time for bends and tight places, and estimate when each row is reached."""
+def find_unseen(robot: Record, motion: Record, views: np.ndarray, rows: np.ndarray) -> float:
+    """How far along the rows the robot must be down to a creep, as they lead on to ground that it has not seen."""
+    pivot = is_pivot(rows[0])
+    metres = max(robot.swing, 1e-9) if pivot else 1.0  # in a unit of `along`
+    sign, tested = 1.0 if rows[0].gear > 0 else -1.0, rows[0].along
+    for i in range(1, len(rows) if len(views) else 0):
+        row = rows[i]
+        if (row.along - tested) * metres < 0.7 * STRIDE and not row.last:
+            continue
+        v, omega = (0.0, sign) if pivot else (sign, row.curvature)
+        if enters_unseen(robot, views, motion.pose, row.x, row.y, row.yaw, v, omega):
+            reaction = abs(present_rate(motion, row)) * (REACTION_TIME + robot.period + motion.lead_doubt)
+            return tested - reaction - (SLIVER + STRIDE) / metres
+        tested = row.along
+    return math.inf
+
+
+@kernel
+def plan_rates(robot: Record, motion: Record, rows: np.ndarray, blocked: int, unseen: float) -> None:
+    """Slow down in time for bends, tight places and unseen ground, and estimate when each row is reached."""
     speeding_up, slowing = accelerations(robot, rows[0])
     spare = robot.comfort_margin - robot.safety_margin
     for i in range(len(rows) - 1, -1, -1):
         row = rows[i]
-        row.rate = row.top_rate
+        row.rate = top_rate(robot, row, motion.gain_doubt[ANGULAR])
         if spare > 0.0 and i < blocked:
             share = TIGHT_SHARE + (1 - TIGHT_SHARE) * clip((row.clearance - robot.safety_margin) / spare, 0.0, 1.0)
             row.rate = min(row.rate, max(share * (row.rate if is_pivot(row) else robot.cruise_speed), robot.vx_min))
+        if row.along >= unseen:
+            lever = robot.swing + 1e-9 if is_pivot(row) else max(abs(row.curvature) * robot.swing, 1.0)
+            row.rate = min(row.rate, max(robot.creep_speed / lever, robot.vx_min))
         if i < len(rows) - 1:
             after = rows[i + 1]
             row.rate = min(row.rate, math.sqrt(after.rate**2 + 1.6 * slowing * (after.along - row.along)))

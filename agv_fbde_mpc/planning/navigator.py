@@ -11,23 +11,28 @@ from agv_fbde_mpc.planning.progress import DEVIATION
 from agv_fbde_mpc.planning.route import Route
 from agv_fbde_mpc.planning.route_follower import RouteFollower, Stop
 from agv_fbde_mpc.planning.trajectory_follower import TrajectoryFollower
+from agv_fbde_mpc.planning.watchdog import Watchdog
 from agv_fbde_mpc.vehicle.command import Status
-from agv_fbde_mpc.vehicle.motion import take_over
+from agv_fbde_mpc.vehicle.estimator import Estimator
 from agv_fbde_mpc.world.surroundings import Surroundings
 
 MAX_POSES = 1_000_000
 REPEAT_TIME = 2.5  # seconds; after arrival, the same path sooner than this after the last is no new order
 LAST_STRETCH = 0.5  # metres from the goal within which a new path to it changes nothing
+NO_PROGRESS = (Status.BLOCKED, "the robot keeps trying, but gets no nearer to the goal")
 _IDLE = (Status.IDLE, "")
 _IN_ZONE = (Status.BLOCKED, "the robot is inside a keep-out zone")
 
 
 class Navigator:
-    def __init__(self, robot: np.ndarray, motion: np.ndarray, surroundings: Surroundings) -> None:
-        self._robot, self._motion, self._surroundings = robot, motion, surroundings
+    def __init__(self, estimator: Estimator, surroundings: Surroundings) -> None:
+        self._estimator, self._surroundings = estimator, surroundings
+        self._robot, self._motion = estimator.robot, estimator.motion
         self._follower: RouteFollower | None = None
         self._trajectory: TrajectoryFollower | None = None  # kept after it has handed over to the route's follower
         self.deviation = np.zeros(1, DEVIATION)
+        self.is_overdue = False  # it has long got no nearer to the goal
+        self._watchdog = Watchdog()
         self._sent_at = -math.inf
         self._is_new = self._check_zones = False
 
@@ -56,6 +61,10 @@ class Navigator:
             )
         self._is_new = self._check_zones = bool(len(table))
 
+    @property
+    def is_under_way(self) -> bool:
+        return not self._follower.arrived if self._follower else self._trajectory is not None
+
     def parameters_changed(self, lost_reverse: bool) -> None:
         self._check_zones = True
         if self._follower:
@@ -70,8 +79,9 @@ class Navigator:
                 return _IN_ZONE
             self._check_zones = False
         if self._is_new:
-            take_over(self._robot[0], self._motion[0])
-            self._is_new = False
+            self._estimator.take_over()
+            self._watchdog.reset()
+            self._is_new = self.is_overdue = False
         if not self._follower:
             assert self._trajectory
             if self._trajectory.lead(self._robot, self._motion, self.deviation, targets):
@@ -80,7 +90,14 @@ class Navigator:
             rest = self._trajectory.rest(motion["start"][:2], motion["t"] + motion["lead"])
             route = Route(rest, float(self._robot[0]["path_smoothing"]))
             self._follower = RouteFollower(route, self._robot, self._motion, self._surroundings, self.deviation)
-        return self._follower.lead(targets)
+        stop = self._follower.lead(targets)
+        if stop and stop[0] is not Status.TRACKING:
+            if stop[0] is Status.BRAKING:  # it is off the path, and has further to go than before
+                self._watchdog.reset()
+            return stop
+        to_go = self.deviation["distance_to_goal"].item()
+        self.is_overdue = self._watchdog.is_overdue(self._robot, self._motion["elapsed"].item(), to_go)
+        return NO_PROGRESS if stop and self.is_overdue else stop
 
     def _is_repeat(self, route: Route, is_soon: bool) -> bool:
         """Whether a path asks for what the robot is doing anyway."""

@@ -14,6 +14,7 @@ from agv_fbde_mpc.planning.lookahead import (
     accelerations,
     find_narrowing,
     find_obstruction,
+    find_unseen,
     plan_rates,
     present_rate,
     sight,
@@ -26,6 +27,7 @@ from agv_fbde_mpc.vehicle.motion import MOTION
 from agv_fbde_mpc.vehicle.robot import ROBOT, speed_range
 from agv_fbde_mpc.world.room import ROOM
 from agv_fbde_mpc.world.scene import ITEM
+from agv_fbde_mpc.world.views import VIEW
 
 
 class Outlook(NamedTuple):
@@ -50,7 +52,7 @@ STUCK_TIME = 1.0
 LOST_DISTANCE, LOST_ANGLE = 1.2, 1.3
 
 
-@entry(ROBOT, MOTION, ROOM, DEVIATION, PROGRESS, ROW, ITEM, TARGET, each_tick=True)
+@entry(ROBOT, MOTION, ROOM, DEVIATION, PROGRESS, ROW, ITEM, VIEW, TARGET, each_tick=True)
 def follow(
     robots: np.ndarray,
     motions: np.ndarray,
@@ -59,6 +61,7 @@ def follow(
     progresses: np.ndarray,
     course: np.ndarray,
     scene: np.ndarray,
+    views: np.ndarray,
     targets: np.ndarray,
 ) -> tuple[bool, ...]:
     """Returns an Outlook's fields: Numba takes microseconds to hand Python a named tuple."""
@@ -80,7 +83,7 @@ def follow(
         seen += 1
     leg = course[first : end + 1]
     blocked = find_obstruction(robot, room, scene, course[first:seen])
-    plan_rates(robot, motion, leg, blocked)
+    plan_rates(robot, motion, leg, blocked, find_unseen(robot, motion, views, leg[: blocked + 1]))
     give_way, meeting = watch_movers(robot, motion, room.margin, scene, leg)
 
     obstructed = False
@@ -142,10 +145,12 @@ def _set_targets(
 ) -> None:
     pivot, sign = is_pivot(leg[0]), 1.0 if leg[0].gear > 0 else -1.0
     speeding_up, slowing = accelerations(robot, leg[0])
-    approach = max(APPROACH_TIME + 0.3 * motion.lag, 1.5 * robot.period, 1.5 * robot.model_dt) * 0.85 * slowing
-    creep = motion.creep[ANGULAR if pivot else LINEAR]
-    # A drive that does not follow, being held or switched off, must not find a high command waiting.
-    leash = abs(motion.velocity[ANGULAR if pivot else LINEAR]) + creep + speeding_up * (motion.lead + 0.5)
+    approach = (
+        max(APPROACH_TIME + 0.3 * motion.lag + motion.lead_doubt, 1.5 * robot.period, 1.5 * robot.model_dt)
+        * 0.85
+        * slowing
+    )
+    least, most = motion.least[ANGULAR if pivot else LINEAR], motion.most[ANGULAR if pivot else LINEAR]
     turns = math.tau * np.rint((motion.start[YAW] - leg[0].yaw) / math.tau)
     lowest = max(robot.vx_min, -robot.top_speed) if leg[0].gear != FORWARD else 0.0
     highest = min(robot.vx_max, robot.top_speed) if pivot or leg[0].gear == FORWARD else 0.0
@@ -166,7 +171,7 @@ def _set_targets(
 
         allowed = math.sqrt(approach**2 + 1.7 * slowing * max(stop - along, 0.0)) - approach
         allowed = min(allowed, row.rate + share * (after.rate - row.rate), after.rate)
-        allowed = min(max(allowed, creep * (along < stop)), leash + speeding_up * target.time)
+        allowed = min(allowed, most)
         if pivot:  # first come to rest, straight ahead
             target.x, target.y = coasted * cos, coasted * sin
             less, more = speed_range(robot, coasting, SHARE * target.dt)
@@ -183,5 +188,7 @@ def _set_targets(
         along = min(along + rate * target.dt, max(stop, along))
         target.v = coasting if pivot else sign * rate
         target.lowest, target.highest = min(max(lowest, robot.vx_min), max(target.v, min(lowest, 0.0))), highest
+        target.least[LINEAR] = target.least[ANGULAR] = 0.0
+        target.least[ANGULAR if pivot else LINEAR] = sign * least * (allowed > 0.0)
         target.is_checked = True
         target.leeway = 0.0 if pivot else clip(LEEWAY * (stop - along - 0.2), 0.0, robot.max_detour)

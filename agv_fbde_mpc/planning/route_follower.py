@@ -6,11 +6,12 @@ import numpy as np
 
 from agv_fbde_mpc.geometry.pose import YAW
 from agv_fbde_mpc.planning import reference
-from agv_fbde_mpc.planning.course import ROW, pivot_rows, shape_course
+from agv_fbde_mpc.planning.course import ROW, measure_clearance, new_rows, pivot_rows, shape_course
 from agv_fbde_mpc.planning.detours.attempts import Attempts
 from agv_fbde_mpc.planning.detours.detour import Detour, Tactic
 from agv_fbde_mpc.planning.lane import ROWS_PER_SMOOTHING, Lane
-from agv_fbde_mpc.planning.lookahead import sight
+from agv_fbde_mpc.planning.lookahead import PASSABLE, sight
+from agv_fbde_mpc.planning.parking import Rest, bent_towards, find_spot
 from agv_fbde_mpc.planning.progress import PROGRESS
 from agv_fbde_mpc.planning.reference import FINISHED, NOTHING_NEW, Outlook
 from agv_fbde_mpc.planning.route import Route
@@ -21,7 +22,7 @@ from agv_fbde_mpc.world.surroundings import Surroundings
 Stop = tuple[Status, str]  # why the robot should brake, where there is no reference to follow
 
 DETOUR_RANGE = 15.0  # metres of lane that a search can use
-SETTLING_TIME = 0.15  # seconds at rest over which the pose is averaged, to judge the arrival
+LOOK_PERIOD = 0.3  # seconds between checks that the robot fits at the goal
 _ARRIVED, _SETTLING = (Status.ARRIVED, ""), (Status.TRACKING, "")
 
 
@@ -35,7 +36,10 @@ class RouteFollower:
         self._lane: Lane | None = None
         self._course, self._progress = np.zeros(0, ROW), np.zeros(1, PROGRESS)
         self._attempts = Attempts()
-        self._poses_at_rest: list[np.ndarray] = []
+        self._spot: np.ndarray | None = None  # where to park, if not at the goal itself
+        self._rest = Rest()
+        self._last_turn = 0.0  # at the goal; after one that has overshot, the next stops short
+        self._next_look = 0.0  # for such a spot
 
     def lead(self, targets: np.ndarray) -> Stop | None:
         """Fill in the targets, or say why to stop."""
@@ -52,14 +56,21 @@ class RouteFollower:
         self._attempts = Attempts()
         if self._lane and len(self._course) and lost_reverse:
             self._rejoin()
-        shape_course(self._robot, self._course)
 
     def _follow(self, targets: np.ndarray) -> Outlook:
         if not len(self._course):
             return FINISHED
-        room, scene = self._surroundings.room, self._surroundings.scene
+        world = self._surroundings
         found = reference.follow(
-            self._robot, self._motion, room, self._deviation, self._progress, self._course, scene, targets
+            self._robot,
+            self._motion,
+            world.room,
+            self._deviation,
+            self._progress,
+            self._course,
+            world.scene,
+            world.views,
+            targets,
         )
         return NOTHING_NEW if found == NOTHING_NEW else Outlook._make(found)
 
@@ -72,6 +83,8 @@ class RouteFollower:
             if not self._is_at_rest():
                 return Status.BRAKING, "too far off the path"
             self._rejoin()
+            outlook = self._follow(targets)
+        if (outlook.obstructed or outlook.stuck) and self._aim_beside_goal():
             outlook = self._follow(targets)
         if outlook.finished:
             if stop := self._park():
@@ -125,7 +138,7 @@ class RouteFollower:
         self._set_course(np.concatenate([self._course[index - kept :], new]), kept)
 
     def _set_course(self, rows: np.ndarray, index: int = 0) -> None:
-        shape_course(self._robot, rows)
+        shape_course(rows)
         self._course, self._progress[:] = rows, 0
         self._progress["index"] = index
         self._attempts.forget_obstruction()
@@ -155,43 +168,71 @@ class RouteFollower:
         blocked = here if stuck else int(self._course[progress["blocked"]]["mark"])
         if not lane.complete and self._course[progress["index"]]["to_go"] - lane.rows[-1]["to_go"] < DETOUR_RANGE:
             self._extend()
-        goal_yaw = math.nan if self.route.goal_yaw is None else self.route.goal_yaw
+        goal_yaw = math.nan if self.route.goal_yaw is None else self._aim()[YAW]
         capsules, scene = self._surroundings.capsules, self._surroundings.scene
         fixed = np.vstack(
             [capsules[~capsules[:, 5:].any(axis=1)], swept_capsules(self._robot[0], scene, motion["start"][:2])]
         )
         where = (lane.rows, lane.index(here), lane.index(blocked), goal_yaw if lane.complete else None)
-        return Detour(self._robot, motion, *where, fixed, self._surroundings.points, tactic)
+        return Detour(self._robot, motion, *where, fixed, self._surroundings, tactic)
+
+    def _aim(self) -> np.ndarray:
+        """The pose to park at, with a yaw if the goal has one."""
+        goal = self.route.poses[-1]
+        return goal if self._spot is None else self._spot[: len(goal)]
+
+    def _aim_beside_goal(self) -> bool:
+        """True if the robot does not fit where it is headed, and has a new course to a pose nearby."""
+        assert self._lane
+        robot, motion, scene = self._robot, self._motion[0], self._surroundings.scene
+        rows, aim = self._course[self._progress[0]["index"] :], self._aim()
+        is_near = len(rows) and rows[0]["to_go"] < sight(robot.view(np.recarray)[0], robot[0]["cruise_speed"])
+        if not (is_near and self._lane.complete) or motion["clock"] < self._next_look:
+            return False
+        self._next_look = motion["clock"] + LOOK_PERIOD
+        has_yaw = self.route.goal_yaw is not None
+        end = new_rows(aim[None, :YAW], aim[YAW] if has_yaw else rows[-1]["yaw"], 0, 0.0)
+        measure_clearance(robot, scene, end, math.inf)
+        if end[0]["clearance"] >= PASSABLE * robot[0]["safety_margin"] and end[0]["clearance"] > 0:
+            return False
+        goal = np.array([*self.route.goal, self.route.goal_yaw if has_yaw else rows[-1]["yaw"]])
+        spot = find_spot(robot, scene, goal, motion["start"][:YAW], keep_yaw=not has_yaw)
+        if spot is None:
+            return False
+        self._spot, poses = spot, bent_towards(rows, spot)
+        if poses is None:
+            self._start_last_leg(lead_in=True)
+        else:
+            poses[-1, YAW] = spot[YAW]
+            self._start_lane(Route(poses, self.route.smoothing), 0.0, lead_in=False, moving=True)
+        return True
+
+    def _start_last_leg(self, lead_in: bool) -> None:
+        self._start_lane(Route(self._aim()[None], self.route.smoothing), 0.0, lead_in, moving=False)
 
     def _park(self) -> Stop | None:
         """At the end of the course: arrive, or set a new course that turns, or drives, to the goal."""
-        robot, motion, route = self._robot[0], self._motion[0], self.route
+        robot, motion, route, aim = self._robot[0], self._motion[0], self.route, self._aim()
         pose = motion["start"]
-        self._deviation["distance_to_goal"] = self._deviation["tracking_error"] = math.dist(pose[:2], route.goal)
+        distance = math.dist(pose[:YAW], route.goal)
+        self._deviation["distance_to_goal"] = self._deviation["tracking_error"] = distance
         self._course = self._course[:0]
-        turn = 0.0 if route.goal_yaw is None else math.remainder(pose[YAW] - route.goal_yaw, math.tau)
-        error = np.array([*(pose[:2] - route.goal), turn])
+        turn = 0.0 if route.goal_yaw is None else abs(math.remainder(pose[YAW] - route.goal_yaw, math.tau))
         xy_tolerance, yaw_tolerance = robot["xy_goal_tolerance"], robot["yaw_goal_tolerance"]
 
-        # A clear miss needs no second look. Anything else is judged at rest, with the noise averaged out.
-        must_turn = math.hypot(*error[:2]) < 0.6 * xy_tolerance and abs(turn) > 2 * yaw_tolerance
-        if not must_turn:
-            if motion["resting"] <= robot["model_delay"] + 3 * motion["lag"] + motion["elapsed"] + 1e-9:
-                self._poses_at_rest = []
-                return _SETTLING
-            self._poses_at_rest.append(error)
-            if len(self._poses_at_rest) * robot["period"] < SETTLING_TIME - 1e-9:
-                return _SETTLING
-            error = np.mean(self._poses_at_rest, axis=0)
-        self._poses_at_rest = []
-
-        last_stop = Route(route.poses[-1:], route.smoothing)
-        if math.hypot(*error[:2]) > 0.95 * xy_tolerance:
-            self._start_lane(last_stop, 0.0, lead_in=True, moving=False)
-        elif abs(error[2]) > 0.9 * yaw_tolerance and route.goal_yaw is not None:
-            self._start_lane(last_stop, 0.0, lead_in=False, moving=False)
+        # A clear miss needs no second look. Anything else is judged at rest.
+        must_turn = distance < 0.6 * xy_tolerance and turn > 2 * yaw_tolerance
+        if not must_turn and not self._rest.has_settled(robot, motion):
+            return _SETTLING
+        if distance > 0.95 * xy_tolerance:
+            self._start_last_leg(lead_in=True)
+        elif turn > 0.9 * yaw_tolerance:
+            self._start_last_leg(lead_in=False)
             assert self._lane
-            self._lane.rows = pivot_rows(pose[:2], pose[YAW], route.goal_yaw, 0.0)
+            wanted = math.remainder(aim[YAW] - pose[YAW], math.tau)
+            short = 0.5 * wanted if wanted * self._last_turn < 0 else 0.0
+            self._last_turn = wanted
+            self._lane.rows = pivot_rows(pose[:YAW], pose[YAW], aim[YAW] - short, 0.0)
             self._set_course(self._lane.rows.copy())
         else:
             self.arrived = True

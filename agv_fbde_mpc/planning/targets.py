@@ -14,6 +14,7 @@ TARGET = layout(
     ("omega",),
     ("lowest",),  # the speeds that are allowed
     ("highest",),
+    ("least", 2),  # the v or ω that it takes to move at all, with its sign; else 0
     ("leeway",),  # how far from the target the comfort margin may lead
     ("is_checked", bool),  # against the obstacles
 )

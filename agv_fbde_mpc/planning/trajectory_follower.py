@@ -10,7 +10,7 @@ from agv_fbde_mpc.jit import entry
 from agv_fbde_mpc.planning.progress import DEVIATION
 from agv_fbde_mpc.planning.route import ALIGNED, CREDIBLE_SHARE
 from agv_fbde_mpc.planning.targets import TARGET
-from agv_fbde_mpc.vehicle.command import LINEAR
+from agv_fbde_mpc.vehicle.command import ANGULAR, LINEAR
 from agv_fbde_mpc.vehicle.motion import MOTION
 from agv_fbde_mpc.vehicle.robot import ROBOT
 
@@ -70,10 +70,10 @@ def _set_targets(
     targets: np.ndarray,
     waited: float,
 ) -> float:
-    """Returns for how long the robot has been held up; infinity once the trajectory has ended."""
+    """Returns for how long the robot has been held up; infinity once the trajectory has ended, or the base is held."""
     robot, motion, deviation = robots[0], motions[0], deviations[0]
     now = motion.t + motion.lead
-    if now >= table[-1, T]:
+    if now >= table[-1, T] or motion.is_held:
         return math.inf
     i, beyond = 0, len(table) - 1
     while beyond - i > 1:
@@ -92,7 +92,7 @@ def _set_targets(
         target.y = row[Y] - motion.start[Y] + share * (after[Y] - row[Y])
         target.yaw = turns + row[YAW] + share * (after[YAW] - row[YAW])
         driven = row[DRIVEN] + share * (after[DRIVEN] - row[DRIVEN])
-        target.is_checked = False
+        target.is_checked, target.least[LINEAR], target.least[ANGULAR] = False, 0.0, 0.0
         target.leeway, target.highest = robot.max_detour, min(robot.vx_max, robot.top_speed)
         if k:
             before = targets[k - 1]

@@ -37,9 +37,10 @@ class Animation:
         if tick % self._stride and simulator.outcome is None:
             return
         row, scan = simulator.trace[tick], np.empty((0, 2))
-        if scenario.lidar:
-            pose, rng = np.array([row.x, row.y, row.yaw]), np.random.default_rng(tick)  # not the run's own noise
-            scan = scenario.lidar.points(pose, scenario.lidar.ranges(pose, scenario.world.obstacles_at(row.t), rng))
+        pose, rng = np.array([row.x, row.y, row.yaw]), np.random.default_rng(tick)  # not the run's own noise
+        for lidar in scenario.lidars.values():
+            ranges = lidar.ranges(pose, scenario.world.obstacles_at(row.t), rng, row.t)
+            scan = np.vstack([scan, lidar.points(pose, ranges)])
         self._frames.append(_Frame(tick, controller.prediction()[:, :2].copy(), scan[:: len(scan) // 400 + 1].copy()))
         if len(self._frames) > MAX_FRAMES:
             self._frames, self._stride = self._frames[::2], 2 * self._stride
@@ -79,7 +80,7 @@ class _Stage:
         def patch(**style: Any) -> Any:
             return axes.fill(*self._track[:1].T, animated=True, **style)[0]
 
-        self._scan = line("s", color=_SCAN, markersize=3, markeredgewidth=0, label="scan" if scenario.lidar else None)
+        self._scan = line("s", color=_SCAN, markersize=3, markeredgewidth=0, label="scan" if scenario.lidars else None)
         self._driven = line(color=plots.ROBOT, linewidth=1, label="driven")
         self._movers = [
             patch(color=plots.MOVER, label=None if i else "mover") for i in range(len(scenario.world.movers))

@@ -28,15 +28,14 @@ def simulate(
 
 
 def _tick(simulator: Simulator, controller: Controller) -> None:
-    t, world, lidar = simulator.plant.time, simulator.scenario.world, simulator.scenario.lidar
+    t, world, lidars = simulator.plant.time, simulator.scenario.world, simulator.scenario.lidars
     pose, velocity = simulator.measure()
-    ranges = simulator.scan()
-    scan = (lidar.points(pose, ranges), pose, lidar.view(pose)) if lidar and ranges is not None else None
+    scans = [(name, lidars[name], ranges) for name, ranges in simulator.scans().items()]
     movers = world.movers_at(t) if len(world.movers) else None
 
     began = time.perf_counter()
-    if scan:
-        controller.set_points(*scan)
+    for name, lidar, ranges in scans:
+        controller.set_scan(ranges, lidar.angles[0], lidar.step, lidar.range_min, lidar.range_max, lidar.mount, name)
     if movers is not None:
         controller.set_obstacles(movers)
     command = controller.step(t, pose, velocity)

@@ -1,37 +1,38 @@
-"""A planar lidar on the robot."""
+"""A planar lidar on the robot, and its faults."""
 
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from agv_fbde_mpc.parameters.declaration import ParameterSet, declare
-from agv_fbde_mpc.parameters.shapes import as_table
 from agv_fbde_mpc.sim.geometry import cast_rays
+from agv_fbde_mpc.sim.values import is_during, parse_pose, parse_spells
 
-
-def parse_pose(value: Any) -> np.ndarray:
-    return parse_row(value, "x", "y", "yaw")
-
-
-def parse_row(value: Any, *names: str) -> np.ndarray:
-    form = f"[{', '.join(names)}]"
-    if not isinstance(value, list | tuple | np.ndarray) or len(value) != len(names):
-        raise ValueError(f"expected {form}, got {value!r:.80}")
-    return as_table([value], (len(names),), form)[0]
+_READINGS = {"inf": math.inf, "-inf": -math.inf, "zero": 0.0, "nan": math.nan}
+_DUST_RANGE = (0.3, 4.0)  # metres
 
 
 @dataclass(frozen=True, eq=False)
 class Lidar(ParameterSet):
     beams: int = declare(720, "Beams in a scan.", "", (2, 100_000))
     field_of_view: float = declare(math.tau, "Angle covered, centred on the sensor's x axis.", "rad", (0.01, 6.3))
-    range_min: float = declare(0.02, "Nearer returns are reported as minus infinity.", "m", (0, 100))
-    range_max: float = declare(10.0, "Farther returns are reported as infinity.", "m", (0.01, 1000))
+    range_min: float = declare(0.02, "Nearer returns read `too_close`.", "m", (0, 100))
+    range_max: float = declare(10.0, "Farther returns read `no_return`.", "m", (0.01, 1000))
     mount: np.ndarray = declare((0, 0, 0), "`[x, y, yaw]` from the axle's centre.", "m, rad", parse=parse_pose)
     noise: float = declare(0.0, "Standard deviation of a range.", "m", (0, 1))
     frequency: float = declare(20.0, "Scans a second, at most one a tick.", "Hz", (0.1, 1000))
+    no_return: str = declare(
+        "inf", "What a beam that meets nothing reads.", choices=("inf", "range_max", "zero", "nan")
+    )
+    too_close: str = declare("-inf", "What a return within `range_min` reads.", choices=("-inf", "zero", "nan"))
+    dust: float = declare(0.0, "Share of the beams that hit dust, for one scan each.", "", (0, 1))
+    blind: np.ndarray = declare(
+        (), "`[[t_start, t_stop], ...]` in which every beam reads `blind_as`.", "s", parse=parse_spells
+    )
+    blind_as: str = declare("nan", "What a blind beam reads.", choices=("nan", "zero"))
+    silent: np.ndarray = declare((), "`[[t_start, t_stop], ...]` in which no scan is sent.", "s", parse=parse_spells)
 
     def __post_init__(self) -> None:
         if self.range_min >= self.range_max:
@@ -43,31 +44,34 @@ class Lidar(ParameterSet):
         span = min(self.field_of_view, math.tau)
         return np.linspace(-span / 2, span / 2, self.beams, endpoint=span < math.tau - 0.01)
 
+    @property
+    def step(self) -> float:
+        return float(self.angles[1] - self.angles[0])
+
     def sensor_pose(self, pose: np.ndarray) -> np.ndarray:
         c, s = math.cos(pose[2]), math.sin(pose[2])
         x, y, yaw = self.mount
         return np.array([pose[0] + c * x - s * y, pose[1] + s * x + c * y, pose[2] + yaw])
 
-    def ranges(self, pose: np.ndarray, obstacles: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """A scan from the robot's true `pose`, with infinities as in REP 117."""
-        first, step = self.angles[0], self.angles[1] - self.angles[0]
-        ranges = cast_rays(self.sensor_pose(pose), first, step, self._directions, obstacles)
+    def ranges(self, pose: np.ndarray, obstacles: np.ndarray, rng: np.random.Generator, t: float = 0.0) -> np.ndarray:
+        """A scan from the robot's true `pose`."""
+        if is_during(self.blind, t):
+            return np.full(self.beams, _READINGS[self.blind_as])
+        ranges = cast_rays(self.sensor_pose(pose), self.angles[0], self.step, self._directions, obstacles)
         if self.noise:
             ranges += self.noise * rng.standard_normal(self.beams)
-        ranges[ranges > self.range_max] = math.inf
-        ranges[ranges < self.range_min] = -math.inf
+        if self.dust:
+            dusty = rng.random(self.beams) < self.dust
+            ranges[dusty] = np.minimum(ranges[dusty], rng.uniform(*_DUST_RANGE, dusty.sum()))
+        far, near = ranges > self.range_max, ranges < self.range_min
+        ranges[far], ranges[near] = _READINGS.get(self.no_return, self.range_max), _READINGS[self.too_close]
         return ranges
 
     def points(self, pose: np.ndarray, ranges: np.ndarray) -> np.ndarray:
-        """The returns as (m, 2) in the world, for a robot that believes itself at `pose`."""
-        sensor, seen = self.sensor_pose(pose), np.isfinite(ranges)
+        """The returns as (m, 2) in the world, for drawing."""
+        sensor, seen = self.sensor_pose(pose), (ranges > 0) & (ranges < self.range_max)
         c, s = math.cos(sensor[2]), math.sin(sensor[2])
         return sensor[:2] + (ranges[seen, None] * self._directions[seen]) @ np.array([[c, s], [-s, c]])
-
-    def view(self, pose: np.ndarray) -> tuple[float, float, float, float]:
-        """The sector that a scan covers, as `Controller.set_points` takes it."""
-        x, y, yaw = self.sensor_pose(pose)
-        return x, y, yaw, min(self.field_of_view, math.tau) / 2
 
     @cached_property
     def _directions(self) -> np.ndarray:

@@ -1,18 +1,32 @@
-"""A differential drive: a command passes a delay, a deadband and a first-order lag, and then moves a unicycle."""
+"""A differential drive: a command passes a delay, a deadband, a gain and a lag, and then moves a unicycle."""
 
 import math
 from collections import deque
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numba import boolean, float64
 
 from agv_fbde_mpc.jit import entry
 from agv_fbde_mpc.parameters.declaration import ParameterSet, declare
+from agv_fbde_mpc.parameters.shapes import as_table
 from agv_fbde_mpc.sim.geometry import VECTOR
+from agv_fbde_mpc.sim.values import is_during, parse_row, parse_spells
 
 SUBSTEP = 0.005  # seconds between the poses that are checked for contact
 _INSTANT = 1e-9  # times closer than this differ by rounding only
+
+
+def _parse_gain(value: Any) -> np.ndarray:
+    gain = parse_row(value, "v", "omega")
+    if not ((gain >= 0) & (gain <= 10)).all():
+        raise ValueError(f"each must be 0 to 10, got {gain.tolist()}")
+    return gain
+
+
+def _parse_jumps(value: Any) -> np.ndarray:
+    return as_table(value, (3,), "[[t, dx, dy], ...]")
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +36,15 @@ class Drive(ParameterSet):
     lag: float = declare(0.0, "Time constant with which the speeds follow.", "s", (0, 10))
     deadband: float = declare(0.0, "A smaller v or omega has no effect.", "m/s, rad/s", (0, 1))
     noise: float = declare(0.0, "Standard deviation of each measured pose and velocity value.", "SI", (0, 1))
+    gain: np.ndarray = declare((1, 1), "`[v, omega]`: the share of each that it delivers.", parse=_parse_gain)
+    twist_gain: float = declare(1.0, "The reported velocity over the wheels' own; 0 for none.", "", (-10, 10))
+    held: np.ndarray = declare((), "`[[t_start, t_stop], ...]` in which it ignores commands.", "s", parse=parse_spells)
+    spinning: np.ndarray = declare(
+        (), "The same, in which the wheels turn and the robot stays.", "s", parse=parse_spells
+    )
+    jumps: np.ndarray = declare(
+        (), "`[[t, dx, dy], ...]`: shifts of the reported position.", "s, m", parse=_parse_jumps
+    )
 
 
 class Plant:
@@ -33,19 +56,29 @@ class Plant:
         self._target = self.velocity.copy()
         self._under_way: deque[tuple[float, np.ndarray]] = deque()
 
+    @property
+    def localised_pose(self) -> np.ndarray:
+        """Where localisation puts the robot, but for its noise."""
+        jumps = self.drive.jumps
+        return (
+            self.pose + np.append(jumps[jumps[:, 0] <= self.time + _INSTANT, 1:].sum(axis=0), 0.0)
+            if len(jumps)
+            else self.pose
+        )
+
     def measure(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Pose and velocity as odometry reports them."""
         error = self.drive.noise * rng.standard_normal(5)
-        pose = self.pose + error[:3]
+        pose = self.localised_pose + error[:3]
         pose[2] = math.remainder(pose[2], math.tau)
-        return pose, self.velocity + error[3:]
+        return pose, self.drive.twist_gain * self.velocity + error[3:]
 
     def advance(self, v: float, omega: float, duration: float) -> tuple[np.ndarray, np.ndarray]:
         """Send a command and let time pass. Returns the poses on the way and their times, both ends included."""
         if not (math.isfinite(v) and math.isfinite(omega) and 0 <= duration < math.inf):
             raise ValueError(f"the command and its duration must be finite, got {v}, {omega} for {duration} s")
         target = np.array([0.0 if abs(speed) < self.drive.deadband else speed for speed in (v, omega)], dtype=float)
-        self._under_way.append((self.time + self.drive.delay, target))
+        self._under_way.append((self.time + self.drive.delay, self.drive.gain * target))
         end = round(self.time + duration, 9)  # so that ticks do not drift
         pieces = [np.array([[*self.pose, self.time]])]
         while self.time < end:
@@ -54,7 +87,10 @@ class Plant:
             change = self._under_way[0][0] if self._under_way else math.inf
             until = change if change < end - _INSTANT else end
             euler = self.drive.integrator == "euler"
-            pieces.append(_move(self.pose, self.velocity, self._target, self.drive.lag, euler, self.time, until))
+            target, before = self._target * (not is_during(self.drive.held, self.time)), self.pose.copy()
+            pieces.append(_move(self.pose, self.velocity, target, self.drive.lag, euler, self.time, until))
+            if is_during(self.drive.spinning, self.time):
+                self.pose[:] = pieces[-1][:, :3] = before
             self.time = until
         samples = np.concatenate(pieces)
         return samples[:, :3].copy(), samples[:, 3]
@@ -75,7 +111,7 @@ def _move(
         distance = h * (target[0] + mean_decay * (velocity[0] - target[0]))
         turn = h * (target[1] + mean_decay * (velocity[1] - target[1]))
         heading = first_yaw if euler else pose[2] + turn / 2
-        chord = distance if euler or turn == 0 else distance * math.sin(turn / 2) / (turn / 2)
+        chord = distance if euler or abs(turn) < 1e-12 else distance * math.sin(turn / 2) / (turn / 2)
         pose[0] += chord * math.cos(heading)
         pose[1] += chord * math.sin(heading)
         pose[2] += turn

@@ -16,9 +16,11 @@ from agv_fbde_mpc.files.yaml_file import read_yaml
 from agv_fbde_mpc.parameters.controller import Parameters
 from agv_fbde_mpc.parameters.declaration import ParameterSet, declare, unknown_name
 from agv_fbde_mpc.parameters.shapes import MAX_COORDINATE, as_table
-from agv_fbde_mpc.sim.lidar import Lidar, parse_pose, parse_row
+from agv_fbde_mpc.sim.lidar import Lidar
 from agv_fbde_mpc.sim.plant import Drive
+from agv_fbde_mpc.sim.values import parse_pose, parse_row
 from agv_fbde_mpc.sim.world import World
+from agv_fbde_mpc.world.sensors import MAX_SENSORS
 
 VERSION = 1
 _SHIPPED = Path(__file__).parent / "scenarios"
@@ -49,7 +51,7 @@ class Scenario:
     parameters: Parameters  # the same, checked and with the defaults
     world: World  # with the obstacles of the controller's parameters
     drive: Drive
-    lidar: Lidar | None
+    lidars: dict[str, Lidar]  # by the name of their frame
     run: Run
     path_file: Path | None = None
 
@@ -99,13 +101,16 @@ def build_scenario(
         elif times is None:
             raise ValueError("use_path_stamps is set, but the path has no times that increase from pose to pose")
     world = _parse(World, "world", sections.get("world", {}))
-    lidar = _parse(Lidar, "lidar", sections["lidar"]) if "lidar" in sections else None
+    lidars = _lidars(sections.get("lidar", []))
+    if lidars and controller.get("scan_timeout") is None:
+        slowest = min(lidar.frequency for lidar in lidars.values())
+        controller = controller | {"scan_timeout": max(parameters.scan_timeout, 2 / slowest)}
 
     for shape, parameter in _PARAMETER_FOR_SHAPE.items():
         own = getattr(world, shape)
         both = [row.tolist() for row in (*getattr(parameters, parameter), *own)]
         world = dataclasses.replace(world, **{shape: World.declarations()[shape].check(shape, both)})
-        if lidar is None and len(own):
+        if not lidars and len(own):
             controller = controller | {parameter: str(both)}  # text, which a ROS parameter can hold
     parameters = _parse(Parameters, "controller", controller)
 
@@ -114,7 +119,7 @@ def build_scenario(
     run = _parse(Run, "run", {"start": _first_pose(poses)} | given)
     if "duration" not in given:
         run = dataclasses.replace(run, duration=_ample_time(poses, times, run.start, parameters))
-    return Scenario(name, poses, times, controller, parameters, world, drive, lidar, run, path_file)
+    return Scenario(name, poses, times, controller, parameters, world, drive, lidars, run, path_file)
 
 
 def _is_path_file(file: Path) -> bool:
@@ -126,7 +131,7 @@ def _is_path_file(file: Path) -> bool:
     return not (has_sections or is_yaml) or dump.is_dump(start)
 
 
-def _sections(document: Any, changes: Mapping[str, Mapping[str, Any]]) -> dict[str, dict[str, Any]]:
+def _sections(document: Any, changes: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
     if not isinstance(document, dict):
         raise ValueError(f"expected a scenario with the keys {', '.join(_KEYS)}, got {document!r:.80}")
     if document.get("version", VERSION) not in (VERSION, str(VERSION)):
@@ -141,13 +146,26 @@ def _sections(document: Any, changes: Mapping[str, Mapping[str, Any]]) -> dict[s
     sections: dict = {key: {} if value is None else value for key, value in document.items() if key != "version"}
     if not isinstance(sections["path"], dict):
         sections["path"] = {"file" if isinstance(sections["path"], str) else "poses": sections["path"]}
-    for key, section in sections.items():
+    lidars = sections.pop("lidar", {} if "lidar" in changes else [])
+    lidars = lidars if isinstance(lidars, list) else [lidars]
+    for key, section in [*sections.items(), *(("lidar", lidar) for lidar in lidars)]:
         if not isinstance(section, dict):
             raise ValueError(f"{key} must hold `name: value` lines, got {section!r:.80}")
     robot = changes.get("controller", {})
     if "robot_radius" in robot and "footprint" not in robot:  # the scenario's footprint would hide the new radius
         sections["controller"] = {key: v for key, v in sections.get("controller", {}).items() if key != "footprint"}
-    return sections | {key: {**sections.get(key, {}), **changed} for key, changed in changes.items()}
+    sections |= {key: {**sections.get(key, {}), **changed} for key, changed in changes.items()}
+    return sections | {"lidar": [{**lidar, **changes.get("lidar", {})} for lidar in lidars]}
+
+
+def _lidars(sections: list[dict[str, Any]]) -> dict[str, Lidar]:
+    if len(sections) > MAX_SENSORS:
+        raise ValueError(f"lidar: at most {MAX_SENSORS} are allowed, got {len(sections)}")
+    numbers = [""] if len(sections) == 1 else [f" {i + 1}" for i in range(len(sections))]
+    return {
+        f"laser{number.strip()}": _parse(Lidar, f"lidar{number}", section)
+        for number, section in zip(numbers, sections, strict=True)
+    }
 
 
 def _parse(kind: type[ParameterSet], section: str, given: Mapping[str, Any]) -> Any:

@@ -10,6 +10,7 @@ from agv_fbde_mpc.sim.plant import Plant
 from agv_fbde_mpc.sim.scenario import Scenario
 from agv_fbde_mpc.sim.trace import Row, Trace
 from agv_fbde_mpc.sim.tracking_error import TrackingError
+from agv_fbde_mpc.sim.values import is_during
 from agv_fbde_mpc.sim.world import Body
 
 SETTLING_TIME = 0.5  # seconds at rest as ARRIVED that end a run
@@ -41,20 +42,21 @@ class Simulator:
         self._body = Body.of(scenario.parameters)
         self._tracking_error = TrackingError(scenario.poses, scenario.times)
         self._odometry_rng, self._lidar_rng = (np.random.default_rng([scenario.run.seed, i]) for i in range(2))
-        self._next_scan = 0.0
+        self._next_scans = dict.fromkeys(scenario.lidars, 0.0)
         self._resting_since = 0.0
 
     def measure(self) -> tuple[np.ndarray, np.ndarray]:
         """Pose and velocity as odometry reports them now."""
         return self.plant.measure(self._odometry_rng)
 
-    def scan(self) -> np.ndarray | None:
-        """The lidar's ranges, if there is one and its next scan is due."""
-        lidar, t = self.scenario.lidar, self.plant.time
-        if lidar is None or t < self._next_scan - 1e-6:
-            return None
-        self._next_scan = max(self._next_scan + 1 / lidar.frequency, t)
-        return lidar.ranges(self.plant.pose, self.scenario.world.obstacles_at(t), self._lidar_rng)
+    def scans(self) -> dict[str, np.ndarray]:
+        """The ranges of each lidar whose next scan is due."""
+        t, scans = self.plant.time, {}
+        for name, lidar in self.scenario.lidars.items():
+            if t >= self._next_scans[name] - 1e-6 and not is_during(lidar.silent, t):
+                self._next_scans[name] = max(self._next_scans[name] + 1 / lidar.frequency, t)
+                scans[name] = lidar.ranges(self.plant.pose, self.scenario.world.obstacles_at(t), self._lidar_rng, t)
+        return scans
 
     def advance(
         self, v: float, omega: float, duration: float, status: str = "", reason: str = "", solve_time: float = math.nan
@@ -72,8 +74,8 @@ class Simulator:
         self.outcome = self.outcome or self._judge(status, clearance)
 
     def goal_error(self) -> tuple[float, float | None]:
-        """The true distance from the path's last pose, and the yaw error if that pose has a yaw."""
-        goal, pose = self.scenario.poses[-1], self.plant.pose
+        """The distance from the path's last pose, and the yaw error if that pose has a yaw."""
+        goal, pose = self.scenario.poses[-1], self.plant.localised_pose
         turn = abs(math.remainder(pose[2] - goal[2], math.tau)) if len(goal) == 3 else None
         return math.dist(pose[:2], goal[:2]), turn
 

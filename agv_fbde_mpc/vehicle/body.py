@@ -1,29 +1,33 @@
-"""The robot's body, a convex polygon or a disc, and its distance to things in its own frame."""
+"""The robot's body, a polygon or a disc, and its distance to things in its own frame."""
 
 import math
 
 import numpy as np
 
-from agv_fbde_mpc.geometry.plane import nearest_on_segment, norm
+from agv_fbde_mpc.geometry.plane import clip, nearest_on_segment, norm
 from agv_fbde_mpc.jit import Record, inlined, kernel
 from agv_fbde_mpc.parameters.controller import MAX_CORNERS
 
 # A disc is one corner with a radius. Corners run anticlockwise, and each has the edge that leaves it.
 CORNER = X, Y, EDGE_X, EDGE_Y, EDGE_LENGTH = range(5)
 BOX = CENTRE_X, CENTRE_Y, HALF_LENGTH, HALF_WIDTH = range(4)
+RIM = _, _, NORMAL_X, NORMAL_Y = range(4)  # a point of the outline, and the way out from it
+RIM_SPACING, MAX_RIM = 0.2, 4 * MAX_CORNERS
 BODY_FIELDS = (
     ("corners", int),
     ("corner", MAX_CORNERS, len(CORNER)),
     ("radius",),
+    ("rim_points", int),
+    ("rim", MAX_RIM, len(RIM)),
     ("box", len(BOX)),  # the rectangle round the corners
     ("swing",),  # how far a turn of one radian moves any corner
-    ("inner_radius",),  # of the largest disc about the axle that the body contains
+    ("inner_radius",),  # of the largest disc about the axle that the body contains; negative for an axle outside it
 )
 
 
 def describe_body(body: Record, footprint: np.ndarray, radius: float) -> None:
     """Fill a record's BODY_FIELDS."""
-    corners = _convex_hull(footprint) if len(footprint) else np.zeros((1, 2))
+    corners = _outline(footprint) if len(footprint) else np.zeros((1, 2))
     edges = np.roll(corners, -1, axis=0) - corners
     lengths = np.hypot(*edges.T)
     edges /= np.maximum(lengths, 1e-12)[:, None]
@@ -33,7 +37,41 @@ def describe_body(body: Record, footprint: np.ndarray, radius: float) -> None:
     body["radius"] = 0.0 if len(footprint) else radius
     body["box"] = [*(high + low) / 2, *(high - low) / 2]
     body["swing"] = np.hypot(*corners.T).max()
-    body["inner_radius"] = body["radius"] + (corners[:, 0] * edges[:, 1] - corners[:, 1] * edges[:, 0]).min()
+    body["inner_radius"] = -point_gap(np.array([body]).view(np.recarray)[0], 0.0, 0.0)[0]
+    rim = _polygon_rim(corners, edges, lengths) if len(footprint) else _disc_rim(radius)
+    body["rim_points"], body["rim"][: len(rim)] = len(rim), rim
+
+
+def _outline(footprint: np.ndarray) -> np.ndarray:
+    """The corners, anticlockwise. If the edges between them cross or touch, their order means nothing."""
+    corners = footprint @ [1, 1j]
+    corners = corners[abs(corners - np.roll(corners, -1)) > 1e-9]
+    edges = np.roll(corners, -1) - corners
+    sides = (edges.conj()[:, None] * (corners - corners[:, None])).imag  # of each corner, from each edge
+    straddles = sides * np.roll(sides, -1, axis=1) <= 0
+    in_line = (sides == 0) & (np.roll(sides, -1, axis=1) == 0)
+    apart = np.abs(np.subtract.outer(*[np.arange(len(corners))] * 2)) % (len(corners) - 1) > 1
+    if (straddles & straddles.T & ~in_line & apart).any():
+        return _convex_hull(footprint)
+    corners = corners if (corners.conj() * edges).imag.sum() > 0 else corners[::-1]
+    return np.column_stack([corners.real, corners.imag])
+
+
+def _polygon_rim(corners: np.ndarray, edges: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    spacing = max(RIM_SPACING, lengths.sum() / MAX_CORNERS)
+    return np.array(
+        [
+            [*(corner + along * edge), edge[Y], -edge[X]]
+            for corner, edge, length in zip(corners, edges, lengths, strict=True)
+            for along in np.linspace(0, length, math.ceil(length / spacing) + 1)
+        ]
+    )
+
+
+def _disc_rim(radius: float) -> np.ndarray:
+    angles = np.linspace(0, math.tau, 16, endpoint=False)
+    normals = np.column_stack([np.cos(angles), np.sin(angles)])
+    return np.hstack([radius * normals, normals])
 
 
 def _convex_hull(points: np.ndarray) -> np.ndarray:
@@ -75,37 +113,44 @@ def may_be_within(body: Record, x: float, y: float, gap: float) -> bool:
 @kernel
 def point_gap(body: Record, x: float, y: float) -> tuple[float, float, float, float]:
     """The signed distance, the direction in which it grows, and the curvature of its contour."""
-    if body.corners > 1:
-        height, best = -math.inf, 0
-        for i in range(body.corners):
-            above = (x - body.corner[i, X]) * body.corner[i, EDGE_Y] - (y - body.corner[i, Y]) * body.corner[i, EDGE_X]
-            if above > height:
-                height, best = above, i
-        edge = body.corner[best]
-        x, y = x - edge[X], y - edge[Y]
-        along = x * edge[EDGE_X] + y * edge[EDGE_Y]
-        if height <= 0.0 or 0.0 <= along <= edge[EDGE_LENGTH]:
-            return height, edge[EDGE_Y], -edge[EDGE_X], 0.0
-        if along > 0.0:
-            x, y = x - edge[EDGE_LENGTH] * edge[EDGE_X], y - edge[EDGE_LENGTH] * edge[EDGE_Y]
-    distance = norm(x, y)
-    if distance == 0.0:
+    least, best, is_abreast, is_inside = math.inf, 0, False, False
+    from_x = from_y = 0.0  # the nearest place of the outline
+    for i in range(body.corners):
+        edge = body.corner[i]
+        to_x, to_y = x - edge[X], y - edge[Y]
+        along = to_x * edge[EDGE_X] + to_y * edge[EDGE_Y]
+        on_edge = clip(along, 0.0, edge[EDGE_LENGTH])
+        off_x, off_y = to_x - on_edge * edge[EDGE_X], to_y - on_edge * edge[EDGE_Y]
+        if off_x * off_x + off_y * off_y < least:
+            least, best, is_abreast, from_x, from_y = off_x * off_x + off_y * off_y, i, along == on_edge, off_x, off_y
+        passes = (edge[Y] > y) != (body.corner[i + 1 if i + 1 < body.corners else 0, Y] > y)
+        is_inside ^= passes & ((to_y * edge[EDGE_X] > to_x * edge[EDGE_Y]) == (edge[EDGE_Y] > 0.0))
+    if is_abreast and body.corners > 1:
+        normal_x, normal_y = body.corner[best, EDGE_Y], -body.corner[best, EDGE_X]
+        return math.copysign(math.sqrt(least), 0.5 - is_inside), normal_x, normal_y, 0.0
+    if least == 0.0:
         return -body.radius, 1.0, 0.0, 0.0
+    distance = math.copysign(math.sqrt(least), 0.5 - is_inside)
     inverse = 1 / distance
-    return distance - body.radius, x * inverse, y * inverse, inverse
+    return distance - body.radius, from_x * inverse, from_y * inverse, inverse
 
 
 @kernel
 def segment_gap(body: Record, x: float, y: float, dx: float, dy: float) -> float:
     """The distance to the segment from (x, y) along (dx, dy). Negative where they cross."""
     gap = min(point_gap(body, x, y)[0], point_gap(body, x + dx, y + dy)[0])
-    left = right = apart = False
+    crosses = False
     for i in range(body.corners):
         corner = body.corner[i]
         near_x, near_y = nearest_on_segment(x, y, dx, dy, corner[X], corner[Y])
         gap = min(gap, norm(near_x - corner[X], near_y - corner[Y]) - body.radius)
+        slant = dx * corner[EDGE_Y] - dy * corner[EDGE_X]
         side = (corner[Y] - y) * dx - (corner[X] - x) * dy
-        left, right = left or side > 0.0, right or side < 0.0
         above = (x - corner[X]) * corner[EDGE_Y] - (y - corner[Y]) * corner[EDGE_X]
-        apart = apart or min(above, above + dx * corner[EDGE_Y] - dy * corner[EDGE_X]) > 0.0
-    return -abs(gap) if left and right and not apart else gap
+        crosses |= side * (side + slant * corner[EDGE_LENGTH]) < 0.0 and above * (above + slant) < 0.0
+    return -abs(gap) if crosses else gap
+
+
+@inlined
+def is_on_body(body: Record, x: float, y: float, spare: float = 0.0) -> bool:
+    return may_be_within(body, x, y, spare) and point_gap(body, x, y)[0] <= spare

@@ -12,8 +12,8 @@ from agv_fbde_mpc.vehicle.body import BODY_FIELDS, describe_body
 UNLIMITED = 1e4  # stands for a limit that is switched off, and unlike infinity can be multiplied by zero
 _COPIED = (
     *("vx_max", "vx_min", "wz_max", "wz_min", "model_delay", "model_dt", "centripetal_acceleration_max"),
-    *("position_weight", "yaw_weight", "vx_weight", "wz_weight", "comfort_weight"),
-    *("safety_margin", "comfort_margin", "max_detour", "scan_memory"),
+    *("position_weight", "yaw_weight", "vx_weight", "wz_weight", "az_weight", "comfort_weight"),
+    *("safety_margin", "comfort_margin", "max_detour", "creep_speed"),
     *("xy_goal_tolerance", "yaw_goal_tolerance", "path_smoothing"),
 )
 ROBOT = layout(
@@ -51,6 +51,24 @@ def new_robot(p: Parameters, speed_limit: float = math.inf) -> np.ndarray:
     robot["top_speed"] = min(speed_limit, robot["wheel_speed"])
     robot["cruise_speed"] = min(max(p.cruise_speed, p.vx_min), p.vx_max, robot["top_speed"])
     return robots
+
+
+@inlined
+def scale_limits(robot: Record, stated: Record, v_gain: float, omega_gain: float) -> None:
+    """The stated limits hold for what is sent. Give `robot` those of the motion that the drive makes of it."""
+    robot.vx_max, robot.vx_min = v_gain * stated.vx_max, v_gain * stated.vx_min
+    robot.wz_max, robot.wz_min = omega_gain * stated.wz_max, omega_gain * stated.wz_min
+    robot.speeding_up, robot.braking = _scaled(stated.speeding_up, v_gain), _scaled(stated.braking, v_gain)
+    robot.reversing, robot.turning = _scaled(stated.reversing, v_gain), _scaled(stated.turning, omega_gain)
+    robot.wheel_speed, robot.half_track = _scaled(stated.wheel_speed, v_gain), stated.half_track * v_gain / omega_gain
+    robot.az_weight = stated.az_weight / omega_gain**2
+    robot.top_speed = min(stated.top_speed, robot.wheel_speed)
+    robot.cruise_speed = min(stated.cruise_speed, robot.vx_max, robot.top_speed)
+
+
+@inlined
+def _scaled(limit: float, gain: float) -> float:
+    return limit if limit == UNLIMITED else gain * limit
 
 
 @inlined

@@ -1,7 +1,4 @@
-"""All the obstacles that the controller has been told of, as one scene."""
-
-import contextlib
-from typing import Any
+"""All that the controller knows of its surroundings: the obstacles as one scene, and the views of free space."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,36 +6,39 @@ from numpy.typing import ArrayLike
 from agv_fbde_mpc.geometry.pose import X, Y
 from agv_fbde_mpc.jit import Record
 from agv_fbde_mpc.parameters.controller import Parameters
-from agv_fbde_mpc.parameters.shapes import MAX_COORDINATE, as_table, check_circles
+from agv_fbde_mpc.parameters.shapes import as_table, check_circles
+from agv_fbde_mpc.world.readings import Reading
 from agv_fbde_mpc.world.room import measure_room, new_room
-from agv_fbde_mpc.world.scan_memory import MAX_POINTS, ScanMemory
 from agv_fbde_mpc.world.scene import CAPSULE_COLUMNS, ITEM, SceneBuilder
+from agv_fbde_mpc.world.sensors import Sensors
+from agv_fbde_mpc.world.views import VIEW
 
 _NO_CAPSULES = np.zeros((0, len(CAPSULE_COLUMNS)))
 
 
 class Surroundings:
-    def __init__(self) -> None:
+    def __init__(self, p: Parameters) -> None:
         self.scene = np.zeros(0, ITEM)
-        self.room = new_room()
+        self.room, self.views = new_room(), np.zeros(0, VIEW)
         self.capsules = self._fixed = self._told = _NO_CAPSULES
         self._outdated = False  # `_refresh` has work to do
+        self.fault = ""  # what is wrong with a sensor
         self._zones: tuple[np.ndarray, ...] = ()
         self._told_at: float | None = None
-        self._scans: list[tuple[np.ndarray, np.ndarray | None, np.ndarray | None]] = []
-        self._memory = ScanMemory()
+        self._sensors, self._p = Sensors(), p
         self._builder = SceneBuilder()
+        self.configure(p)
 
     @property
     def points(self) -> np.ndarray:
-        return self._memory.points
+        return self._sensors.points
 
     def configure(self, p: Parameters) -> None:
         segments = np.vstack([p.walls, *(np.hstack([zone, np.roll(zone, -1, axis=0)]) for zone in p.keepout_zones)])
         walls = np.zeros((len(segments), len(CAPSULE_COLUMNS)))
         walls[:, :2], walls[:, 2:4] = segments[:, :2], segments[:, 2:] - segments[:, :2]
         self._fixed, self._zones = np.vstack([_as_capsules(p.obstacles), walls]), p.keepout_zones
-        self._outdated = True
+        self._p, self._outdated = p, True
 
     def set_circles(self, circles: ArrayLike) -> None:
         try:
@@ -47,33 +47,26 @@ class Surroundings:
             raise ValueError(f"obstacles: {error}") from None
         self._told, self._told_at, self._outdated = _as_capsules(table), None, True
 
-    def set_scan(self, points: ArrayLike, pose: ArrayLike | None, view: ArrayLike | None) -> None:
-        try:
-            scan = np.array(points, float, order="C")
-        except (TypeError, ValueError):
-            raise ValueError(f"points: expected rows of x, y, got {points!r:.80}") from None
-        if scan.size and (scan.ndim != 2 or scan.shape[1] != 2):
-            raise ValueError(f"points: expected rows of x, y, got shape {scan.shape}")
-        if len(scan) > MAX_POINTS:
-            raise ValueError(f"points: at most {MAX_POINTS} are allowed, got {len(scan)}")
-        taken = (scan.reshape(-1, 2), _row("pose", pose, 3), _row("view", view, 4))
-        self._scans, self._outdated = [*self._scans[-3:], taken], True
+    def hand_in(self, sensor: str | None, reading: Reading) -> None:
+        self._sensors.hand_in(sensor, reading)
+        self._outdated = True
 
     def forget_points(self) -> None:
-        self._memory.forget()
-        self._scans, self._outdated = [], True
+        self._sensors, self._outdated = Sensors(), True
 
-    def update(self, robot: np.ndarray, motion: np.ndarray) -> None:
-        if self._outdated:
+    def update(self, robot: np.ndarray, motion: np.ndarray, has_jumped: bool) -> None:
+        if has_jumped:
+            self._sensors.carry(motion[0]["jump"].tolist(), motion[0]["pose"].tolist())
+        if self._outdated or has_jumped:
             self._refresh(robot, motion[0])
         measure_room(robot, motion, self.scene, self.room)
+        self.fault = self._sensors.fault(motion["clock"].item(), self._p.scan_timeout) if len(self.views) else ""
 
     def _refresh(self, robot: np.ndarray, motion: Record) -> None:
-        """Take in new scans, bring the movers up to date, and build the scene."""
+        """Take in new readings, bring the movers up to date, and build the scene."""
         now, pose = float(motion["clock"]), motion["pose"]
-        for scan, scan_pose, view in self._scans:
-            self._memory.add(robot, scan, now, pose if scan_pose is None else scan_pose, view)
-        self._scans = []
+        self._sensors.take_in(self._p, robot, motion)
+        self.views = self._sensors.views
         self.capsules, self._outdated = self._fixed, False
         if len(self._told):
             if self._told_at is not None:
@@ -95,13 +88,3 @@ def _as_capsules(circles: np.ndarray) -> np.ndarray:
     capsules = np.zeros((len(circles), len(CAPSULE_COLUMNS)))
     capsules[:, :2], capsules[:, 4 : 2 + circles.shape[1]] = circles[:, :2], circles[:, 2:]
     return capsules
-
-
-def _row(name: str, value: Any, size: int) -> np.ndarray | None:
-    if value is None:
-        return None
-    with contextlib.suppress(TypeError, ValueError, OverflowError):
-        row = np.array(value, float)
-        if row.shape == (size,) and all(abs(number) <= MAX_COORDINATE for number in row.tolist()):
-            return row
-    raise ValueError(f"{name}: expected {size} finite numbers, got {value!r:.80}")

@@ -22,7 +22,7 @@ def main() -> None:
     scenario, rng, legs = yard(1e6), np.random.default_rng(0), 0
     controller, lidar, obstacles = (
         Controller.from_parameters(scenario.controller),
-        scenario.lidar,
+        scenario.lidars["laser"],
         scenario.world.obstacles_at(0),
     )
     plant = Plant(scenario.drive, scenario.run.start, scenario.run.start_velocity)
@@ -30,7 +30,8 @@ def main() -> None:
     for step in range(1, steps + 1):
         pose, velocity = plant.measure(rng)
         if step % 2:
-            controller.set_points(lidar.points(pose, lidar.ranges(plant.pose, obstacles, rng)), pose, lidar.view(pose))
+            ranges = lidar.ranges(plant.pose, obstacles, rng)
+            controller.set_scan(ranges, lidar.angles[0], lidar.step, lidar.range_min, lidar.range_max, lidar.mount)
         command = controller.step(plant.time, pose, velocity)
         plant.advance(command.v, command.omega, PERIOD)
         if command.status is Status.ARRIVED:

@@ -58,7 +58,7 @@ def test_a_solver_that_drives_at_a_thin_obstacle_is_stopped_short(seed, monkeypa
     # Planning would stop for the wall too. Without it, only the check can.
     monkeypatch.setattr("agv_fbde_mpc.planning.navigator.Navigator.lead", lead_anywhere)
     run = drive(STRAIGHT, robot, duration=20, world={"walls": [[5, -9, 5.3, 9]]})
-    assert 0.0075 <= run.trace.column("clearance").min() < 0.2
+    assert 0.0075 <= run.trace.column("clearance").min() < 0.3
     assert run.trace[-1].status == "BLOCKED" and "could not stop" in run.trace[-1].reason
 
 

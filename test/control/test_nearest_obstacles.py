@@ -8,7 +8,7 @@ from agv_fbde_mpc.control.mpc import Mpc
 from agv_fbde_mpc.control.nearest_obstacles import REACH, pick_obstacles
 from agv_fbde_mpc.jit import OPTIONS, load_entries
 from agv_fbde_mpc.parameters.controller import Parameters
-from agv_fbde_mpc.vehicle.motion import new_motion
+from agv_fbde_mpc.vehicle.motion import MOTION
 from agv_fbde_mpc.vehicle.robot import new_robot
 from agv_fbde_mpc.world.scene import SceneBuilder
 
@@ -28,7 +28,7 @@ def gaps_and_sectors(pose, centres, radii):
 
 def pick_along_a_random_drive(rng, capsules, points):
     load_entries()
-    stages, motion = Mpc(CART).stages, new_motion()
+    stages, motion = Mpc(CART).stages, np.zeros(1, MOTION)
     yaws = rng.uniform(-3, 3) + np.cumsum(rng.normal(rng.uniform(-0.1, 0.1), 0.05, len(stages)))
     places = np.cumsum(rng.uniform(-0.02, rng.uniform(0, 0.3), len(stages)) * np.exp(1j * yaws))
     stages["x"][:, :3] = np.column_stack([places.real, places.imag, yaws])

@@ -119,7 +119,7 @@ class Rig(Probe):
         def publish():
             assert self.process.poll() is None, "the controller has exited"
             for topic, message in messages.items():
-                self.publishers[topic].publish(message)
+                self.publishers.get(topic, self.publishers["scan"]).publish(message)
             self._clock.publish(Clock(clock=header(self.now).stamp))
 
         def answers():
@@ -181,8 +181,8 @@ class Rig(Probe):
     def _read_sensors(self):
         pose, velocity = (values.tolist() for values in self.simulator.measure())
         messages = {"odom": odometry_message(self.now, pose, velocity)}
-        if (ranges := self.simulator.scan()) is not None:
-            messages["scan"] = scan_message(self.now, self.scenario.lidar, ranges)
+        for name, ranges in self.simulator.scans().items():  # "scan" for a single lidar, else "scan1", "scan2" ...
+            messages[name.replace("laser", "scan")] = scan_message(self.now, self.scenario.lidars[name], ranges, name)
         if len(self.scenario.world.movers):
             movers = self.scenario.world.movers_at(self.simulator.plant.time)
             messages["obstacles"] = circles_message(header(self.now, "odom"), movers)

@@ -1,11 +1,10 @@
-import array
 import math
 
 import numpy as np
 import pytest
 from nav_msgs.msg import Path
 from rclpy.serialization import serialize_message
-from sensor_msgs.msg import LaserScan, PointCloud2, PointField
+from sensor_msgs.msg import PointCloud2, PointField
 
 from agv_fbde_mpc.geometry.pose import coast
 from agv_fbde_mpc.nodes.common.messages import (
@@ -17,7 +16,7 @@ from agv_fbde_mpc.nodes.common.messages import (
     path_of,
     seconds,
 )
-from agv_fbde_mpc.nodes.controller.sensors import placed_circles, sweep_of
+from agv_fbde_mpc.nodes.controller.sensors import placed_circles
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -60,15 +59,6 @@ def test_a_cloud_of_any_layout():
 def test_circles_are_turned_shifted_and_brought_up_to_date():
     cloud = circles_message(header(0), np.array([[1, 0, 0.3, 2, 0]]))
     np.testing.assert_allclose(placed_circles(cloud, (10, 0, math.pi / 2), 0.5), [[10, 2, 0.3, 0, 2]], atol=1e-12)
-
-
-def test_only_real_returns_become_points():
-    ranges = array.array("f", [2, math.nan, math.inf, 0, 0.05, 8, 9, -1, -math.inf])
-    scan = LaserScan(angle_increment=math.pi / 16, range_min=0.1, range_max=8.0, ranges=ranges)
-    for upside_down, side in ((False, 1), (True, -1)):
-        points, view = sweep_of(scan).placed((1, 1, math.pi), upside_down)
-        np.testing.assert_allclose(points, [[-1, 1], [1, 1 - side * 0.1]], atol=1e-6)
-        assert view[2] == pytest.approx(math.pi + side * math.pi / 4)
 
 
 def test_coasting_follows_the_circle_both_ways():

@@ -2,6 +2,7 @@
 
 import math
 import struct
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -110,22 +111,27 @@ def circles_message(head: Header, circles: np.ndarray) -> PointCloud2:
 
 def circles_of(cloud: PointCloud2) -> np.ndarray:
     """Rows of x, y, radius, vx, vy. The last three are zero where the cloud lacks them."""
+    return columns_of(cloud, _CIRCLE_FIELDS, required=2)
+
+
+def columns_of(cloud: PointCloud2, names: Sequence[str], required: int) -> np.ndarray:
+    """A row for each point. The cloud must have the first `required` fields; others are zero if it lacks them."""
     fields: dict[str, Any] = {field.name: field for field in cloud.fields}
     if not cloud.width * cloud.height:
-        return np.empty((0, 5))
-    if "x" not in fields or "y" not in fields:
-        raise ValueError(f"expected the fields x and y, got {', '.join(fields) or 'none'}")
+        return np.empty((0, len(names)))
+    if not fields.keys() >= set(names[:required]):
+        raise ValueError(f"expected the fields {' and '.join(names[:required])}, got {', '.join(fields) or 'none'}")
     if cloud.width * cloud.height > len(cloud.data):
         raise ValueError("the data is shorter than the cloud's size")
-    circles = np.zeros((cloud.height, cloud.width, 5))
-    for column, name in enumerate(_CIRCLE_FIELDS):
+    table = np.zeros((cloud.height, cloud.width, len(names)))
+    for column, name in enumerate(names):
         if field := fields.get(name):
             if field.datatype not in _FLOATS:
                 raise ValueError(f"the field {name} must be FLOAT32 or FLOAT64")
             kind = (">" if cloud.is_bigendian else "<") + _FLOATS[field.datatype]
             strides = cloud.row_step, cloud.point_step
             try:
-                circles[..., column] = np.ndarray(circles.shape[:2], kind, cloud.data, field.offset, strides)
+                table[..., column] = np.ndarray(table.shape[:2], kind, cloud.data, field.offset, strides)
             except (TypeError, ValueError):
                 raise ValueError("the data is shorter than the cloud's size") from None
-    return circles.reshape(-1, 5)
+    return table.reshape(-1, len(names))

@@ -7,21 +7,21 @@ from sensor_msgs.msg import PointCloud2
 from agv_fbde_mpc.control.controller import Controller
 from agv_fbde_mpc.geometry.pose import ORIGIN, Pose, compose
 from agv_fbde_mpc.nodes.common.faults import Fault, TransformFault, check_age
-from agv_fbde_mpc.nodes.common.frames import Frames, Placement
-from agv_fbde_mpc.nodes.controller.sensors import Odometer, OdomSample, Scanner, Sensor, placed_circles
+from agv_fbde_mpc.nodes.common.frames import Frames
+from agv_fbde_mpc.nodes.controller.range_sensors import RangeSensors
+from agv_fbde_mpc.nodes.controller.sensors import Odometer, OdomSample, Sensor, placed_circles
 
 
 class Perception:
     def __init__(self, node: Node, controller: Controller) -> None:
         self._controller = controller
         self.odom = Odometer(node)
-        self.scan = Scanner(node)
         self.obstacles = Sensor(node, PointCloud2, "obstacles")
         self.frames = Frames(node)
+        self.range_sensors = RangeSensors(node, controller, self.frames)
         self.circles = np.empty((0, 5))  # as last given to the controller
         self._frame = ""
         self._odom_frame = ORIGIN  # where it lies in the path's frame
-        self._scan_in_use: float | None = None  # its stamp
         self._carried: tuple[PointCloud2 | None, Pose] = None, ORIGIN  # a list, and its frame in the odometry's
 
     @property
@@ -46,14 +46,12 @@ class Perception:
         return self._pose_at(now)
 
     def feed_controller(self, now: float) -> None:
-        for sensor, feed in ((self.scan, self._feed_scan), (self.obstacles, self._feed_obstacles)):
-            if sensor.message is not None:
-                try:
-                    feed(now)
-                except ValueError as error:
-                    raise Fault(f"{sensor.topic} is invalid: {error}") from None
-        if self.scan.message is None and self._controller.parameters.require_scan:
-            raise Fault("waiting for scan")
+        self.range_sensors.feed_controller(now, self.base_frame, self._pose_at)
+        if self.obstacles.message is not None:
+            try:
+                self._feed_obstacles(now)
+            except ValueError as error:
+                raise Fault(f"obstacles is invalid: {error}") from None
 
     def forget(self) -> None:
         """Drop what was learnt before the clock jumped back."""
@@ -62,28 +60,7 @@ class Perception:
 
     def _forget_points(self) -> None:
         self._controller.forget_points()
-        self._scan_in_use = None
-
-    def _feed_scan(self, now: float) -> None:
-        p, scan = self._controller.parameters, self.scan.message
-        if p.scan_timeout:
-            check_age("scan", now - self.scan.stamp, p.scan_timeout)
-        if self.scan.newest is None:
-            raise Fault("scan is invalid: it needs ranges, finite angles, and a range_min below range_max")
-        if self.scan.stamp == self._scan_in_use:
-            return
-        if len(p.scan_mount):
-            mount = Placement(p.scan_mount.tolist(), p.scan_upside_down)
-        else:
-            try:
-                mount = self.frames.locate(scan.header.frame_id, self.base_frame, now, p.transform_tolerance)
-            except TransformFault as fault:
-                raise TransformFault(f"scan: {fault}; publish it, or set scan_mount") from None
-        duration = scan.time_increment * len(scan.ranges)  # the stamp is the first beam's
-        pose = self._pose_at(self.scan.stamp + (duration / 2 if 0 < duration < 1 else 0.0))
-        points, view = self.scan.newest.placed(compose(pose, mount.pose), mount.upside_down)
-        self._controller.set_points(points, pose, view)
-        self._scan_in_use = self.scan.stamp
+        self.range_sensors.feed_again()
 
     def _feed_obstacles(self, now: float) -> None:
         cloud, age = self.obstacles.message, now - self.obstacles.stamp

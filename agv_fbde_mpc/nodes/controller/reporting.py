@@ -51,15 +51,15 @@ class Reporter:
         command, parameters = self._supervisor.command, self._supervisor.controller.parameters
         reason = self.hindrance or command.reason
         if not reason and self._supervisor.ending is Ending.NONE_YET:
-            needed = ["odom", "scan", "plan"] if parameters.require_scan else ["odom", "plan"]
-            connected = self._connected()
-            missing = ", ".join(topic for topic in needed if topic not in connected)
+            sensors = self._supervisor.perception.range_sensors.missing()
+            missing = ", ".join([*["odom"] * ("odom" not in self._connected()), *sensors, "plan"])
             reason = f"waiting for {missing if parameters.use_path_topics else missing.replace('plan', 'follow_path')}"
         return command.status.name + (f": {reason}" if reason else "")
 
     def _connected(self) -> list[str]:
         perception = self._supervisor.perception
-        heard = [s.topic for s in (perception.odom, perception.scan, perception.obstacles) if s.message is not None]
+        heard = [s.topic for s in (perception.odom, perception.obstacles) if s.message is not None]
+        heard[1:1] = perception.range_sensors.heard()
         return (
             heard
             + ["plan"] * (self._supervisor.ending is not Ending.NONE_YET)
@@ -94,12 +94,20 @@ class Reporter:
             "clearance": report.clearance,
             "distance_to_goal": report.distance_to_goal,
         }
+        estimate = supervisor.controller.estimate()
+        learnt = {
+            **dict(zip(("gain_v", "gain_omega"), estimate.gain, strict=True)),
+            **{name: getattr(estimate, name) for name in ("delay", "lag", "lead_doubt", "margin")},
+            **dict(zip(("deadband_v", "deadband_omega"), estimate.deadband, strict=True)),
+            **dict(zip(("position_noise", "yaw_noise"), estimate.pose_noise, strict=True)),
+        }
         values = {
             "status": supervisor.command.status.name,
             "reason": supervisor.command.reason,
             "solver_status": getattr(report.solver_status, "name", report.solver_status) if stepped else "",
             "iterations": report.iterations if stepped else 0,
             **{key: f"{value if stepped else math.nan:.6g}" for key, value in figures.items()},
+            **{key: f"{value:.3g}" for key, value in learnt.items()},
             "overruns": self.overruns,
             "connected": " ".join(self._connected()),
             "warnings": warnings,

@@ -99,6 +99,8 @@ class Supervisor:
         self.perception.feed_controller(now)
         command = self.controller.step(now, pose, (motion.v, motion.omega))
         self.pose, self.solve_time = pose, time.perf_counter() - began
+        if fault := self.controller.sensor_fault():
+            self.fault = Fault(fault)
         if command.status is Status.ARRIVED and not (command.v or command.omega):
             # For good: stepping on would fight whoever drives the robot away.
             self.ending, self._ending_text = Ending.ARRIVED, ""

@@ -61,6 +61,7 @@ class Nav2Server:
         if 0 < supervisor.controller.parameters.blocked_timeout <= self._held_up_for + 1e-9:
             code = _TF_ERROR if isinstance(supervisor.fault, TransformFault) else _NO_VALID_CONTROL
             text = f"gave up after {self._held_up_for:.1f} s: {command.reason}"
+            text = f"failed to make progress, and {text}" if command.status is Status.BLOCKED else text
             supervisor.end(Ending.CANCELLED, text)
             self._finish(_NO_PROGRESS if command.status is Status.BLOCKED else code, text)
 

@@ -22,9 +22,9 @@ if HAS_TF2:
 class SimulatedSensors:
     def __init__(self, node: Node, simulator: Simulator) -> None:
         self._simulator, scenario = simulator, simulator.scenario
-        self._ranges: np.ndarray | None = None
+        self._scans: dict[str, np.ndarray] = {}
         kinds = {"odom": Odometry}
-        if scenario.lidar:
+        if scenario.lidars:
             kinds["scan"] = LaserScan
         if len(scenario.world.movers):
             kinds["obstacles"] = PointCloud2
@@ -33,19 +33,20 @@ class SimulatedSensors:
         if HAS_TF2:
             self._publishers["tf"] = node.create_publisher(TFMessage, "tf", 100)
             fixed = [transform_message(0.0, "map", "odom", ORIGIN)]
-            if scenario.lidar:
-                fixed.append(transform_message(0.0, "base_link", "laser", scenario.lidar.mount.tolist()))
+            for name, lidar in scenario.lidars.items():
+                fixed.append(transform_message(0.0, "base_link", name, lidar.mount.tolist()))
             node.create_publisher(TFMessage, "tf_static", STATIC).publish(TFMessage(transforms=fixed))
 
     def read(self, stamp: float) -> dict[str, Any]:
-        """The messages that are due, by topic."""
+        """The messages that are due, by topic. For `scan` that is a list."""
         simulator, scenario = self._simulator, self._simulator.scenario
         pose, velocity = (values.tolist() for values in simulator.measure())
         messages = {"odom": odometry_message(stamp, pose, velocity)}
-        if self._ranges is None or simulator.plant.time:  # until the run starts, the first scan is repeated
-            self._ranges = simulator.scan()
-        if scenario.lidar and self._ranges is not None:
-            messages["scan"] = scan_message(stamp, scenario.lidar, self._ranges)
+        if not self._scans or simulator.plant.time:  # until the run starts, the first scans are repeated
+            self._scans = simulator.scans()
+        if self._scans:
+            lidars = scenario.lidars
+            messages["scan"] = [scan_message(stamp, lidars[name], ranges, name) for name, ranges in self._scans.items()]
         if "obstacles" in self.topics:
             movers = scenario.world.movers_at(simulator.plant.time)
             messages["obstacles"] = circles_message(header(stamp, "odom"), movers)
@@ -54,8 +55,9 @@ class SimulatedSensors:
         return messages
 
     def publish(self, messages: dict[str, Any]) -> None:
-        for topic, message in messages.items():
-            self._publishers[topic].publish(message)
+        for topic, due in messages.items():
+            for message in due if isinstance(due, list) else [due]:
+                self._publishers[topic].publish(message)
 
 
 def odometry_message(stamp: float, pose: Any, velocity: Any) -> Odometry:
@@ -65,13 +67,13 @@ def odometry_message(stamp: float, pose: Any, velocity: Any) -> Odometry:
     return message
 
 
-def scan_message(stamp: float, lidar: Lidar, ranges: np.ndarray) -> LaserScan:
+def scan_message(stamp: float, lidar: Lidar, ranges: np.ndarray, frame: str = "laser") -> LaserScan:
     angles = lidar.angles
     return LaserScan(
-        header=header(stamp, "laser"),
+        header=header(stamp, frame),
         angle_min=float(angles[0]),
         angle_max=float(angles[-1]),
-        angle_increment=float(angles[1] - angles[0]),
+        angle_increment=lidar.step,
         scan_time=1 / lidar.frequency,
         range_min=lidar.range_min,
         range_max=lidar.range_max,

@@ -8,11 +8,13 @@ import math
 import numpy as np
 from numba import float64
 
-from agv_fbde_mpc.geometry.plane import clip, nearest_on_segment, norm
+from agv_fbde_mpc.geometry.plane import clip, cos_sin, in_body_frame, nearest_on_segment, norm
+from agv_fbde_mpc.geometry.pose import YAW, X, Y
 from agv_fbde_mpc.jit import Record, entry, inlined, kernel, layout
 from agv_fbde_mpc.planning.detours.heap import HEAP, pop, push
 from agv_fbde_mpc.vehicle.robot import ROBOT
 from agv_fbde_mpc.world.scene import ITEM, groups
+from agv_fbde_mpc.world.views import SLIVER, VIEW, is_watched
 
 DISTANCE, OFFSET, COST, NEAR_GOAL = LAYERS = range(4)  # to an obstacle, from the lane, to go, to a goal
 TIGHT_COST = 4.0  # per metre, with nothing to spare beyond the safety margin
@@ -36,17 +38,8 @@ def tightness_cost(robot: Record, gap: float) -> float:
     return TIGHT_COST * clip(1 - (gap - robot.safety_margin) / spare, 0.0, 1.5) ** 2
 
 
-@entry(ROBOT, FRAME, float64[:, :, ::1], ITEM, float64[:, ::1], GOAL, HEAP, float64)
-def fill_grid(
-    robots: np.ndarray,
-    frames: np.ndarray,
-    grid: np.ndarray,
-    scene: np.ndarray,
-    lane: np.ndarray,
-    goals: np.ndarray,
-    heap: np.ndarray,
-    margin: float,
-) -> None:
+@entry(ROBOT, FRAME, float64[:, :, ::1], ITEM, float64[:, ::1])
+def draw_layers(robots: np.ndarray, frames: np.ndarray, grid: np.ndarray, scene: np.ndarray, lane: np.ndarray) -> None:
     """`grid` arrives infinite, and `lane` is a polyline."""
     robot, frame = robots[0], frames[0]
     reach = max(robot.inner_radius, 0.0) + max(robot.comfort_margin, robot.safety_margin + 0.05)
@@ -59,6 +52,27 @@ def fill_grid(
         x, y = lane[n - 1, 0], lane[n - 1, 1]
         _draw(frame, grid, OFFSET, x, y, lane[n, 0] - x, lane[n, 1] - y, 0.0, frame.max_offset + frame.cell)
 
+
+@entry(ROBOT, FRAME, float64[:, :, ::1], VIEW, np.dtype(float))
+def close_unwatched(
+    robots: np.ndarray, frames: np.ndarray, grid: np.ndarray, views: np.ndarray, pose: np.ndarray
+) -> None:
+    """A detour may hope for a way behind an obstacle, but not where no sensor even looks. The grid lies at `pose`."""
+    robot, frame = robots[0], frames[0]
+    cos, sin = cos_sin(pose[YAW])
+    own = robot.swing + robot.radius + SLIVER
+    for i in range(grid.shape[1] if len(views) else 0):
+        for j in range(grid.shape[2]):
+            x, y = in_body_frame(frame.x + i * frame.cell, frame.y + j * frame.cell, cos, -sin)
+            if grid[OFFSET, i, j] < math.inf and norm(x, y) > own and not is_watched(views, pose[X] + x, pose[Y] + y):
+                grid[OFFSET, i, j] = math.inf
+
+
+@entry(ROBOT, FRAME, float64[:, :, ::1], GOAL, HEAP, float64)
+def fill_costs(
+    robots: np.ndarray, frames: np.ndarray, grid: np.ndarray, goals: np.ndarray, heap: np.ndarray, margin: float
+) -> None:
+    robot, frame = robots[0], frames[0]
     heap[0].value, columns = 0, grid.shape[2]
     for n in range(len(goals)):
         goal = goals[n]

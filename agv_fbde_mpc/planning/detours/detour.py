@@ -8,18 +8,17 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import float64
 
 from agv_fbde_mpc.geometry.plane import along_arc
 from agv_fbde_mpc.geometry.pose import YAW, X
 from agv_fbde_mpc.jit import Record, entry
-from agv_fbde_mpc.planning.course import FORWARD, LEFT, REVERSE, RIGHT, ROW, new_rows, positions
-from agv_fbde_mpc.planning.detours.cost_grid import COST, FRAME, GOAL, LAYERS, fill_grid
+from agv_fbde_mpc.planning.course import FORWARD, LEFT, REVERSE, RIGHT, ROW, measure_clearance, new_rows, positions
+from agv_fbde_mpc.planning.detours.cost_grid import COST, FRAME, GOAL, LAYERS, close_unwatched, draw_layers, fill_costs
 from agv_fbde_mpc.planning.detours.heap import HEAP
 from agv_fbde_mpc.planning.detours.search import FAILED, HEADINGS, MOVE, NODE, ROWS_PER_MOVE, SEARCHING, search
 from agv_fbde_mpc.vehicle.command import LINEAR
-from agv_fbde_mpc.vehicle.robot import ROBOT
-from agv_fbde_mpc.world.scene import ITEM, SceneBuilder, clearance
+from agv_fbde_mpc.world.scene import SceneBuilder
+from agv_fbde_mpc.world.surroundings import Surroundings
 
 MAX_CELLS = 40_000
 MAX_NODES = 500_000
@@ -50,19 +49,19 @@ class Detour:
         blocked: int,
         goal_yaw: float | None,
         capsules: np.ndarray,
-        points: np.ndarray,
+        world: Surroundings,
         tactic: Tactic,
     ) -> None:
         """`here` and `blocked` index `lane`. `goal_yaw` is None unless the lane ends at the goal, and NaN for any."""
         self.rows: np.ndarray | None = None
         self.rejoin, self.failed = 0, False
-        self._robot, self._here = robot, lane[here]
+        self._robot, self._here, self._views = robot, lane[here], world.views
         self._origin, self._yaw = complex(*motion["start"][:2]), float(motion["start"][YAW])
         self._margin = float(robot[0]["safety_margin"]) + tactic.extra_margin
 
         local = self._localise(capsules)
         local[:, 2:4] = _as_points((capsules[:, 2] + 1j * capsules[:, 3]) * cmath.exp(-1j * self._yaw))
-        self._scene = SceneBuilder().build(local, self._localise(points), 0.0, 0.0)
+        self._scene = SceneBuilder().build(local, self._localise(world.points), 0.0, 0.0)
         self._lane = lane.copy()
         self._lane["x"], self._lane["y"] = self._localise(positions(lane)).T
         self._lane["yaw"] -= self._yaw
@@ -101,7 +100,7 @@ class Detour:
     ) -> None:
         """Rows of the lane past the obstruction, the earlier the better, so that little of it is left out."""
         lane = self._lane
-        _measure(self._robot, self._scene, lane[here:], self._margin)
+        measure_clearance(self._robot, self._scene, lane[here:], self._margin)
         clear = lane["clearance"] >= min(self._margin, 0.9 * self._robot[0]["safety_margin"]) + 1e-9
         obstructed = here + np.flatnonzero(~clear[here:])
         ends = np.concatenate([[-math.inf], distances[obstructed], [math.inf]])
@@ -125,7 +124,7 @@ class Detour:
     def _has_room(self, goal: Record) -> bool:
         yaws = np.linspace(0, math.tau, HEADINGS) if math.isnan(goal["yaw"]) else np.array([goal["yaw"]])
         rows = new_rows(np.broadcast_to([goal["x"], goal["y"]], (len(yaws), 2)), yaws, 0, 0.0)
-        _measure(self._robot, self._scene, rows, self._margin)
+        measure_clearance(self._robot, self._scene, rows, self._margin)
         return bool(rows["clearance"].max() > 0.8 * self._robot[0]["safety_margin"])
 
     def _begin(self, lane: np.ndarray, motion: Record, gear: int) -> None:
@@ -141,10 +140,12 @@ class Detour:
         self._moves = _moves(robot, 2.5 * cell, gear)
 
         start = new_rows(np.zeros((1, 2)), 0.0, 0, 0.0)
-        _measure(self._robot, self._scene, start, self._margin + 1)
+        measure_clearance(self._robot, self._scene, start, self._margin + 1)
         margin = max(min(0.97 * start[X]["clearance"], self._margin), 1e-3)
         outline = np.vstack([lane[::6], lane[-1]])
-        fill_grid(self._robot, self._frame, self._grid, self._scene, outline, self._goals, self._heap, margin)
+        draw_layers(self._robot, self._frame, self._grid, self._scene, outline)
+        close_unwatched(self._robot, self._frame, self._grid, self._views, motion["start"].copy())
+        fill_costs(self._robot, self._frame, self._grid, self._goals, self._heap, margin)
         self.failed = self._grid[COST, -first[0], -first[1]] == math.inf
 
         v = motion["command"][LINEAR]
@@ -164,7 +165,7 @@ class Detour:
         if goal["gear"]:
             rows = rows[:-1]  # that is the lane's own row
 
-        _measure(self._robot, self._scene, rows, self._robot[0]["comfort_margin"])
+        measure_clearance(self._robot, self._scene, rows, self._robot[0]["comfort_margin"])
         rows["promised"] = rows["clearance"]
         world = (rows["x"] + 1j * rows["y"]) * cmath.exp(1j * self._yaw) + self._origin
         rows["x"], rows["y"], rows["yaw"] = world.real, world.imag, rows["yaw"] + self._yaw
@@ -187,12 +188,6 @@ def _moves(robot: Record, length: float, gear: int) -> np.ndarray:
                 top = min(min(robot["wz_max"], -robot["wz_min"]) / bend, math.sqrt(robot["turning"] * 0.3 / bend))
                 moves.append((direction, direction * length, turn, length * (price + 0.08 * bend * bend), top))
     return np.array([*moves, (LEFT, 0, angle, 0.5 * angle, 0), (RIGHT, 0, -angle, 0.5 * angle, 0)], MOVE)
-
-
-@entry(ROBOT, ITEM, ROW, float64)
-def _measure(robots: np.ndarray, scene: np.ndarray, rows: np.ndarray, enough: float) -> None:
-    for i in range(len(rows)):
-        rows[i].clearance = clearance(robots[0], scene, rows[i].x, rows[i].y, rows[i].yaw, enough + 1e-6)
 
 
 @entry(NODE, MOVE, GOAL, ROW)

@@ -1,0 +1,110 @@
+"""Scanners and cameras, told apart by topic and frame: each has its own mount and time-out."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from sensor_msgs.msg import LaserScan, PointCloud2
+
+from agv_fbde_mpc.control.controller import Controller
+from agv_fbde_mpc.geometry.pose import Pose
+from agv_fbde_mpc.nodes.common.faults import Fault, TransformFault, check_age
+from agv_fbde_mpc.nodes.common.frames import Frames, Transform
+from agv_fbde_mpc.nodes.common.messages import columns_of
+from agv_fbde_mpc.nodes.controller.sensors import Newest
+from agv_fbde_mpc.world.sensors import MAX_SENSORS
+
+_SHARED = QoSProfile(
+    depth=8, reliability=ReliabilityPolicy.BEST_EFFORT
+)  # or one sensor's message would evict another's
+
+
+class Source(Newest):
+    def __init__(self, node: Node, topic: str, frame: str) -> None:
+        super().__init__(node)
+        self.topic, self.frame = topic, frame
+        self.name = f"{topic} from {frame!r}"
+        self.stamp_in_use: float | None = None
+
+
+class RangeSensors:
+    def __init__(self, node: Node, controller: Controller, frames: Frames) -> None:
+        self._node, self._controller, self._frames = node, controller, frames
+        self._sources: dict[tuple[str, str], Source] = {}
+        p = controller.parameters
+        self._topics = [*p.scan_topics, *p.cloud_topics]
+        for topic in self._topics:
+            kind = LaserScan if topic in p.scan_topics else PointCloud2
+            node.create_subscription(kind, topic, partial(self._receive, topic), _SHARED)
+
+    def heard(self) -> list[str]:
+        return list(dict.fromkeys(topic for topic, _ in self._sources))
+
+    def missing(self) -> list[str]:
+        """The topics, or else the frames, that must report before the robot drives."""
+        p, heard = self._controller.parameters, self.heard()
+        if not (p.require_scan or len(self._topics) > 1 or p.sensor_mounts):
+            return []
+        silent = [topic for topic in self._topics or ["scan"] if topic not in heard]
+        frames = {frame for _, frame in self._sources}
+        return silent or [f"the sensor {frame!r}" for frame in p.sensor_mounts if frame not in frames]
+
+    def feed_controller(self, now: float, base: str, pose_at: Callable[[float], Pose]) -> None:
+        for source in self._sources.values():
+            name = source.name if len(self._sources) > 1 else source.topic
+            if self._controller.parameters.scan_timeout:
+                check_age(name, now - source.stamp, self._controller.parameters.scan_timeout)
+            if source.stamp != source.stamp_in_use:
+                feed = self._feed_scan if isinstance(source.message, LaserScan) else self._feed_cloud
+                try:
+                    feed(source, self._mount(source, base, now), base, pose_at)
+                except ValueError as error:
+                    raise Fault(f"{name} is invalid: {error}") from None
+                source.stamp_in_use = source.stamp
+        if missing := self.missing():
+            raise Fault(f"waiting for {', '.join(missing)}")
+
+    def feed_again(self) -> None:
+        for source in self._sources.values():
+            source.stamp_in_use = None
+
+    def _receive(self, topic: str, message: Any) -> None:
+        key = topic, message.header.frame_id.lstrip("/")
+        if key not in self._sources and len(self._sources) <= MAX_SENSORS:  # one too many, for the controller to refuse
+            self._sources[key] = Source(self._node, *key)
+        if key in self._sources:
+            self._sources[key].receive(message)
+
+    def _mount(self, source: Source, base: str, now: float) -> Transform:
+        p = self._controller.parameters
+        if source.frame in p.sensor_mounts:
+            return Transform.of_angles(*p.sensor_mounts[source.frame].tolist())
+        unlisted = {frame for topic, frame in self._sources if topic in p.scan_topics and frame not in p.sensor_mounts}
+        is_single = source.topic in p.scan_topics and len(unlisted) == 1
+        if is_single and len(p.scan_mount):
+            x, y, yaw = p.scan_mount.tolist()
+            return Transform.of_angles(x, y, 0.0, math.pi * p.scan_upside_down, 0.0, yaw)
+        try:
+            return self._frames.transform(source.frame, base, now, p.transform_tolerance)
+        except TransformFault as fault:
+            remedy = "scan_mount" if is_single and not p.sensor_mounts else "sensor_mounts"
+            raise TransformFault(f"{source.topic}: {fault}; publish it, or set {remedy}") from None
+
+    def _feed_scan(self, source: Source, mount: Transform, base: str, pose_at: Callable[[float], Pose]) -> None:
+        scan, placement = source.message, mount.in_plane(source.frame, base)
+        duration = scan.time_increment * len(scan.ranges)  # the stamp is the first beam's
+        pose = pose_at(source.stamp + (duration / 2 if 0 < duration < 1 else 0.0))
+        sense = -1.0 if placement.upside_down else 1.0
+        # The limits are rounded as the ranges are, so that a range at one of them stays there.
+        limits = np.float32([scan.range_min, scan.range_max]).tolist()
+        beams = np.frombuffer(scan.ranges, np.float32), sense * scan.angle_min, sense * scan.angle_increment
+        self._controller.set_scan(*beams, *limits, mount=placement.pose, sensor=source.name, pose=pose)
+
+    def _feed_cloud(self, source: Source, mount: Transform, base: str, pose_at: Callable[[float], Pose]) -> None:
+        with np.errstate(all="ignore"):  # a camera writes NaN where it sees nothing
+            points = columns_of(source.message, "xyz", required=3) @ mount.rotation.T + mount.shift
+        self._controller.set_cloud(points, mount.shift, source.name, pose_at(source.stamp))

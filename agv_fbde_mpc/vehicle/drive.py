@@ -1,0 +1,243 @@
+"""Learn how the drive answers a command u, for v and for ω:
+
+    lag × d(speed)/dt = gain × u(t − delay) − speed,   where u counts as 0 inside a deadband
+
+Each combination of delay, lag and deadband is a hypothesis, with a Kalman filter for its gain and a score for how
+badly it has predicted the measured speed. docs/method.md has the equations.
+"""
+
+import math
+
+import numpy as np
+
+from agv_fbde_mpc.geometry.plane import clip
+from agv_fbde_mpc.jit import Record, inlined, kernel, layout, vectorised
+
+STEP = 0.05  # seconds between samples, at least; the delays are multiples of it
+MAX_DELAY, DELAYS = 0.5, 11  # beyond the one that is stated
+LAGS = (0.0, 0.04, 0.1, 0.2, 0.35, 0.6)
+DEADBANDS = (0.0, 0.025, 0.05, 0.08, 0.12, 0.16, 0.21, 0.27, 0.34)  # shares of the top speed
+BEYOND_DEADBAND = 0.4  # the share that moves any drive
+MIN_GAIN, MAX_GAIN = 0.25, 2.0
+TIMINGS = DELAYS * len(LAGS)  # timing number = delay number × len(LAGS) + lag number
+
+SMOOTHING = 0.2  # seconds; the measured speed and each hypothesis pass the same low-pass, so it biases nothing
+GAIN_SPREAD, GAIN_DRIFT = 0.3, 0.02  # standard deviations: at first, and the change in a second
+MISFIT, MISFIT_AT_REST = 0.04, 0.01  # what no hypothesis explains, as shares of the speed and of the top speed
+LEAST_TELLING = 0.06  # of the top speed; a smaller command may only be making up for a slope or a worn wheel
+MOST_EVIDENCE = 6.0  # that one sample holds against the hypothesis in use, or a skid would prove some other one
+WORST_SCORE = 60.0  # above the best, so that any hypothesis can come back when the drive changes
+LEAD_PRICE, DEADBAND_PRICE = 8.0, 16.0  # added to a score, per second and per top speed: the simplest drive wins a tie
+PLAUSIBLE, CONVINCING = 6.0, 2.0  # scores above the best that count as possible, and that end a hypothesis's use
+WELL_KNOWN, PEAK_TIME = 0.03, 3.0  # a gain that was known to within the first may come back for these seconds
+CHECKPOINT_TIME = 1.0
+
+GAIN, VARIANCE, SCORE = range(3)
+_HYPOTHESES = (2, len(DEADBANDS), TIMINGS)
+DRIVE = layout(
+    ("top", 2),  # speeds
+    ("speed", 2),  # measured, and smoothed
+    ("lagging", 2, len(DEADBANDS), len(LAGS)),  # the speeds at a gain of 1 and no delay
+    ("response", *_HYPOTHESES),  # the same, smoothed and delayed
+    ("belief", 3, *_HYPOTHESES),
+    ("checkpoints", 2, 3, *_HYPOTHESES),  # earlier beliefs
+    ("older", int),  # which of the two
+    ("since_checkpoint",),
+    ("least_score", 2, TIMINGS),  # over the deadbands
+    ("surprise", 2),  # how badly the hypothesis in use has predicted of late; about 1 if it is right
+    ("stray", 2),  # the most by which it has lately misjudged a move, in metres and radians, beyond the noise
+    ("samples", int),
+    # The hypothesis in use:
+    ("timing", int),
+    ("deadband_number", int, 2),
+    ("delay",),
+    ("lag",),
+    ("deadband", 2),
+    ("gain", 2),
+    ("surely_dead", 2),  # the command that is sure to stay within the deadband
+    ("least", 2),  # the command that is sure to pass the deadband
+    ("lead_doubt",),
+    ("gain_spread", 2),  # its standard deviation
+    ("peak_gain", 2),  # the highest of late that was known well
+)
+
+
+def new_drive() -> np.ndarray:
+    drives = np.zeros(1, DRIVE)
+    drive = drives[0]
+    drive["belief"][GAIN], drive["belief"][VARIANCE] = 1.0, GAIN_SPREAD**2
+    drive["checkpoints"], drive["gain"] = drive["belief"], 1.0
+    drive["gain_spread"], drive["lead_doubt"] = GAIN_SPREAD, MAX_DELAY
+    return drives
+
+
+def assume_steady(drive: Record, command: np.ndarray) -> None:
+    """As if the command had been acting for long."""
+    drive["lagging"] = drive["response"] = command[:, None, None]
+    drive["speed"] = command * drive["gain"]
+
+
+@inlined
+def follow_lag(speed: float, target: float, decay: float, lag: float, duration: float) -> tuple[float, float]:
+    """The speed after `duration`, and its mean on the way. `decay` is `lag_decay` of the same times."""
+    return target + decay * (speed - target), target + (1 - decay) * lag / duration * (speed - target)
+
+
+@inlined
+def lag_decay(lag: float, duration: float) -> float:
+    return math.exp(-duration / lag) if lag > 0.0 else 0.0
+
+
+@kernel
+def take_sample(drive: Record, command: tuple[float, float], speed: tuple[float, float], duration: float) -> None:
+    """The means over the last step: of the command after the stated delay, and of the speed that the poses show."""
+    share = duration / (SMOOTHING + duration)
+    for i in range(2):
+        drive.speed[i] += share * (speed[i] - drive.speed[i])
+        drive.stray[i] *= PEAK_TIME / (PEAK_TIME + duration)
+        for b in range(len(DEADBANDS)):
+            _delay(drive.response[i, b])
+    for j in range(len(LAGS)):
+        decay = lag_decay(LAGS[j], duration)
+        for i in range(2):
+            for b in range(len(DEADBANDS)):
+                # The tiny addition keeps the decays out of the denormal numbers, which are slow.
+                felt = command[i] * (abs(command[i]) >= DEADBANDS[b] * drive.top[i]) + 1e-30
+                drive.lagging[i, b, j], mean = follow_lag(drive.lagging[i, b, j], felt, decay, LAGS[j], duration)
+                drive.response[i, b, j] += share * (mean - drive.response[i, b, j])
+    drive.samples += 1
+
+
+@vectorised
+def _delay(response: np.ndarray) -> None:
+    for n in range(TIMINGS - 1, len(LAGS) - 1, -1):
+        response[n] = response[n - len(LAGS)]
+
+
+@kernel
+def learn(drive: Record, noise: np.ndarray, duration: float) -> None:
+    """Weigh the hypotheses by the newest sample. `noise` is the variance of the position and of the yaw."""
+    for i in range(2):
+        misfit = (MISFIT * drive.speed[i]) ** 2 + (MISFIT_AT_REST * drive.top[i]) ** 2
+        variance, telling = noise[i] / SMOOTHING**2 + misfit, LEAST_TELLING * drive.top[i]
+        b, n = drive.deadband_number[i], drive.timing
+        error = drive.speed[i] - drive.belief[GAIN, i, b, n] * drive.response[i, b, n]
+        drive.surprise[i] += (error**2 / variance - drive.surprise[i]) * duration / (SMOOTHING + duration)
+        drive.stray[i] = max(drive.stray[i], SMOOTHING * abs(error) - 3 * math.sqrt(noise[i]))
+        _weigh(drive, i, variance, GAIN_DRIFT**2 * duration, telling, 1 / (1 + drive.surprise[i] / MOST_EVIDENCE))
+
+
+@vectorised
+def _weigh(drive: Record, i: int, misfit: float, drift: float, telling: float, trust: float) -> None:
+    speed, best = drive.speed[i], math.inf
+    for n in range(TIMINGS):
+        best = min(best, drive.least_score[i, n])
+    for n in range(TIMINGS):
+        drive.least_score[i, n] = math.inf
+    for b in range(len(DEADBANDS)):
+        belief, price = drive.belief, DEADBAND_PRICE * DEADBANDS[b]
+        for n in range(TIMINGS):
+            response = drive.response[i, b, n]
+            variance = min(belief[VARIANCE, i, b, n] + drift, GAIN_SPREAD**2)
+            error, weight = speed - belief[GAIN, i, b, n] * response, 1 / (misfit + variance * response**2)
+            correction = variance * response * weight * (abs(response) > telling)
+            belief[GAIN, i, b, n] = min(max(belief[GAIN, i, b, n] + correction * error, MIN_GAIN), MAX_GAIN)
+            belief[VARIANCE, i, b, n] = variance * (1 - correction * response)
+            belief[SCORE, i, b, n] = min(belief[SCORE, i, b, n] - best, WORST_SCORE) + trust * weight * error**2
+            drive.least_score[i, n] = min(drive.least_score[i, n], belief[SCORE, i, b, n] + price)
+
+
+@kernel
+def choose(drive: Record, step: float, duration: float) -> None:
+    """Settle on a hypothesis, and note how much worse the plausible ones are. `step` is the time between samples."""
+    count = len(LAGS) * min(int(MAX_DELAY / step + 1.5), DELAYS)
+    best, least = 0, math.inf
+    for n in range(count):
+        score = _timing_score(drive, n, step)
+        if score < least:
+            best, least = n, score
+    if drive.timing >= count or _timing_score(drive, drive.timing, step) > least + CONVINCING:
+        drive.timing = best
+    drive.delay, drive.lag = drive.timing // len(LAGS) * step, LAGS[drive.timing % len(LAGS)]
+    longest = 0.0
+    for n in range(count):
+        if _timing_score(drive, n, step) < least + PLAUSIBLE:
+            longest = max(longest, _lead(n, step))
+    drive.lead_doubt = max(longest - drive.delay - drive.lag, 0.0)
+    for i in range(2):
+        _choose_deadband(drive, i)
+        _adopt_gain(drive, i, duration)
+
+
+@inlined
+def _lead(timing: int, step: float) -> float:
+    return timing // len(LAGS) * step + LAGS[timing % len(LAGS)]
+
+
+@inlined
+def _timing_score(drive: Record, timing: int, step: float) -> float:
+    return drive.least_score[0, timing] + drive.least_score[1, timing] + LEAD_PRICE * _lead(timing, step)
+
+
+@inlined
+def _choose_deadband(drive: Record, i: int) -> None:
+    number, least = 0, math.inf
+    for b in range(len(DEADBANDS)):
+        score = drive.belief[SCORE, i, b, drive.timing] + DEADBAND_PRICE * DEADBANDS[b]
+        score -= CONVINCING * (b == drive.deadband_number[i] == 0)
+        if score < least:
+            number, least = b, score
+    drive.deadband_number[i], drive.deadband[i] = number, DEADBANDS[number] * drive.top[i]
+    drive.surely_dead[i] = DEADBANDS[max(number - 1, 0)] * drive.top[i]
+    above = DEADBANDS[number + 1] if number + 1 < len(DEADBANDS) else BEYOND_DEADBAND
+    drive.least[i] = above * drive.top[i] if number else 0.0
+
+
+@inlined
+def _adopt_gain(drive: Record, i: int, duration: float) -> None:
+    """At once as far as the change is certain, and slowly for the rest, so that noise does not shake the command."""
+    belief = drive.belief[:, i, drive.deadband_number[i], drive.timing]
+    gain, spread = belief[GAIN], math.sqrt(belief[VARIANCE])
+    slowly = drive.gain[i] + (gain - drive.gain[i]) * min(duration * (1 - spread / GAIN_SPREAD), 1.0)
+    drive.gain[i] = clip(slowly, gain - 2 * spread, gain + 2 * spread)
+    fading = drive.peak_gain[i] + (drive.gain[i] - drive.peak_gain[i]) * min(duration / PEAK_TIME, 1.0)
+    drive.gain_spread[i], drive.peak_gain[i] = (
+        spread,
+        max(fading, gain) if spread < WELL_KNOWN else min(fading, drive.peak_gain[i]),
+    )
+
+
+@inlined
+def gain_doubt(drive: Record, i: int) -> float:
+    """As a share of the gain: its spread, its recent peak, and how far the model has been off of late."""
+    unsure = (drive.gain_spread[i] + max(drive.peak_gain[i] - drive.gain[i], 0.0)) / drive.gain[i]
+    return min(unsure + MISFIT * math.sqrt(max(drive.surprise[i] - 1, 0.0)), 1.0)
+
+
+@kernel
+def keep_checkpoint(drive: Record, duration: float) -> None:
+    """Call it while the robot is seen to move."""
+    drive.since_checkpoint += duration
+    if drive.since_checkpoint >= CHECKPOINT_TIME:
+        _copy(drive.checkpoints[drive.older], drive.belief)
+        drive.older, drive.since_checkpoint = 1 - drive.older, 0.0
+
+
+@kernel
+def take_back(drive: Record) -> None:
+    """Forget what was learnt since before the robot was last seen to move."""
+    _copy(drive.belief, drive.checkpoints[drive.older])
+    _copy(drive.checkpoints[1 - drive.older], drive.belief)
+    for i in range(2):
+        for n in range(TIMINGS):
+            drive.least_score[i, n] = math.inf
+            for b in range(len(DEADBANDS)):
+                score = drive.belief[SCORE, i, b, n] + DEADBAND_PRICE * DEADBANDS[b]
+                drive.least_score[i, n] = min(drive.least_score[i, n], score)
+        drive.deadband_number[i], drive.surprise[i], drive.stray[i] = 0, 0.0, 0.0
+
+
+@vectorised
+def _copy(target: np.ndarray, source: np.ndarray) -> None:
+    for n in range(target.size):
+        target.flat[n] = source.flat[n]

@@ -1,0 +1,282 @@
+"""Where the robot is, how its drive responds, and from both where the next command will find it.
+
+The rest of the controller works with the robot's own speeds. The estimator scales the limits by the drive's gains for
+it, and divides each command by them.
+"""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import float64
+
+from agv_fbde_mpc.geometry.plane import along_arc
+from agv_fbde_mpc.geometry.pose import YAW, X, Y
+from agv_fbde_mpc.jit import Record, entry, inlined, kernel, layout
+from agv_fbde_mpc.vehicle import command_log, drive, pose_filter, stall
+from agv_fbde_mpc.vehicle.command import ANGULAR, LINEAR
+from agv_fbde_mpc.vehicle.command_log import DURATION, LOG
+from agv_fbde_mpc.vehicle.drive import DRIVE
+from agv_fbde_mpc.vehicle.motion import MOTION, doubtful
+from agv_fbde_mpc.vehicle.pose_filter import AHEAD, POSE_FILTER
+from agv_fbde_mpc.vehicle.robot import ROBOT, scale_limits
+from agv_fbde_mpc.vehicle.stall import STALL
+
+LONGEST_TICK = 1.0  # seconds; more than this between ticks is a jump of the clock
+RECOVERY_TIME = 1.0  # seconds after a hold or a gap in the poses, in which the speed says nothing about the drive
+MOST_STRAY = 0.04  # metres that a drive which is hard to predict adds to the margin
+SAMPLES_PER_LESSON = 2  # the smoothed speed changes little from one sample to the next
+
+_MODEL = layout(
+    ("speed", 2),  # by the hypothesis in use
+    ("travel", 2),  # measured since the drive's last sample
+    ("ticks", int),  # since then
+    ("duration",),
+    ("distrust",),  # seconds until it learns again
+)
+
+
+class Estimate(NamedTuple):
+    """What has been learnt. Pairs are for v and ω."""
+
+    gain: tuple[float, float]
+    delay: float  # seconds, with `model_delay`
+    lag: float
+    lead_doubt: float  # seconds by which the two may add up to more
+    deadband: tuple[float, float]  # m/s and rad/s
+    pose_noise: tuple[float, float]  # standard deviations in metres and radians
+    margin: float  # `safety_margin`, and the metres by which the pose and its prediction may be wrong
+
+
+class Estimator:
+    def __init__(self, stated: np.ndarray) -> None:
+        self.robot, self.motion = stated.copy(), np.zeros(1, MOTION)
+        self.motion["t"], self.motion["resting"] = math.nan, 1e9
+        self._stated, self._drive, self._log = stated.copy(), drive.new_drive(), np.zeros(1, LOG)
+        self._log["rows"][..., DURATION] = LONGEST_TICK
+        self._filter, self._stall, self._model = np.zeros(1, POSE_FILTER), np.zeros(1, STALL), np.zeros(1, _MODEL)
+        records = self._stated, self.robot, self.motion, self._log, self._drive, self._filter, self._stall, self._model
+        # Takes t, the pose and the twist. Returns whether they are usable, the pose has jumped, and the base is held.
+        self.update = functools.partial(_update, *records)
+        # Takes the robot's own v and ω, and returns those to send for them.
+        self.send = functools.partial(_send, self.robot, self.motion, self._log, self._drive)
+        self.restate(stated)
+
+    def restate(self, stated: np.ndarray) -> None:
+        self._stated[:] = self.robot[:] = stated
+        self._drive["top"] = stated[0]["vx_max"], max(stated[0]["wz_max"], -stated[0]["wz_min"])
+
+    def take_over(self) -> None:
+        """Begin a new path. A robot that somebody else has set moving carries on from its speed."""
+        stated, motion, learnt = self._stated[0], self.motion[0], self._drive[0]
+        if motion["resting"] < motion["lead"] + 4 * motion["lag"] + 0.5:
+            return
+        has_watched = self._filter[0]["ticks"] * stated["period"] > 2 * drive.SMOOTHING
+        velocity = learnt["speed"] if has_watched else motion["twist"]
+        noise = 4 * np.sqrt(self._filter[0]["noise"]) / drive.SMOOTHING * has_watched
+        low, high = np.array([[min(stated["vx_min"], 0.0), stated["wz_min"]], [stated["vx_max"], stated["wz_max"]]])
+        if (abs(velocity) > np.maximum(0.1 * high, 0.05) + noise).any():
+            self._assume_steady((velocity / learnt["gain"]).clip(low, high))
+            motion["resting"] = 0.0
+
+    def halt(self) -> None:
+        self._assume_steady(np.zeros(2))
+        self._model["distrust"] = RECOVERY_TIME
+
+    def estimate(self) -> Estimate:
+        learnt = self._drive[0]
+        return Estimate(
+            tuple(learnt["gain"].tolist()),
+            float(self._stated[0]["model_delay"] + learnt["delay"]),
+            float(learnt["lag"]),
+            float(learnt["lead_doubt"]),
+            tuple(learnt["deadband"].tolist()),
+            tuple(np.sqrt(self._filter[0]["noise"]).tolist()),
+            float(self.robot[0]["safety_margin"]),
+        )
+
+    def _assume_steady(self, sent: np.ndarray) -> None:
+        self._log["rows"][..., :DURATION] = sent
+        self.motion["command"] = self._model["speed"] = sent * self._drive["gain"]
+        drive.assume_steady(self._drive[0], sent)
+
+
+@entry(ROBOT, ROBOT, MOTION, LOG, DRIVE, POSE_FILTER, STALL, _MODEL, *[float64] * 6, each_tick=True)
+def _update(
+    stateds: np.ndarray,
+    robots: np.ndarray,
+    motions: np.ndarray,
+    logs: np.ndarray,
+    drives: np.ndarray,
+    filters: np.ndarray,
+    stalls: np.ndarray,
+    models: np.ndarray,
+    t: float,
+    x: float,
+    y: float,
+    yaw: float,
+    v: float,
+    omega: float,
+) -> tuple[bool, bool, bool]:
+    stated, motion, log, learnt, state, model = stateds[0], motions[0], logs[0], drives[0], filters[0], models[0]
+    is_usable = abs(x) + abs(y) + abs(yaw) + abs(v) + abs(omega) < 1e10 and math.isfinite(t)
+    if not _pass_time(stated, motion, log, t) or not is_usable:
+        state.ticks = 0
+    expected = _run_model(stated, motion, log, learnt, model, stalls[0].is_ignoring)
+    step, has_jumped = expected, False
+    if is_usable:
+        motion.twist[LINEAR], motion.twist[ANGULAR] = v, omega
+        step, has_jumped = _filter_pose(stated, motion, state, (x, y, yaw), expected)
+        if has_jumped or state.ticks == 1:
+            stall.start_over(stalls[0], motion.reported)
+        acting = command_log.mean_command(log, stated.model_delay, motion.elapsed)
+        stall.watch(stalls[0], motion.reported, state.noise, acting, learnt.top, motion.elapsed)
+    _learn(stated, motion, log, learnt, state, stalls[0], model, step)
+    _publish(stated, motion, log, learnt, state, stalls[0])
+    scale_limits(robots[0], stated, learnt.gain[LINEAR], learnt.gain[ANGULAR])
+    stray = learnt.stray[LINEAR] + stated.swing * learnt.stray[ANGULAR]
+    robots[0].safety_margin = stated.safety_margin + motion.pose_error + min(stray, MOST_STRAY)
+    _look_through_delay(stated, motion, log, learnt, model)
+    return is_usable, has_jumped, motion.is_held
+
+
+@entry(ROBOT, MOTION, LOG, DRIVE, float64, float64, each_tick=True)
+def _send(
+    robots: np.ndarray, motions: np.ndarray, logs: np.ndarray, drives: np.ndarray, v: float, omega: float
+) -> tuple[float, float]:
+    motion, gain = motions[0], drives[0].gain
+    motion.command[LINEAR], motion.command[ANGULAR] = v, omega
+    if v != 0.0 or omega != 0.0:
+        motion.resting = 0.0
+    v, omega = v / gain[LINEAR], omega / gain[ANGULAR]
+    command_log.append(logs[0], v, omega, robots[0].period)
+    return v, omega
+
+
+@inlined
+def _pass_time(stated: Record, motion: Record, log: Record, t: float) -> bool:
+    """False if the clock has jumped."""
+    elapsed = t - motion.t
+    is_steady = 0.0 < elapsed <= max(LONGEST_TICK, 2 * stated.period)
+    motion.t, motion.elapsed = t, elapsed if is_steady else stated.period
+    motion.clock, motion.gaps = motion.clock + motion.elapsed, motion.gaps + (not is_steady)
+    motion.resting += motion.elapsed
+    log.rows[log.newest, DURATION] = motion.elapsed
+    return is_steady
+
+
+@inlined
+def _felt(learnt: Record, i: int, command: float) -> float:
+    return learnt.gain[i] * command if abs(command) >= learnt.deadband[i] else 0.0
+
+
+@kernel
+def _run_model(
+    stated: Record, motion: Record, log: Record, learnt: Record, model: Record, is_ignoring: bool
+) -> tuple[float, float, float]:
+    """The step ahead, to the left and round that the robot should have made since the last tick."""
+    h = motion.elapsed
+    command, decay = command_log.mean_command(log, stated.model_delay + learnt.delay, h), drive.lag_decay(learnt.lag, h)
+    speed = model.speed
+    speed[LINEAR], v = drive.follow_lag(speed[LINEAR], _felt(learnt, LINEAR, command[LINEAR]), decay, learnt.lag, h)
+    speed[ANGULAR], omega = drive.follow_lag(
+        speed[ANGULAR], _felt(learnt, ANGULAR, command[ANGULAR]), decay, learnt.lag, h
+    )
+    if is_ignoring:
+        return 0.0, 0.0, 0.0
+    pose_filter.predict(motion.pose, v * h, omega * h, stated.heading_lead)
+    return v * h, 0.0, omega * h
+
+
+@kernel
+def _filter_pose(
+    stated: Record,
+    motion: Record,
+    state: Record,
+    reported: tuple[float, float, float],
+    expected: tuple[float, float, float],
+) -> tuple[tuple[float, float, float], bool]:
+    """Returns the step that the robot has made, as far as one can tell, and whether the pose has jumped."""
+    step = pose_filter.step_between(motion.reported, reported, stated.heading_lead)
+    has_jumped = state.ticks > 0 and pose_filter.is_jump(state, step, expected)
+    is_fresh = has_jumped or not state.ticks
+    if not is_fresh:
+        pose_filter.measure_noise(state, step, expected, motion.elapsed)
+        pose_filter.correct(state, motion.pose, reported, expected, motion.elapsed)
+    for axis in range(3):
+        state.step[axis], motion.reported[axis] = step[axis] if state.ticks else expected[axis], reported[axis]
+        if is_fresh:
+            motion.jump[axis], motion.pose[axis], state.bias[axis] = motion.pose[axis], reported[axis], 0.0
+    state.ticks = 1 if is_fresh else state.ticks + 1
+    return expected if is_fresh else step, has_jumped
+
+
+@kernel
+def _learn(
+    stated: Record,
+    motion: Record,
+    log: Record,
+    learnt: Record,
+    state: Record,
+    stalled: Record,
+    model: Record,
+    step: tuple[float, float, float],
+) -> None:
+    is_new_hold = stalled.is_ignoring and model.distrust < RECOVERY_TIME
+    model.distrust = RECOVERY_TIME if stalled.is_ignoring else model.distrust - motion.elapsed
+    ticks_per_sample = math.ceil(drive.STEP / stated.period - 1e-6)
+    if is_new_hold:
+        drive.take_back(learnt)
+        drive.choose(learnt, ticks_per_sample * stated.period, LONGEST_TICK)
+    if not stalled.urged and model.distrust <= 0.0 and motion.resting <= 2 * motion.elapsed:
+        drive.keep_checkpoint(learnt, motion.elapsed)
+
+    model.travel[LINEAR] += step[AHEAD]
+    model.travel[ANGULAR] += step[YAW]
+    model.ticks, model.duration = model.ticks + 1, model.duration + motion.elapsed
+    if model.ticks < ticks_per_sample:
+        return
+    h = model.duration
+    speed = model.travel[LINEAR] / h, model.travel[ANGULAR] / h
+    drive.take_sample(learnt, command_log.mean_command(log, stated.model_delay, h), speed, h)
+    model.travel[LINEAR] = model.travel[ANGULAR] = model.duration = model.ticks = 0
+    is_telling = model.distrust <= 0.0 and state.ticks > 1 and motion.resting < motion.lead + 2 * drive.MAX_DELAY
+    if is_telling and learnt.samples % SAMPLES_PER_LESSON == 0:
+        drive.learn(learnt, state.noise, SAMPLES_PER_LESSON * h)
+        drive.choose(learnt, ticks_per_sample * stated.period, SAMPLES_PER_LESSON * h)
+
+
+@inlined
+def _publish(stated: Record, motion: Record, log: Record, learnt: Record, state: Record, stalled: Record) -> None:
+    least, most = stall.bounds(stalled)
+    for i in range(2):
+        gain = learnt.gain[i]
+        motion.command[i] = gain * log.rows[log.newest, i]
+        motion.deadband[i], motion.surely_dead[i] = gain * learnt.deadband[i], gain * learnt.surely_dead[i]
+        motion.gain_doubt[i] = drive.gain_doubt(learnt, i)
+        motion.least[i] = gain * max(learnt.least[i], least * learnt.top[i])
+        motion.most[i] = max(gain * most * learnt.top[i], motion.least[i])
+    motion.lag, motion.lead_doubt, motion.is_held = learnt.lag, learnt.lead_doubt, stalled.is_held
+    motion.lead = stated.model_delay + learnt.delay + learnt.lag
+    motion.pose_error = pose_filter.pose_error(state, stated.swing)
+
+
+@kernel
+def _look_through_delay(stated: Record, motion: Record, log: Record, learnt: Record, model: Record) -> None:
+    """A drive with a lag has its speed times that lag to coast. From there on it does as it is told."""
+    x, y, yaw = motion.pose[X], motion.pose[Y], motion.pose[YAW]
+    if learnt.lag > 0.0:
+        x, y, yaw = along_arc(x, y, yaw, model.speed[LINEAR] * learnt.lag, model.speed[ANGULAR] * learnt.lag)
+    for i in range(2):
+        motion.overrun[i] = motion.command[i] * motion.lead_doubt
+    back, duration = command_log.find(log, stated.model_delay + learnt.delay)
+    while back >= 0 and duration > 1e-9:
+        row = log.rows[command_log.index(log, back)]
+        v, omega = _felt(learnt, LINEAR, row[LINEAR]), _felt(learnt, ANGULAR, row[ANGULAR])
+        x, y, yaw = along_arc(x, y, yaw, v * duration, omega * duration)
+        for i in range(2):
+            motion.overrun[i] += duration * doubtful(motion, i, learnt.gain[i] * row[i])
+        back -= 1
+        duration = log.rows[command_log.index(log, back), DURATION]
+    motion.start[X], motion.start[Y], motion.start[YAW] = x, y, yaw

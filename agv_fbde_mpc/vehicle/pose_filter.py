@@ -1,0 +1,112 @@
+"""Filter the reported pose: a Kalman filter on each axis (ahead, left, yaw), which predicts by the drive's model.
+
+It measures the noise itself, so an exact pose passes unchanged. docs/method.md has the equations.
+"""
+
+import math
+
+import numpy as np
+
+from agv_fbde_mpc.geometry.plane import along_arc, cos_sin, in_body_frame, norm, wrap
+from agv_fbde_mpc.geometry.pose import YAW, X, Y
+from agv_fbde_mpc.jit import Record, inlined, kernel, layout, scratch_like
+from agv_fbde_mpc.vehicle.command import ANGULAR, LINEAR
+
+AHEAD, LEFT = X, Y
+SLIP, SIDE_SLIP = 0.01, 0.002  # standard deviations of the model's error in a second, as shares of the speed
+DRIFT = 0.0003  # and at rest, in metres and radians
+NOISE_TIME = 2.0  # seconds over which the noise is measured
+BIAS_TIME = 0.25  # seconds over which the innovations are averaged, to notice that the model is wrong
+JUMP_SIGMAS, LEAST_JUMP = 8.0, 0.01  # the second in metres and radians
+
+POSE_FILTER = layout(
+    ("ticks", int),  # since it last began
+    ("variance", 3),
+    ("bias", 3),  # the mean innovation
+    ("step", 3),  # from the reported pose before to the last one
+    ("surprise", 3),  # that step, less the model's
+    ("noise", 2),  # the variance of a reported position and yaw
+    ("noise_samples", int),
+)
+
+
+@kernel
+def predict(pose: np.ndarray, distance: float, turn: float, heading_lead: float) -> None:
+    """Along the arc, or straight ahead where the model takes Euler steps."""
+    pose[X], pose[Y], _ = along_arc(pose[X], pose[Y], pose[YAW], distance, 2 * heading_lead * turn)
+    pose[YAW] += turn
+
+
+@inlined
+def step_between(old: np.ndarray, new: tuple[float, float, float], heading_lead: float) -> tuple[float, float, float]:
+    turn = wrap(new[YAW] - old[YAW])
+    cos, sin = cos_sin(old[YAW] + heading_lead * turn)
+    ahead, left = in_body_frame(new[X] - old[X], new[Y] - old[Y], cos, sin)
+    return ahead, left, turn
+
+
+@kernel
+def is_jump(state: Record, step: tuple[float, float, float], expected: tuple[float, float, float]) -> bool:
+    """Whether a step fits neither the model, nor the step before, nor a robot that has stopped dead."""
+    slack = LEAST_JUMP if state.noise_samples > 5 else 10 * LEAST_JUMP
+    for axis in range(3):
+        usual = max(abs(expected[axis]), abs(state.step[axis]), 0.2 * abs(expected[AHEAD]))
+        if abs(step[axis]) > 2 * usual + JUMP_SIGMAS * math.sqrt(_noise(state, axis)) + slack:
+            return True
+    return False
+
+
+@kernel
+def measure_noise(
+    state: Record, step: tuple[float, float, float], expected: tuple[float, float, float], duration: float
+) -> None:
+    """A wrong model changes the surprise slowly, and noise changes it at each tick: by six times its variance."""
+    position = yaw = 0.0
+    for axis in range(3):
+        surprise = step[axis] - expected[axis]
+        squared = (surprise - state.surprise[axis]) ** 2 / 6
+        position, yaw = (position, squared) if axis == YAW else (position + squared / 2, yaw)
+        state.surprise[axis] = surprise
+    if state.ticks > 1:
+        state.noise_samples += 1
+        share = max(1 / state.noise_samples, duration / (NOISE_TIME + duration))
+        state.noise[LINEAR] += share * (position - state.noise[LINEAR])
+        state.noise[ANGULAR] += share * (yaw - state.noise[ANGULAR])
+
+
+@kernel
+def correct(
+    state: Record,
+    pose: np.ndarray,
+    reported: tuple[float, float, float],
+    expected: tuple[float, float, float],
+    duration: float,
+) -> None:
+    """`pose` arrives predicted. A lasting innovation widens the variance, so a wrong model costs no lag."""
+    innovation = step_between(pose, reported, 0.0)
+    share = duration / (BIAS_TIME + duration)
+    change = scratch_like(state.bias)
+    for axis in range(3):
+        noise = _noise(state, axis) + 1e-30
+        slip = (SLIP * expected[axis]) ** 2 + (SIDE_SLIP * expected[AHEAD]) ** 2
+        state.bias[axis] += share * (innovation[axis] - state.bias[axis])
+        unexplained = max(state.bias[axis] ** 2 - 3 * share * noise, 0.0)
+        variance = state.variance[axis] + slip / duration + DRIFT**2 * duration + share * unexplained
+        variance = max(variance, noise / state.ticks)
+        gain = variance / (variance + noise)
+        state.variance[axis] = gain * noise
+        change[axis] = gain * innovation[axis]
+    cos, sin = cos_sin(pose[YAW])
+    x, y = in_body_frame(change[AHEAD], change[LEFT], cos, -sin)
+    pose[X], pose[Y], pose[YAW] = pose[X] + x, pose[Y] + y, reported[YAW] - innovation[YAW] + change[YAW]
+
+
+@inlined
+def pose_error(state: Record, swing: float) -> float:
+    """Two standard deviations of a corner's position."""
+    return 2 * norm(math.sqrt(max(state.variance[AHEAD], state.variance[LEFT])), swing * math.sqrt(state.variance[YAW]))
+
+
+@inlined
+def _noise(state: Record, axis: int) -> float:
+    return state.noise[ANGULAR if axis == YAW else LINEAR]

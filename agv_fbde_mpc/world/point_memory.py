@@ -1,0 +1,177 @@
+"""A sensor's newest returns, and those of earlier sweeps that no beam has disproved since."""
+
+import math
+from enum import IntEnum
+
+import numpy as np
+from numba import float64, int64
+
+from agv_fbde_mpc.geometry.plane import cos_sin
+from agv_fbde_mpc.jit import Record, entry, inlined, layout
+from agv_fbde_mpc.parameters.shapes import MAX_COORDINATE
+from agv_fbde_mpc.vehicle.body import is_on_body
+from agv_fbde_mpc.vehicle.robot import ROBOT
+from agv_fbde_mpc.world.sweep import BEAM, SWEEP, locate, neighbour, on_robot
+
+MAX_REMEMBERED = 20_000
+RESOLUTION = 0.015  # metres; one point is remembered in each square of this side
+SAME_DEPTH = 0.06  # metres along a beam within which a return is an old point seen again
+SAME_SIDE = 0.03  # and across it, for a thin thing
+THINNEST = 0.005  # metres from a thin point within which a beam must pass to disprove it
+APART = 0.1  # metres in front of both its neighbours from which a return stands alone
+CONFIRM_TIME = 1.0  # seconds for a second return
+HIDDEN_MEMORY = 10.0  # times as long as points out of view; the far side of a dead end is worth keeping
+MEMORY_RANGE = 8.0  # metres, or twice the braking distance
+
+
+class Kind(IntEnum):
+    SOLID = 0
+    THIN = 1  # one beam wide, and seen in two sweeps
+    GUESSED = 2  # for something too close to measure; each sweep guesses anew
+    UNCONFIRMED = 3  # one beam wide, and seen once. It may be dust, so it is no obstacle yet
+
+
+POINT = layout(("x",), ("y",), ("time",), ("kind", int))
+
+
+class PointMemory:
+    def __init__(self) -> None:
+        self.points = np.zeros(0, POINT)  # newest first
+        self._buffers = [self.points, self.points]
+        self._squares = np.zeros(1 << 13, np.int64)
+
+    def add(
+        self, robot: np.ndarray, sweep: np.ndarray, beams: np.ndarray, lifetime: float, given: np.ndarray | None = None
+    ) -> None:
+        """The new points are the beams' hits, unless they are `given` as rows of x, y."""
+        self._buffers.reverse()
+        room = len(beams if given is None else given) + min(len(self.points), MAX_REMEMBERED)
+        if room > len(self._buffers[0]):
+            self._buffers[0] = np.zeros(room * 3 // 2, POINT)
+        merged = self._buffers[0]
+        count = _note_hits(robot, sweep, beams, merged) if given is None else _note_given(robot, sweep, given, merged)
+        self.points = merged[: _keep_old(robot, sweep, beams, self.points, lifetime, self._squares, merged, count)]
+
+
+@inlined
+def _note(robot: Record, sweep: Record, x: float, y: float, kind: Kind, point: Record) -> bool:
+    """False for a return from the robot itself."""
+    point.x, point.y, point.time, point.kind = x, y, sweep.time, kind.value
+    ahead, left = on_robot(sweep, x, y)
+    return abs(x) + abs(y) < 2 * MAX_COORDINATE and not is_on_body(robot, ahead, left)
+
+
+@entry(ROBOT, SWEEP, BEAM, POINT)
+def _note_hits(robots: np.ndarray, sweeps: np.ndarray, beams: np.ndarray, points: np.ndarray) -> int:
+    sweep, n, count = sweeps[0], len(beams), 0
+    cos, sin = sweep.cos, sweep.sin
+    step_cos, step_sin = cos_sin(sweep.step)
+    for i in range(n):
+        beam = beams[i]
+        beam.point = -1
+        if beam.hit < math.inf:
+            kind = Kind.GUESSED if beam.clear == 0.0 else Kind.UNCONFIRMED
+            for side in (-1, 1):
+                j = neighbour(sweep, n, i, side)
+                if kind == Kind.UNCONFIRMED and j != i and _is_beside(sweep, beam.hit, beams[j].hit):
+                    kind = Kind.SOLID
+            if kind == Kind.UNCONFIRMED and _is_on_slope(sweep, beams, i):
+                kind = Kind.SOLID
+            if _note(robots[0], sweep, sweep.x + beam.hit * cos, sweep.y + beam.hit * sin, kind, points[count]):
+                beam.point, count = count, count + 1
+        cos, sin = cos * step_cos - sin * step_sin, sin * step_cos + cos * step_sin
+    return count
+
+
+@inlined
+def _is_beside(sweep: Record, hit: float, other: float) -> bool:
+    return abs(hit - other) < APART + 2 * hit * abs(sweep.step)
+
+
+@inlined
+def _is_on_slope(sweep: Record, beams: np.ndarray, i: int) -> bool:
+    """Along a straight wall the inverse of the range changes evenly, however slanted it is."""
+    n = len(beams)
+    for side in (-1, 1):
+        j = neighbour(sweep, n, i, side)
+        nearer, nearest = beams[j].hit, beams[neighbour(sweep, n, j, side)].hit
+        if nearest < nearer < beams[i].hit and abs((2 / nearer - 1 / nearest) * beams[i].hit - 1) < 0.05:
+            return True
+    return False
+
+
+@entry(ROBOT, SWEEP, float64[:, ::1], POINT)
+def _note_given(robots: np.ndarray, sweeps: np.ndarray, given: np.ndarray, points: np.ndarray) -> int:
+    count = 0
+    for x, y in given:
+        count += _note(robots[0], sweeps[0], x, y, Kind.SOLID, points[count])
+    return count
+
+
+@entry(ROBOT, SWEEP, BEAM, POINT, float64, np.dtype(np.int64), POINT, int64)
+def _keep_old(
+    robots: np.ndarray,
+    sweeps: np.ndarray,
+    beams: np.ndarray,
+    old: np.ndarray,
+    lifetime: float,
+    squares: np.ndarray,
+    merged: np.ndarray,
+    count: int,
+) -> int:
+    """Add the old points that still stand to the `count` new ones in `merged`, and return their number."""
+    robot, sweep = robots[0], sweeps[0]
+    squares[:] = -1
+    most, reach = min(count + MAX_REMEMBERED, len(merged)), max(MEMORY_RANGE, robot.vx_max**2 / robot.braking)
+    for point in old:
+        if count == most:
+            break
+        distance, place = locate(sweep, len(beams), point.x, point.y)
+        if point.kind == Kind.GUESSED.value or distance > reach:
+            continue
+        is_in_view = place >= 0.0 and sweep.range_min <= distance < sweep.range_max
+        if is_in_view and _is_superseded(sweep, beams, point, distance, place, merged):
+            continue
+        limit = lifetime * (HIDDEN_MEMORY if is_in_view and beams[int(place)].clear > 0.0 else 1.0)
+        ahead, left = on_robot(sweep, point.x, point.y)
+        is_old = sweep.time - point.time >= (
+            min(CONFIRM_TIME, limit) if point.kind == Kind.UNCONFIRMED.value else limit
+        )
+        if is_old or is_on_body(robot, ahead, left):
+            continue
+        square = (round(point.x / RESOLUTION) * 1_000_003 + round(point.y / RESOLUTION) * 7) & 0xFFFFFFFFFFFF
+        if squares[square % len(squares)] != square:  # a clash in this table only keeps a point too many
+            if point.kind != Kind.UNCONFIRMED.value:
+                squares[square % len(squares)] = square
+            kept = merged[count]
+            kept.x, kept.y, kept.time, kept.kind = point.x, point.y, point.time, point.kind
+            count += 1
+    return count
+
+
+@inlined
+def _is_superseded(
+    sweep: Record, beams: np.ndarray, point: Record, distance: float, place: float, new: np.ndarray
+) -> bool:
+    """Whether the beams about a point have seen it again, which confirms their own, or have passed through it."""
+    i, spacing = int(place), distance * abs(sweep.step)
+    first, second = beams[i], beams[neighbour(sweep, len(beams), i, 1)]
+    is_seen_again = False
+    for beam, aside in ((first, (place - i) * spacing), (second, (i + 1 - place) * spacing)):
+        if abs(beam.hit - distance) < SAME_DEPTH and aside < max(SAME_SIDE, 0.5 * spacing) and beam.point >= 0:
+            is_seen_again = True
+            if new[beam.point].kind == Kind.UNCONFIRMED.value:
+                new[beam.point].kind = Kind.THIN.value
+    if point.kind == Kind.SOLID.value:  # both count, or a wall that is seen at a grazing angle would get holes
+        return min(first.clear, second.clear) > distance - SAME_DEPTH
+    nearest, aside = (first, place - i) if place - i < 0.5 else (second, i + 1 - place)
+    return is_seen_again or (aside * spacing < THINNEST and nearest.clear > distance)
+
+
+@entry(POINT, float64[:, ::1], int64)
+def collect(points: np.ndarray, table: np.ndarray, count: int) -> int:
+    """Add the x and y of those that are obstacles to the `count` rows of a table, and return the new count."""
+    for point in points:
+        table[count, 0], table[count, 1] = point.x, point.y
+        count += point.kind != Kind.UNCONFIRMED.value
+    return count

@@ -1,0 +1,101 @@
+"""What a sensor reports at one time, checked. ValueError names what is wrong."""
+
+import contextlib
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from agv_fbde_mpc.geometry.pose import Pose
+from agv_fbde_mpc.parameters.shapes import MAX_COORDINATE
+
+MAX_POINTS = 100_000
+MAX_CLOUD = 3_000_000
+LONE_BEAM = 0.05  # radians that a sensor with one beam is taken to cover
+
+
+class Scan(NamedTuple):
+    ranges: np.ndarray
+    angle_min: float
+    angle_increment: float
+    range_min: float
+    range_max: float
+    mount: Pose
+    pose: Pose | None  # the robot's, if not the next step's
+
+
+class Cloud(NamedTuple):
+    points: np.ndarray  # x and y from the sensor, along the robot's axes; z from the floor
+    origin: tuple[float, float, float]  # the sensor's x, y and z on the robot
+    pose: Pose | None
+
+
+class Points(NamedTuple):
+    points: np.ndarray  # in the path's frame
+    view: tuple[float, float, float, float] | None
+    pose: Pose | None
+
+
+Reading = Scan | Cloud | Points
+
+
+def check_scan(
+    ranges: ArrayLike,
+    first: float,
+    step: float,
+    range_min: float,
+    range_max: float,
+    mount: ArrayLike,
+    pose: ArrayLike | None,
+) -> Scan:
+    values = _floats("ranges", ranges, "a range for each beam")
+    if values.ndim != 1 or not 0 < len(values) <= MAX_POINTS:
+        raise ValueError(f"ranges: expected 1 to {MAX_POINTS} numbers in a row, got shape {values.shape}")
+    first, step = _row("angle_min and angle_increment", (first, step), 2)
+    if len(values) == 1:
+        step = LONE_BEAM
+    elif not 1e-9 < abs(step) * (len(values) - 1) < 1.1 * math.tau:
+        raise ValueError(f"angle_increment: {len(values)} beams must cover up to one turn, in radians, got {step!r}")
+    low, high = _floats("range_min and range_max", (range_min, range_max), "two numbers").tolist()
+    if not 0 <= low < high:
+        raise ValueError(f"range_min must be at least 0 and below range_max, got {low:g} and {high:g}")
+    return Scan(values, first, step, low, high, _row("mount", mount, 3), _optional("pose", pose, 3))
+
+
+def check_cloud(points: ArrayLike, origin: ArrayLike, pose: ArrayLike | None) -> Cloud:
+    table, sensor = _table(points, "x, y, z", MAX_CLOUD), _row("origin", origin, 3)
+    table[:, :2] -= sensor[:2]
+    return Cloud(table, sensor, _optional("pose", pose, 3))
+
+
+def check_points(points: ArrayLike, pose: ArrayLike | None, view: ArrayLike | None) -> Points:
+    return Points(_table(points, "x, y", MAX_POINTS), _optional("view", view, 4), _optional("pose", pose, 3))
+
+
+def _floats(name: str, values: Any, expected: str) -> np.ndarray:
+    try:
+        return np.array(values, float, order="C")
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError(f"{name}: expected {expected}, got {values!r:.80}") from None
+
+
+def _table(points: ArrayLike, columns: str, most: int) -> np.ndarray:
+    table, width = _floats("points", points, f"rows of {columns}"), len(columns.split(","))
+    if table.size and (table.ndim != 2 or table.shape[1] != width):
+        raise ValueError(f"points: expected rows of {columns}, got shape {table.shape}")
+    if len(table) > most:
+        raise ValueError(f"points: at most {most} are allowed, got {len(table)}")
+    return table.reshape(-1, width)
+
+
+def _optional(name: str, value: Any, size: int) -> Any:
+    return None if value is None else _row(name, value, size)
+
+
+def _row(name: str, value: Any, size: int) -> Any:
+    with contextlib.suppress(TypeError, ValueError, OverflowError):
+        row = np.array(value, float)
+        if row.shape == (size,) and all(abs(number) <= MAX_COORDINATE for number in row.tolist()):
+            return tuple(row.tolist())
+    raise ValueError(f"{name}: expected {size} finite numbers, got {value!r:.80}")

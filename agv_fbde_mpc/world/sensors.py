@@ -1,0 +1,82 @@
+"""All the sensors that have reported: their points, their views, and whether they can be trusted."""
+
+import cmath
+import math
+
+import numpy as np
+
+from agv_fbde_mpc.geometry.pose import YAW, Pose
+from agv_fbde_mpc.jit import Record
+from agv_fbde_mpc.parameters.controller import Parameters
+from agv_fbde_mpc.world.point_memory import collect
+from agv_fbde_mpc.world.readings import Points, Reading
+from agv_fbde_mpc.world.sensor import Sensor
+from agv_fbde_mpc.world.views import VIEW, VIEWS_PER_SENSOR, new_views
+
+MAX_SENSORS = 32
+BACKLOG = 4  # readings of one sensor that wait for a step
+
+
+class Sensors:
+    def __init__(self) -> None:
+        self.points, self.views = np.zeros((0, 2)), np.zeros(0, VIEW)
+        self._table, self._gaps = self.points, 0
+        self._sensors: dict[str | None, Sensor] = {}
+        self._waiting: dict[str | None, list[Reading]] = {}
+
+    def hand_in(self, name: str | None, reading: Reading) -> None:
+        """Bare points have no name."""
+        if not isinstance(reading, Points) and not isinstance(name, str):
+            raise ValueError(f"sensor: expected a name, got {name!r:.80}")
+        if len({name, *self._sensors, *self._waiting}) > MAX_SENSORS:
+            raise ValueError(f"sensor: at most {MAX_SENSORS} are allowed, and {name!r} is one more")
+        self._waiting[name] = [*self._waiting.get(name, [])[1 - BACKLOG :], reading]
+
+    def take_in(self, p: Parameters, robot: np.ndarray, motion: Record) -> None:
+        if not self._waiting:
+            return
+        now, here, reported = float(motion["clock"]), tuple(motion["pose"].tolist()), motion["reported"].tolist()
+        if motion["gaps"] != self._gaps:  # who knows how long ago the ground was free
+            self._gaps, self.views["is_fresh"], self.views["time"] = motion["gaps"], False, -math.inf
+        for name, readings in self._waiting.items():
+            sensor = self._sensors.get(name) or self._add(name)
+            for reading in readings:
+                is_now = reading.pose is None or math.dist(reading.pose, reported) < 1e-6
+                sensor.take(reading, p, robot, now, here if is_now else reading.pose)  # type: ignore[arg-type]
+        self._waiting = {}
+        self._collect()
+
+    def fault(self, now: float, timeout: float) -> str:
+        for name, sensor in self._sensors.items():
+            if name is not None and 0 < timeout < now - sensor.heard_at - 1e-6:
+                return f"{name} is stale: nothing has come for more than {timeout:g} s"
+            if sensor.complaint:
+                return f"{name} {sensor.complaint}"
+        return ""
+
+    def carry(self, old: Pose, new: Pose) -> None:
+        """Localisation has jumped. What was seen stays where it was, as the robot sees it."""
+        turn = new[YAW] - old[YAW]
+        for rows in (self.views, *(s.memory.points for name, s in self._sensors.items() if name is not None)):
+            places = (rows["x"] + 1j * rows["y"] - complex(*old[:YAW])) * cmath.exp(1j * turn) + complex(*new[:YAW])
+            rows["x"], rows["y"] = places.real, places.imag
+        self.views["yaw"] += turn
+        self.views["cos"], self.views["sin"] = np.cos(self.views["yaw"]), np.sin(self.views["yaw"])
+        self._collect()
+
+    def _add(self, name: str | None) -> Sensor:
+        self._sensors[name] = Sensor()
+        if name is not None:
+            self.views = np.concatenate([self.views, new_views()])
+            named = (sensor for name, sensor in self._sensors.items() if name is not None)
+            for sensor, views in zip(named, self.views.reshape(-1, VIEWS_PER_SENSOR), strict=True):
+                sensor.views = views
+        return self._sensors[name]
+
+    def _collect(self) -> None:
+        room, count = sum(len(sensor.memory.points) for sensor in self._sensors.values()), 0
+        if room > len(self._table):
+            self._table = np.zeros((room * 3 // 2, 2))
+        for sensor in self._sensors.values():
+            count = collect(sensor.memory.points, self._table, count)
+        self.points = self._table[:count]

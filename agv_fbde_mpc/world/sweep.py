@@ -1,0 +1,70 @@
+"""A sweep: a fan of evenly spaced beams from a sensor's pose, and what each of them shows."""
+
+import math
+
+import numpy as np
+
+from agv_fbde_mpc.geometry.plane import bearing, in_body_frame, norm
+from agv_fbde_mpc.jit import Record, inlined, layout
+
+EDGE = 0.25  # of the angle between beams, by which the outermost two reach further
+
+SWEEP = layout(
+    ("time",),
+    ("robot_x",),
+    ("robot_y",),
+    ("robot_cos",),
+    ("robot_sin",),
+    ("x",),  # the sensor's
+    ("y",),
+    ("yaw",),  # of the first beam
+    ("cos",),
+    ("sin",),
+    ("step",),  # to the next beam; negative for clockwise
+    ("range_min",),
+    ("range_max",),
+)
+BEAM = layout(
+    ("hit",),  # the range of its return; infinite with none
+    ("clear",),  # up to where it proves that nothing is there, from `range_min` on
+    ("open",),  # the same, bridging a lost beam or two
+    ("reading", np.int8),
+    ("reading_before", np.int8),
+    ("is_shadowed", bool),  # a remembered point lies on it, nearer than `range_min`
+    ("point", np.int32),  # its row in the memory, or -1
+)
+
+
+@inlined
+def is_full_circle(sweep: Record, beams: int) -> bool:
+    return abs(sweep.step) * (beams + 0.5) >= math.tau
+
+
+@inlined
+def locate(sweep: Record, beams: int, x: float, y: float) -> tuple[float, float]:
+    """A point's range, and its place among the beams: 2.5 is between the third and the fourth, and -1 out of view."""
+    ahead, left = in_body_frame(x - sweep.x, y - sweep.y, sweep.cos, sweep.sin)
+    return norm(ahead, left), place_of(sweep, beams, bearing(ahead, left))
+
+
+@inlined
+def place_of(sweep: Record, beams: int, angle: float) -> float:
+    """`angle` is from the first beam, within a turn either way."""
+    place = angle / sweep.step
+    if is_full_circle(sweep, beams):
+        return min(place + math.tau / abs(sweep.step) if place < 0.0 else place, beams - 1e-6)
+    place = place + math.tau / abs(sweep.step) if place < -EDGE else place
+    return min(max(place, 0.0), beams - 1.0) if place <= beams - 1 + EDGE else -1.0
+
+
+@inlined
+def neighbour(sweep: Record, beams: int, i: int, side: int) -> int:
+    """The beam beside one, or that one itself at the edge of the view."""
+    if 0 <= i + side < beams:
+        return i + side
+    return (i + side) % beams if is_full_circle(sweep, beams) else i
+
+
+@inlined
+def on_robot(sweep: Record, x: float, y: float) -> tuple[float, float]:
+    return in_body_frame(x - sweep.robot_x, y - sweep.robot_y, sweep.robot_cos, sweep.robot_sin)
