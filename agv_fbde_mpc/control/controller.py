@@ -48,9 +48,8 @@ class Controller:
     def step(self, t: float, pose: ArrayLike, velocity: ArrayLike) -> Command:
         """One tick: seconds, the pose as x, y, yaw, and the measured v and omega."""
         robot, state, surroundings, mpc = self._robot, self._motion, self._surroundings, self._mpc
-        is_usable, has_jumped, is_held = self._estimator.update(
-            t, *_numbers("pose", pose, 3), *_numbers("velocity", velocity, 2)
-        )
+        (x, y, yaw), (v, omega) = _numbers("pose", pose, 3), _numbers("velocity", velocity, 2)
+        is_usable, has_jumped, is_held = self._estimator.update(t, x, y, yaw, v, omega)
         if not is_usable:
             return self._stop(Status.BRAKING, "the time, pose or velocity is not finite", measured=False)
         surroundings.update(robot, state, has_jumped)

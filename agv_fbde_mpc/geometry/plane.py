@@ -49,8 +49,8 @@ def bearing(x: float, y: float) -> float:
     for term in _ARCTANGENT_FIT:
         angle = angle * ratio * ratio + term
     angle *= ratio
-    angle = 0.5 * math.pi - angle if abs(y) > abs(x) else angle
-    return math.copysign(math.pi - angle if x < 0.0 else angle, y)
+    angle = 0.25 * math.pi - math.copysign(0.25 * math.pi - angle, abs(x) - abs(y))  # mirrored without a branch
+    return math.copysign(0.5 * math.pi - math.copysign(0.5 * math.pi - angle, x), y)
 
 
 @inlined

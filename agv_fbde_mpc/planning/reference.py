@@ -48,6 +48,7 @@ FINISHED, LOST, NOTHING_NEW = Outlook(finished=True), Outlook(lost=True), Outloo
 APPROACH_TIME = 0.1  # seconds; the time constant with which the last centimetres of a leg close
 LEEWAY = 0.15  # of the distance to the next stop, by which the comfort margin may push the robot off the course
 URGE = 0.4  # seconds of acceleration by which the reference may be ahead of a robot that hangs back
+WORTH_STARTING = 0.3  # metres that a robot which waits must be able to gain
 STUCK_TIME = 1.0
 LOST_DISTANCE, LOST_ANGLE = 1.2, 1.3
 
@@ -103,7 +104,7 @@ def follow(
     obstacle = min(blocked, give_way)
     if obstacle < len(leg):
         stop = -math.inf if is_pivot(row) else leg[obstacle].along - robot.comfort_margin - 0.05
-    progress.halted = obstacle < len(leg) and stop - progress.along < (0.1 if progress.halted else 0.02)
+    progress.halted = obstacle < len(leg) and stop - progress.along < (WORTH_STARTING if progress.halted else 0.02)
     if progress.halted:
         progress.still = 0.0
     else:

@@ -11,7 +11,8 @@ import math
 import numpy as np
 
 from agv_fbde_mpc.geometry.plane import clip
-from agv_fbde_mpc.jit import Record, inlined, kernel, layout, vectorised
+from agv_fbde_mpc.jit import Record, inlined, kernel, layout, scratch_like, vectorised
+from agv_fbde_mpc.vehicle.command import ANGULAR, LINEAR
 
 STEP = 0.05  # seconds between samples, at least; the delays are multiples of it
 MAX_DELAY, DELAYS = 0.5, 11  # beyond the one that is stated
@@ -19,12 +20,14 @@ LAGS = (0.0, 0.04, 0.1, 0.2, 0.35, 0.6)
 DEADBANDS = (0.0, 0.025, 0.05, 0.08, 0.12, 0.16, 0.21, 0.27, 0.34)  # shares of the top speed
 BEYOND_DEADBAND = 0.4  # the share that moves any drive
 MIN_GAIN, MAX_GAIN = 0.25, 2.0
-TIMINGS = DELAYS * len(LAGS)  # timing number = delay number × len(LAGS) + lag number
+TIMINGS = DELAYS * len(LAGS)
+_DELAY_OF, _LAG_OF = np.repeat(np.arange(DELAYS, dtype=float), len(LAGS)), np.tile(LAGS, DELAYS)  # by timing
 
 SMOOTHING = 0.2  # seconds; the measured speed and each hypothesis pass the same low-pass, so it biases nothing
 GAIN_SPREAD, GAIN_DRIFT = 0.3, 0.02  # standard deviations: at first, and the change in a second
 MISFIT, MISFIT_AT_REST = 0.04, 0.01  # what no hypothesis explains, as shares of the speed and of the top speed
 LEAST_TELLING = 0.06  # of the top speed; a smaller command may only be making up for a slope or a worn wheel
+LESSON_PERIOD, CALM = 0.1, 0.1  # seconds between weighings; twice that while the surprise is below the second
 MOST_EVIDENCE = 6.0  # that one sample holds against the hypothesis in use, or a skid would prove some other one
 WORST_SCORE = 60.0  # above the best, so that any hypothesis can come back when the drive changes
 LEAD_PRICE, DEADBAND_PRICE = 8.0, 16.0  # added to a score, per second and per top speed: the simplest drive wins a tie
@@ -38,7 +41,9 @@ DRIVE = layout(
     ("top", 2),  # speeds
     ("speed", 2),  # measured, and smoothed
     ("lagging", 2, len(DEADBANDS), len(LAGS)),  # the speeds at a gain of 1 and no delay
-    ("response", *_HYPOTHESES),  # the same, smoothed and delayed
+    # The same, smoothed and delayed. It is a ring that is written twice, so that it reads as one run from `newest` on.
+    ("response", 2, len(DEADBANDS), 2 * TIMINGS),
+    ("newest", int),
     ("belief", 3, *_HYPOTHESES),
     ("checkpoints", 2, 3, *_HYPOTHESES),  # earlier beliefs
     ("older", int),  # which of the two
@@ -46,7 +51,7 @@ DRIVE = layout(
     ("least_score", 2, TIMINGS),  # over the deadbands
     ("surprise", 2),  # how badly the hypothesis in use has predicted of late; about 1 if it is right
     ("stray", 2),  # the most by which it has lately misjudged a move, in metres and radians, beyond the noise
-    ("samples", int),
+    ("since_lesson",),
     # The hypothesis in use:
     ("timing", int),
     ("deadband_number", int, 2),
@@ -95,8 +100,7 @@ def take_sample(drive: Record, command: tuple[float, float], speed: tuple[float,
     for i in range(2):
         drive.speed[i] += share * (speed[i] - drive.speed[i])
         drive.stray[i] *= PEAK_TIME / (PEAK_TIME + duration)
-        for b in range(len(DEADBANDS)):
-            _delay(drive.response[i, b])
+    before, drive.newest = drive.newest, (drive.newest - len(LAGS)) % TIMINGS
     for j in range(len(LAGS)):
         decay = lag_decay(LAGS[j], duration)
         for i in range(2):
@@ -104,47 +108,47 @@ def take_sample(drive: Record, command: tuple[float, float], speed: tuple[float,
                 # The tiny addition keeps the decays out of the denormal numbers, which are slow.
                 felt = command[i] * (abs(command[i]) >= DEADBANDS[b] * drive.top[i]) + 1e-30
                 drive.lagging[i, b, j], mean = follow_lag(drive.lagging[i, b, j], felt, decay, LAGS[j], duration)
-                drive.response[i, b, j] += share * (mean - drive.response[i, b, j])
-    drive.samples += 1
-
-
-@vectorised
-def _delay(response: np.ndarray) -> None:
-    for n in range(TIMINGS - 1, len(LAGS) - 1, -1):
-        response[n] = response[n - len(LAGS)]
+                smooth = drive.response[i, b, before + j] + share * (mean - drive.response[i, b, before + j])
+                drive.response[i, b, drive.newest + j] = drive.response[i, b, drive.newest + TIMINGS + j] = smooth
 
 
 @kernel
-def learn(drive: Record, noise: np.ndarray, duration: float) -> None:
-    """Weigh the hypotheses by the newest sample. `noise` is the variance of the position and of the yaw."""
+def learn(drive: Record, noise: np.ndarray, step: float, duration: float) -> None:
+    """Judge the newest sample, which took `duration`. `noise` is the variance of the position and of the yaw."""
+    misfit = scratch_like(noise)
     for i in range(2):
-        misfit = (MISFIT * drive.speed[i]) ** 2 + (MISFIT_AT_REST * drive.top[i]) ** 2
-        variance, telling = noise[i] / SMOOTHING**2 + misfit, LEAST_TELLING * drive.top[i]
+        misfit[i] = noise[i] / SMOOTHING**2 + (MISFIT * drive.speed[i]) ** 2 + (MISFIT_AT_REST * drive.top[i]) ** 2
         b, n = drive.deadband_number[i], drive.timing
-        error = drive.speed[i] - drive.belief[GAIN, i, b, n] * drive.response[i, b, n]
-        drive.surprise[i] += (error**2 / variance - drive.surprise[i]) * duration / (SMOOTHING + duration)
+        error = drive.speed[i] - drive.belief[GAIN, i, b, n] * drive.response[i, b, drive.newest + n]
+        drive.surprise[i] += (error**2 / misfit[i] - drive.surprise[i]) * duration / (SMOOTHING + duration)
         drive.stray[i] = max(drive.stray[i], SMOOTHING * abs(error) - 3 * math.sqrt(noise[i]))
-        _weigh(drive, i, variance, GAIN_DRIFT**2 * duration, telling, 1 / (1 + drive.surprise[i] / MOST_EVIDENCE))
+    drive.since_lesson += duration
+    is_calm = max(drive.surprise[LINEAR], drive.surprise[ANGULAR]) < CALM
+    if drive.since_lesson < LESSON_PERIOD * (1 + is_calm) - 1e-6:
+        return
+    for i in range(2):
+        trust = 1 / (1 + drive.surprise[i] / MOST_EVIDENCE)
+        _weigh(drive, i, misfit[i], GAIN_DRIFT**2 * drive.since_lesson, LEAST_TELLING * drive.top[i], trust)
+    choose(drive, step, drive.since_lesson)
+    drive.since_lesson = 0.0
 
 
 @vectorised
 def _weigh(drive: Record, i: int, misfit: float, drift: float, telling: float, trust: float) -> None:
-    speed, best = drive.speed[i], math.inf
+    speed, least_scores, best = drive.speed[i], drive.least_score[i], math.inf
     for n in range(TIMINGS):
-        best = min(best, drive.least_score[i, n])
-    for n in range(TIMINGS):
-        drive.least_score[i, n] = math.inf
+        best, least_scores[n] = min(best, least_scores[n]), math.inf
     for b in range(len(DEADBANDS)):
-        belief, price = drive.belief, DEADBAND_PRICE * DEADBANDS[b]
+        gains, variances, scores = drive.belief[GAIN, i, b], drive.belief[VARIANCE, i, b], drive.belief[SCORE, i, b]
+        responses, price = drive.response[i, b, drive.newest :], DEADBAND_PRICE * DEADBANDS[b]
         for n in range(TIMINGS):
-            response = drive.response[i, b, n]
-            variance = min(belief[VARIANCE, i, b, n] + drift, GAIN_SPREAD**2)
-            error, weight = speed - belief[GAIN, i, b, n] * response, 1 / (misfit + variance * response**2)
-            correction = variance * response * weight * (abs(response) > telling)
-            belief[GAIN, i, b, n] = min(max(belief[GAIN, i, b, n] + correction * error, MIN_GAIN), MAX_GAIN)
-            belief[VARIANCE, i, b, n] = variance * (1 - correction * response)
-            belief[SCORE, i, b, n] = min(belief[SCORE, i, b, n] - best, WORST_SCORE) + trust * weight * error**2
-            drive.least_score[i, n] = min(drive.least_score[i, n], belief[SCORE, i, b, n] + price)
+            response, variance = responses[n], min(variances[n] + drift, GAIN_SPREAD**2)
+            error, weight = speed - gains[n] * response, 1 / (misfit + variance * response * response)
+            correction = variance * response * weight if abs(response) > telling else 0.0
+            gains[n] = min(max(gains[n] + correction * error, MIN_GAIN), MAX_GAIN)
+            variances[n] = variance * (1 - correction * response)
+            scores[n] = min(scores[n] - best, WORST_SCORE) + trust * weight * error * error
+            least_scores[n] = min(least_scores[n], scores[n] + price)
 
 
 @kernel
@@ -158,7 +162,7 @@ def choose(drive: Record, step: float, duration: float) -> None:
             best, least = n, score
     if drive.timing >= count or _timing_score(drive, drive.timing, step) > least + CONVINCING:
         drive.timing = best
-    drive.delay, drive.lag = drive.timing // len(LAGS) * step, LAGS[drive.timing % len(LAGS)]
+    drive.delay, drive.lag = _DELAY_OF[drive.timing] * step, _LAG_OF[drive.timing]
     longest = 0.0
     for n in range(count):
         if _timing_score(drive, n, step) < least + PLAUSIBLE:
@@ -171,7 +175,7 @@ def choose(drive: Record, step: float, duration: float) -> None:
 
 @inlined
 def _lead(timing: int, step: float) -> float:
-    return timing // len(LAGS) * step + LAGS[timing % len(LAGS)]
+    return _DELAY_OF[timing] * step + _LAG_OF[timing]
 
 
 @inlined
@@ -239,5 +243,8 @@ def take_back(drive: Record) -> None:
 
 @vectorised
 def _copy(target: np.ndarray, source: np.ndarray) -> None:
-    for n in range(target.size):
-        target.flat[n] = source.flat[n]
+    for part in range(3):
+        for i in range(2):
+            for b in range(len(DEADBANDS)):
+                for n in range(TIMINGS):
+                    target[part, i, b, n] = source[part, i, b, n]

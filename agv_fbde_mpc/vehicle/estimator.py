@@ -26,7 +26,6 @@ from agv_fbde_mpc.vehicle.stall import STALL
 LONGEST_TICK = 1.0  # seconds; more than this between ticks is a jump of the clock
 RECOVERY_TIME = 1.0  # seconds after a hold or a gap in the poses, in which the speed says nothing about the drive
 MOST_STRAY = 0.04  # metres that a drive which is hard to predict adds to the margin
-SAMPLES_PER_LESSON = 2  # the smoothed speed changes little from one sample to the next
 
 _MODEL = layout(
     ("speed", 2),  # by the hypothesis in use
@@ -242,9 +241,8 @@ def _learn(
     drive.take_sample(learnt, command_log.mean_command(log, stated.model_delay, h), speed, h)
     model.travel[LINEAR] = model.travel[ANGULAR] = model.duration = model.ticks = 0
     is_telling = model.distrust <= 0.0 and state.ticks > 1 and motion.resting < motion.lead + 2 * drive.MAX_DELAY
-    if is_telling and learnt.samples % SAMPLES_PER_LESSON == 0:
-        drive.learn(learnt, state.noise, SAMPLES_PER_LESSON * h)
-        drive.choose(learnt, ticks_per_sample * stated.period, SAMPLES_PER_LESSON * h)
+    if is_telling:
+        drive.learn(learnt, state.noise, ticks_per_sample * stated.period, h)
 
 
 @inlined

@@ -22,6 +22,7 @@ APART = 0.1  # metres in front of both its neighbours from which a return stands
 CONFIRM_TIME = 1.0  # seconds for a second return
 HIDDEN_MEMORY = 10.0  # times as long as points out of view; the far side of a dead end is worth keeping
 MEMORY_RANGE = 8.0  # metres, or twice the braking distance
+_SQUARES = 1 << 13
 
 
 class Kind(IntEnum):
@@ -38,7 +39,7 @@ class PointMemory:
     def __init__(self) -> None:
         self.points = np.zeros(0, POINT)  # newest first
         self._buffers = [self.points, self.points]
-        self._squares = np.zeros(1 << 13, np.int64)
+        self._squares = np.zeros(_SQUARES, np.int64)
 
     def add(
         self, robot: np.ndarray, sweep: np.ndarray, beams: np.ndarray, lifetime: float, given: np.ndarray | None = None
@@ -139,10 +140,10 @@ def _keep_old(
         )
         if is_old or is_on_body(robot, ahead, left):
             continue
-        square = (round(point.x / RESOLUTION) * 1_000_003 + round(point.y / RESOLUTION) * 7) & 0xFFFFFFFFFFFF
-        if squares[square % len(squares)] != square:  # a clash in this table only keeps a point too many
+        square = (int(point.x / RESOLUTION) * 1_000_003 + int(point.y / RESOLUTION) * 7) & 0xFFFFFFFFFFFF
+        if squares[square & (_SQUARES - 1)] != square:  # a clash in this table only keeps a point too many
             if point.kind != Kind.UNCONFIRMED.value:
-                squares[square % len(squares)] = square
+                squares[square & (_SQUARES - 1)] = square
             kept = merged[count]
             kept.x, kept.y, kept.time, kept.kind = point.x, point.y, point.time, point.kind
             count += 1
@@ -156,6 +157,8 @@ def _is_superseded(
     """Whether the beams about a point have seen it again, which confirms their own, or have passed through it."""
     i, spacing = int(place), distance * abs(sweep.step)
     first, second = beams[i], beams[neighbour(sweep, len(beams), i, 1)]
+    if max(first.clear, second.clear) < distance - SAME_DEPTH:
+        return False  # hidden, as most are
     is_seen_again = False
     for beam, aside in ((first, (place - i) * spacing), (second, (i + 1 - place) * spacing)):
         if abs(beam.hit - distance) < SAME_DEPTH and aside < max(SAME_SIDE, 0.5 * spacing) and beam.point >= 0:

@@ -15,7 +15,7 @@ from agv_fbde_mpc.jit import Record, entry, kernel, layout
 from agv_fbde_mpc.vehicle.body import is_on_body
 from agv_fbde_mpc.vehicle.robot import ROBOT
 from agv_fbde_mpc.world.point_memory import POINT, Kind
-from agv_fbde_mpc.world.sweep import BEAM, SWEEP, is_full_circle, locate, neighbour, on_robot
+from agv_fbde_mpc.world.sweep import BEAM, SWEEP, locate, neighbour, on_robot
 from agv_fbde_mpc.world.views import SLIVER, VIEW, is_free
 
 UNREAD, RETURN, NO_RETURN, TOO_CLOSE, MUTE = range(5)
@@ -124,7 +124,7 @@ def _read_gaps(
 ) -> None:
     """A gap is a run of beams that are mute or too close. It is read as a whole."""
     n, offset = len(beams), 0
-    while is_full_circle(sweep, n) and offset < n and beams[offset].reading >= TOO_CLOSE:
+    while sweep.is_full_circle and offset < n and beams[offset].reading >= TOO_CLOSE:
         offset += 1  # so that no gap is cut in two
     end = offset
     while end < offset + n:

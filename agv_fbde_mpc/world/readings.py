@@ -95,7 +95,7 @@ def _optional(name: str, value: Any, size: int) -> Any:
 
 def _row(name: str, value: Any, size: int) -> Any:
     with contextlib.suppress(TypeError, ValueError, OverflowError):
-        row = np.array(value, float)
-        if row.shape == (size,) and all(abs(number) <= MAX_COORDINATE for number in row.tolist()):
-            return tuple(row.tolist())
+        row = tuple(map(float, value.tolist() if isinstance(value, np.ndarray) else value))
+        if len(row) == size and not isinstance(value, str) and math.hypot(*row) <= 2 * MAX_COORDINATE:
+            return row
     raise ValueError(f"{name}: expected {size} finite numbers, got {value!r:.80}")

@@ -79,4 +79,5 @@ class Sensor:
             self._beams = np.zeros(beams, BEAM)
         on_robot = *robot[:YAW], math.cos(robot[YAW]), math.sin(robot[YAW])
         heading = math.cos(first_beam[YAW]), math.sin(first_beam[YAW])
-        self._sweep[0] = (self.heard_at, *on_robot, *first_beam, *heading, step, range_min, range_max)
+        spacing = step, 1 / step, abs(step) * (beams + 0.5) >= math.tau
+        self._sweep[0] = (self.heard_at, *on_robot, *first_beam, *heading, *spacing, range_min, range_max)

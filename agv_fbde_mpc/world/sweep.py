@@ -21,6 +21,8 @@ SWEEP = layout(
     ("cos",),
     ("sin",),
     ("step",),  # to the next beam; negative for clockwise
+    ("density",),  # its inverse
+    ("is_full_circle", bool),
     ("range_min",),
     ("range_max",),
 )
@@ -36,11 +38,6 @@ BEAM = layout(
 
 
 @inlined
-def is_full_circle(sweep: Record, beams: int) -> bool:
-    return abs(sweep.step) * (beams + 0.5) >= math.tau
-
-
-@inlined
 def locate(sweep: Record, beams: int, x: float, y: float) -> tuple[float, float]:
     """A point's range, and its place among the beams: 2.5 is between the third and the fourth, and -1 out of view."""
     ahead, left = in_body_frame(x - sweep.x, y - sweep.y, sweep.cos, sweep.sin)
@@ -50,10 +47,10 @@ def locate(sweep: Record, beams: int, x: float, y: float) -> tuple[float, float]
 @inlined
 def place_of(sweep: Record, beams: int, angle: float) -> float:
     """`angle` is from the first beam, within a turn either way."""
-    place = angle / sweep.step
-    if is_full_circle(sweep, beams):
-        return min(place + math.tau / abs(sweep.step) if place < 0.0 else place, beams - 1e-6)
-    place = place + math.tau / abs(sweep.step) if place < -EDGE else place
+    place, turn = angle * sweep.density, math.tau * abs(sweep.density)
+    if sweep.is_full_circle:
+        return min(place + turn * (place < 0.0), beams - 1e-6)
+    place += turn * (place < -EDGE)
     return min(max(place, 0.0), beams - 1.0) if place <= beams - 1 + EDGE else -1.0
 
 
@@ -62,7 +59,7 @@ def neighbour(sweep: Record, beams: int, i: int, side: int) -> int:
     """The beam beside one, or that one itself at the edge of the view."""
     if 0 <= i + side < beams:
         return i + side
-    return (i + side) % beams if is_full_circle(sweep, beams) else i
+    return (i + side) % beams if sweep.is_full_circle else i
 
 
 @inlined
