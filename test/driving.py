@@ -17,8 +17,9 @@ STRAIGHT = [[0, 0], [10, 0]]
 def drive(path, controller=None, after_tick=None, start=(0, 0, 0), duration=None, **sections):
     """The simulator after a run in which no limit was broken, nothing touched and no arrival falsely claimed."""
     path = path if isinstance(path, dict) else np.asarray(path, float).tolist()
-    document = {"path": path, "controller": ROBOT | (controller or {}), "run": {"start": start, "duration": duration}}
-    run = simulate(build_scenario(document | sections, "test"), after_tick)
+    document = {"path": path, "controller": ROBOT | (controller or {}), **sections}
+    document["run"] = {"start": start, "duration": duration} | sections.get("run", {})
+    run = simulate(build_scenario(document, "test"), after_tick)
     assert not find_faults(run)
     return run
 

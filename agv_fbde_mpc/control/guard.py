@@ -110,7 +110,7 @@ def _brake_entry(
 @inlined
 def _update_gap(robot: Record, motion: Record, room: Record, stop: Record) -> None:
     """Half the safety margin. Only a robot that is found nearer at rest gets less, so it cannot creep into contact."""
-    if room.clearance < stop.gap and motion.resting > motion.elapsed + 1e-9:
+    if room.clearance < stop.gap and motion.is_at_rest:
         stop.gap = 0.0
     stop.gap = max(min(max(stop.gap, 0.8 * room.clearance), 0.5 * robot.safety_margin), LEAST_GAP)
 

@@ -145,6 +145,8 @@ class Parameters(NodeParameters):
             raise ValueError("wheel_speed_max needs a wheel_separation above 0")
         if 0 < self.wheel_speed_max <= self.vx_min:
             raise ValueError(f"wheel_speed_max must be above vx_min ({self.vx_min:g}), got {self.wheel_speed_max:g}")
+        if both := set(self.scan_topics) & set(self.cloud_topics):
+            raise ValueError(f"scan_topics and cloud_topics both name {min(both)!r}")
         if self.min_obstacle_height >= self.max_obstacle_height:
             raise ValueError(f"min_obstacle_height must be below max_obstacle_height ({self.max_obstacle_height:g})")
         if len(self.footprint) > MAX_CORNERS:

@@ -107,7 +107,7 @@ def top_rate(robot: Record, row: Record, doubt: float) -> float:
     possible = min(SHARE * yaw_rate / bend, robot.wheel_speed / (1 + bend * robot.half_track))
     smooth = math.sqrt(min(robot.centripetal_acceleration_max / bend, robot.turning / (row.twist + 1e-9)))
     cruise = robot.cruise_speed if row.gear == FORWARD else min(robot.cruise_speed, -robot.vx_min)
-    return min(cruise, possible, max(min(smooth, possible) / (1 + doubt), robot.vx_min))
+    return min(cruise, possible, max(min(smooth, possible) / (1 + min(doubt, 1.0)), robot.vx_min))
 
 
 @entry(ROBOT, ITEM, ROW, float64)

@@ -65,10 +65,12 @@ def find_narrowing(rows: np.ndarray) -> int:
 
 
 @kernel
-def find_unseen(robot: Record, motion: Record, views: np.ndarray, rows: np.ndarray) -> float:
+def find_unseen(robot: Record, motion: Record, views: np.ndarray, rows: np.ndarray, before: float) -> float:
     """How far along the rows the robot must be down to a creep, as they lead on to ground that it has not seen."""
     pivot = is_pivot(rows[0])
     metres = max(robot.swing, 1e-9) if pivot else 1.0  # in a unit of `along`
+    if len(views) and (rows[-1].along - rows[0].along) * metres < SLIVER + STRIDE:
+        return before  # so near the body, all counts as seen
     sign, tested = 1.0 if rows[0].gear > 0 else -1.0, rows[0].along
     for i in range(1, len(rows) if len(views) else 0):
         row = rows[i]

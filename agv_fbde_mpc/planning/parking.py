@@ -9,7 +9,7 @@ from agv_fbde_mpc.jit import Record
 from agv_fbde_mpc.planning.course import LEFT, measure_clearance, new_rows, positions
 
 SHARE, YAW_SHARE = 0.8, 0.6  # of the tolerances that may be used; the rest is for errors of parking
-SPARE = 0.01  # metres beyond the safety margin, where the tolerances allow
+SPARE, WIGGLE = 0.01, 0.1  # metres beyond the safety margin and radians to steer by, where the tolerances allow
 BEND = 4.0  # metres over which the course moves aside by one
 SETTLING_TIME = 0.25  # seconds in which the robot must stay put
 SETTLED = 0.05  # of the tolerances, by which it may move meanwhile
@@ -52,21 +52,30 @@ def find_spot(
     )
     shifts, turns = (grid.ravel() for grid in np.meshgrid(shifts, turns))
     rows = new_rows(goal[:YAW] + np.column_stack([shifts.real, shifts.imag]), goal[YAW] + turns, 0, 0.0)
-    measure_clearance(robot, scene, rows, limits["safety_margin"] + SPARE)
+    margin, rooms = limits["safety_margin"], []
+    for wiggle in (0.0, -WIGGLE, WIGGLE):
+        rows["yaw"] = goal[YAW] + turns + wiggle
+        measure_clearance(robot, scene, rows, margin + SPARE)
+        rooms.append(rows["clearance"].copy())
+    rows["yaw"] = goal[YAW] + turns
     # A turn weighs more than the shift that it gives a corner, since it needs room of its own.
     costs = abs(shifts) - 0.3 * (shifts * towards.conjugate()).real + 3 * limits["swing"] * abs(turns)
-    for enough in (limits["safety_margin"] + SPARE, limits["safety_margin"]):
-        if (fits := rows["clearance"] >= enough).any():
+    for fits in (np.min(rooms, axis=0) >= margin + SPARE, rooms[0] >= margin + SPARE, rooms[0] >= margin):
+        if fits.any():
             return np.array(rows[np.where(fits, costs, math.inf).argmin()][["x", "y", "yaw"]].item())
     return None
 
 
-def bent_towards(rows: np.ndarray, spot: np.ndarray) -> np.ndarray | None:
+def bent_towards(robot: np.ndarray, scene: np.ndarray, rows: np.ndarray, spot: np.ndarray) -> np.ndarray | None:
     """The poses of the rows, eased over to end at the spot's position. None if they are too few for that."""
     points = positions(rows)
     shift = spot[:YAW] - points[-1]
     to_go = np.append(np.cumsum(np.hypot(*np.diff(points, axis=0).T)[::-1])[::-1], 0.0)
     if to_go[0] < 2 * math.hypot(*shift) + 0.1 or abs(rows[-1]["gear"]) == LEFT:
         return None
-    share = (1 - to_go / min(max(BEND * math.hypot(*shift), 1.0), to_go[0])).clip(0)
+    rows = rows.copy()
+    measure_clearance(robot, scene, rows, math.inf)
+    bend = min(max(BEND * math.hypot(*shift), 1.0), to_go[0])
+    tight = to_go[rows["clearance"] >= robot[0]["safety_margin"]].min(initial=to_go[0])  # beside a wall, say
+    share = (1 - (to_go - min(tight, to_go[0] - bend)) / bend).clip(0, 1)
     return np.column_stack([points + (share**2 * (3 - 2 * share))[:, None] * shift, rows["yaw"]])

@@ -12,6 +12,7 @@ PROGRESS = layout(
     ("along",),
     ("rate",),  # that the reference last began with
     ("blocked", int),  # the first row that cannot be passed
+    ("unseen",),  # from where it must creep
     ("halted", bool),
     ("turning",),  # the yaw rate, averaged so that shivering counts for nothing
     ("still",),  # seconds for which the robot has been meant to move, and has not

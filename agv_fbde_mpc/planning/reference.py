@@ -84,7 +84,8 @@ def follow(
         seen += 1
     leg = course[first : end + 1]
     blocked = find_obstruction(robot, room, scene, course[first:seen])
-    plan_rates(robot, motion, leg, blocked, find_unseen(robot, motion, views, leg[: blocked + 1]))
+    progress.unseen = find_unseen(robot, motion, views, leg[: blocked + 1], progress.unseen)
+    plan_rates(robot, motion, leg, blocked, progress.unseen)
     give_way, meeting = watch_movers(robot, motion, room.margin, scene, leg)
 
     obstructed = False

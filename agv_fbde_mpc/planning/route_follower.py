@@ -8,6 +8,7 @@ from agv_fbde_mpc.geometry.pose import YAW
 from agv_fbde_mpc.planning import reference
 from agv_fbde_mpc.planning.course import ROW, measure_clearance, new_rows, pivot_rows, shape_course
 from agv_fbde_mpc.planning.detours.attempts import Attempts
+from agv_fbde_mpc.planning.detours.bypass import SPARE, Bypass
 from agv_fbde_mpc.planning.detours.detour import Detour, Tactic
 from agv_fbde_mpc.planning.lane import ROWS_PER_SMOOTHING, Lane
 from agv_fbde_mpc.planning.lookahead import PASSABLE, sight
@@ -36,10 +37,11 @@ class RouteFollower:
         self._lane: Lane | None = None
         self._course, self._progress = np.zeros(0, ROW), np.zeros(1, PROGRESS)
         self._attempts = Attempts()
+        self._bypass: Bypass | None = None
         self._spot: np.ndarray | None = None  # where to park, if not at the goal itself
+        self._next_look = 0.0  # for such a spot
         self._rest = Rest()
         self._last_turn = 0.0  # at the goal; after one that has overshot, the next stops short
-        self._next_look = 0.0  # for such a spot
 
     def lead(self, targets: np.ndarray) -> Stop | None:
         """Fill in the targets, or say why to stop."""
@@ -47,6 +49,8 @@ class RouteFollower:
             return _ARRIVED
         if self._lane is None:
             self._join()
+        if self._bypass:
+            self._reconsider(self._bypass)
         outlook = self._follow(targets)
         if not (outlook.obstructed or outlook.stuck):
             self._attempts.forget_obstruction()
@@ -139,7 +143,7 @@ class RouteFollower:
 
     def _set_course(self, rows: np.ndarray, index: int = 0) -> None:
         shape_course(rows)
-        self._course, self._progress[:] = rows, 0
+        self._course, self._progress[:], self._bypass = rows, 0, None
         self._progress["index"] = index
         self._attempts.forget_obstruction()
 
@@ -158,8 +162,20 @@ class RouteFollower:
         if detour is None or detour.rows is None:
             self._progress["still"] = 0.0
             return False
+        index, blocked = self._progress[["index", "blocked"]].item()
+        bypass = Bypass(self._course[index:], blocked - index)
         self._set_course(np.concatenate([detour.rows, self._lane.rows[self._lane.index(detour.rejoin) :]]))
+        if not stuck and bypass.least_clearance(self._robot, self._surroundings.scene) < 0:
+            self._bypass = bypass
         return True
+
+    def _reconsider(self, bypass: Bypass) -> None:
+        """Give up a detour whose cause has gone before the robot has turned off."""
+        rest = bypass.rest(self._motion[0]["start"][:YAW])
+        if rest is None:
+            self._bypass = None
+        elif bypass.least_clearance(self._robot, self._surroundings.scene) >= SPARE:
+            self._set_course(rest)
 
     def _plan_detour(self, stuck: bool, tactic: Tactic) -> Detour:
         assert self._lane
@@ -199,7 +215,7 @@ class RouteFollower:
         spot = find_spot(robot, scene, goal, motion["start"][:YAW], keep_yaw=not has_yaw)
         if spot is None:
             return False
-        self._spot, poses = spot, bent_towards(rows, spot)
+        self._spot, poses = spot, bent_towards(robot, scene, rows, spot)
         if poses is None:
             self._start_last_leg(lead_in=True)
         else:

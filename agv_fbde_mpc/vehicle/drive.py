@@ -16,7 +16,7 @@ from agv_fbde_mpc.vehicle.command import ANGULAR, LINEAR
 
 STEP = 0.05  # seconds between samples, at least; the delays are multiples of it
 MAX_DELAY, DELAYS = 0.5, 11  # beyond the one that is stated
-LAGS = (0.0, 0.04, 0.1, 0.2, 0.35, 0.6)
+LAGS = (0.0, 0.04, 0.1, 0.18, 0.28, 0.42, 0.6)
 DEADBANDS = (0.0, 0.025, 0.05, 0.08, 0.12, 0.16, 0.21, 0.27, 0.34)  # shares of the top speed
 BEYOND_DEADBAND = 0.4  # the share that moves any drive
 MIN_GAIN, MAX_GAIN = 0.25, 2.0
@@ -27,6 +27,7 @@ SMOOTHING = 0.2  # seconds; the measured speed and each hypothesis pass the same
 GAIN_SPREAD, GAIN_DRIFT = 0.3, 0.02  # standard deviations: at first, and the change in a second
 MISFIT, MISFIT_AT_REST = 0.04, 0.01  # what no hypothesis explains, as shares of the speed and of the top speed
 LEAST_TELLING = 0.06  # of the top speed; a smaller command may only be making up for a slope or a worn wheel
+BETWEEN_LAGS = 0.35  # share of a lag by which the true one may be longer, and still fit it best
 LESSON_PERIOD, CALM = 0.1, 0.1  # seconds between weighings; twice that while the surprise is below the second
 MOST_EVIDENCE = 6.0  # that one sample holds against the hypothesis in use, or a skid would prove some other one
 WORST_SCORE = 60.0  # above the best, so that any hypothesis can come back when the drive changes
@@ -62,7 +63,7 @@ DRIVE = layout(
     ("surely_dead", 2),  # the command that is sure to stay within the deadband
     ("least", 2),  # the command that is sure to pass the deadband
     ("lead_doubt",),
-    ("gain_spread", 2),  # its standard deviation
+    ("gain_spread", 2),  # how much higher it may be
     ("peak_gain", 2),  # the highest of late that was known well
 )
 
@@ -163,14 +164,25 @@ def choose(drive: Record, step: float, duration: float) -> None:
     if drive.timing >= count or _timing_score(drive, drive.timing, step) > least + CONVINCING:
         drive.timing = best
     drive.delay, drive.lag = _DELAY_OF[drive.timing] * step, _LAG_OF[drive.timing]
-    longest = 0.0
-    for n in range(count):
-        if _timing_score(drive, n, step) < least + PLAUSIBLE:
-            longest = max(longest, _lead(n, step))
-    drive.lead_doubt = max(longest - drive.delay - drive.lag, 0.0)
+    longest, highest = 0.0, scratch_like(drive.gain)
     for i in range(2):
         _choose_deadband(drive, i)
         _adopt_gain(drive, i, duration)
+    for n in range(count):
+        slack = least + PLAUSIBLE - _timing_score(drive, n, step)
+        for i in range(2 if slack > 0.0 else 0):
+            longest = max(longest, _lead(n, step))
+            for b in range(len(DEADBANDS)):
+                if drive.belief[SCORE, i, b, n] + DEADBAND_PRICE * DEADBANDS[b] < drive.least_score[i, n] + slack:
+                    highest[i] = max(
+                        highest[i], drive.belief[GAIN, i, b, n] + math.sqrt(drive.belief[VARIANCE, i, b, n])
+                    )
+                    drive.surely_dead[i] = min(drive.surely_dead[i], DEADBANDS[max(b - 1, 0)] * drive.top[i])
+                    break
+    between = BETWEEN_LAGS * drive.lag + (0.5 * step if drive.timing else 0.0)  # the truth lies between hypotheses
+    drive.lead_doubt = max(longest - drive.delay - drive.lag, between)
+    for i in range(2):
+        drive.gain_spread[i] = max(highest[i] - drive.gain[i], drive.gain_spread[i])
 
 
 @inlined
@@ -215,7 +227,7 @@ def _adopt_gain(drive: Record, i: int, duration: float) -> None:
 def gain_doubt(drive: Record, i: int) -> float:
     """As a share of the gain: its spread, its recent peak, and how far the model has been off of late."""
     unsure = (drive.gain_spread[i] + max(drive.peak_gain[i] - drive.gain[i], 0.0)) / drive.gain[i]
-    return min(unsure + MISFIT * math.sqrt(max(drive.surprise[i] - 1, 0.0)), 1.0)
+    return min(unsure + MISFIT * math.sqrt(max(drive.surprise[i] - 1, 0.0)), MAX_GAIN / drive.gain[i] - 1)
 
 
 @kernel
@@ -228,7 +240,7 @@ def keep_checkpoint(drive: Record, duration: float) -> None:
 
 
 @kernel
-def take_back(drive: Record) -> None:
+def take_back(drive: Record, step: float) -> None:
     """Forget what was learnt since before the robot was last seen to move."""
     _copy(drive.belief, drive.checkpoints[drive.older])
     _copy(drive.checkpoints[1 - drive.older], drive.belief)
@@ -239,6 +251,10 @@ def take_back(drive: Record) -> None:
                 score = drive.belief[SCORE, i, b, n] + DEADBAND_PRICE * DEADBANDS[b]
                 drive.least_score[i, n] = min(drive.least_score[i, n], score)
         drive.deadband_number[i], drive.surprise[i], drive.stray[i] = 0, 0.0, 0.0
+    choose(drive, step, 0.0)
+    for i in range(2):
+        drive.gain[i] = drive.belief[GAIN, i, drive.deadband_number[i], drive.timing]
+    choose(drive, step, 0.0)  # for the doubts about that gain
 
 
 @vectorised

@@ -226,8 +226,7 @@ def _learn(
     model.distrust = RECOVERY_TIME if stalled.is_ignoring else model.distrust - motion.elapsed
     ticks_per_sample = math.ceil(drive.STEP / stated.period - 1e-6)
     if is_new_hold:
-        drive.take_back(learnt)
-        drive.choose(learnt, ticks_per_sample * stated.period, LONGEST_TICK)
+        drive.take_back(learnt, ticks_per_sample * stated.period)
     if not stalled.urged and model.distrust <= 0.0 and motion.resting <= 2 * motion.elapsed:
         drive.keep_checkpoint(learnt, motion.elapsed)
 
@@ -257,6 +256,7 @@ def _publish(stated: Record, motion: Record, log: Record, learnt: Record, state:
         motion.most[i] = max(gain * most * learnt.top[i], motion.least[i])
     motion.lag, motion.lead_doubt, motion.is_held = learnt.lag, learnt.lead_doubt, stalled.is_held
     motion.lead = stated.model_delay + learnt.delay + learnt.lag
+    motion.is_at_rest = motion.resting > motion.elapsed + 3 * learnt.lag + learnt.delay + 1e-9
     motion.pose_error = pose_filter.pose_error(state, stated.swing)
 
 
@@ -266,8 +266,13 @@ def _look_through_delay(stated: Record, motion: Record, log: Record, learnt: Rec
     x, y, yaw = motion.pose[X], motion.pose[Y], motion.pose[YAW]
     if learnt.lag > 0.0:
         x, y, yaw = along_arc(x, y, yaw, model.speed[LINEAR] * learnt.lag, model.speed[ANGULAR] * learnt.lag)
-    for i in range(2):
-        motion.overrun[i] = motion.command[i] * motion.lead_doubt
+    older = command_log.mean_command(log, stated.model_delay + learnt.delay, motion.lead_doubt + 1e-6)
+    for i in range(2):  # a longer delay has more commands to come, and a longer lag coasts further
+        fastest = motion.command[i]
+        for speed in (learnt.gain[i] * older[i], model.speed[i]):
+            fastest = speed if abs(speed) > abs(fastest) else fastest
+        doubt = motion.lead_doubt + motion.gain_doubt[i] * (motion.lead_doubt + learnt.lag)
+        motion.overrun[i] = fastest * doubt
     back, duration = command_log.find(log, stated.model_delay + learnt.delay)
     while back >= 0 and duration > 1e-9:
         row = log.rows[command_log.index(log, back)]

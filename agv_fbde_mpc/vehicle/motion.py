@@ -15,6 +15,7 @@ MOTION = layout(
     ("jump", 3),  # the last time that localisation jumped, where the robot was before
     ("command", 2),  # the v and ω last asked for
     ("resting",),  # for how long they have been zero
+    ("is_at_rest", bool),  # so long that the robot will not get beyond `start`
     ("start", 3),  # the pose at which the next command takes effect
     ("lead",),  # and the time until then
     ("lag",),  # the part of that time which is lag

@@ -22,7 +22,6 @@ STALL = layout(
     ("still",),  # seconds since, under a command
     ("urged",),  # of those, since it was clear that it should have moved
     ("pushed",),  # seconds for which the command has been beyond any deadband
-    ("has_moved", bool),  # in this tick
     ("is_ignoring", bool),  # no drive would behave so
     ("is_held", bool),
 )
@@ -41,25 +40,33 @@ def watch(
     owed = abs(stall.owed[LINEAR]) + ARM * abs(stall.owed[ANGULAR])
     moved = norm(pose[X] - stall.anchor[X], pose[Y] - stall.anchor[Y]) + ARM * abs(wrap(pose[YAW] - stall.anchor[YAW]))
     telling = LEAST_MOVE + MOVE_SIGMAS * (math.sqrt(noise[LINEAR]) + ARM * math.sqrt(noise[ANGULAR]))
-    stall.has_moved = moved > max(telling, 0.5 * MIN_GAIN * owed)
-    if stall.has_moved or not (command[LINEAR] or command[ANGULAR]):
+    has_moved = moved > max(telling, 0.5 * MIN_GAIN * owed)
+    if has_moved or not (command[LINEAR] or command[ANGULAR]):
         start_over(stall, pose)
         return
     stall.still += duration
-    if stall.still > STALL_TIME and owed > 2 * telling:
+    if stall.urged or (stall.still > STALL_TIME and owed > 2 * telling):
         stall.urged += duration
     is_certain = MIN_GAIN * owed > telling
     stall.is_held = stall.is_held or (is_certain and stall.still > HOLD_TIME)
     if is_certain and stall.urged > 0.0 and stall.pushed > MAX_DELAY + STALL_TIME:
         stall.is_ignoring = True
+    if stall.is_held and 0.5 * MIN_GAIN * owed > telling:  # or a long hold would take a long drive to make up for
+        _drop_anchor(stall, pose)
 
 
 @inlined
 def start_over(stall: Record, pose: np.ndarray) -> None:
+    _drop_anchor(stall, pose)
+    stall.still = stall.urged = 0.0
+    stall.is_ignoring = stall.is_held = False
+
+
+@inlined
+def _drop_anchor(stall: Record, pose: np.ndarray) -> None:
     for axis in range(3):
         stall.anchor[axis] = pose[axis]
-    stall.owed[LINEAR] = stall.owed[ANGULAR] = stall.still = stall.urged = 0.0
-    stall.is_ignoring = stall.is_held = False
+    stall.owed[LINEAR] = stall.owed[ANGULAR] = 0.0
 
 
 @inlined

@@ -18,6 +18,7 @@ RESOLUTION = 0.015  # metres; one point is remembered in each square of this sid
 SAME_DEPTH = 0.06  # metres along a beam within which a return is an old point seen again
 SAME_SIDE = 0.03  # and across it, for a thin thing
 THINNEST = 0.005  # metres from a thin point within which a beam must pass to disprove it
+ON_BEAM = 0.001  # the same for a point on an edge
 APART = 0.1  # metres in front of both its neighbours from which a return stands alone
 CONFIRM_TIME = 1.0  # seconds for a second return
 HIDDEN_MEMORY = 10.0  # times as long as points out of view; the far side of a dead end is worth keeping
@@ -165,10 +166,13 @@ def _is_superseded(
             is_seen_again = True
             if new[beam.point].kind == Kind.UNCONFIRMED.value:
                 new[beam.point].kind = Kind.THIN.value
-    if point.kind == Kind.SOLID.value:  # both count, or a wall that is seen at a grazing angle would get holes
-        return min(first.clear, second.clear) > distance - SAME_DEPTH
     nearest, aside = (first, place - i) if place - i < 0.5 else (second, i + 1 - place)
-    return is_seen_again or (aside * spacing < THINNEST and nearest.clear > distance)
+    if point.kind != Kind.SOLID.value:
+        return is_seen_again or (aside * spacing < THINNEST and nearest.clear > distance)
+    if min(first.clear, second.clear) < distance - SAME_DEPTH:
+        return False  # or a wall that is seen at a grazing angle would get holes
+    is_on_edge = (first.clear > distance + SAME_DEPTH) != (second.clear > distance + SAME_DEPTH)
+    return not is_on_edge or aside * spacing < ON_BEAM  # an edge lies somewhere between the two
 
 
 @entry(POINT, float64[:, ::1], int64)

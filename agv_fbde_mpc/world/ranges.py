@@ -71,7 +71,7 @@ def read_ranges(
     is_open = meaning == NO_RETURN or (meaning == UNREAD and has_learnt)
     if not telling and not (mute and is_open and expected < (MANY_POINTS if meaning == NO_RETURN else 1)):
         return False
-    _read_gaps(robots[0], sweep, views, beams, is_open, meaning == UNREAD)
+    _read_gaps(robots[0], sweep, views, beams, is_open, meaning == UNREAD, habit.writes_no_return)
     return True
 
 
@@ -120,7 +120,13 @@ def _count_edges(sweep: Record, beams: np.ndarray) -> int:
 
 @kernel
 def _read_gaps(
-    robot: Record, sweep: Record, views: np.ndarray, beams: np.ndarray, is_open: bool, may_infer: bool
+    robot: Record,
+    sweep: Record,
+    views: np.ndarray,
+    beams: np.ndarray,
+    is_open: bool,
+    may_infer: bool,
+    writes_no_return: bool,
 ) -> None:
     """A gap is a run of beams that are mute or too close. It is read as a whole."""
     n, offset = len(beams), 0
@@ -138,9 +144,8 @@ def _read_gaps(
         brinks = (before.hit < sweep.range_min + BRINK) + (after.hit < sweep.range_min + BRINK)
         is_narrow = (end - first) * abs(sweep.step) <= LOST_BEAMS
         is_dust = end - first == 1 and beams[first % n].reading_before != TOO_CLOSE
-        is_near = (
-            not is_dust if reading == TOO_CLOSE else (may_infer and not is_narrow and (brinks == 2 or not is_open))
-        )
+        is_suspect = not is_open and (writes_no_return or is_shadowed or brinks > 0)
+        is_near = not is_dust if reading == TOO_CLOSE else may_infer and not is_narrow and (brinks == 2 or is_suspect)
         if is_near:
             _guess_hits(
                 robot,

@@ -25,5 +25,5 @@ def measure_room(robots: np.ndarray, motions: np.ndarray, scene: np.ndarray, roo
     """A robot that stands inside the safety margin works with a smaller one, which grows back as it drives out."""
     robot, motion, room = robots[0], motions[0], rooms[0]
     room.clearance = clearance(robot, scene, motion.start[X], motion.start[Y], motion.start[YAW], math.inf, motion.lead)
-    before = 0.0 if motion.resting > motion.elapsed + 1e-9 else room.margin
+    before = 0.0 if motion.is_at_rest else room.margin
     room.margin = min(max(before, room.clearance), robot.safety_margin)

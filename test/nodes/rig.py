@@ -81,10 +81,15 @@ class Probe:
 
 
 class Rig(Probe):
-    def __init__(self, stack, namespace, parameters=None, world=None, lidar=None, qos=10, **options):
+    def __init__(self, stack, namespace, parameters=None, world=None, lidar=None, drive=None, qos=10, **options):
         super().__init__(stack, namespace)
         parameters = LIMITS | (parameters or {})
-        sections = {"path": LONG_LINE, "world": world or {}, "run": {"until": "duration", "duration": 1e6}}
+        sections = {
+            "path": LONG_LINE,
+            "drive": drive or {},
+            "world": world or {},
+            "run": {"until": "duration", "duration": 1e6},
+        }
         self.scenario = build_scenario(sections | ({} if lidar is None else {"lidar": lidar}), "rig")
         self.simulator = Simulator(self.scenario)
         self.now, self.ticks = 100.0, []
@@ -95,6 +100,8 @@ class Rig(Probe):
         self.commands = self.listen(TwistStamped if parameters.get("enable_stamped_cmd_vel") else Twist, "cmd_vel")
         self._reports = self.listen(DiagnosticArray, "mpc_controller/status")
         self.publishers = {topic: self.node.create_publisher(kind, topic, qos) for topic, kind in SENSORS.items()}
+        if parameters.get("scan_topics") == "[]":
+            del self.publishers["scan"]
         self.publishers["plan"] = self.node.create_publisher(Path, "plan", 10)
         self._clock = self.node.create_publisher(Clock, "/clock", 10)
         self.wait(lambda: self._reports and "cmd_vel" in values_of(self._reports[-1])["connected"])
@@ -119,7 +126,7 @@ class Rig(Probe):
         def publish():
             assert self.process.poll() is None, "the controller has exited"
             for topic, message in messages.items():
-                self.publishers.get(topic, self.publishers["scan"]).publish(message)
+                self.publishers[topic if topic in self.publishers else "scan"].publish(message)
             self._clock.publish(Clock(clock=header(self.now).stamp))
 
         def answers():

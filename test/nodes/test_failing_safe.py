@@ -43,6 +43,8 @@ def test_each_bad_input_brakes_until_it_is_good_again(start):
         ("scan is stale", lambda messages: messages.pop("scan")),
         ("scan is invalid", spoil("scan", "angle_increment", math.nan)),
         ("scan is invalid", spoil("scan", "range_max", 0.0)),
+        ("has no valid range", spoil("scan", "ranges", [math.nan] * 720)),
+        ("has no valid range", spoil("scan", "ranges", [0.0] * 720)),
         ("scan: no transform", lambda messages: rig.set_parameters(scan_mount="[]")),
         ("obstacles is stale", lambda messages: messages.pop("obstacles")),
         ("obstacles is invalid", spoil("obstacles", "data", b"\xff" * 40)),

@@ -87,6 +87,14 @@ def test_it_gives_up_when_blocked_even_if_the_goal_is_renewed(start):
     navigator.assert_ends(navigator.send([[-5, 0]]), GoalStatus.STATUS_ABORTED, 106)
 
 
+def test_a_held_base_fails_to_make_progress(start):
+    rig = start({"blocked_timeout": 2.0}, drive={"held": [[1, 99]]})
+    navigator = Navigator(rig)
+    future = navigator.send()
+    rig.until(lambda tick: "failed to make progress" in tick.reason and "does not move" in tick.reason)
+    navigator.assert_ends(future, GoalStatus.STATUS_ABORTED, 105)
+
+
 def test_a_goal_ends_with_the_node(start):
     rig = start()
     navigator = Navigator(rig)

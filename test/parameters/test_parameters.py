@@ -70,3 +70,34 @@ def test_at_each_end_of_each_range_commands_are_within_their_bounds(name, end):
     for k in range(5):
         v, omega = controller.step(k / p.controller_frequency, (0, 0.1, 0.1), (0, 0))[:2]
         assert p.vx_min <= v <= p.vx_max and p.wz_min <= omega <= p.wz_max
+
+
+@pytest.mark.parametrize(
+    "mounts",
+    [
+        "{a: [1, 2, 3], b/c: [1, 2, 0, 0, 0, 3.],}",
+        '{"a": [1, 2, 3], "/b/c": [1, 2, 3]}',
+        {"a": [1, 2, 3], "b/c": (1, 2, 3)},
+    ],
+)
+def test_mounts_are_read_in_each_form(mounts):
+    read = Parameters.parse({"sensor_mounts": mounts}).sensor_mounts
+    assert {frame: row.tolist() for frame, row in read.items()} == {"a": [1, 2, 0, 0, 0, 3], "b/c": [1, 2, 0, 0, 0, 3]}
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        {"sensor_mounts": "{a: [1, 2]}"},
+        {"sensor_mounts": "{a: [1, 2, 3], a: [1, 2, 4]}"},
+        {"sensor_mounts": "{a: [1, 2, 3], b: 4}"},
+        {"sensor_mounts": "[1, 2, 3]"},
+        {"scan_topics": "[front, 2nd]"},
+        {"scan_topics": 3},
+        {"cloud_topics": "[scan]"},
+        {"min_obstacle_height": 1, "max_obstacle_height": 0.5},
+    ],
+)
+def test_bad_sensor_settings_are_refused_by_name(given):
+    with pytest.raises(ValueError, match=next(iter(given))):
+        Parameters.parse(given)

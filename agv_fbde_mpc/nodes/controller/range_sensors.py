@@ -99,8 +99,7 @@ class RangeSensors:
         duration = scan.time_increment * len(scan.ranges)  # the stamp is the first beam's
         pose = pose_at(source.stamp + (duration / 2 if 0 < duration < 1 else 0.0))
         sense = -1.0 if placement.upside_down else 1.0
-        # The limits are rounded as the ranges are, so that a range at one of them stays there.
-        limits = np.float32([scan.range_min, scan.range_max]).tolist()
+        limits = scan.range_min, scan.range_max
         beams = np.frombuffer(scan.ranges, np.float32), sense * scan.angle_min, sense * scan.angle_increment
         self._controller.set_scan(*beams, *limits, mount=placement.pose, sensor=source.name, pose=pose)
 

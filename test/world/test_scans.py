@@ -1,0 +1,198 @@
+"""What scans prove. The robot is a point at rest, so its clearance is the nearest obstacle's range."""
+
+import math
+
+import numpy as np
+import pytest
+from driving import STRAIGHT
+
+from agv_fbde_mpc import Controller, Status
+
+BEAMS, AHEAD = 720, slice(340, 380)
+NAN, INF = math.nan, math.inf
+
+
+class Bench:
+    def __init__(self, **parameters):
+        self.controller, self.t = Controller.from_parameters({"robot_radius": 0, **parameters}), 0.0
+        self.controller.set_path(STRAIGHT)
+
+    def send(self, ahead, rest=4.0, beams=AHEAD, **options):
+        ranges = np.full(BEAMS, rest)
+        ranges[beams] = ahead
+        options = {"range_min": 0.1, "range_max": 10} | options
+        self.controller.set_scan(ranges, -math.pi, math.tau / BEAMS, **options)
+        return self
+
+    def step(self, pose=(0, 0, 0)):
+        self.t += 0.1
+        self.command = self.controller.step(self.t, pose, (0, 0))
+        return self.controller.report().clearance
+
+
+@pytest.mark.parametrize("passing", [4.0, INF, 10.0, 11.0])
+def test_a_beam_that_passes_through_a_point_clears_it(passing):
+    bench = Bench()
+    assert bench.send(1.0).step() == pytest.approx(1)
+    assert bench.send(passing).step() == pytest.approx(4)
+
+
+@pytest.mark.parametrize("mute", [NAN, 0.0, 0.01, -1.0, -INF])
+@pytest.mark.parametrize("range_min", [0.1, 1.5])
+def test_nothing_else_does_however_long_it_takes(mute, range_min):
+    bench = Bench()
+    bench.send(1.0).step()
+    assert max(bench.send(mute, range_min=range_min).step() for _ in range(700)) <= 1 + 1e-9
+
+
+def test_a_beam_proves_nothing_within_range_min_nor_for_another_sensor():
+    bench = Bench()
+    bench.send(1.0).step()
+    assert bench.send(4.0, range_min=1.5).step() == pytest.approx(1)
+    assert bench.send(4.0, sensor="higher").step() == pytest.approx(1, abs=0.02)
+
+
+def test_scan_memory_sets_a_limit():
+    bench = Bench(scan_memory=1)
+    bench.send(1.0).step()
+    assert [bench.send(NAN).step() > 1.5 for _ in range(12)][7::4] == [False, True]
+
+
+@pytest.mark.parametrize("value", [NAN, 0.0, -INF])
+@pytest.mark.parametrize("meaning", ["auto", "no_return", "error"])
+def test_a_scan_that_loses_a_whole_room_is_a_fault_until_a_good_one_comes(value, meaning):
+    bench = Bench(invalid_range_means=meaning)
+    bench.send(4.0).step()
+    assert bench.send(value, value).step() == pytest.approx(4)
+    assert bench.command.status is Status.BRAKING and "scan has no valid range" in bench.command.reason
+    bench.send(4.0).step()
+    assert bench.command.status is Status.TRACKING
+
+
+@pytest.mark.parametrize(("meaning", "status"), [("auto", Status.BRAKING), ("no_return", Status.TRACKING)])
+def test_only_the_parameter_tells_an_empty_hall_from_a_blind_lidar(meaning, status):
+    bench = Bench(invalid_range_means=meaning)
+    bench.send(0.0, 0.0).step()
+    assert bench.command.status is status and ("invalid_range_means" in bench.command.reason) == (meaning == "auto")
+
+
+@pytest.mark.parametrize(
+    ("edge", "writes_inf", "clears"), [(9.5, False, True), (4.0, False, False), (9.5, True, False)]
+)
+def test_mute_beams_clear_points_once_walls_have_been_seen_to_fade_into_them(edge, writes_inf, clears):
+    bench = Bench()
+    bench.send(1.0, INF if writes_inf else edge).step()
+    assert ([bench.send(0.0, edge).step() for _ in range(2)][-1] > 1.5) == clears
+
+
+def test_one_beam_in_one_scan_is_dust_and_in_two_a_pole():
+    bench = Bench()
+    assert [bench.send(r, beams=beam).step() for r, beam in ((1, 360), (2, 360), (2, 100), (2, 100))] == pytest.approx(
+        [4, 4, 4, 2]
+    )
+    assert bench.send(4.0).step() == pytest.approx(4)
+
+
+def test_something_too_close_that_nothing_explains_is_taken_to_be_near():
+    assert Bench().send(-INF, range_min=0.8).step() < 0.07
+    assert Bench().send(-INF, beams=360, range_min=0.8).step() == pytest.approx(4)  # dust
+
+
+def test_one_dead_sensor_of_several_is_a_fault():
+    bench = Bench()
+    bench.send(4.0, sensor="front").send(4.0, sensor="rear").step()
+    statuses = []
+    for _ in range(7):
+        bench.send(4.0, sensor="front").step()
+        statuses.append(bench.command.status)
+    assert statuses == [Status.TRACKING] * 5 + [Status.BRAKING] * 2 and "rear is stale" in bench.command.reason
+    bench.controller.forget_points()
+    bench.send(4.0, sensor="front").step()
+    assert bench.command.status is Status.TRACKING
+
+
+@pytest.mark.parametrize("sense", [1, -1])
+@pytest.mark.parametrize("first", [-2.0, 0.0, 5.0])
+def test_a_return_is_placed_by_its_angle_the_mount_and_the_pose_and_cleared_there(sense, first):
+    bench, ranges = Bench(), np.full(200, INF)
+    ranges[50:52] = 2.0
+    place = 1 + 1j + np.exp(0.5j) * (0.3 + 0.2j + 2 * np.exp(1j * (0.7 + first + sense * 0.5)))
+    for expected in (1e-4, INF):
+        bench.controller.set_scan(ranges, first, sense * 0.01, mount=(0.3, 0.2, 0.7), pose=(1, 1, 0.5))
+        assert bench.step((place.real - 1e-4 * np.cos(1.2 + first), place.imag, 0)) <= expected
+        assert (bench.controller.report().clearance == INF) == (expected == INF)
+        ranges[:] = INF
+
+
+def test_what_is_remembered_jumps_with_the_robot():
+    bench = Bench()
+    for _ in range(8):
+        bench.send(1.0).step()
+    assert bench.step((0.4, 0.3, 0.2)) == pytest.approx(1, abs=0.06)
+
+
+def camera_cloud(box=None, lowest=-0.6):
+    """A camera 0.5 m up that looks ahead, at the floor and at the face of a box: its distance, bottom and top."""
+    across, down = np.meshgrid(np.linspace(-0.6, 0.6, 160), np.linspace(lowest, 0.5, 120))
+    with np.errstate(all="ignore"):
+        depth = np.where(down < -0.05, -0.5 / down, NAN)
+    if box:
+        z = 0.5 + box[0] * down
+        depth[(abs(across) < 0.2) & (box[1] <= z) & (z <= box[2])] = box[0]
+    return np.stack([depth, depth * across, 0.5 + depth * down], axis=-1).reshape(-1, 3)
+
+
+@pytest.mark.parametrize(("box", "seen"), [((2, 0, 0.4), True), ((2, 0, 0.08), False), ((2, 1.3, 1.5), False)])
+def test_a_cloud_is_cut_to_the_height_band(box, seen):
+    bench = Bench(max_obstacle_height=1.2)
+    bench.controller.set_cloud(camera_cloud(box), (0, 0, 0.5))
+    assert bench.step() == (pytest.approx(2, abs=0.01) if seen else INF)
+    bench.controller.set_cloud(camera_cloud(), (0, 0, 0.5))
+    assert bench.step() == INF
+    bench.controller.set_cloud(np.full((9, 3), NAN), (0, 0, 0.5))
+    bench.step()
+    assert bench.command.reason == "cloud has no valid point"
+
+
+def test_a_low_box_that_passes_under_a_cameras_view_is_kept():
+    bench = Bench()
+    bench.controller.set_cloud(camera_cloud((1, 0, 0.15)), (0, 0, 0.5))
+    bench.step()
+    bench.controller.set_cloud(camera_cloud(), (0, 0, 0.5), pose=(0.5, 0, 0))
+    assert bench.step() == pytest.approx(1, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"ranges": []}, "ranges: expected 1 to"),
+        ({"ranges": [[1, 2]]}, "ranges: expected 1 to"),
+        ({"ranges": "far"}, "ranges: expected"),
+        ({"angle_increment": 0}, "angle_increment"),
+        ({"angle_increment": 1.0}, "in radians"),
+        ({"angle_min": NAN}, "angle_min"),
+        ({"range_min": 5, "range_max": 5}, "below range_max"),
+        ({"range_max": NAN}, "below range_max"),
+        ({"mount": (0, 0)}, "mount: expected 3"),
+        ({"pose": (0, 0, INF)}, "pose: expected 3"),
+        ({"sensor": None}, "sensor: expected a name"),
+    ],
+)
+def test_a_bad_scan_is_refused_with_its_cause_and_nothing_is_lost(change, cause):
+    bench = Bench().send(1.0)
+    with pytest.raises(ValueError, match=cause):
+        bench.controller.set_scan(**{"ranges": np.ones(90), "angle_min": 0, "angle_increment": 0.01} | change)
+    assert bench.step() == pytest.approx(1)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_any_mixture_of_ranges_gives_a_finite_command(seed):
+    rng = np.random.default_rng(seed)
+    bench = Bench(robot_radius=0.2, invalid_range_means=rng.choice(["auto", "no_return", "too_close", "error"]))
+    for _ in range(15):
+        count = rng.choice([1, 2, 3, 50, 720])
+        ranges = np.repeat(rng.choice([NAN, 0, INF, -INF, 0.3, 1, 5, 1e30], 720), rng.integers(1, 40))[:count]
+        step = rng.choice([-1, 1]) * rng.choice([1, 0.5, 0.01]) * math.tau / count
+        bench.controller.set_scan(ranges, rng.normal(0, 5), step, rng.choice([0, 0.6]), rng.choice([4, INF]))
+        bench.step(rng.normal(0, 0.01, 3))
+        assert math.isfinite(bench.command.v + bench.command.omega)
