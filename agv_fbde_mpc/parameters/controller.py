@@ -125,7 +125,7 @@ class Parameters(NodeParameters):
     )
     wz_weight: float = declare(0.2, "Cost of squared yaw rate error.", "", (1e-6, 1e8))
     az_weight: float = declare(
-        Derived("0.01, or 0 without az_max", lambda p: 0.01 if p.az_max else 0.0),
+        Derived("0.005, or 0 without az_max", lambda p: 0.005 if p.az_max else 0.0),
         "Cost of squared yaw acceleration, which keeps the steering smooth.",
         "",
         (0, 1e8),

@@ -15,6 +15,11 @@ SETTLING_TIME = 0.25  # seconds in which the robot must stay put
 SETTLED = 0.05  # of the tolerances, by which it may move meanwhile
 
 
+def has_stopped(motion: Record) -> bool:
+    """As far as the commands go."""
+    return bool(motion["resting"] > motion["lead"] + motion["lead_doubt"] + motion["lag"] + motion["elapsed"] + 1e-9)
+
+
 class Rest:
     """Some bases creep on for a while after the last command, so the pose has the last word."""
 
@@ -23,7 +28,7 @@ class Rest:
 
     def has_settled(self, robot: Record, motion: Record) -> bool:
         pose, now = motion["pose"], motion["clock"]
-        if motion["resting"] <= motion["lead"] + motion["lead_doubt"] + motion["lag"] + motion["elapsed"] + 1e-9:
+        if not has_stopped(motion):
             self._since = -math.inf
             return False
         shift, turn = (

@@ -12,7 +12,7 @@ from agv_fbde_mpc.planning.detours.bypass import SPARE, Bypass
 from agv_fbde_mpc.planning.detours.detour import Detour, Tactic
 from agv_fbde_mpc.planning.lane import ROWS_PER_SMOOTHING, Lane
 from agv_fbde_mpc.planning.lookahead import PASSABLE, sight
-from agv_fbde_mpc.planning.parking import Rest, bent_towards, find_spot
+from agv_fbde_mpc.planning.parking import Rest, bent_towards, find_spot, has_stopped
 from agv_fbde_mpc.planning.progress import PROGRESS
 from agv_fbde_mpc.planning.reference import FINISHED, NOTHING_NEW, Outlook
 from agv_fbde_mpc.planning.route import Route
@@ -236,9 +236,10 @@ class RouteFollower:
         turn = 0.0 if route.goal_yaw is None else abs(math.remainder(pose[YAW] - route.goal_yaw, math.tau))
         xy_tolerance, yaw_tolerance = robot["xy_goal_tolerance"], robot["yaw_goal_tolerance"]
 
-        # A clear miss needs no second look. Anything else is judged at rest.
+        # A clear miss needs no second look. Anything else is judged once the robot has settled.
         must_turn = distance < 0.6 * xy_tolerance and turn > 2 * yaw_tolerance
-        if not must_turn and not self._rest.has_settled(robot, motion):
+        has_missed = distance > 0.95 * xy_tolerance + motion["pose_error"] and has_stopped(motion)
+        if not (self._rest.has_settled(robot, motion) or must_turn or has_missed):
             return _SETTLING
         if distance > 0.95 * xy_tolerance:
             self._start_last_leg(lead_in=True)

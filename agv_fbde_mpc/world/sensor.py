@@ -11,13 +11,13 @@ from agv_fbde_mpc.world.point_memory import PointMemory
 from agv_fbde_mpc.world.ranges import HABITS, MEANINGS, read_ranges
 from agv_fbde_mpc.world.readings import Cloud, Points, Reading, Scan
 from agv_fbde_mpc.world.sweep import BEAM, SWEEP
-from agv_fbde_mpc.world.views import add_view
+from agv_fbde_mpc.world.views import VIEW, add_view
 
 
 class Sensor:
     def __init__(self) -> None:
         self.memory = PointMemory()
-        self.views: np.ndarray | None = None  # none for bare points, which say nothing of free space
+        self.views = np.zeros(0, VIEW)  # none for bare points, which say nothing of free space
         self.heard_at = -math.inf
         self.complaint = ""  # about its newest reading
         self._sweep, self._beams, self._habits = np.zeros(1, SWEEP), np.zeros(0, BEAM), np.zeros(1, HABITS)
