@@ -165,6 +165,31 @@ def test_a_bad_trace_is_refused(write, trace_text, old, new, cause):
         read_trace(write(trace_text.replace(old, new)))
 
 
+def test_several_lidars_get_names_and_each_change(write):
+    file = write("path: [[0, 0], [2, 0]]\nlidar:\n- {beams: 90, too_close: nan}\n- {no_return: inf, too_close: -inf}\n")
+    lidars = load_scenario(file, {"lidar": {"noise": 0.1}}).lidars
+    assert {name: (lidar.beams, lidar.noise) for name, lidar in lidars.items()} == {
+        "laser1": (90, 0.1),
+        "laser2": (720, 0.1),
+    }
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("drive: {held: [[3, 1]]}", "held: t_start"),
+        ("drive: {held: [1, 3]}", "held: expected"),
+        ("drive: {gain: [1, -1]}", "gain: each must"),
+        ("drive: {jumps: [[1, 2]]}", "jumps: expected"),
+        ("lidar: [{}, {dust: 2}]", "lidar 2: dust"),
+        ("lidar: [3]", "lidar must hold"),
+    ],
+)
+def test_a_bad_fault_is_refused_with_its_place(write, text, cause):
+    with pytest.raises(ValueError, match=cause):
+        load_scenario(write(f"path: [[0, 0], [2, 0]]\n{text}\n"))
+
+
 def test_the_manual_lists_every_key_and_its_example_loads(write):
     manual = (Path(__file__).parents[2] / "docs/files.md").read_text(encoding="utf-8")
     names = [*Row._fields, *(name for section in (World, Drive, Lidar, Run) for name in section.declarations())]
