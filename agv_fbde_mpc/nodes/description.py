@@ -9,6 +9,11 @@ FIRST_TICK = 1.0  # ROS time at which a lockstep run starts; zero means that the
 LEADER = "agv_simulator"  # the run is over when this node exits
 
 
+def scan_topic(lidar: str) -> str:
+    """One for each lidar. On a shared one, the order of a scan and the tick would be a race."""
+    return lidar.replace("laser", "scan")
+
+
 def simulation(
     scenario: str, lockstep: bool = True, output_dir: str = "", watched: bool = False
 ) -> dict[str, dict[str, Any]]:
@@ -26,7 +31,11 @@ def simulation(
     controller["require_scan"] = bool(loaded.lidars)
     if loaded.lidars:
         mounts = {name: lidar.mount.tolist() for name, lidar in loaded.lidars.items()}
-        controller |= {"sensor_mounts": json.dumps(mounts), "scan_topics": "[scan]", "cloud_topics": "[]"}
+        controller |= {
+            "sensor_mounts": json.dumps(mounts),
+            "scan_topics": " ".join(map(scan_topic, mounts)),
+            "cloud_topics": "[]",
+        }
     return {
         "mpc_controller": controller,
         LEADER: {

@@ -28,7 +28,7 @@ GUESS_SPACING = 0.025  # metres
 LOST_BEAMS = 0.035  # radians of mute beams that hide nothing of note
 EDGES_TO_LEARN = 3
 MOST_CHANGED = 0.1  # of the beams, which the edges of things may pass from one scan to the next
-MANY_POINTS = 50  # about a metre of wall
+RESOLVED = 0.02  # metres between beams, below which even a thin thing is seen in each scan
 
 HABITS = layout(
     ("writes_no_return", bool),  # as infinity or `range_max`, so its mute beams mean something else
@@ -64,21 +64,20 @@ def read_ranges(
     if telling == len(beams):
         return True
 
-    expected = _recall(sweep, remembered, beams)
+    _mark_shadows(sweep, remembered, beams)
     if telling:
         habit.edges += _count_edges(sweep, beams)
     has_learnt = habit.edges >= EDGES_TO_LEARN and not habit.writes_no_return
     is_open = meaning == NO_RETURN or (meaning == UNREAD and has_learnt)
-    if not telling and not (mute and is_open and expected < (MANY_POINTS if meaning == NO_RETURN else 1)):
+    if not telling and not (mute and is_open and not _misses_something(sweep, remembered, beams)):
         return False
     _read_gaps(robots[0], sweep, views, beams, is_open, meaning == UNREAD, habit.writes_no_return)
     return True
 
 
 @kernel
-def _recall(sweep: Record, remembered: np.ndarray, beams: np.ndarray) -> int:
-    """Mark the beams that a remembered point may block unseen, and count the points that the scan should show."""
-    expected = 0
+def _mark_shadows(sweep: Record, remembered: np.ndarray, beams: np.ndarray) -> None:
+    """On the beams that a remembered point may block unseen."""
     for point in remembered:
         if point.kind == Kind.SOLID.value or point.kind == Kind.THIN.value:
             distance, place = locate(sweep, len(beams), point.x, point.y)
@@ -87,8 +86,21 @@ def _recall(sweep: Record, remembered: np.ndarray, beams: np.ndarray) -> int:
                     i = int(place)
                     for _ in range(int(min(SHADOW / (distance + 1e-9), 1.0) / abs(sweep.step)) + 2):
                         beams[i].is_shadowed, i = True, neighbour(sweep, len(beams), i, side)
-            expected += place >= 0.0 and sweep.range_min + BRINK < distance < FADING * sweep.range_max
-    return expected
+
+
+@kernel
+def _misses_something(sweep: Record, remembered: np.ndarray, beams: np.ndarray) -> bool:
+    """Whether a mute beam should have met a remembered point."""
+    for point in remembered:
+        distance, place = locate(sweep, len(beams), point.x, point.y)
+        is_plain = point.kind == Kind.SOLID.value or (
+            point.kind == Kind.THIN.value and distance * abs(sweep.step) < RESOLVED
+        )
+        if is_plain and place >= 0.0 and sweep.range_min + BRINK < distance < FADING * sweep.range_max:
+            beam = beams[int(place)]
+            if beam.reading == MUTE and not beam.is_shadowed:
+                return True
+    return False
 
 
 @kernel

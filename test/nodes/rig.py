@@ -17,6 +17,7 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import LaserScan, PointCloud2
 
 from agv_fbde_mpc.nodes.common.messages import circles_message, header, path_message, seconds
+from agv_fbde_mpc.nodes.description import scan_topic
 from agv_fbde_mpc.nodes.simulator.sensors import odometry_message, scan_message
 from agv_fbde_mpc.nodes.subprocesses import started
 from agv_fbde_mpc.sim.scenario import build_scenario
@@ -188,8 +189,8 @@ class Rig(Probe):
     def _read_sensors(self):
         pose, velocity = (values.tolist() for values in self.simulator.measure())
         messages = {"odom": odometry_message(self.now, pose, velocity)}
-        for name, ranges in self.simulator.scans().items():  # "scan" for a single lidar, else "scan1", "scan2" ...
-            messages[name.replace("laser", "scan")] = scan_message(self.now, self.scenario.lidars[name], ranges, name)
+        for name, ranges in self.simulator.scans().items():  # all go out on `scan`, unless a test adds a publisher
+            messages[scan_topic(name)] = scan_message(self.now, self.scenario.lidars[name], ranges, name)
         if len(self.scenario.world.movers):
             movers = self.scenario.world.movers_at(self.simulator.plant.time)
             messages["obstacles"] = circles_message(header(self.now, "odom"), movers)

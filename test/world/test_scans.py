@@ -69,6 +69,20 @@ def test_a_scan_that_loses_a_whole_room_is_a_fault_until_a_good_one_comes(value,
     assert bench.command.status is Status.TRACKING
 
 
+@pytest.mark.parametrize("width", [2, 10, 100])
+def test_on_an_open_floor_even_one_small_thing_must_not_vanish(width):
+    bench = Bench(invalid_range_means="no_return")
+    bench.send(2.0, 0.0, beams=slice(360, 360 + width)).step()
+    assert bench.send(0.0, 0.0).step() == pytest.approx(2) and bench.command.status is Status.BRAKING
+
+
+def test_what_lies_behind_something_too_close_is_not_missed():
+    bench = Bench(invalid_range_means="no_return")
+    bench.send(2.0, 0.0).step()
+    bench.send(-INF, 0.0, beams=slice(330, 390), range_min=0.5).step()
+    assert not bench.controller.sensor_fault()
+
+
 @pytest.mark.parametrize(("meaning", "status"), [("auto", Status.BRAKING), ("no_return", Status.TRACKING)])
 def test_only_the_parameter_tells_an_empty_hall_from_a_blind_lidar(meaning, status):
     bench = Bench(invalid_range_means=meaning)

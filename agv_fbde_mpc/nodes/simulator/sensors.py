@@ -12,6 +12,7 @@ from sensor_msgs.msg import LaserScan, PointCloud2
 from agv_fbde_mpc.geometry.pose import ORIGIN
 from agv_fbde_mpc.nodes.common.frames import HAS_TF2, STATIC
 from agv_fbde_mpc.nodes.common.messages import circles_message, header, pose_message, quaternion
+from agv_fbde_mpc.nodes.description import scan_topic
 from agv_fbde_mpc.sim.lidar import Lidar
 from agv_fbde_mpc.sim.simulator import Simulator
 
@@ -24,8 +25,7 @@ class SimulatedSensors:
         self._simulator, scenario = simulator, simulator.scenario
         self._scans: dict[str, np.ndarray] = {}
         kinds = {"odom": Odometry}
-        if scenario.lidars:
-            kinds["scan"] = LaserScan
+        kinds |= {scan_topic(name): LaserScan for name in scenario.lidars}
         if len(scenario.world.movers):
             kinds["obstacles"] = PointCloud2
         self.topics = list(kinds)
@@ -38,15 +38,14 @@ class SimulatedSensors:
             node.create_publisher(TFMessage, "tf_static", STATIC).publish(TFMessage(transforms=fixed))
 
     def read(self, stamp: float) -> dict[str, Any]:
-        """The messages that are due, by topic. For `scan` that is a list."""
+        """The messages that are due, by topic."""
         simulator, scenario = self._simulator, self._simulator.scenario
         pose, velocity = (values.tolist() for values in simulator.measure())
         messages = {"odom": odometry_message(stamp, pose, velocity)}
         if not self._scans or simulator.plant.time:  # until the run starts, the first scans are repeated
             self._scans = simulator.scans()
-        if self._scans:
-            lidars = scenario.lidars
-            messages["scan"] = [scan_message(stamp, lidars[name], ranges, name) for name, ranges in self._scans.items()]
+        for name, ranges in self._scans.items():
+            messages[scan_topic(name)] = scan_message(stamp, scenario.lidars[name], ranges, name)
         if "obstacles" in self.topics:
             movers = scenario.world.movers_at(simulator.plant.time)
             messages["obstacles"] = circles_message(header(stamp, "odom"), movers)
@@ -55,9 +54,8 @@ class SimulatedSensors:
         return messages
 
     def publish(self, messages: dict[str, Any]) -> None:
-        for topic, due in messages.items():
-            for message in due if isinstance(due, list) else [due]:
-                self._publishers[topic].publish(message)
+        for topic, message in messages.items():
+            self._publishers[topic].publish(message)
 
 
 def odometry_message(stamp: float, pose: Any, velocity: Any) -> Odometry:
