@@ -24,7 +24,7 @@ from agv_fbde_mpc.vehicle.robot import ROBOT, scale_limits
 from agv_fbde_mpc.vehicle.stall import STALL
 
 LONGEST_TICK = 1.0  # seconds; more than this between ticks is a jump of the clock
-RECOVERY_TIME = 1.0  # seconds after a hold or a gap in the poses, in which the speed says nothing about the drive
+RECOVERY_TIME = 1.0  # seconds after a hold or a halt, in which the speed says nothing about the drive
 MOST_STRAY = 0.04  # metres that a drive which is hard to predict adds to the margin
 
 _MODEL = layout(

@@ -62,7 +62,7 @@ def scale_limits(robot: Record, stated: Record, v_gain: float, omega_gain: float
     robot.reversing, robot.turning = _scaled(stated.reversing, v_gain), _scaled(stated.turning, omega_gain)
     robot.wheel_speed, robot.half_track = _scaled(stated.wheel_speed, v_gain), stated.half_track * v_gain / omega_gain
     robot.az_weight = stated.az_weight / omega_gain**2
-    robot.top_speed = min(stated.top_speed, robot.wheel_speed)
+    robot.top_speed = min(min(v_gain, 1.0) * stated.top_speed, robot.wheel_speed)
     robot.cruise_speed = min(stated.cruise_speed, robot.vx_max, robot.top_speed)
 
 

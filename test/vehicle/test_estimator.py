@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from driving import ROBOT, STRAIGHT, TUGGER, arrive, columns, drive, with_yaw
+from driving import ROBOT, STRAIGHT, TUGGER, arrive, columns, drive, once_at, with_yaw
 
 from agv_fbde_mpc import Controller
 from agv_fbde_mpc.parameters.controller import Parameters
@@ -62,6 +62,13 @@ def test_the_check_alone_stops_a_drive_that_goes_further_than_told(faults, monke
 
 def test_a_drive_that_is_too_quick_cruises_no_faster_than_stated():
     assert np.median(arrive(STRAIGHT, drive={"gain": [1.3, 1]}).trace.column("v")) == pytest.approx(1, abs=0.03)
+
+
+@pytest.mark.parametrize("gain", [0.6, 0.98, 1.3])
+def test_a_speed_limit_holds_for_the_command_whatever_the_gain(gain):
+    run = arrive(STRAIGHT, after_tick=once_at(0, lambda c: c.set_speed_limit(0.6)), drive={"gain": [gain, 1]})
+    assert run.trace.column("cmd_v").max() <= 0.6 + 1e-6
+    assert np.median(run.trace.column("v")) == pytest.approx(0.6 * min(gain, 1), abs=0.02)
 
 
 def test_a_delay_that_was_not_stated_causes_no_weave():
