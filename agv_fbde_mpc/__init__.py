@@ -3,5 +3,6 @@
 from agv_fbde_mpc.control.controller import Controller
 from agv_fbde_mpc.files.path_file import read_path
 from agv_fbde_mpc.vehicle.command import Command, Status
+from agv_fbde_mpc.world.tracker import Track
 
-__all__ = ["Command", "Controller", "Status", "read_path"]
+__all__ = ["Command", "Controller", "Status", "Track", "read_path"]

@@ -42,6 +42,19 @@ def hall(obstacles: int) -> Scenario:
     return build_scenario({"controller": CART, "path": [[0, 0], [20, 0]], "world": {"circles": posts.tolist()}}, "hall")
 
 
+def concourse(seed: int) -> Scenario:
+    """Ten people, seen as legs at each tick, walk to and fro across a walled hall, never far from the robot's path."""
+    rng = np.random.default_rng(seed)
+    people = []
+    for x in np.linspace(2.5, 11.5, 10):
+        ends = np.array([[x, 4.0], [x, -4.0]])[:: rng.choice([-1, 1])] + rng.uniform(-0.3, 0.3, (2, 2))
+        times = rng.uniform(6, 10) * (np.arange(12) - rng.random())
+        people.append(np.column_stack([times, np.tile(ends, (6, 1))]).tolist())
+    walls = [[-2, -5, 16, -5], [16, -5, 16, 5], [16, 5, -2, 5], [-2, 5, -2, -5]]
+    world = {"world": {"walls": walls, "people": people}, "lidar": {"noise": 0.01}}
+    return build_scenario({"controller": CART, "path": [[0, 0], [14, 0]], **world}, f"concourse {seed}")
+
+
 def drive(*scenarios: Scenario) -> Run:
     """The ticks on the way, each with its `set_scan`. A run that does not arrive is a failure."""
     runs = [simulate(scenario) for scenario in scenarios]

@@ -63,9 +63,11 @@ class Result(NamedTuple):
 def run_world(seed: int, sabotage: str | None = None) -> Result:
     changes = {"run": {"duration": SABOTAGE_DURATION}} if sabotage else None
     scenario = build_scenario(random_scenario(seed), f"soak_{seed}", changes=changes)
+    tracks = []
     with _faulty_solver(sabotage, seed) if sabotage else contextlib.nullcontext():
-        simulator = simulate(scenario, should_stop=_has_stalled)
-    return Result(seed, _has_way(scenario), summarise(simulator), find_faults(simulator), simulator)
+        simulator = simulate(scenario, lambda _, controller: tracks.extend(controller.tracks()), None, _has_stalled)
+    faults = find_faults(simulator) + ["a false mover"] * bool(tracks)
+    return Result(seed, _has_way(scenario), summarise(simulator), faults, simulator)
 
 
 def _has_way(scenario: Scenario) -> bool:

@@ -26,7 +26,7 @@ from benchmarks.results import IPOPT, LOOSE_IPOPT, Run, comparison, figure, in_t
 
 SOLVER, STEP, PAPER = "Ours, solver call", "Ours, whole step", "Ours, step with `paper`"
 SHORT, DRIVING = "The paper's problem, N = 10", "The driving problem, N = 40"
-LIDAR = "Ten fields, 720 beams"
+LIDAR, CROWD = "Ten fields, 720 beams", "Ten people, 720 beams"
 
 
 def paper_contenders(horizon: int) -> dict:
@@ -57,8 +57,13 @@ def targets(short: dict[str, Run], driving: dict[str, Run], ticks: dict[str, Run
         ("Driving problem, whole step", 100, driving, STEP),
     ]:
         rows.append([what, *judged("≥", goal, *(speed_up(runs, name, over) for over in (IPOPT, LOOSE_IPOPT)))])
-    for what, goal, percentile in [("Lidar tick's median, over IPOPT's tick at N = 10", 0.1, 50), ("Its p99", 1, 99)]:
-        seconds = np.percentile(ticks[LIDAR].seconds, percentile)
+    for what, goal, name, percentile in [
+        ("Lidar tick's median, over IPOPT's tick at N = 10", 0.1, LIDAR, 50),
+        ("Its p99", 1, LIDAR, 99),
+        ("Median among ten people", 0.25, CROWD, 50),
+        ("Its p99", 1, CROWD, 99),
+    ]:
+        seconds = np.percentile(ticks[name].seconds, percentile)
         rows.append(
             [what, *judged("≤", goal, *(seconds / ticks[over].seconds.mean() for over in (IPOPT, LOOSE_IPOPT)))]
         )
@@ -112,7 +117,8 @@ def main() -> None:
     chart.draw(comparisons, arguments.chart)
 
     print("Ticks among obstacles ...", file=sys.stderr)
-    drives = {LIDAR: partial(scaling.drive, *map(scaling.cylinder_field, range(10)))} | scaling.growing_scenes()
+    drives = {LIDAR: partial(scaling.drive, *map(scaling.cylinder_field, range(10)))}
+    drives |= {CROWD: partial(scaling.drive, *map(scaling.concourse, range(5)))} | scaling.growing_scenes()
     yardsticks = {name: loop for name, loop in paper_contenders(10).items() if name in (IPOPT, LOOSE_IPOPT)}
     ticks = in_turn(yardsticks | drives, arguments.rounds)
     rows = [(name, *spread(ticks[name]), ticks[name].failures) for name in drives]

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from agv_fbde_mpc.control.choice import Choice
 from agv_fbde_mpc.control.guard import Guard, Verdict
-from agv_fbde_mpc.control.mpc import Mpc
 from agv_fbde_mpc.control.report import Report
 from agv_fbde_mpc.jit import load_entries
 from agv_fbde_mpc.parameters.controller import Parameters
@@ -20,9 +20,11 @@ from agv_fbde_mpc.vehicle.estimator import Estimate, Estimator
 from agv_fbde_mpc.vehicle.robot import new_robot
 from agv_fbde_mpc.world.readings import check_cloud, check_points, check_scan
 from agv_fbde_mpc.world.surroundings import Surroundings
+from agv_fbde_mpc.world.tracker import Track
 
 _SHAPE_OF_PROBLEM = ("time_steps", "model_dt", "controller_frequency", "algorithm", "max_iterations")
 _TRACKING = Status.TRACKING
+_GIVING_WAY = (Status.BLOCKED, "giving way to a moving obstacle")
 
 
 class Controller:
@@ -47,7 +49,7 @@ class Controller:
 
     def step(self, t: float, pose: ArrayLike, velocity: ArrayLike) -> Command:
         """One tick: seconds, the pose as x, y, yaw, and the measured v and omega."""
-        robot, state, surroundings, mpc = self._robot, self._motion, self._surroundings, self._mpc
+        robot, state, surroundings, choice = self._robot, self._motion, self._surroundings, self._choice
         (x, y, yaw), (v, omega) = _numbers("pose", pose, 3), _numbers("velocity", velocity, 2)
         is_usable, has_jumped, is_held = self._estimator.update(t, x, y, yaw, v, omega)
         if not is_usable:
@@ -55,16 +57,20 @@ class Controller:
         surroundings.update(robot, state, has_jumped)
         if surroundings.fault and self._navigator.is_under_way:
             return self._stop(Status.BRAKING, surroundings.fault, measured=True)
-        if stop := self._navigator.lead(self._targets):
+        stop = self._navigator.lead(self._targets, choice.has_left_course)
+        if not stop:
+            choice.choose(robot, state, surroundings, self._navigator, self._targets)
+        elif stop[0] is not Status.BLOCKED or not choice.choose(robot, state, surroundings, self._navigator, None):
             return self._stop(*stop, measured=True)
-        mpc.plan(robot, state, surroundings, self._targets)
-        v, omega, verdict = self._guard.check(robot, state, surroundings, mpc.stages, mpc.solve)
+        v, omega, verdict = self._guard.check(robot, state, surroundings, choice.plan.stages, choice.plan.solve)
         self._solved = True
         v, omega = self._estimator.send(v, omega)
         if verdict:
             return self._refused(v, omega, Verdict(verdict))
         if is_held:
             return Command(v, omega, Status.BLOCKED, self._why_held())
+        if stop or choice.is_giving_way:
+            return Command(v, omega, *(stop or _GIVING_WAY))
         return Command(v, omega, *NO_PROGRESS) if self._navigator.is_overdue else Command(v, omega, _TRACKING)
 
     def brake(self, t: float, reason: str) -> Command:
@@ -75,7 +81,7 @@ class Controller:
     def halt(self) -> None:
         """Note that somebody else has commanded a stop, so that the next command starts from rest."""
         self._estimator.halt()
-        self._mpc.drop_warm_start()
+        self._choice.drop_warm_start()
 
     def set_path(self, poses: ArrayLike, times: ArrayLike | None = None) -> None:
         """Rows of x, y or x, y, yaw; none cancels. `times`, on `step`'s clock, make it a trajectory."""
@@ -95,22 +101,29 @@ class Controller:
         mount: ArrayLike = (0.0, 0.0, 0.0),
         sensor: str = "scan",
         pose: ArrayLike | None = None,
+        age: float = 0.0,
     ) -> None:
         """A raw scan, as in sensor_msgs/LaserScan. Each `sensor` has its own memory, and must keep reporting.
 
-        `mount` is x, y and yaw from the axle's centre. `pose` is the robot's when it was taken, if not the next step's.
+        `mount` is x, y and yaw from the axle's centre. `pose` is the robot's when it was taken, if not the next step's,
+        and `age` is by how many seconds that was earlier.
         """
-        scan = check_scan(ranges, angle_min, angle_increment, range_min, range_max, mount, pose)
+        scan = check_scan(ranges, angle_min, angle_increment, range_min, range_max, mount, pose, age)
         self._surroundings.hand_in(sensor, scan)
 
     def set_cloud(
-        self, points: ArrayLike, origin: ArrayLike, sensor: str = "cloud", pose: ArrayLike | None = None
+        self,
+        points: ArrayLike,
+        origin: ArrayLike,
+        sensor: str = "cloud",
+        pose: ArrayLike | None = None,
+        age: float = 0.0,
     ) -> None:
         """All the points of a depth camera or a 3-D lidar, the floor's too. Otherwise as `set_scan`.
 
         `points` and the sensor's `origin` are x, y and z from the floor below the axle's centre.
         """
-        self._surroundings.hand_in(sensor, check_cloud(points, origin, pose))
+        self._surroundings.hand_in(sensor, check_cloud(points, origin, pose, age))
 
     def set_points(self, points: ArrayLike, pose: ArrayLike | None = None, view: ArrayLike | None = None) -> None:
         """The newest returns, as rows of x, y. They show no free space, so they do not limit the speed as a scan does.
@@ -137,14 +150,14 @@ class Controller:
         self._given, self.parameters = given, new
         if any(getattr(old, name) != getattr(new, name) for name in _SHAPE_OF_PROBLEM):
             self._shape_problem()
-        self._mpc.drop_warm_start()
+        self._choice.drop_warm_start()
         self._surroundings.configure(new)
         self._describe_robot()
 
     def report(self) -> Report:
-        status, iterations = self._mpc.solve[["status", "iterations"]].item() if self._solved else (None, 0)
+        status, iterations = self._choice.plan.solve[["status", "iterations"]].item() if self._solved else (None, 0)
         error, to_go = self._navigator.deviation.item()
-        figures = error, self._surroundings.room["clearance"].item(), to_go
+        figures = error, self._surroundings.room["overall"].item(), to_go
         return Report(None if status is None else SolverStatus(status), iterations, *figures)
 
     def sensor_fault(self) -> str:
@@ -155,6 +168,10 @@ class Controller:
         """What has been learnt about the drive and the pose's noise."""
         return self._estimator.estimate()
 
+    def tracks(self) -> list[Track]:
+        """What the scans and clouds show to be moving, as of the last step."""
+        return self._surroundings.tracks(self._motion["clock"].item())
+
     def prediction(self) -> np.ndarray:
         """The last tick's plan as rows of x, y, yaw; empty if it made none."""
         return self._in_path_frame("x")
@@ -164,13 +181,13 @@ class Controller:
         return self._in_path_frame("target")
 
     def _in_path_frame(self, field: str) -> np.ndarray:
-        poses = self._mpc.stages[field][: None if self._solved else 0, :3].copy()
+        poses = self._choice.plan.stages[field][: None if self._solved else 0, :3].copy()
         poses[:, :2] += self._motion[0]["start"][:2]
         return poses
 
     def _shape_problem(self) -> None:
-        self._mpc, self._guard, self._solved = Mpc(self.parameters), Guard(self.parameters.time_steps), False
-        self._targets = new_targets(self._mpc.stages["dt"])
+        self._choice, self._guard, self._solved = Choice(self.parameters), Guard(self.parameters.time_steps), False
+        self._targets = new_targets(self._choice.plan.stages["dt"])
 
     def _describe_robot(self) -> None:
         could_reverse = self._robot[0]["vx_min"] < 0
@@ -178,7 +195,7 @@ class Controller:
         self._navigator.parameters_changed(lost_reverse=could_reverse and self.parameters.vx_min >= 0)
 
     def _stop(self, status: Status, reason: str, measured: bool) -> Command:
-        self._mpc.drop_warm_start()
+        self._choice.drop_warm_start()
         self._solved = False
         v, omega = self._guard.brake(self._robot, self._motion, self._surroundings, measured)
         return Command(*self._estimator.send(v, omega), status, reason)
@@ -190,9 +207,9 @@ class Controller:
         return "the base does not move when it is told to"
 
     def _refused(self, v: float, omega: float, verdict: Verdict) -> Command:
-        self._mpc.drop_warm_start()
+        self._choice.drop_warm_start()
         if verdict is Verdict.NO_PLAN:
-            outcome = SolverStatus(self._mpc.solve[0]["status"]).name.lower().replace("_", " ")
+            outcome = SolverStatus(self._choice.plan.solve[0]["status"]).name.lower().replace("_", " ")
             return Command(v, omega, Status.BRAKING, f"the solver gave no safe plan ({outcome})")
         status = Status.BRAKING if v or omega else Status.BLOCKED
         where = "short of an obstacle" if verdict is Verdict.UNSAFE else "on ground that it has seen"

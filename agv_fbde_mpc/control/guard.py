@@ -6,6 +6,7 @@ does when a command fails. docs/safety.md states what this guarantees.
 
 import math
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 from numba import boolean, float64
@@ -18,20 +19,23 @@ from agv_fbde_mpc.solver.workspace import SOLVE, SolverStatus
 from agv_fbde_mpc.vehicle.command import ANGULAR, LINEAR
 from agv_fbde_mpc.vehicle.motion import MOTION, doubtful, felt
 from agv_fbde_mpc.vehicle.robot import ROBOT, speed_range, within_limits
+from agv_fbde_mpc.world.movers import MOVER, mover_clearance
 from agv_fbde_mpc.world.room import ROOM
-from agv_fbde_mpc.world.scene import ITEM, clearance, groups
+from agv_fbde_mpc.world.scene import ITEM, clearance
 from agv_fbde_mpc.world.surroundings import Surroundings
 from agv_fbde_mpc.world.views import STRIDE, VIEW, enters_unseen
 
 LEAST_GAP = 0.001  # metres, whatever the margin
 FAR = 0.5  # metres; larger gaps are not measured, which saves time
 CREEP_SLACK = 1.3  # the plan may exceed the creeping speed by this factor, as it catches up
-KEPT, TRIED = range(2)  # the plans that the guard holds
+ESCAPES = 5  # times at which a stop may begin, spread over the horizon
+KEPT, TRIED = range(2)  # the plans and stops that the guard holds
 
 STOP = layout(
-    ("gap",),  # that a stop must keep
-    ("time",),  # reached in the kept plan
-    ("scale",),  # of its speeds; at 0 the stop follows the arc
+    ("gap",),  # that it must keep
+    ("time",),  # reached in its plan
+    ("scale",),  # of that plan's speeds; at 0 it follows the arc
+    ("until",),  # the time up to which it does not slow down yet
 )
 
 
@@ -42,77 +46,100 @@ class Verdict(IntEnum):
     NO_PLAN = 3
 
 
+class Around(NamedTuple):
+    room: Record
+    scene: np.ndarray
+    movers: np.ndarray
+
+
 class Guard:
     def __init__(self, time_steps: int) -> None:
-        self._stop = np.zeros(1, STOP)
+        self._stops = np.zeros(2, STOP)
         self._plans = np.zeros((2, time_steps, 2))  # their controls
 
     def check(
         self, robot: np.ndarray, motion: np.ndarray, world: Surroundings, stages: np.ndarray, solve: np.ndarray
     ) -> tuple[float, float, int]:
         """The plan's first command if it is safe, or else one that brakes; and the Verdict."""
-        return _check(robot, motion, world.room, world.scene, world.views, stages, solve, self._stop, self._plans)
+        return _check(
+            robot, motion, world.room, world.scene, world.movers, world.views, stages, solve, self._stops, self._plans
+        )
 
     def brake(self, robot: np.ndarray, motion: np.ndarray, world: Surroundings, measured: bool) -> tuple[float, float]:
-        return _brake_entry(robot, motion, world.room, world.scene, self._stop, self._plans, measured)
+        return _brake_entry(robot, motion, world.room, world.scene, world.movers, self._stops, self._plans, measured)
 
 
-@entry(ROBOT, MOTION, ROOM, ITEM, VIEW, STAGE, SOLVE, STOP, float64[:, :, ::1], each_tick=True)
+@entry(ROBOT, MOTION, ROOM, ITEM, MOVER, VIEW, STAGE, SOLVE, STOP, float64[:, :, ::1], each_tick=True)
 def _check(
     robots: np.ndarray,
     motions: np.ndarray,
     rooms: np.ndarray,
     scene: np.ndarray,
+    movers: np.ndarray,
     views: np.ndarray,
     stages: np.ndarray,
     solves: np.ndarray,
     stops: np.ndarray,
     plans: np.ndarray,
 ) -> tuple[float, float, int]:
-    robot, motion, room, stop = robots[0], motions[0], rooms[0], stops[0]
-    _update_gap(robot, motion, room, stop)
+    robot, motion, around = robots[0], motions[0], Around(rooms[0], scene, movers)
+    stop, plan = stops[TRIED], plans[TRIED]
+    _update_gap(robot, motion, around.room, stops[KEPT])
     verdict = Verdict.NO_PLAN
     if _is_usable(stages, solves[0]):
         for k in range(len(stages) - 1):
-            plans[TRIED, k, LINEAR], plans[TRIED, k, ANGULAR] = stages[k].u[LINEAR], stages[k].u[ANGULAR]
+            plan[k, LINEAR], plan[k, ANGULAR] = stages[k].u[LINEAR], stages[k].u[ANGULAR]
         wanted = clip(stages[0].u[LINEAR], stages[0].lowest, stages[0].highest)
         v, omega = within_limits(robot, motion.command[LINEAR], motion.command[ANGULAR], wanted, stages[0].u[ANGULAR])
         verdict = Verdict.UNSAFE
         for scale in (1.0, 0.0):
-            if (
-                _time_to_contact(robot, motion, room, scene, plans[TRIED], v, omega, robot.period, scale, stop.gap)
-                < math.inf
-            ):
+            stop.gap, stop.time, stop.scale, stop.until = stops[KEPT].gap, robot.period, scale, 0.0
+            if _time_to_contact(robot, motion, around, plan, v, omega, stop, False) < math.inf:
                 continue
-            verdict = Verdict.UNSEEN
-            if not _outruns_view(robot, motion, views, plans[TRIED], v, omega, scale):
+            if _outruns_view(robot, motion, views, plan, v, omega, scale):
+                verdict = Verdict.UNSEEN
+            elif _escapes(robot, motion, around, plan, v, omega, stop):
                 for k in range(len(stages) - 1):
-                    plans[KEPT, k, LINEAR], plans[KEPT, k, ANGULAR] = plans[TRIED, k, LINEAR], plans[TRIED, k, ANGULAR]
-                stop.time, stop.scale = robot.period, scale
+                    plans[KEPT, k, LINEAR], plans[KEPT, k, ANGULAR] = plan[k, LINEAR], plan[k, ANGULAR]
+                stops[KEPT] = stop
                 return v, omega, Verdict.PASSED.value
-    v, omega = _brake(robot, motion, room, scene, stop, plans[KEPT], True)
+    v, omega = _brake(robot, motion, around, stops, plans[KEPT], True)
     return v, omega, verdict.value
 
 
-@entry(ROBOT, MOTION, ROOM, ITEM, STOP, float64[:, :, ::1], boolean, each_tick=True)
+@entry(ROBOT, MOTION, ROOM, ITEM, MOVER, STOP, float64[:, :, ::1], boolean, each_tick=True)
 def _brake_entry(
     robots: np.ndarray,
     motions: np.ndarray,
     rooms: np.ndarray,
     scene: np.ndarray,
+    movers: np.ndarray,
     stops: np.ndarray,
     plans: np.ndarray,
     measured: bool,
 ) -> tuple[float, float]:
-    return _brake(robots[0], motions[0], rooms[0], scene, stops[0], plans[KEPT], measured)
+    stops[KEPT].until = 0.0
+    return _brake(robots[0], motions[0], Around(rooms[0], scene, movers), stops, plans[KEPT], measured)
+
+
+@inlined
+def _escapes(
+    robot: Record, motion: Record, around: Around, plan: np.ndarray, v: float, omega: float, stop: Record
+) -> bool:
+    """Whether the robot can be at rest before a mover reaches it. It may drive on to get out of its way first."""
+    while len(around.movers) and _time_to_contact(robot, motion, around, plan, v, omega, stop, True) < math.inf:
+        stop.until += robot.horizon / ESCAPES
+        if stop.scale == 0.0 or stop.until >= 0.999 * robot.horizon:
+            return False
+    return True
 
 
 @inlined
 def _update_gap(robot: Record, motion: Record, room: Record, stop: Record) -> None:
     """Half the safety margin. Only a robot that is found nearer at rest gets less, so it cannot creep into contact."""
-    if room.clearance < stop.gap and motion.is_at_rest:
+    if room.overall < stop.gap and motion.is_at_rest:
         stop.gap = 0.0
-    stop.gap = max(min(max(stop.gap, 0.8 * room.clearance), 0.5 * robot.safety_margin), LEAST_GAP)
+    stop.gap = max(min(max(stop.gap, 0.8 * room.overall), 0.5 * robot.safety_margin), LEAST_GAP)
 
 
 @inlined
@@ -133,29 +160,35 @@ def _is_usable(stages: np.ndarray, solve: Record) -> bool:
 
 @kernel
 def _brake(
-    robot: Record, motion: Record, room: Record, scene: np.ndarray, stop: Record, plan: np.ndarray, measured: bool
+    robot: Record, motion: Record, around: Around, stops: np.ndarray, plan: np.ndarray, measured: bool
 ) -> tuple[float, float]:
-    """Go on with the kept stop. If something has got in its way since, take the arc where that does better."""
-    last_v, last_omega = motion.command[LINEAR], motion.command[ANGULAR]
-    v, omega, stop.time, stop.scale = _slow_down(robot, plan, last_v, last_omega, stop.time, stop.scale)
-    if measured and stop.scale > 0.0:
-        kept = _time_to_contact(robot, motion, room, scene, plan, v, omega, stop.time, stop.scale, LEAST_GAP)
-        arc_v, arc_omega = within_limits(robot, last_v, last_omega, 0.0, 0.0)
-        if kept < math.inf and kept < _time_to_contact(
-            robot, motion, room, scene, plan, arc_v, arc_omega, 0.0, 0.0, LEAST_GAP
-        ):
-            v, omega, stop.scale = arc_v, arc_omega, 0.0
+    """Go on with the kept stop. If something has got in its way since, slow down at once, or take the arc."""
+    last_v, last_omega, kept, tried = motion.command[LINEAR], motion.command[ANGULAR], stops[KEPT], stops[TRIED]
+    time, scale, until, latest, v, omega = kept.time, kept.scale, kept.until, -1.0, 0.0, 0.0
+    for tried_scale, tried_until in ((scale, 0.0), (scale, until), (0.0, 0.0)):
+        to_v, to_omega, tried.time, tried.scale = _slow_down(
+            robot, plan, last_v, last_omega, time, tried_scale, tried_until
+        )
+        tried.gap, tried.until = LEAST_GAP, tried_until
+        contact = _time_to_contact(robot, motion, around, plan, to_v, to_omega, tried, True) if measured else math.inf
+        if contact > latest and (tried_until == 0.0 or contact == math.inf):
+            v, omega, latest = to_v, to_omega, contact
+            kept.time, kept.scale, kept.until = tried.time, tried.scale, tried_until
+        if latest == math.inf or scale == 0.0:
+            break
     return v, omega
 
 
 @kernel
 def _slow_down(
-    robot: Record, plan: np.ndarray, v: float, omega: float, time: float, scale: float
+    robot: Record, plan: np.ndarray, v: float, omega: float, time: float, scale: float, until: float
 ) -> tuple[float, float, float, float]:
     """The next command of a stop: the plan's, played ever more slowly. Also the new time and scale."""
     k = 1 + int((time - robot.period) / robot.model_dt + 1e-6)
     to_v = to_omega = 0.0
-    if scale > 0.0 and k < len(plan):
+    if time < until and k < len(plan):
+        to_v, to_omega = plan[k, LINEAR], plan[k, ANGULAR]
+    elif scale > 0.0 and k < len(plan):
         lowest, highest = speed_range(robot, v, robot.period)
         less_v, less_omega = v - clip(0.0, lowest, highest), min(robot.turning * robot.period, abs(omega))
         turn_takes_longer = abs(omega) * abs(less_v) > abs(v) * less_omega or v == 0.0
@@ -173,28 +206,28 @@ def _slow_down(
 def _time_to_contact(
     robot: Record,
     motion: Record,
-    room: Record,
-    scene: np.ndarray,
+    around: Around,
     plan: np.ndarray,
     v: float,
     omega: float,
-    time: float,
-    scale: float,
-    gap: float,
+    stop: Record,
+    movers_go_on: bool,
 ) -> float:
-    """When a command and the stop after it come nearer than `gap` to an obstacle; infinite if they do not.
+    """When a command and the stop after it come nearer than its gap to an obstacle; infinite if they do not.
 
+    Movers either go on, or halt where they are now.
     Each measurement of the clearance shows how far it is safe to go on, so between them half the gap remains.
     What is in doubt about the drive makes the stop longer, by `overrun` and `overturn`, and wider, by `spread`.
     """
-    if not robot.collision_check or not len(scene):
+    if not robot.collision_check or not len(around.scene) + len(around.movers):
         return math.inf
     fastest_mover = 0.0
-    for g in range(groups(scene)):
-        if scene[g].vx != 0.0 or scene[g].vy != 0.0:
-            fastest_mover = max(fastest_mover, norm(scene[g].vx, scene[g].vy))
+    for mover in around.movers:
+        fastest_mover = max(fastest_mover, norm(mover.vx, mover.vy) * movers_go_on)
     x, y, yaw = motion.start[X], motion.start[Y], motion.start[YAW]
-    t, free = 0.0, room.clearance - 0.5 * gap
+    time, scale, gap = stop.time, stop.scale, stop.gap
+    now, pace = (motion.clock + motion.lead, 1.0) if movers_go_on else (motion.clock, 0.0)
+    t, free = 0.0, mover_clearance(robot, around.movers, x, y, yaw, around.room.clearance, now) - 0.5 * gap
     overrun, overturn, spread = motion.overrun[LINEAR], motion.overrun[ANGULAR], 0.0
     is_over = False
     while not is_over:
@@ -211,16 +244,21 @@ def _time_to_contact(
             x, y, yaw = along_arc(x, y, yaw, speed * step, turning * step)
             t, left, free = t + step, left - step, free - closing * step
             if left > 0.0:
-                free = clearance(robot, scene, x, y, yaw, gap + spread + FAR, motion.lead + t) - 0.5 * gap - spread
+                free = _clearance(robot, around, x, y, yaw, gap + spread + FAR, now + pace * t) - 0.5 * gap - spread
                 if not free >= 0.5 * gap:
                     return t
-        v, omega, time, scale = _slow_down(robot, plan, v, omega, time, scale)
+        v, omega, time, scale = _slow_down(robot, plan, v, omega, time, scale, stop.until)
     is_clear = (
         t == 0.0
         or free >= 0.5 * gap
-        or clearance(robot, scene, x, y, yaw, gap + spread, motion.lead + t) >= gap + spread
+        or _clearance(robot, around, x, y, yaw, gap + spread, now + pace * t) >= gap + spread
     )
     return math.inf if is_clear else t
+
+
+@inlined
+def _clearance(robot: Record, around: Around, x: float, y: float, yaw: float, enough: float, time: float) -> float:
+    return mover_clearance(robot, around.movers, x, y, yaw, clearance(robot, around.scene, x, y, yaw, enough), time)
 
 
 @kernel
@@ -237,7 +275,7 @@ def _outruns_view(
         x, y, yaw = along_arc(x, y, yaw, v * robot.period, omega * robot.period)
         untested += abs(v) * robot.period
         before = v
-        v, omega, time, scale = _slow_down(robot, plan, v, omega, time, scale)
+        v, omega, time, scale = _slow_down(robot, plan, v, omega, time, scale, 0.0)
         if untested >= STRIDE or abs(v) <= creep:
             if enters_unseen(robot, views, motion.pose, x, y, yaw, before, 0.0):
                 return True

@@ -29,6 +29,7 @@ from agv_fbde_mpc.solver.workspace import SOLVE, new_matrix, new_solve, new_stag
 from agv_fbde_mpc.vehicle.command import ANGULAR, LINEAR
 from agv_fbde_mpc.vehicle.motion import MOTION
 from agv_fbde_mpc.vehicle.robot import ROBOT, UNLIMITED, speed_range
+from agv_fbde_mpc.world.movers import MOVER
 from agv_fbde_mpc.world.room import ROOM
 from agv_fbde_mpc.world.scene import ITEM
 from agv_fbde_mpc.world.surroundings import Surroundings
@@ -58,26 +59,39 @@ class Mpc:
         self.matrix = new_matrix(self.stages, settings)
         self._age = math.inf  # of the warm start's first stage, in seconds
 
-    def plan(self, robot: np.ndarray, motion: np.ndarray, world: Surroundings, targets: np.ndarray) -> None:
-        self._age = _plan(
-            robot, motion, world.room, world.scene, targets, self.stages, self.solve, self.matrix, self._age
-        )
+    def plan(
+        self,
+        robot: np.ndarray,
+        motion: np.ndarray,
+        world: Surroundings,
+        targets: np.ndarray,
+        aside: float = 0.0,
+        until: float = 0.0,
+    ) -> None:
+        """With an `until`, it starts from a guess that keeps `aside` to the left of the targets for so many seconds."""
+        setting = robot, motion, world.room, world.scene, world.movers
+        self._age = _plan(*setting, targets, self.stages, self.solve, self.matrix, self._age, aside, until)
 
     def drop_warm_start(self) -> None:
         self._age = math.inf
 
 
-@entry(ROBOT, MOTION, ROOM, ITEM, TARGET, STAGE, SOLVE, float64[:, ::1], float64, each_tick=True)
+@entry(
+    ROBOT, MOTION, ROOM, ITEM, MOVER, TARGET, STAGE, SOLVE, float64[:, ::1], float64, float64, float64, each_tick=True
+)
 def _plan(
     robots: np.ndarray,
     motions: np.ndarray,
     rooms: np.ndarray,
     scene: np.ndarray,
+    movers: np.ndarray,
     targets: np.ndarray,
     stages: np.ndarray,
     solves: np.ndarray,
     matrix: np.ndarray,
     age: float,
+    aside: float,
+    until: float,
 ) -> float:
     robot, motion, solve = robots[0], motions[0], solves[0]
     _pose_problem(robot, motion, rooms[0], targets, stages)
@@ -91,28 +105,32 @@ def _plan(
     # runs through, or in a corner where the guess has fallen behind the targets.
     # A shifted plan's new last step may well end inside one, which is no reason to give up its side.
     too_deep = -max(0.5 * robot.inner_radius, 0.0, abs(motion.command[LINEAR]) * robot.model_dt) - SAME_PLACE
-    if (
+    if until:
+        age, warm = 0.0, False
+        _start_cold(robot, stages, True, 0.0, aside, until)
+        _pick(robot, motion, scene, movers, stages)
+    elif (
         not warm
-        or _pick(robot, motion, scene, stages) < too_deep
+        or _pick(robot, motion, scene, movers, stages) < too_deep
         or (len(scene) and _is_held_back(robot, targets, stages))
     ):
         age, warm = 0.0, False
-        _guess(robot, motion, scene, stages, too_deep)
+        _guess(robot, motion, scene, movers, stages, too_deep)
 
     allowed, spent = solve.max_iterations, 0
     for remaining in range(ROUNDS - 1, -1, -1):
         solve.max_iterations = allowed - spent
         alm.optimise(Unicycle(robot), stages, solve, matrix)
         spent += solve.iterations
-        if not len(scene) or not remaining or spent >= allowed:
+        if not len(scene) + len(movers) or not remaining or spent >= allowed:
             break
         if warm and solve.status == SolverStatus.INFEASIBLE.value:
             age, warm = 0.0, False
-            _guess(robot, motion, scene, stages, 0.0)
+            _guess(robot, motion, scene, movers, stages, 0.0)
             continue
         if not _has_moved(robot, stages):
             break
-        if pick_obstacles(robot, motion, scene, stages) >= 0.8 * stages[1].margin - solve.violation - 1e-9:
+        if pick_obstacles(robot, motion, scene, movers, stages) >= 0.8 * stages[1].margin - solve.violation - 1e-9:
             break
     solve.max_iterations, solve.iterations = allowed, spent
     _lift_past_deadband(robot, motion, targets[0], stages[0].u)
@@ -133,6 +151,7 @@ def _pose_problem(robot: Record, motion: Record, room: Record, targets: np.ndarr
         stage, target = stages[k], targets[k]
         stage.target[X], stage.target[Y], stage.target[YAW] = target.x, target.y, target.yaw
         stage.target[TARGET_V], stage.target[TARGET_OMEGA], stage.leeway = target.v, target.omega, target.leeway
+        stage.is_weighed = target.is_weighed
         reverses = reverses or target.v < 0.0
         stage.max_acceleration = robot.reversing if reverses else UNLIMITED
         lowest, highest = speed_range(robot, motion.command[LINEAR], 0.9 * (stage.time + stage.dt))
@@ -165,21 +184,24 @@ def _shift(stages: np.ndarray) -> None:
 
 
 @kernel
-def _guess(robot: Record, motion: Record, scene: np.ndarray, stages: np.ndarray, too_deep: float) -> None:
+def _guess(
+    robot: Record, motion: Record, scene: np.ndarray, movers: np.ndarray, stages: np.ndarray, too_deep: float
+) -> None:
     for follows, swerve in GUESSES:
-        _start_cold(robot, stages, follows, swerve)
-        if _pick(robot, motion, scene, stages) >= too_deep or (not follows and robot.vx_min <= 0.0):
+        _start_cold(robot, stages, follows, swerve, 0.0, 0.0)
+        if _pick(robot, motion, scene, movers, stages) >= too_deep or (not follows and robot.vx_min <= 0.0):
             break
 
 
 @kernel
-def _start_cold(robot: Record, stages: np.ndarray, follows: bool, swerve: float) -> None:
+def _start_cold(robot: Record, stages: np.ndarray, follows: bool, swerve: float, aside: float, until: float) -> None:
     """Guess the controls of a simple tracking law, or of braking."""
     v, omega = stages[0].x[LAST_V], stages[0].x[LAST_OMEGA]
     for k in range(len(stages)):
         stage, target = stages[k], stages[k].target
         cos, sin = cos_sin(stage.x[YAW])
         ahead, left = in_body_frame(target[X] - stage.x[X], target[Y] - stage.x[Y], cos, sin)
+        left += aside * (stage.time <= until)
         gain = min(GUESS_GAIN, 0.5 / stage.dt)
         to_v = follows * (target[TARGET_V] + gain * ahead)
         to_omega = swerve + follows * (
@@ -199,13 +221,13 @@ def _start_cold(robot: Record, stages: np.ndarray, follows: bool, swerve: float)
 
 
 @kernel
-def _pick(robot: Record, motion: Record, scene: np.ndarray, stages: np.ndarray) -> float:
+def _pick(robot: Record, motion: Record, scene: np.ndarray, movers: np.ndarray, stages: np.ndarray) -> float:
     """Pick obstacles along the controls that the stages hold, and return the least gap."""
-    if not len(scene):
+    if not len(scene) + len(movers):
         drop_obstacles(stages)
         return math.inf
     run_dynamics(Unicycle(robot), stages)
-    return pick_obstacles(robot, motion, scene, stages)
+    return pick_obstacles(robot, motion, scene, movers, stages)
 
 
 @inlined

@@ -17,14 +17,16 @@ from agv_fbde_mpc.vehicle.body import (
     point_gap,
     segment_gap,
 )
+from agv_fbde_mpc.world.movers import place_at
 from agv_fbde_mpc.world.scene import groups
 
 REACH = 0.15  # metres beyond the margins within which an obstacle is handed over
+LENIENCY = 0.005  # metres
 RUN = 8  # neighbours in a scan lie close together, so this many are accepted or dismissed at once
 
 
 @kernel
-def pick_obstacles(robot: Record, motion: Record, scene: np.ndarray, stages: np.ndarray) -> float:
+def pick_obstacles(robot: Record, motion: Record, scene: np.ndarray, movers: np.ndarray, stages: np.ndarray) -> float:
     """Choose for the poses that the stages hold, and return the least gap. No control can change stage 0.
 
     Until `_hand_over` packs them, a stage's `gap` and `circle` hold each sector's nearest, in the body's frame.
@@ -33,15 +35,17 @@ def pick_obstacles(robot: Record, motion: Record, scene: np.ndarray, stages: np.
     least = math.inf
     for g in range(groups(scene)):
         group = scene[g]
-        first = _next_near(robot, motion, stages, 1, group, group.x, group.y, group.radius, stride)
+        first = _next_near(robot, motion, stages, 1, group.x, group.y, group.radius, stride)
         for start in range(group.first, group.end if first < len(stages) else 0, RUN):
             run = scene[start : min(start + RUN, group.end)]
             x, y, radius = _enclose(run)
-            k = _next_near(robot, motion, stages, first, group, x, y, radius, stride)
+            k = _next_near(robot, motion, stages, first, x, y, radius, stride)
             while k < len(stages):
-                least = min(least, _offer_run(robot, stages[k], run, *_viewpoint(motion, stages[k], group)))
-                k = _next_near(robot, motion, stages, k + 1, group, x, y, radius, stride)
+                least = min(least, _offer_run(robot, stages[k], run, *_viewpoint(motion, stages[k])))
+                k = _next_near(robot, motion, stages, k + 1, x, y, radius, stride)
     for k in range(1, len(stages)):
+        for mover in movers:
+            least = min(least, _offer_mover(robot, motion, stages[k], mover))
         _hand_over(robot, stages[k])
         _set_corridor(robot, stages[k])
     return least
@@ -82,10 +86,8 @@ def _begin(robot: Record, stages: np.ndarray) -> float:
 
 
 @inlined
-def _viewpoint(motion: Record, stage: Record, group: Record) -> tuple[float, float]:
-    """The stage's position in the scene. In place of moving a group forwards, the robot is moved back."""
-    t = motion.lead + stage.time
-    return motion.start[X] + stage.x[X] - t * group.vx, motion.start[Y] + stage.x[Y] - t * group.vy
+def _viewpoint(motion: Record, stage: Record) -> tuple[float, float]:
+    return motion.start[X] + stage.x[X], motion.start[Y] + stage.x[Y]
 
 
 @inlined
@@ -94,17 +96,15 @@ def _next_near(
     motion: Record,
     stages: np.ndarray,
     k: int,
-    group: Record,
     x: float,
     y: float,
     r: float,
     stride: float,
 ) -> int:
     """The first stage from k on that may reach a circle. One that is far away lets several stages be skipped."""
-    stride += (abs(group.vx) + abs(group.vy)) * robot.model_dt
     while k < len(stages):
         stage = stages[k]
-        from_x, from_y = _viewpoint(motion, stage, group)
+        from_x, from_y = _viewpoint(motion, stage)
         ahead, left = in_body_frame(x - from_x, y - from_y, stage.heading[COS], stage.heading[SIN])
         if may_be_within(robot, ahead, left, _reach(robot, stage) + r):
             break
@@ -136,6 +136,26 @@ def _offer_run(robot: Record, stage: Record, run: np.ndarray, from_x: float, fro
             dx, dy = in_body_frame(item.dx, item.dy, cos, sin)
             least = min(least, _offer_wall(robot, stage, x, y, dx, dy, item.radius))
     return least
+
+
+@inlined
+def _offer_mover(robot: Record, motion: Record, stage: Record, mover: Record) -> float:
+    """Where no plan keeps the margin and the target is the best there is, the mover shrinks until that one does."""
+    cos, sin, radius = stage.heading[COS], stage.heading[SIN], mover.radius
+    x, y = place_at(mover, motion.clock + motion.lead + stage.time)
+    x, y = x - motion.start[X], y - motion.start[Y]
+    ahead, left = in_body_frame(x - stage.x[X], y - stage.x[Y], cos, sin)
+    if not may_be_within(robot, ahead, left, _reach(robot, stage) + radius + abs(mover.dx) + abs(mover.dy)):
+        return math.inf
+    if stage.is_weighed:
+        aim_cos, aim_sin = cos_sin(stage.target[YAW])
+        from_aim = in_body_frame(x - stage.target[X], y - stage.target[Y], aim_cos, aim_sin)
+        along = in_body_frame(mover.dx, mover.dy, aim_cos, aim_sin)
+        radius = min(radius, segment_gap(robot, *from_aim, *along) - stage.margin - LENIENCY)
+    if mover.dx == 0.0 and mover.dy == 0.0:
+        return _offer(robot, stage, ahead, left, radius)
+    dx, dy = in_body_frame(mover.dx, mover.dy, cos, sin)
+    return _offer_wall(robot, stage, ahead, left, dx, dy, radius)
 
 
 @inlined

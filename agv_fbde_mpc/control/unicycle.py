@@ -42,6 +42,7 @@ STAGE = stage_layout(
     ("max_acceleration",),  # caps both limits on v̇, for reversing
     ("margin",),
     ("leeway",),  # how far from the target the corridor may lead
+    ("is_weighed", bool),  # the target is as far from the movers as can be
     ("left", 2),  # the direction across the corridor
     ("corridor", 2),  # its right and left edges
     ("circles", int),

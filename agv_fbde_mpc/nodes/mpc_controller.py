@@ -189,6 +189,9 @@ def _rehearse(spare: Controller) -> None:
     spare.set_scan([3, 3, 0], -1, 1, 0.1, 10, pose=(0, 0, 0.1))
     spare.set_obstacles([[1, 0, 0.1]])
     spare.step(0.0, (0, 0, 0), (0, 0))
+    spare.set_obstacles([[1, -1, 0.1, 0, 1]])
+    spare.step(0.05, (0, 0, 0), (0, 0))
+    spare.tracks()
     spare.brake(0.1, "")
 
 

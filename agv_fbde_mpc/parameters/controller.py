@@ -83,6 +83,11 @@ class Parameters(NodeParameters):
     min_obstacle_height: float = declare(0.1, "A cloud's lower points are the floor.", "m", (-10, 1.5))
     max_obstacle_height: float = declare(2.0, "The robot passes under a cloud's higher points.", "m", (0.11, 100))
     creep_speed: float = declare(0.15, "Top speed on ground that no scan has shown to be free.", "m/s", (0.001, 20))
+    track_movers: bool = declare(True, "Follow and predict what moves in scans and clouds.")
+    person_radius: float = declare(0.3, "Least radius of a tracked mover: a lidar may see only legs.", "m", (0, 2))
+    keep_to: str = declare(
+        "right", "The side to which it makes way, other things being equal.", choices=("right", "left")
+    )
     collision_check: bool = declare(True, "Pass a command only if a stop without contact can follow it.")
 
     # Following the path

@@ -28,6 +28,7 @@ ROW = layout(
     ("mark", int),  # the number of the lane's row that this one is, or stands in for
     ("to_go",),  # metres of route
     ("promised",),  # the clearance that a detour was planned with
+    ("off_lane",),  # metres, on a detour
     # From `shape_course`:
     ("last", bool),  # of its leg
     ("along",),  # metres into the leg, or radians on the spot
@@ -38,7 +39,6 @@ ROW = layout(
     # From each tick's look ahead:
     ("clearance",),
     ("rate",),  # slow enough for what lies ahead
-    ("eta",),
 )
 
 

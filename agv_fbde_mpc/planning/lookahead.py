@@ -84,26 +84,26 @@ def find_unseen(robot: Record, motion: Record, views: np.ndarray, rows: np.ndarr
     return math.inf
 
 
+@inlined
+def open_rate(robot: Record, motion: Record, row: Record, is_measured: bool) -> float:
+    """As the bend and the clearance at a row allow."""
+    rate, spare = top_rate(robot, row, motion.gain_doubt[ANGULAR]), robot.comfort_margin - robot.safety_margin
+    if spare <= 0.0 or not is_measured:
+        return rate
+    share = TIGHT_SHARE + (1 - TIGHT_SHARE) * clip((row.clearance - robot.safety_margin) / spare, 0.0, 1.0)
+    return min(rate, max(share * (rate if is_pivot(row) else robot.cruise_speed), robot.vx_min))
+
+
 @kernel
 def plan_rates(robot: Record, motion: Record, rows: np.ndarray, blocked: int, unseen: float) -> None:
-    """Slow down in time for bends, tight places and unseen ground, and estimate when each row is reached."""
-    speeding_up, slowing = accelerations(robot, rows[0])
-    spare = robot.comfort_margin - robot.safety_margin
+    """Slow down in time for bends, tight places and unseen ground."""
+    slowing = accelerations(robot, rows[0])[1]
     for i in range(len(rows) - 1, -1, -1):
         row = rows[i]
-        row.rate = top_rate(robot, row, motion.gain_doubt[ANGULAR])
-        if spare > 0.0 and i < blocked:
-            share = TIGHT_SHARE + (1 - TIGHT_SHARE) * clip((row.clearance - robot.safety_margin) / spare, 0.0, 1.0)
-            row.rate = min(row.rate, max(share * (row.rate if is_pivot(row) else robot.cruise_speed), robot.vx_min))
+        row.rate = open_rate(robot, motion, row, i < blocked)
         if row.along >= unseen:
             lever = robot.swing + 1e-9 if is_pivot(row) else max(abs(row.curvature) * robot.swing, 1.0)
             row.rate = min(row.rate, max(robot.creep_speed / lever, robot.vx_min))
         if i < len(rows) - 1:
             after = rows[i + 1]
             row.rate = min(row.rate, math.sqrt(after.rate**2 + 1.6 * slowing * (after.along - row.along)))
-
-    rate, rows[0].eta = max(present_rate(motion, rows[0]), 0.0), 0.0
-    for i in range(1, len(rows)):
-        step, before = rows[i].along - rows[i - 1].along, rate
-        rate = min(rows[i].rate, math.sqrt(rate**2 + 2 * SHARE * speeding_up * step))
-        rows[i].eta = rows[i - 1].eta + 2 * step / (before + rate + 1e-9)

@@ -65,13 +65,17 @@ class Navigator:
     def is_under_way(self) -> bool:
         return not self._follower.arrived if self._follower else self._trajectory is not None
 
+    @property
+    def is_timed(self) -> bool:
+        return self._follower is None
+
     def parameters_changed(self, lost_reverse: bool) -> None:
         self._check_zones = True
         if self._follower:
             self._follower.parameters_changed(lost_reverse)
 
-    def lead(self, targets: np.ndarray) -> Stop | None:
-        """Fill in the targets, or say why to stop."""
+    def lead(self, targets: np.ndarray, has_left: bool) -> Stop | None:
+        """Fill in the targets, or say why to stop. The robot `has_left` the course if it is making way."""
         if not self._follower and not self._trajectory:
             return _IDLE
         if self._check_zones:
@@ -90,7 +94,7 @@ class Navigator:
             rest = self._trajectory.rest(motion["start"][:2], motion["t"] + motion["lead"])
             route = Route(rest, float(self._robot[0]["path_smoothing"]))
             self._follower = RouteFollower(route, self._robot, self._motion, self._surroundings, self.deviation)
-        stop = self._follower.lead(targets)
+        stop = self._follower.lead(targets, has_left)
         if stop and stop[0] is not Status.TRACKING:
             if stop[0] is Status.BRAKING:  # it is off the path, and has further to go than before
                 self._watchdog.reset()
@@ -98,6 +102,10 @@ class Navigator:
         to_go = self.deviation["distance_to_goal"].item()
         self.is_overdue = self._watchdog.is_overdue(self._robot, self._motion["elapsed"].item(), to_go)
         return NO_PROGRESS if stop and self.is_overdue else stop
+
+    def lay_road(self, road: np.ndarray) -> bool:
+        """After `lead`. False where there is no course to leave: on a trajectory, at the goal, in a keep-out zone."""
+        return bool(self._follower and not self._check_zones and self._follower.lay_road(road))
 
     def _is_repeat(self, route: Route, is_soon: bool) -> bool:
         """Whether a path asks for what the robot is doing anyway."""

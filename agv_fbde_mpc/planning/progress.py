@@ -12,6 +12,8 @@ PROGRESS = layout(
     ("along",),
     ("rate",),  # that the reference last began with
     ("blocked", int),  # the first row that cannot be passed
+    ("measured", int),  # the first whose clearance is not known
+    ("stop",),  # along
     ("unseen",),  # from where it must creep
     ("halted", bool),
     ("turning",),  # the yaw rate, averaged so that shivering counts for nothing

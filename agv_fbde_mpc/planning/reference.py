@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numba import boolean
 
 from agv_fbde_mpc.geometry.plane import clip, cos_sin, norm, wrap
 from agv_fbde_mpc.geometry.pose import YAW, X, Y
@@ -21,7 +22,6 @@ from agv_fbde_mpc.planning.lookahead import (
 )
 from agv_fbde_mpc.planning.progress import DEVIATION, PROGRESS, locate
 from agv_fbde_mpc.planning.targets import TARGET
-from agv_fbde_mpc.planning.traffic import is_being_crossed, watch_movers
 from agv_fbde_mpc.vehicle.command import ANGULAR, LINEAR
 from agv_fbde_mpc.vehicle.motion import MOTION
 from agv_fbde_mpc.vehicle.robot import ROBOT, speed_range
@@ -36,7 +36,6 @@ class Outlook(NamedTuple):
     finished: bool = False
     lost: bool = False  # too far from the course to steer back to it
     halted: bool = False  # it must not go on
-    giving_way: bool = False  # and that is why
     obstructed: bool = False  # it is time for a detour
     narrowed: bool = False  # a new detour may be better
     stuck: bool = False
@@ -53,7 +52,7 @@ STUCK_TIME = 1.0
 LOST_DISTANCE, LOST_ANGLE = 1.2, 1.3
 
 
-@entry(ROBOT, MOTION, ROOM, DEVIATION, PROGRESS, ROW, ITEM, VIEW, TARGET, each_tick=True)
+@entry(ROBOT, MOTION, ROOM, DEVIATION, PROGRESS, ROW, ITEM, VIEW, TARGET, boolean, each_tick=True)
 def follow(
     robots: np.ndarray,
     motions: np.ndarray,
@@ -64,14 +63,18 @@ def follow(
     scene: np.ndarray,
     views: np.ndarray,
     targets: np.ndarray,
+    has_left: bool,
 ) -> tuple[bool, ...]:
-    """Returns an Outlook's fields: Numba takes microseconds to hand Python a named tuple."""
+    """Returns an Outlook's fields: Numba takes microseconds to hand Python a named tuple.
+
+    A robot that `has_left` the course to make way is neither lost nor stuck.
+    """
     robot, motion, room, deviation, progress = robots[0], motions[0], rooms[0], deviations[0], progresses[0]
     if not locate(robot, motion, progress, course):
         return FINISHED[:]
     first, row = progress.index, course[progress.index]
     _measure_deviation(motion, row, deviation)
-    if not is_pivot(row) and (
+    if not (is_pivot(row) or has_left) and (
         deviation.tracking_error > LOST_DISTANCE or abs(wrap(motion.start[YAW] - row.yaw)) > LOST_ANGLE
     ):
         return LOST[:]
@@ -86,14 +89,9 @@ def follow(
     blocked = find_obstruction(robot, room, scene, course[first:seen])
     progress.unseen = find_unseen(robot, motion, views, leg[: blocked + 1], progress.unseen)
     plan_rates(robot, motion, leg, blocked, progress.unseen)
-    give_way, meeting = watch_movers(robot, motion, room.margin, scene, leg)
 
     obstructed = False
-    if meeting < min(blocked, len(leg)):
-        blocked, obstructed = meeting, True
-    elif first + blocked < seen and is_being_crossed(robot, scene, course[first + blocked]):
-        give_way = min(give_way, blocked)
-    elif first + blocked < seen:
+    if first + blocked < seen:
         distance = 0.0 if is_pivot(row) else leg[min(blocked, len(leg) - 1)].along - progress.along
         obstructed = distance < DETOUR_LEAD + motion.command[LINEAR] ** 2 / (2 * robot.braking)
     progress.blocked = min(first + blocked, seen - 1)
@@ -102,19 +100,18 @@ def follow(
         progress.blocked = first + narrow
 
     stop = leg[-1].along if leg[-1].last else math.inf
-    obstacle = min(blocked, give_way)
-    if obstacle < len(leg):
-        stop = -math.inf if is_pivot(row) else leg[obstacle].along - robot.comfort_margin - 0.05
-    progress.halted = obstacle < len(leg) and stop - progress.along < (WORTH_STARTING if progress.halted else 0.02)
-    if progress.halted:
+    if blocked < len(leg):
+        stop = -math.inf if is_pivot(row) else leg[blocked].along - robot.comfort_margin - 0.05
+    progress.halted = blocked < len(leg) and stop - progress.along < (WORTH_STARTING if progress.halted else 0.02)
+    progress.stop, progress.measured = progress.along if progress.halted else stop, first + blocked
+    if progress.halted or has_left:
         progress.still = 0.0
-    else:
+    if not progress.halted:
         _set_targets(robot, motion, leg, progress, stop, targets)
     return Outlook(
         finished=False,
         lost=False,
         halted=progress.halted,
-        giving_way=progress.halted and give_way <= blocked,
         obstructed=obstructed,
         narrowed=narrow < len(leg),
         stuck=not progress.halted and _is_stuck(robot, motion, progress, targets),
@@ -192,5 +189,5 @@ def _set_targets(
         target.lowest, target.highest = min(max(lowest, robot.vx_min), max(target.v, min(lowest, 0.0))), highest
         target.least[LINEAR] = target.least[ANGULAR] = 0.0
         target.least[ANGULAR if pivot else LINEAR] = sign * least * (allowed > 0.0)
-        target.is_checked = True
+        target.is_checked, target.is_weighed = True, False
         target.leeway = 0.0 if pivot else clip(LEEWAY * (stop - along - 0.2), 0.0, robot.max_detour)

@@ -15,8 +15,8 @@ from agv_fbde_mpc.planning.lookahead import PASSABLE, sight
 from agv_fbde_mpc.planning.parking import Rest, bent_towards, find_spot, has_stopped
 from agv_fbde_mpc.planning.progress import PROGRESS
 from agv_fbde_mpc.planning.reference import FINISHED, NOTHING_NEW, Outlook
+from agv_fbde_mpc.planning.road import lay_road
 from agv_fbde_mpc.planning.route import Route
-from agv_fbde_mpc.planning.traffic import swept_capsules
 from agv_fbde_mpc.vehicle.command import LINEAR, Status
 from agv_fbde_mpc.world.surroundings import Surroundings
 
@@ -41,10 +41,12 @@ class RouteFollower:
         self._spot: np.ndarray | None = None  # where to park, if not at the goal itself
         self._next_look = 0.0  # for such a spot
         self._rest = Rest()
+        self._has_left = False  # the course, to make way
         self._last_turn = 0.0  # at the goal; after one that has overshot, the next stops short
 
-    def lead(self, targets: np.ndarray) -> Stop | None:
+    def lead(self, targets: np.ndarray, has_left: bool) -> Stop | None:
         """Fill in the targets, or say why to stop."""
+        self._has_left = has_left
         if self.arrived:
             return _ARRIVED
         if self._lane is None:
@@ -55,6 +57,11 @@ class RouteFollower:
         if not (outlook.obstructed or outlook.stuck):
             self._attempts.forget_obstruction()
         return None if outlook is NOTHING_NEW else self._respond(outlook, targets)
+
+    def lay_road(self, road: np.ndarray) -> bool:
+        if len(self._course):
+            lay_road(self._robot, self._motion, self._progress, self._course, self._surroundings.views, road)
+        return bool(len(self._course))
 
     def parameters_changed(self, lost_reverse: bool) -> None:
         self._attempts = Attempts()
@@ -75,6 +82,7 @@ class RouteFollower:
             world.scene,
             world.views,
             targets,
+            self._has_left,
         )
         return NOTHING_NEW if found == NOTHING_NEW else Outlook._make(found)
 
@@ -98,7 +106,7 @@ class RouteFollower:
             outlook = self._follow(targets)
         # A robot that cannot back out of a dead end finishes a long search before it drives on.
         if outlook.halted or (outlook.obstructed and self._attempts.is_undecided and self._robot[0]["vx_min"] >= 0):
-            return Status.BLOCKED, "giving way to a moving obstacle" if outlook.giving_way else self._why_blocked()
+            return Status.BLOCKED, self._why_blocked()
         if outlook.stuck:
             return Status.BLOCKED, "no room to follow the path"
         return _SETTLING if outlook.finished or outlook.lost else None
@@ -185,12 +193,8 @@ class RouteFollower:
         if not lane.complete and self._course[progress["index"]]["to_go"] - lane.rows[-1]["to_go"] < DETOUR_RANGE:
             self._extend()
         goal_yaw = math.nan if self.route.goal_yaw is None else self._aim()[YAW]
-        capsules, scene = self._surroundings.capsules, self._surroundings.scene
-        fixed = np.vstack(
-            [capsules[~capsules[:, 5:].any(axis=1)], swept_capsules(self._robot[0], scene, motion["start"][:2])]
-        )
         where = (lane.rows, lane.index(here), lane.index(blocked), goal_yaw if lane.complete else None)
-        return Detour(self._robot, motion, *where, fixed, self._surroundings, tactic)
+        return Detour(self._robot, motion, *where, self._surroundings, tactic)
 
     def _aim(self) -> np.ndarray:
         """The pose to park at, with a yaw if the goal has one."""

@@ -16,7 +16,8 @@ TARGET = layout(
     ("highest",),
     ("least", 2),  # the v or ω that it takes to move at all, with its sign; else 0
     ("leeway",),  # how far from the target the comfort margin may lead
-    ("is_checked", bool),  # against the obstacles
+    ("is_checked", bool),  # against the fixed obstacles
+    ("is_weighed", bool),  # against the movers: none keeps further from them
 )
 
 

@@ -93,6 +93,7 @@ def _set_targets(
         target.yaw = turns + row[YAW] + share * (after[YAW] - row[YAW])
         driven = row[DRIVEN] + share * (after[DRIVEN] - row[DRIVEN])
         target.is_checked, target.least[LINEAR], target.least[ANGULAR] = False, 0.0, 0.0
+        target.is_weighed = False
         target.leeway, target.highest = robot.max_detour, min(robot.vx_max, robot.top_speed)
         if k:
             before = targets[k - 1]

@@ -1,4 +1,4 @@
-"""A run as an animated GIF: the body, its scan, the movers and the predicted trajectory."""
+"""A run as an animated GIF: the body, its scan, what moves and its tracks, and the predicted trajectory."""
 
 import math
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -9,19 +9,21 @@ from agv_fbde_mpc.files.text_file import FileName
 from agv_fbde_mpc.sim import plots
 from agv_fbde_mpc.sim.simulator import Simulator
 from agv_fbde_mpc.sim.world import Body
+from agv_fbde_mpc.world.tracker import Track
 
 if TYPE_CHECKING:
     from agv_fbde_mpc.control.controller import Controller
 
 MAX_FRAMES = 400  # a longer run plays faster
 _FRAME_TIME = 0.08  # seconds on the screen
-_PREDICTION, _SCAN = "#12a150", "#b030e0"
+_PREDICTION, _SCAN, _TRACK = "#12a150", "#b030e0", "#1060d0"
 
 
 class _Frame(NamedTuple):
     tick: int
     prediction: np.ndarray
     scan: np.ndarray
+    tracks: list[Track]
 
 
 class Animation:
@@ -41,7 +43,8 @@ class Animation:
         for lidar in scenario.lidars.values():
             ranges = lidar.ranges(pose, scenario.world.obstacles_at(row.t), rng, row.t)
             scan = np.vstack([scan, lidar.points(pose, ranges)])
-        self._frames.append(_Frame(tick, controller.prediction()[:, :2].copy(), scan[:: len(scan) // 400 + 1].copy()))
+        scan = scan[:: len(scan) // 400 + 1].copy()
+        self._frames.append(_Frame(tick, controller.prediction()[:, :2].copy(), scan, controller.tracks()))
         if len(self._frames) > MAX_FRAMES:
             self._frames, self._stride = self._frames[::2], 2 * self._stride
 
@@ -82,9 +85,9 @@ class _Stage:
 
         self._scan = line("s", color=_SCAN, markersize=3, markeredgewidth=0, label="scan" if scenario.lidars else None)
         self._driven = line(color=plots.ROBOT, linewidth=1, label="driven")
-        self._movers = [
-            patch(color=plots.MOVER, label=None if i else "mover") for i in range(len(scenario.world.movers))
-        ]
+        label, count = "person" if scenario.world.people else "mover", len(scenario.world.bodies_at(0.0))
+        self._movers = [patch(color=plots.MOVER, label=None if i else label) for i in range(count)]
+        self._tracks = line(color=_TRACK, linewidth=1.2, label="track" if count and scenario.lidars else None)
         self._outline = patch(facecolor="#f3c1be", edgecolor=plots.ROBOT, linewidth=1.5)
         self._prediction = line(color=_PREDICTION, linewidth=2.5, label="predicted")
         self._axle = line(color=plots.ROBOT, markersize=7)
@@ -97,7 +100,7 @@ class _Stage:
         legend = axes.legend(
             loc="lower right",
             bbox_to_anchor=(1, 1),
-            ncol=5,
+            ncol=7,
             frameon=False,
             borderaxespad=0,
             fontsize=8,
@@ -113,14 +116,16 @@ class _Stage:
         row = self._trace[frame.tick]
         self._scan.set_data(*frame.scan.T)
         self._driven.set_data(*self._track[: frame.tick + 1].T)
-        for patch, mover in zip(self._movers, self._scenario.world.movers_at(row.t), strict=True):
+        for patch, mover in zip(self._movers, self._scenario.world.bodies_at(row.t), strict=True):
             patch.set_xy(Body(np.empty((0, 2)), mover[2]).outline(mover))
+        strokes = [stroke for track in frame.tracks for stroke in (track.drawing(), [[math.nan] * 2])]
+        self._tracks.set_data(*np.vstack([np.empty((0, 2)), *strokes]).T)
         self._outline.set_xy(self._body.outline(np.array([row.x, row.y, row.yaw])))
         self._prediction.set_data(*frame.prediction.T)
         self._axle.set(data=([row.x], [row.y]), marker=(3, 0, math.degrees(row.yaw) - 90))
         self._caption.set_text(f"{row.t:5.1f} s {row.v:5.2f} m/s  {row.status}")
         self._figure.canvas.restore_region(self._background)
-        moving = (self._scan, *self._movers, self._outline, self._driven, self._prediction, self._axle, self._caption)
-        for artist in moving:
+        robot = self._outline, self._driven, self._prediction, self._axle
+        for artist in (*self._movers, self._scan, self._tracks, *robot, self._caption):
             self._axes.draw_artist(artist)
         return np.array(self._figure.canvas.buffer_rgba())[:, :, :3]

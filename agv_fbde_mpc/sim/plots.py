@@ -97,6 +97,8 @@ def _draw_track(axes: Any, scenario: Scenario | None, trace: Trace) -> None:
         arrow = {"arrowstyle": "->", "color": MOVER}
         note = axes.annotate("", last[:2], first[:2], arrowprops=arrow, annotation_clip=False, in_layout=False)
         note.arrow_patch.set_clip_box(axes.bbox)  # a mover may go on far beyond the map
+    for i, walk in enumerate(scenario.world.people):
+        axes.plot(*walk[:, 1:].T, ":", color=MOVER, label=None if i else "person", scalex=False, scaley=False)
     if trace[-1].clearance < -scenario.run.contact_tolerance:
         axes.plot(x[-1], y[-1], "kx", markersize=12, label="contact")
 

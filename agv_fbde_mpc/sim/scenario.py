@@ -102,6 +102,8 @@ def build_scenario(
             raise ValueError("use_path_stamps is set, but the path has no times that increase from pose to pose")
     world = _parse(World, "world", sections.get("world", {}))
     lidars = _lidars(sections.get("lidar", []))
+    if world.people and not lidars:
+        raise ValueError("world: only a lidar sees people, so add a `lidar` section, or list them as movers")
     if lidars and controller.get("scan_timeout") is None:
         slowest = min(lidar.frequency for lidar in lidars.values())
         controller = controller | {"scan_timeout": max(parameters.scan_timeout, 2 / slowest)}

@@ -11,6 +11,7 @@ from agv_fbde_mpc.parameters import shapes
 from agv_fbde_mpc.parameters.controller import Parameters
 from agv_fbde_mpc.parameters.declaration import ParameterSet, declare
 from agv_fbde_mpc.sim.geometry import least_clearance
+from agv_fbde_mpc.sim.people import body_at, legs_at, parse_walks
 
 _NO_POLYGONS = np.empty((0, 2), dtype=np.int64)
 
@@ -53,6 +54,9 @@ class World(ParameterSet):
     walls: np.ndarray = declare("[]", "`[[x1, y1, x2, y2], ...]`.", "m", parse=shapes.parse_walls)
     polygons: tuple[np.ndarray, ...] = declare("[]", "`[[[x, y], ...], ...]`.", "m", parse=shapes.parse_polygons)
     movers: np.ndarray = declare((), "`[[x, y, r, vx, vy, t_start, t_stop], ...]`.", "m", parse=_parse_movers)
+    people: tuple[np.ndarray, ...] = declare((), "`[[[t, x, y], ...], ...]`.", "s, m", parse=parse_walks)
+    person_radius: float = declare(0.25, "Of the body of each of the `people`.", "m", (0.05, 2))
+    lidar_sees: str = declare("legs", "What a lidar sees of the `people`.", choices=("legs", "bodies"))
 
     def movers_at(self, t: float) -> np.ndarray:
         """Rows of x, y, r, vx, vy, as `Controller.set_obstacles` takes them."""
@@ -61,19 +65,28 @@ class World(ParameterSet):
         now[:, 3:] *= ((start <= t) & (t < stop))[:, None]
         return now
 
+    def bodies_at(self, t: float) -> np.ndarray:
+        """The movers and the people, as rows of x, y, r."""
+        return np.vstack([self.movers_at(t)[:, :3], *(body_at(walk, t, self.person_radius) for walk in self.people)])
+
     def is_still_after(self, t: float) -> bool:
-        return not self.movers[self.movers[:, 6] > t, 3:5].any()
+        return not self.movers[self.movers[:, 6] > t, 3:5].any() and all(walk[-1, 0] <= t for walk in self.people)
 
     def obstacles_at(self, t: float) -> np.ndarray:
-        """Everything as the rows of `geometry`."""
-        return np.vstack([self._fixed, _circle_rows(self.movers_at(t))]) if len(self.movers) else self._fixed
+        """All that a lidar can see, as the rows of `geometry`."""
+        if not (len(self.movers) or self.people):
+            return self._fixed
+        if self.lidar_sees == "bodies":
+            return np.vstack([self._fixed, _circle_rows(self.bodies_at(t))])
+        legs = (legs_at(walk, t, self.person_radius) for walk in self.people)
+        return np.vstack([self._fixed, _circle_rows(np.vstack([self.movers_at(t)[:, :3], *legs]))])
 
     def clearance(self, body: Body, poses: np.ndarray, times: np.ndarray) -> float:
         """The least gap to anything while the body passes the closely spaced `poses`; negative in contact."""
         least = least_clearance(poses, *body, self._fixed, self.polygon_ranges)
-        if len(self.movers):
+        if len(self.movers) or self.people:
             for k, t in enumerate(times):
-                movers = _circle_rows(self.movers_at(t))
+                movers = _circle_rows(self.bodies_at(t))
                 least = min(least, least_clearance(poses[k : k + 1], *body, movers, _NO_POLYGONS))
         return least
 

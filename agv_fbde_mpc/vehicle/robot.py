@@ -23,6 +23,7 @@ ROBOT = layout(
     ("horizon",),  # seconds
     ("heading_lead",),  # the share of a step's turn that the model takes before it moves
     ("collision_check", bool),
+    ("side",),  # 1 to keep right, and -1 to keep left
     ("top_speed",),  # either way, under the speed limit
     ("cruise_speed",),
     ("speeding_up",),  # the next four are accelerations, all positive
@@ -46,6 +47,7 @@ def new_robot(p: Parameters, speed_limit: float = math.inf) -> np.ndarray:
     robot["collision_check"] = p.collision_check
     robot["speeding_up"], robot["braking"] = p.ax_max or UNLIMITED, -p.ax_min or UNLIMITED
     robot["reversing"] = min(robot["speeding_up"], robot["braking"])
+    robot["side"] = 1.0 if p.keep_to == "right" else -1.0
     robot["turning"] = p.az_max or UNLIMITED
     robot["wheel_speed"], robot["half_track"] = p.wheel_speed_max or UNLIMITED, p.wheel_separation / 2
     robot["top_speed"] = min(speed_limit, robot["wheel_speed"])

@@ -6,12 +6,14 @@ from enum import IntEnum
 import numpy as np
 from numba import float64, int64
 
-from agv_fbde_mpc.geometry.plane import cos_sin
+from agv_fbde_mpc.geometry.plane import cos_sin, norm
 from agv_fbde_mpc.jit import Record, entry, inlined, layout
 from agv_fbde_mpc.parameters.shapes import MAX_COORDINATE
 from agv_fbde_mpc.vehicle.body import is_on_body
 from agv_fbde_mpc.vehicle.robot import ROBOT
 from agv_fbde_mpc.world.sweep import BEAM, SWEEP, locate, neighbour, on_robot
+from agv_fbde_mpc.world.track import TRACK
+from agv_fbde_mpc.world.tracker import is_under_way
 
 MAX_REMEMBERED = 20_000
 RESOLUTION = 0.015  # metres; one point is remembered in each square of this side
@@ -23,7 +25,7 @@ APART = 0.1  # metres in front of both its neighbours from which a return stands
 CONFIRM_TIME = 1.0  # seconds for a second return
 HIDDEN_MEMORY = 10.0  # times as long as points out of view; the far side of a dead end is worth keeping
 MEMORY_RANGE = 8.0  # metres, or twice the braking distance
-_SQUARES = 1 << 13
+_SQUARES = 1 << 12
 
 
 class Kind(IntEnum):
@@ -33,7 +35,16 @@ class Kind(IntEnum):
     UNCONFIRMED = 3  # one beam wide, and seen once. It may be dust, so it is no obstacle yet
 
 
-POINT = layout(("x",), ("y",), ("time",), ("kind", int))
+POINT = layout(
+    ("x",),
+    ("y",),
+    ("time",),
+    ("kind", np.int32),
+    ("track", np.int32),  # the id of the track that it was a return from, or 0
+    ("distance",),  # these three are notes of `_keep_old`
+    ("place",),
+    ("square", int),
+)
 
 
 class PointMemory:
@@ -54,16 +65,20 @@ class PointMemory:
         count = _note_hits(robot, sweep, beams, merged) if given is None else _note_given(robot, sweep, given, merged)
         self.points = merged[: _keep_old(robot, sweep, beams, self.points, lifetime, self._squares, merged, count)]
 
+    def drop_trails(self, tracks: np.ndarray) -> None:
+        if len(tracks):
+            self.points = self.points[: _drop_trails(self.points, tracks)]
+
 
 @inlined
 def _note(robot: Record, sweep: Record, x: float, y: float, kind: Kind, point: Record) -> bool:
     """False for a return from the robot itself."""
-    point.x, point.y, point.time, point.kind = x, y, sweep.time, kind.value
+    point.x, point.y, point.time, point.kind, point.track = x, y, sweep.time, kind.value, 0
     ahead, left = on_robot(sweep, x, y)
     return abs(x) + abs(y) < 2 * MAX_COORDINATE and not is_on_body(robot, ahead, left)
 
 
-@entry(ROBOT, SWEEP, BEAM, POINT)
+@entry(ROBOT, SWEEP, BEAM, POINT, each_tick=True)
 def _note_hits(robots: np.ndarray, sweeps: np.ndarray, beams: np.ndarray, points: np.ndarray) -> int:
     sweep, n, count = sweeps[0], len(beams), 0
     cos, sin = sweep.cos, sweep.sin
@@ -80,7 +95,7 @@ def _note_hits(robots: np.ndarray, sweeps: np.ndarray, beams: np.ndarray, points
             if kind == Kind.UNCONFIRMED and _is_on_slope(sweep, beams, i):
                 kind = Kind.SOLID
             if _note(robots[0], sweep, sweep.x + beam.hit * cos, sweep.y + beam.hit * sin, kind, points[count]):
-                beam.point, count = count, count + 1
+                beam.point, points[count].track, count = count, beam.track, count + 1
         cos, sin = cos * step_cos - sin * step_sin, sin * step_cos + cos * step_sin
     return count
 
@@ -110,7 +125,7 @@ def _note_given(robots: np.ndarray, sweeps: np.ndarray, given: np.ndarray, point
     return count
 
 
-@entry(ROBOT, SWEEP, BEAM, POINT, float64, np.dtype(np.int64), POINT, int64)
+@entry(ROBOT, SWEEP, BEAM, POINT, float64, np.dtype(np.int64), POINT, int64, each_tick=True)
 def _keep_old(
     robots: np.ndarray,
     sweeps: np.ndarray,
@@ -125,28 +140,30 @@ def _keep_old(
     robot, sweep = robots[0], sweeps[0]
     squares[:] = -1
     most, reach = min(count + MAX_REMEMBERED, len(merged)), max(MEMORY_RANGE, robot.vx_max**2 / robot.braking)
+    body_reach = norm(sweep.x - sweep.robot_x, sweep.y - sweep.robot_y) + robot.swing + robot.radius + 1e-6
+    for point in old:  # in a loop without branches, the processor works on several at once
+        point.distance, point.place = locate(sweep, len(beams), point.x, point.y)
+        point.square = (int(point.x / RESOLUTION) * 1_000_003 + int(point.y / RESOLUTION) * 7) & 0xFFFFFFFFFFFF
     for point in old:
         if count == most:
             break
-        distance, place = locate(sweep, len(beams), point.x, point.y)
+        distance, place = point.distance, point.place
         if point.kind == Kind.GUESSED.value or distance > reach:
             continue
         is_in_view = place >= 0.0 and sweep.range_min <= distance < sweep.range_max
         if is_in_view and _is_superseded(sweep, beams, point, distance, place, merged):
             continue
         limit = lifetime * (HIDDEN_MEMORY if is_in_view and beams[int(place)].clear > 0.0 else 1.0)
-        ahead, left = on_robot(sweep, point.x, point.y)
         is_old = sweep.time - point.time >= (
             min(CONFIRM_TIME, limit) if point.kind == Kind.UNCONFIRMED.value else limit
         )
-        if is_old or is_on_body(robot, ahead, left):
+        if is_old or (distance < body_reach and is_on_body(robot, *on_robot(sweep, point.x, point.y))):
             continue
-        square = (int(point.x / RESOLUTION) * 1_000_003 + int(point.y / RESOLUTION) * 7) & 0xFFFFFFFFFFFF
+        square = point.square
         if squares[square & (_SQUARES - 1)] != square:  # a clash in this table only keeps a point too many
             if point.kind != Kind.UNCONFIRMED.value:
                 squares[square & (_SQUARES - 1)] = square
-            kept = merged[count]
-            kept.x, kept.y, kept.time, kept.kind = point.x, point.y, point.time, point.kind
+            merged[count] = point
             count += 1
     return count
 
@@ -160,12 +177,8 @@ def _is_superseded(
     first, second = beams[i], beams[neighbour(sweep, len(beams), i, 1)]
     if max(first.clear, second.clear) < distance - SAME_DEPTH:
         return False  # hidden, as most are
-    is_seen_again = False
-    for beam, aside in ((first, (place - i) * spacing), (second, (i + 1 - place) * spacing)):
-        if abs(beam.hit - distance) < SAME_DEPTH and aside < max(SAME_SIDE, 0.5 * spacing) and beam.point >= 0:
-            is_seen_again = True
-            if new[beam.point].kind == Kind.UNCONFIRMED.value:
-                new[beam.point].kind = Kind.THIN.value
+    is_seen_again = _confirms(first, distance, (place - i) * spacing, spacing, new)
+    is_seen_again |= _confirms(second, distance, (i + 1 - place) * spacing, spacing, new)
     nearest, aside = (first, place - i) if place - i < 0.5 else (second, i + 1 - place)
     if point.kind != Kind.SOLID.value:
         return is_seen_again or (aside * spacing < THINNEST and nearest.clear > distance)
@@ -175,10 +188,38 @@ def _is_superseded(
     return not is_on_edge or aside * spacing < ON_BEAM  # an edge lies somewhere between the two
 
 
-@entry(POINT, float64[:, ::1], int64)
-def collect(points: np.ndarray, table: np.ndarray, count: int) -> int:
-    """Add the x and y of those that are obstacles to the `count` rows of a table, and return the new count."""
+@inlined
+def _confirms(beam: Record, distance: float, aside: float, spacing: float, new: np.ndarray) -> bool:
+    is_same = (abs(beam.hit - distance) < SAME_DEPTH) & (aside < max(SAME_SIDE, 0.5 * spacing)) & (beam.point >= 0)
+    if is_same & (new[max(beam.point, 0)].kind == Kind.UNCONFIRMED.value):
+        new[beam.point].kind = Kind.THIN.value
+    return is_same
+
+
+@inlined
+def _mover_of(point: Record, tracks: np.ndarray) -> int:
+    """The index of the mover that a point was a return from, or -1."""
+    for i in range(len(tracks) if point.track else 0):
+        if tracks[i].id == point.track and tracks[i].is_mover:
+            return i
+    return -1
+
+
+@entry(POINT, TRACK, each_tick=True)
+def _drop_trails(points: np.ndarray, tracks: np.ndarray) -> int:
+    """Only a standing mover keeps its newest points. They are obstacles again when its track ends."""
+    count = 0
     for point in points:
-        table[count, 0], table[count, 1] = point.x, point.y
-        count += point.kind != Kind.UNCONFIRMED.value
+        i = _mover_of(point, tracks)
+        if i < 0 or (point.time >= tracks[i].seen_at and not is_under_way(tracks[i])):
+            points[count], count = point, count + 1
+    return count
+
+
+@entry(POINT, TRACK, float64[:, ::1], int64, each_tick=True)
+def collect(points: np.ndarray, tracks: np.ndarray, table: np.ndarray, count: int) -> int:
+    """Add the x and y of those that are fixed obstacles to the `count` rows of a table, and return the new count."""
+    for point in points:
+        if point.kind != Kind.UNCONFIRMED.value and _mover_of(point, tracks) < 0:
+            table[count, 0], table[count, 1], count = point.x, point.y, count + 1
     return count

@@ -36,7 +36,7 @@ HABITS = layout(
 )
 
 
-@entry(ROBOT, SWEEP, HABITS, np.dtype(float), POINT, VIEW, int64, BEAM)
+@entry(ROBOT, SWEEP, HABITS, np.dtype(float), POINT, VIEW, int64, BEAM, each_tick=True)
 def read_ranges(
     robots: np.ndarray,
     sweeps: np.ndarray,

@@ -1,6 +1,5 @@
 """What a sensor reports at one time, checked. ValueError names what is wrong."""
 
-import contextlib
 import math
 from typing import Any, NamedTuple
 
@@ -23,18 +22,21 @@ class Scan(NamedTuple):
     range_max: float
     mount: Pose
     pose: Pose | None  # the robot's, if not the next step's
+    age: float  # at the next step
 
 
 class Cloud(NamedTuple):
     points: np.ndarray  # x and y from the sensor, along the robot's axes; z from the floor
     origin: tuple[float, float, float]  # the sensor's x, y and z on the robot
     pose: Pose | None
+    age: float
 
 
 class Points(NamedTuple):
     points: np.ndarray  # in the path's frame
     view: tuple[float, float, float, float] | None
     pose: Pose | None
+    age: float = 0.0
 
 
 Reading = Scan | Cloud | Points
@@ -48,6 +50,7 @@ def check_scan(
     range_max: float,
     mount: ArrayLike,
     pose: ArrayLike | None,
+    age: float,
 ) -> Scan:
     values = _floats("ranges", ranges, "a range for each beam")
     if values.ndim != 1 or not 0 < len(values) <= MAX_POINTS:
@@ -57,20 +60,29 @@ def check_scan(
         step = LONE_BEAM
     elif not 1e-9 < abs(step) * (len(values) - 1) < 1.1 * math.tau:
         raise ValueError(f"angle_increment: {len(values)} beams must cover up to one turn, in radians, got {step!r}")
-    low, high = _floats("range_min and range_max", (range_min, range_max), "two numbers").tolist()
+    try:
+        low, high = float(range_min), float(range_max)
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError(f"range_min and range_max: expected two numbers, got {(range_min, range_max)!r:.80}") from None
     if not 0 <= low < high:
         raise ValueError(f"range_min must be at least 0 and below range_max, got {low:g} and {high:g}")
-    return Scan(values, first, step, low, high, _row("mount", mount, 3), _optional("pose", pose, 3))
+    return Scan(values, first, step, low, high, _row("mount", mount, 3), _optional("pose", pose, 3), _age(age))
 
 
-def check_cloud(points: ArrayLike, origin: ArrayLike, pose: ArrayLike | None) -> Cloud:
+def check_cloud(points: ArrayLike, origin: ArrayLike, pose: ArrayLike | None, age: float) -> Cloud:
     table, sensor = _table(points, "x, y, z", MAX_CLOUD), _row("origin", origin, 3)
     table[:, :2] -= sensor[:2]
-    return Cloud(table, sensor, _optional("pose", pose, 3))
+    return Cloud(table, sensor, _optional("pose", pose, 3), _age(age))
 
 
 def check_points(points: ArrayLike, pose: ArrayLike | None, view: ArrayLike | None) -> Points:
     return Points(_table(points, "x, y", MAX_POINTS), _optional("view", view, 4), _optional("pose", pose, 3))
+
+
+def _age(age: Any) -> float:
+    if isinstance(age, (float, int, np.number)) and 0 <= age < math.inf:
+        return float(age)
+    raise ValueError(f"age: expected 0 or more seconds, got {age!r:.80}")
 
 
 def _floats(name: str, values: Any, expected: str) -> np.ndarray:
@@ -94,8 +106,10 @@ def _optional(name: str, value: Any, size: int) -> Any:
 
 
 def _row(name: str, value: Any, size: int) -> Any:
-    with contextlib.suppress(TypeError, ValueError, OverflowError):
+    try:
         row = tuple(map(float, value.tolist() if isinstance(value, np.ndarray) else value))
-        if len(row) == size and not isinstance(value, str) and math.hypot(*row) <= 2 * MAX_COORDINATE:
-            return row
+    except (TypeError, ValueError, OverflowError):
+        row = ()
+    if len(row) == size and not isinstance(value, str) and math.hypot(*row) <= 2 * MAX_COORDINATE:
+        return row
     raise ValueError(f"{name}: expected {size} finite numbers, got {value!r:.80}")

@@ -8,22 +8,33 @@ from agv_fbde_mpc.geometry.pose import YAW, X, Y
 from agv_fbde_mpc.jit import entry, layout
 from agv_fbde_mpc.vehicle.motion import MOTION
 from agv_fbde_mpc.vehicle.robot import ROBOT
+from agv_fbde_mpc.world.movers import MOVER, mover_clearance
 from agv_fbde_mpc.world.scene import ITEM, clearance
 
+NEARBY = 0.1  # metres by which the clearance seldom grows in a tick
+
 ROOM = layout(
-    ("clearance",),
+    ("clearance",),  # from what is fixed
+    ("overall",),  # and from movers too
     ("margin",),  # safety_margin, or less for a robot that started inside it
 )
 
 
 def new_room() -> np.ndarray:
-    return np.array([(math.inf, 0.0)], ROOM)
+    return np.array([(math.inf, math.inf, 0.0)], ROOM)
 
 
-@entry(ROBOT, MOTION, ITEM, ROOM, each_tick=True)
-def measure_room(robots: np.ndarray, motions: np.ndarray, scene: np.ndarray, rooms: np.ndarray) -> None:
+@entry(ROBOT, MOTION, ITEM, MOVER, ROOM, each_tick=True)
+def measure_room(
+    robots: np.ndarray, motions: np.ndarray, scene: np.ndarray, movers: np.ndarray, rooms: np.ndarray
+) -> None:
     """A robot that stands inside the safety margin works with a smaller one, which grows back as it drives out."""
     robot, motion, room = robots[0], motions[0], rooms[0]
-    room.clearance = clearance(robot, scene, motion.start[X], motion.start[Y], motion.start[YAW], math.inf, motion.lead)
+    x, y, yaw = motion.start[X], motion.start[Y], motion.start[YAW]
+    likely = room.clearance + NEARBY  # a bound spares the search most of its work
+    room.clearance = clearance(robot, scene, x, y, yaw, likely)
+    if room.clearance >= likely and likely < math.inf:
+        room.clearance = clearance(robot, scene, x, y, yaw, math.inf)
+    room.overall = mover_clearance(robot, movers, x, y, yaw, room.clearance, motion.clock + motion.lead)
     before = 0.0 if motion.is_at_rest else room.margin
     room.margin = min(max(before, room.clearance), robot.safety_margin)

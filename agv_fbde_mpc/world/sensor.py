@@ -7,32 +7,44 @@ import numpy as np
 from agv_fbde_mpc.geometry.pose import YAW, Pose, compose
 from agv_fbde_mpc.parameters.controller import DAY, Parameters
 from agv_fbde_mpc.world import point_sweeps
+from agv_fbde_mpc.world.changes import Changes
 from agv_fbde_mpc.world.point_memory import PointMemory
 from agv_fbde_mpc.world.ranges import HABITS, MEANINGS, read_ranges
 from agv_fbde_mpc.world.readings import Cloud, Points, Reading, Scan
 from agv_fbde_mpc.world.sweep import BEAM, SWEEP
+from agv_fbde_mpc.world.tracker import Tracker
 from agv_fbde_mpc.world.views import VIEW, add_view
+
+LOOKOUT = 0.07  # seconds between searches for a first mover, at least
 
 
 class Sensor:
-    def __init__(self) -> None:
-        self.memory = PointMemory()
+    def __init__(self, tracker: Tracker) -> None:
+        self.memory, self.changes, self._tracker = PointMemory(), Changes(), tracker
         self.views = np.zeros(0, VIEW)  # none for bare points, which say nothing of free space
-        self.heard_at = -math.inf
+        self.heard_at = self._taken_at = self._compared_at = -math.inf
         self.complaint = ""  # about its newest reading
         self._sweep, self._beams, self._habits = np.zeros(1, SWEEP), np.zeros(0, BEAM), np.zeros(1, HABITS)
         self._widest_bearing = 0.0
 
-    def take(self, reading: Reading, p: Parameters, robot: np.ndarray, now: float, pose: Pose) -> None:
-        self.heard_at = now
+    def take(
+        self, reading: Reading, p: Parameters, robot: np.ndarray, now: float, pose: Pose, pose_error: float
+    ) -> None:
+        self.heard_at, self._taken_at = now, now - reading.age
         if isinstance(reading, Points):
             self._take_points(reading, p, robot, pose)
             return
         read = self._read_scan if isinstance(reading, Scan) else self._read_cloud
         self.complaint = read(reading, p, robot, pose)  # type: ignore[arg-type]
-        if not self.complaint:
-            self.memory.add(robot, self._sweep, self._beams, p.scan_memory)
-            add_view(self._sweep, self._beams, self.views)
+        if self.complaint:
+            return
+        sweep, beams = self._sweep, self._beams
+        if p.track_movers and (len(self._tracker.tracks) or not 0 <= self._taken_at - self._compared_at < LOOKOUT):
+            self._compared_at = self._taken_at
+            self._tracker.update(sweep, beams, self.changes.find(sweep, beams, self._taken_at, pose_error))
+        self.memory.add(robot, sweep, beams, p.scan_memory)
+        self.memory.drop_trails(self._tracker.tracks)
+        add_view(sweep, beams, self.views)
 
     def _read_scan(self, scan: Scan, p: Parameters, robot: np.ndarray, pose: Pose) -> str:
         x, y, yaw = compose(pose, scan.mount)
@@ -80,4 +92,4 @@ class Sensor:
         on_robot = *robot[:YAW], math.cos(robot[YAW]), math.sin(robot[YAW])
         heading = math.cos(first_beam[YAW]), math.sin(first_beam[YAW])
         spacing = step, 1 / step, abs(step) * (beams + 0.5) >= math.tau
-        self._sweep[0] = (self.heard_at, *on_robot, *first_beam, *heading, *spacing, range_min, range_max)
+        self._sweep[0] = (self._taken_at, *on_robot, *first_beam, *heading, *spacing, range_min, range_max)

@@ -11,6 +11,7 @@ from agv_fbde_mpc.parameters.controller import Parameters
 from agv_fbde_mpc.world.point_memory import collect
 from agv_fbde_mpc.world.readings import Points, Reading
 from agv_fbde_mpc.world.sensor import Sensor
+from agv_fbde_mpc.world.tracker import Tracker
 from agv_fbde_mpc.world.views import VIEW, VIEWS_PER_SENSOR, new_views
 
 MAX_SENSORS = 32
@@ -20,6 +21,7 @@ BACKLOG = 4  # readings of one sensor that wait for a step
 class Sensors:
     def __init__(self) -> None:
         self.points, self.views = np.zeros((0, 2)), np.zeros(0, VIEW)
+        self.tracker = Tracker()
         self._table, self._gaps = self.points, 0
         self._sensors: dict[str | None, Sensor] = {}
         self._waiting: dict[str | None, list[Reading]] = {}
@@ -28,7 +30,7 @@ class Sensors:
         """Bare points have no name."""
         if not isinstance(reading, Points) and not isinstance(name, str):
             raise ValueError(f"sensor: expected a name, got {name!r:.80}")
-        if len({name, *self._sensors, *self._waiting}) > MAX_SENSORS:
+        if name not in self._sensors and len({name, *self._sensors, *self._waiting}) > MAX_SENSORS:
             raise ValueError(f"sensor: at most {MAX_SENSORS} are allowed, and {name!r} is one more")
         self._waiting[name] = [*self._waiting.get(name, [])[1 - BACKLOG :], reading]
 
@@ -36,13 +38,15 @@ class Sensors:
         if not self._waiting:
             return
         now, here, reported = float(motion["clock"]), tuple(motion["pose"].tolist()), motion["reported"].tolist()
+        error = float(motion["pose_error"])
         if motion["gaps"] != self._gaps:  # who knows how long ago the ground was free
             self._gaps, self.views["is_fresh"], self.views["time"] = motion["gaps"], False, -math.inf
+            self.forget_movers()
         for name, readings in self._waiting.items():
             sensor = self._sensors.get(name) or self._add(name)
             for reading in readings:
                 is_now = reading.pose is None or math.dist(reading.pose, reported) < 1e-6
-                sensor.take(reading, p, robot, now, here if is_now else reading.pose)  # type: ignore[arg-type]
+                sensor.take(reading, p, robot, now, here if is_now else reading.pose, error)  # type: ignore[arg-type]
         self._waiting = {}
         self._collect()
 
@@ -56,16 +60,25 @@ class Sensors:
 
     def carry(self, old: Pose, new: Pose) -> None:
         """Localisation has jumped. What was seen stays where it was, as the robot sees it."""
-        turn = new[YAW] - old[YAW]
-        for rows in (self.views, *(s.memory.points for name, s in self._sensors.items() if name is not None)):
-            places = (rows["x"] + 1j * rows["y"] - complex(*old[:YAW])) * cmath.exp(1j * turn) + complex(*new[:YAW])
-            rows["x"], rows["y"] = places.real, places.imag
-        self.views["yaw"] += turn
-        self.views["cos"], self.views["sin"] = np.cos(self.views["yaw"]), np.sin(self.views["yaw"])
+        turn, tracks = new[YAW] - old[YAW], self.tracker.tracks
+        named = [sensor for name, sensor in self._sensors.items() if name is not None]
+        poses = [self.views, *(sensor.changes.sweeps for sensor in named)]
+        for rows in (*poses, tracks, *(sensor.memory.points for sensor in named)):
+            _turn(rows["x"], rows["y"], turn, complex(*old[:YAW]), complex(*new[:YAW]))
+        for rows in poses:
+            rows["yaw"] += turn
+            _turn(rows["cos"], rows["sin"], turn)
+        for x, y in ((tracks["vx"], tracks["vy"]), (tracks["heading_x"], tracks["heading_y"]), tracks["outline"].T):
+            _turn(x, y, turn)
         self._collect()
 
+    def forget_movers(self) -> None:
+        self.tracker.forget()
+        for sensor in self._sensors.values():
+            sensor.changes.forget()
+
     def _add(self, name: str | None) -> Sensor:
-        self._sensors[name] = Sensor()
+        self._sensors[name] = Sensor(self.tracker)
         if name is not None:
             self.views = np.concatenate([self.views, new_views()])
             named = (sensor for name, sensor in self._sensors.items() if name is not None)
@@ -74,9 +87,14 @@ class Sensors:
         return self._sensors[name]
 
     def _collect(self) -> None:
-        room, count = sum(len(sensor.memory.points) for sensor in self._sensors.values()), 0
+        room, count = sum([len(sensor.memory.points) for sensor in self._sensors.values()]), 0
         if room > len(self._table):
             self._table = np.zeros((room * 3 // 2, 2))
         for sensor in self._sensors.values():
-            count = collect(sensor.memory.points, self._table, count)
+            count = collect(sensor.memory.points, self.tracker.tracks, self._table, count)
         self.points = self._table[:count]
+
+
+def _turn(x: np.ndarray, y: np.ndarray, angle: float, about: complex = 0, to: complex = 0) -> None:
+    places = (x + 1j * y - about) * cmath.exp(1j * angle) + to
+    x[:], y[:] = places.real, places.imag

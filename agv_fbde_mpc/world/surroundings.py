@@ -1,4 +1,4 @@
-"""All that the controller knows of its surroundings: the obstacles as one scene, and the views of free space."""
+"""All that is known of the surroundings: what is fixed as one scene, the movers, and the views of free space."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -7,10 +7,12 @@ from agv_fbde_mpc.geometry.pose import X, Y
 from agv_fbde_mpc.jit import Record
 from agv_fbde_mpc.parameters.controller import Parameters
 from agv_fbde_mpc.parameters.shapes import as_table, check_circles
+from agv_fbde_mpc.world.movers import MOVER, sort_listed
 from agv_fbde_mpc.world.readings import Reading
 from agv_fbde_mpc.world.room import measure_room, new_room
 from agv_fbde_mpc.world.scene import CAPSULE_COLUMNS, ITEM, SceneBuilder
 from agv_fbde_mpc.world.sensors import Sensors
+from agv_fbde_mpc.world.tracker import Track
 from agv_fbde_mpc.world.views import VIEW
 
 _NO_CAPSULES = np.zeros((0, len(CAPSULE_COLUMNS)))
@@ -20,7 +22,9 @@ class Surroundings:
     def __init__(self, p: Parameters) -> None:
         self.scene = np.zeros(0, ITEM)
         self.room, self.views = new_room(), np.zeros(0, VIEW)
-        self.capsules = self._fixed = self._told = _NO_CAPSULES
+        self.capsules = self._fixed = _NO_CAPSULES
+        self.movers = self._listed_movers = np.zeros(0, MOVER)
+        self._told = np.zeros((0, 5))
         self._outdated = False  # `_refresh` has work to do
         self.fault = ""  # what is wrong with a sensor
         self._zones: tuple[np.ndarray, ...] = ()
@@ -33,19 +37,25 @@ class Surroundings:
     def points(self) -> np.ndarray:
         return self._sensors.points
 
+    def tracks(self, now: float) -> list[Track]:
+        return self._sensors.tracker.describe(now, self._p.person_radius)
+
     def configure(self, p: Parameters) -> None:
         segments = np.vstack([p.walls, *(np.hstack([zone, np.roll(zone, -1, axis=0)]) for zone in p.keepout_zones)])
         walls = np.zeros((len(segments), len(CAPSULE_COLUMNS)))
         walls[:, :2], walls[:, 2:4] = segments[:, :2], segments[:, 2:] - segments[:, :2]
         self._fixed, self._zones = np.vstack([_as_capsules(p.obstacles), walls]), p.keepout_zones
         self._p, self._outdated = p, True
+        if not p.track_movers:
+            self._sensors.forget_movers()
 
     def set_circles(self, circles: ArrayLike) -> None:
         try:
             table = check_circles(as_table(circles, (3, 5), "rows of x, y, r or x, y, r, vx, vy"))
         except ValueError as error:
             raise ValueError(f"obstacles: {error}") from None
-        self._told, self._told_at, self._outdated = _as_capsules(table), None, True
+        self._told, self._told_at, self._outdated = np.zeros((len(table), 5)), None, True
+        self._told[:, : table.shape[1]] = table
 
     def hand_in(self, sensor: str | None, reading: Reading) -> None:
         self._sensors.hand_in(sensor, reading)
@@ -59,7 +69,7 @@ class Surroundings:
             self._sensors.carry(motion[0]["jump"].tolist(), motion[0]["pose"].tolist())
         if self._outdated or has_jumped:
             self._refresh(robot, motion[0])
-        measure_room(robot, motion, self.scene, self.room)
+        measure_room(robot, motion, self.scene, self.movers, self.room)
         self.fault = self._sensors.fault(motion["clock"].item(), self._p.scan_timeout) if len(self.views) else ""
 
     def _refresh(self, robot: np.ndarray, motion: Record) -> None:
@@ -68,12 +78,24 @@ class Surroundings:
         self._sensors.take_in(self._p, robot, motion)
         self.views = self._sensors.views
         self.capsules, self._outdated = self._fixed, False
-        if len(self._told):
-            if self._told_at is not None:
-                self._told[:, :2] += (now - self._told_at) * self._told[:, 5:]
-            self._told_at, self._outdated = now, bool(self._told[:, 5:].any())
-            self.capsules = np.concatenate([self._fixed, self._told])
+        if len(self._told) or len(self._listed_movers):
+            self._sort_listed(now)
+        tracked = self._sensors.tracker.movers(self._listed_movers, self._p.person_radius)
+        if len(tracked) and len(self._listed_movers):
+            self.movers = np.concatenate([self._listed_movers.view(np.uint8), tracked.view(np.uint8)]).view(MOVER)
+        else:
+            self.movers = tracked if len(tracked) else self._listed_movers
         self.scene = self._builder.build(self.capsules, self.points, pose[X], pose[Y])
+
+    def _sort_listed(self, now: float) -> None:
+        told, self._told_at = self._told, now if self._told_at is None else self._told_at
+        movers, is_fixed = np.empty(len(told), MOVER), np.empty(len(told), bool)
+        self._listed_movers = movers[: sort_listed(told, self._listed_movers, self._told_at, now, movers, is_fixed)]
+        self._outdated = bool(len(self._listed_movers))
+        if is_fixed.any():
+            fixed = told[is_fixed]
+            fixed[:, :2] += (now - self._told_at) * fixed[:, 3:]
+            self.capsules = np.concatenate([self._fixed, _as_capsules(fixed)])
 
     def is_in_keepout_zone(self, x: float, y: float) -> bool:
         """A zone's edges are walls, which would keep a robot in as well as out."""
@@ -86,5 +108,5 @@ class Surroundings:
 
 def _as_capsules(circles: np.ndarray) -> np.ndarray:
     capsules = np.zeros((len(circles), len(CAPSULE_COLUMNS)))
-    capsules[:, :2], capsules[:, 4 : 2 + circles.shape[1]] = circles[:, :2], circles[:, 2:]
+    capsules[:, :2], capsules[:, 4] = circles[:, :2], circles[:, 2]
     return capsules

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from agv_fbde_mpc.geometry.plane import bearing, in_body_frame, norm
+from agv_fbde_mpc.geometry.plane import bearing, cos_sin, in_body_frame, norm
 from agv_fbde_mpc.jit import Record, inlined, layout
 
 EDGE = 0.25  # of the angle between beams, by which the outermost two reach further
@@ -34,6 +34,7 @@ BEAM = layout(
     ("reading_before", np.int8),
     ("is_shadowed", bool),  # a remembered point lies on it, nearer than `range_min`
     ("point", np.int32),  # its row in the memory, or -1
+    ("track", np.int32),  # the id of the track that its return belongs to, or 0
 )
 
 
@@ -42,6 +43,12 @@ def locate(sweep: Record, beams: int, x: float, y: float) -> tuple[float, float]
     """A point's range, and its place among the beams: 2.5 is between the third and the fourth, and -1 out of view."""
     ahead, left = in_body_frame(x - sweep.x, y - sweep.y, sweep.cos, sweep.sin)
     return norm(ahead, left), place_of(sweep, beams, bearing(ahead, left))
+
+
+@inlined
+def beam_end(sweep: Record, i: int, length: float) -> tuple[float, float]:
+    cos, sin = cos_sin(sweep.yaw + i * sweep.step)
+    return sweep.x + length * cos, sweep.y + length * sin
 
 
 @inlined

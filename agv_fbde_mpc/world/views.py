@@ -38,7 +38,7 @@ def new_views() -> np.ndarray:
     return views
 
 
-@entry(SWEEP, BEAM, VIEW)
+@entry(SWEEP, BEAM, VIEW, each_tick=True)
 def add_view(sweeps: np.ndarray, beams: np.ndarray, views: np.ndarray) -> None:
     """`views` are one sensor's, and the first is its newest."""
     sweep = sweeps[0]

@@ -41,6 +41,18 @@ def test_a_circle_that_enters_the_horizon_is_passed_on_no_worse_a_side_than_ipop
     assert paper_problem.drive_controller(problem.parameters)[0].cost < 1.001 * expected.cost
 
 
+@pytest.mark.parametrize("algorithm", ["fast", "paper"])
+@pytest.mark.parametrize(
+    ("horizon", "start"), [(60, paper_problem.START), (70, paper_problem.START), (35, (0, -1.4, 0.4))]
+)
+def test_a_circle_within_the_first_horizon_is_passed_on_no_worse_a_side(horizon, start, algorithm, monkeypatch):
+    monkeypatch.setattr(paper_problem, "START", start)
+    problem = paper_problem.paper_problem(horizon)
+    expected = paper_problem.drive_solver(ipopt(problem), horizon)[0]
+    run = paper_problem.drive_controller(problem.parameters | {"algorithm": algorithm})[0]
+    assert run.cost < 1.001 * expected.cost and run.violation < 1e-4
+
+
 def test_ipopt_cannot_improve_the_plans_of_a_drive():
     recording = Recording(driving_scenario())
     peer, costs = ipopt(recording.problem), []

@@ -8,6 +8,8 @@ from driving import ROBOT, STRAIGHT, drive
 
 from agv_fbde_mpc import Controller
 from agv_fbde_mpc.control.mpc import Mpc
+from agv_fbde_mpc.sim.closed_loop import simulate
+from agv_fbde_mpc.sim.scenario import build_scenario
 from agv_fbde_mpc.sim.world import Body, World
 from agv_fbde_mpc.solver import SolverStatus
 
@@ -62,7 +64,19 @@ def test_a_solver_that_drives_at_a_thin_obstacle_is_stopped_short(seed, monkeypa
     assert run.trace[-1].status == "BLOCKED" and "could not stop" in run.trace[-1].reason
 
 
-def lead_anywhere(_, targets):
+@pytest.mark.parametrize("seed", range(20))
+def test_whatever_the_solver_says_the_robot_is_at_rest_before_a_mover_touches_it(seed, monkeypatch):
+    rng = np.random.default_rng(seed)
+    steer(monkeypatch, 1.0, 0.0)
+    velocity, meeting = rng.uniform(0.3, 1.5) * np.exp(1j * rng.uniform(0.8, 5.5)), rng.uniform(5, 6)
+    start = 5 - meeting * velocity
+    world = {"movers": [[start.real, start.imag, 0.3, velocity.real, velocity.imag]]}
+    run = simulate(build_scenario({"path": STRAIGHT, "controller": ROBOT, "world": world, "run": {"duration": 9}}, ""))
+    assert "BRAKING" in run.trace.statuses
+    assert all(row.cmd_v == 0 for row in run.trace if row.clearance < 0)
+
+
+def lead_anywhere(_, targets, has_left):
     targets["lowest"], targets["highest"] = -9, 9
 
 

@@ -10,6 +10,7 @@ from agv_fbde_mpc.jit import OPTIONS, load_entries
 from agv_fbde_mpc.parameters.controller import Parameters
 from agv_fbde_mpc.vehicle.motion import MOTION
 from agv_fbde_mpc.vehicle.robot import new_robot
+from agv_fbde_mpc.world.movers import MOVER
 from agv_fbde_mpc.world.scene import SceneBuilder
 
 BACK, FRONT, SIDE = -0.2, 0.7, 0.25
@@ -34,8 +35,14 @@ def pick_along_a_random_drive(rng, capsules, points):
     stages["x"][:, :3] = np.column_stack([places.real, places.imag, yaws])
     motion["start"], motion["lead"] = (ORIGIN.real, ORIGIN.imag, 0), 0.2
     capsules = capsules + np.pad([ORIGIN.real, ORIGIN.imag], (0, 5))
-    scene = SceneBuilder().build(capsules, (points + ORIGIN).view(float).reshape(-1, 2), ORIGIN.real, ORIGIN.imag)
-    return pick(new_robot(CART), motion, scene, stages), stages[1:]
+    is_moving = capsules[:, 5:].any(axis=1)
+    movers = np.zeros(is_moving.sum(), MOVER)
+    for name, column in zip(("x", "y", "dx", "dy", "radius", "vx", "vy"), capsules[is_moving].T, strict=True):
+        movers[name] = column
+    scene = SceneBuilder().build(
+        capsules[~is_moving, :5].copy(), (points + ORIGIN).view(float).reshape(-1, 2), ORIGIN.real, ORIGIN.imag
+    )
+    return pick(new_robot(CART), motion, scene, movers, stages), stages[1:]
 
 
 @pytest.mark.parametrize("seed", range(20))

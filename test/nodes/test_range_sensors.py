@@ -5,7 +5,10 @@ import math
 
 import numpy as np
 import pytest
+from diagnostic_msgs.msg import DiagnosticArray
+from rig import values_of
 from sensor_msgs.msg import LaserScan, PointCloud2, PointField
+from visualization_msgs.msg import MarkerArray
 
 from agv_fbde_mpc.nodes.common.messages import header
 
@@ -46,6 +49,18 @@ def test_a_second_frame_that_has_no_mount_is_a_fault(start):
     rig.stops("set sensor_mounts")
     assert rig.set_parameters(**MOUNTED)
     rig.cruise()
+
+
+def test_a_walker_in_the_scans_is_shown_and_avoided(start):
+    rig = start(lidar={}, world={"people": [[[0, 4, -4.5], [12, 4, 7.5]]]})
+    shown, reports = rig.listen(MarkerArray, "mpc_controller/obstacles"), rig.listen(DiagnosticArray, "diagnostics")
+    rig.send_path([[0, 0], [7, 0]])
+    rig.until("ARRIVED")
+    assert rig.simulator.trace.column("clearance").min() > 0.15
+    speeds = [float(values["fastest_track"]) for values in map(values_of, reports) if values["tracks"] == "1"]
+    assert np.median(speeds) == pytest.approx(1, abs=0.3)
+    drawn = [point.x for array in shown for marker in array.markers if marker.ns == "tracks" for point in marker.points]
+    assert np.median(drawn) == pytest.approx(4, abs=0.2)
 
 
 def test_a_scanner_may_hang_upside_down(start):

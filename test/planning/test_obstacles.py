@@ -114,17 +114,11 @@ def test_a_crossing_walker_is_never_hit_whoever_comes_first(speed, early):
     assert least_clearance(arrive(STRAIGHT, robot, world={"movers": [[5, 1.3 * meeting, 0.3, 0, -1.3]]})) > 0.05
 
 
-@pytest.mark.parametrize("early", [-2, -1, 0])
-def test_a_walker_that_the_lidar_sees_too_is_waited_for_in_lane(early):
-    run = arrive(STRAIGHT, world={"movers": [[5, 0.5 * (5.5 + early), 0.3, 0, -0.5]]}, lidar={})
-    assert abs(run.trace.column("y")).max() < 0.15
-
-
 @pytest.mark.parametrize(("speed", "its_speed"), [(0.3, -1.2), (1, -0.8), (2, -1), (1, 0.3), (1, 0.45)])
 def test_it_goes_round_a_vehicle_on_its_path(speed, its_speed):
     mover = [6 - its_speed * 6 / speed, 0, 0.4, its_speed, 0]
-    run = arrive([[0, 0], [12, 0]], {"vx_max": speed}, world={"movers": [mover]})
-    assert least_clearance(run) > 0.05 and run.plant.time < 12 / speed + 8
+    run = arrive([[0, 0], [16, 0]], {"vx_max": speed}, world={"movers": [mover]})
+    assert least_clearance(run) > 0.05 and run.plant.time < 16 / speed + 8
 
 
 @pytest.mark.parametrize("speed", [0.1, 1])

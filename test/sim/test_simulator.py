@@ -10,6 +10,7 @@ import yaml
 
 from agv_fbde_mpc.jit import load_entries
 from agv_fbde_mpc.sim.lidar import Lidar
+from agv_fbde_mpc.sim.people import legs_at
 from agv_fbde_mpc.sim.plant import Drive, Plant
 from agv_fbde_mpc.sim.scenario import build_scenario, load_scenario
 from agv_fbde_mpc.sim.simulator import Outcome, Simulator
@@ -126,6 +127,18 @@ def test_clearance_agrees_with_sampled_outlines(body):
 @pytest.mark.parametrize("body", [DISC, CART], ids=["disc", "cart"])
 def test_one_shape_wholly_inside_the_other_is_contact(body, world):
     assert World.parse(world).clearance(body, np.zeros((1, 3)), [0.0]) < 0
+
+
+def test_a_persons_legs_swing_within_the_body_and_only_the_body_is_touched():
+    world = World.parse({"people": [[[1, 0, 0], [4, 3, 3], [5, 3, 3], [6, 3, 2]]]})
+    assert [world.bodies_at(t)[0, :2].tolist() for t in (0, 2, 4.5, 9)] == [[0, 0], [1, 1], [3, 3], [3, 2]]
+    apart = []
+    for t in np.arange(0, 7, 0.03):
+        legs = np.array(legs_at(world.people[0], t, 0.25))
+        assert (np.hypot(*(legs[:, :2] - world.bodies_at(t)[0, :2]).T) + legs[:, 2]).max() <= 0.25
+        apart.append(math.dist(*legs[:, :2]))
+    assert np.ptp(apart) > 0.1
+    assert world.clearance(Body(np.empty((0, 2)), 0.3), np.array([[1.0, 0, 0]]), np.zeros(1)) == pytest.approx(0.45)
 
 
 def test_a_mover_waits_moves_and_stays():

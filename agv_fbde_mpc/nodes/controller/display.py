@@ -12,11 +12,13 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from agv_fbde_mpc.nodes.common.messages import header, path_message
 from agv_fbde_mpc.nodes.controller.supervisor import Supervisor
+from agv_fbde_mpc.world.tracker import Track
 
 _PERIOD = 0.1  # seconds
 _ANGLES = np.linspace(0, math.tau, 16, endpoint=False)
 _UNIT_CIRCLE = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
 _FIXED, _MOVING = ColorRGBA(r=0.8, g=0.8, b=0.8, a=1.0), ColorRGBA(r=0.9, g=0.6, b=0.1, a=1.0)
+_TRACKED = ColorRGBA(r=0.2, g=0.6, b=1.0, a=1.0)
 
 
 class Display:
@@ -58,7 +60,10 @@ class Display:
         if self._fixed[0] is not p:
             outlines = [*_rings(p.obstacles), *p.walls.reshape(-1, 2, 2), *p.keepout_zones]
             self._fixed = p, _lines("parameters", outlines, _FIXED)
-        markers = [self._fixed[1], _lines("topic", _rings(self._supervisor.perception.circles), _MOVING)]
+        listed = _lines("topic", _rings(self._supervisor.perception.circles), _MOVING)
+        tracks = [] if self._supervisor.pose is None else self._controller.tracks()
+        there_and_back = (np.vstack([stroke, stroke[-2:-1]]) for stroke in map(Track.drawing, tracks))
+        markers = [self._fixed[1], listed, _lines("tracks", there_and_back, _TRACKED)]
         for marker in markers:
             marker.header = head
         return MarkerArray(markers=markers)

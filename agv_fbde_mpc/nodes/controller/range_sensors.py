@@ -18,9 +18,8 @@ from agv_fbde_mpc.nodes.common.messages import columns_of
 from agv_fbde_mpc.nodes.controller.sensors import Newest
 from agv_fbde_mpc.world.sensors import MAX_SENSORS
 
-_SHARED = QoSProfile(
-    depth=8, reliability=ReliabilityPolicy.BEST_EFFORT
-)  # or one sensor's message would evict another's
+PoseAt = Callable[[float], Pose]
+_SHARED = QoSProfile(depth=8, reliability=ReliabilityPolicy.BEST_EFFORT)  # so that sensors do not evict each other
 
 
 class Source(Newest):
@@ -53,7 +52,7 @@ class RangeSensors:
         frames = {frame for _, frame in self._sources}
         return silent or [f"the sensor {frame!r}" for frame in p.sensor_mounts if frame not in frames]
 
-    def feed_controller(self, now: float, base: str, pose_at: Callable[[float], Pose]) -> None:
+    def feed_controller(self, now: float, base: str, pose_at: PoseAt) -> None:
         for source in self._sources.values():
             name = source.name if len(self._sources) > 1 else source.topic
             if self._controller.parameters.scan_timeout:
@@ -61,7 +60,7 @@ class RangeSensors:
             if source.stamp != source.stamp_in_use:
                 feed = self._feed_scan if isinstance(source.message, LaserScan) else self._feed_cloud
                 try:
-                    feed(source, self._mount(source, base, now), base, pose_at)
+                    feed(source, self._mount(source, base, now), base, pose_at, now)
                 except ValueError as error:
                     raise Fault(f"{name} is invalid: {error}") from None
                 source.stamp_in_use = source.stamp
@@ -94,16 +93,20 @@ class RangeSensors:
             remedy = "scan_mount" if is_single and not p.sensor_mounts else "sensor_mounts"
             raise TransformFault(f"{source.topic}: {fault}; publish it, or set {remedy}") from None
 
-    def _feed_scan(self, source: Source, mount: Transform, base: str, pose_at: Callable[[float], Pose]) -> None:
+    def _feed_scan(self, source: Source, mount: Transform, base: str, pose_at: PoseAt, now: float) -> None:
         scan, placement = source.message, mount.in_plane(source.frame, base)
         duration = scan.time_increment * len(scan.ranges)  # the stamp is the first beam's
-        pose = pose_at(source.stamp + (duration / 2 if 0 < duration < 1 else 0.0))
+        taken_at = source.stamp + (duration / 2 if 0 < duration < 1 else 0.0)
         sense = -1.0 if placement.upside_down else 1.0
         limits = scan.range_min, scan.range_max
         beams = np.frombuffer(scan.ranges, np.float32), sense * scan.angle_min, sense * scan.angle_increment
-        self._controller.set_scan(*beams, *limits, mount=placement.pose, sensor=source.name, pose=pose)
+        self._controller.set_scan(
+            *beams, *limits, placement.pose, source.name, pose_at(taken_at), max(now - taken_at, 0.0)
+        )
 
-    def _feed_cloud(self, source: Source, mount: Transform, base: str, pose_at: Callable[[float], Pose]) -> None:
+    def _feed_cloud(self, source: Source, mount: Transform, base: str, pose_at: PoseAt, now: float) -> None:
         with np.errstate(all="ignore"):  # a camera writes NaN where it sees nothing
             points = columns_of(source.message, "xyz", required=3) @ mount.rotation.T + mount.shift
-        self._controller.set_cloud(points, mount.shift, source.name, pose_at(source.stamp))
+        self._controller.set_cloud(
+            points, mount.shift, source.name, pose_at(source.stamp), max(now - source.stamp, 0.0)
+        )

@@ -94,7 +94,7 @@ class Reporter:
             "clearance": report.clearance,
             "distance_to_goal": report.distance_to_goal,
         }
-        estimate = supervisor.controller.estimate()
+        estimate, tracks = supervisor.controller.estimate(), supervisor.controller.tracks() if stepped else []
         learnt = {
             **dict(zip(("gain_v", "gain_omega"), estimate.gain, strict=True)),
             **{name: getattr(estimate, name) for name in ("delay", "lag", "lead_doubt", "margin")},
@@ -108,6 +108,8 @@ class Reporter:
             "iterations": report.iterations if stepped else 0,
             **{key: f"{value if stepped else math.nan:.6g}" for key, value in figures.items()},
             **{key: f"{value:.3g}" for key, value in learnt.items()},
+            "tracks": len(tracks),
+            "fastest_track": f"{max((math.hypot(*track.velocity) for track in tracks), default=0.0):.3g}",
             "overruns": self.overruns,
             "connected": " ".join(self._connected()),
             "warnings": warnings,

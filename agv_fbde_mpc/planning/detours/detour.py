@@ -13,7 +13,16 @@ from agv_fbde_mpc.geometry.plane import along_arc
 from agv_fbde_mpc.geometry.pose import YAW, X
 from agv_fbde_mpc.jit import Record, entry
 from agv_fbde_mpc.planning.course import FORWARD, LEFT, REVERSE, RIGHT, ROW, measure_clearance, new_rows, positions
-from agv_fbde_mpc.planning.detours.cost_grid import COST, FRAME, GOAL, LAYERS, close_unwatched, draw_layers, fill_costs
+from agv_fbde_mpc.planning.detours.cost_grid import (
+    COST,
+    FRAME,
+    GOAL,
+    LAYERS,
+    OFFSET,
+    close_unwatched,
+    draw_layers,
+    fill_costs,
+)
 from agv_fbde_mpc.planning.detours.heap import HEAP
 from agv_fbde_mpc.planning.detours.search import FAILED, HEADINGS, MOVE, NODE, ROWS_PER_MOVE, SEARCHING, search
 from agv_fbde_mpc.vehicle.command import LINEAR
@@ -48,7 +57,6 @@ class Detour:
         here: int,
         blocked: int,
         goal_yaw: float | None,
-        capsules: np.ndarray,
         world: Surroundings,
         tactic: Tactic,
     ) -> None:
@@ -59,6 +67,7 @@ class Detour:
         self._origin, self._yaw = complex(*motion["start"][:2]), float(motion["start"][YAW])
         self._margin = float(robot[0]["safety_margin"]) + tactic.extra_margin
 
+        capsules = world.capsules
         local = self._localise(capsules)
         local[:, 2:4] = _as_points((capsules[:, 2] + 1j * capsules[:, 3]) * cmath.exp(-1j * self._yaw))
         self._scene = SceneBuilder().build(local, self._localise(world.points), 0.0, 0.0)
@@ -167,6 +176,8 @@ class Detour:
 
         measure_clearance(self._robot, self._scene, rows, self._robot[0]["comfort_margin"])
         rows["promised"] = rows["clearance"]
+        cells = np.rint((positions(rows) - self._frame[["x", "y"]].item()) / self._frame["cell"]).astype(int)
+        rows["off_lane"] = self._grid[OFFSET][tuple(cells.clip(0, np.subtract(self._grid.shape[1:], 1)).T)]
         world = (rows["x"] + 1j * rows["y"]) * cmath.exp(1j * self._yaw) + self._origin
         rows["x"], rows["y"], rows["yaw"] = world.real, world.imag, rows["yaw"] + self._yaw
         for field in ("mark", "to_go"):

@@ -1,0 +1,128 @@
+"""Choose the tick's plan: refine each proposal with the solver, and take the cheapest."""
+
+import math
+
+import numpy as np
+
+from agv_fbde_mpc.control.manoeuvre import MANOEUVRE, STATE, set_targets
+from agv_fbde_mpc.control.mpc import Mpc
+from agv_fbde_mpc.control.plan_cost import STEPS
+from agv_fbde_mpc.control.proposals import Kind, propose, weigh_plan
+from agv_fbde_mpc.control.sides import find_other_side
+from agv_fbde_mpc.parameters.controller import Parameters
+from agv_fbde_mpc.planning.navigator import Navigator
+from agv_fbde_mpc.planning.road import BEHIND, ROAD
+from agv_fbde_mpc.planning.targets import new_targets
+from agv_fbde_mpc.solver import SolverStatus
+from agv_fbde_mpc.world.movers import MOVER
+from agv_fbde_mpc.world.surroundings import Surroundings
+
+ON_COURSE, ALIGNED = 0.12, 0.2  # metres and radians from which the course's own targets take over again
+STRANDED = 1.0  # seconds at a standstill with nothing in the way, after which they do so anyway
+STANDSTILL = 0.02  # m/s
+UNSOLVED = 5.0  # seconds of cost for a plan that the solver could not finish
+SIDE_PERIOD = 2  # ticks between looks at the other side
+BETTER = 0.99  # of the cost, below which the side changes
+_ON_COURSE = -1
+
+
+class Choice:
+    def __init__(self, p: Parameters) -> None:
+        self.plan = self._onward = Mpc(p)  # the one that was chosen, and the one that follows the course's targets
+        self.is_giving_way = False
+        self._spares = [Mpc(p), Mpc(p)]
+        self._targets = new_targets(self.plan.stages["dt"])
+        self._road, self._near = np.zeros(1, ROAD), np.zeros(0, MOVER)
+        self._best, self._states = np.zeros(len(Kind), MANOEUVRE), np.zeros(STEPS + 1, STATE)
+        self._last, self._stranded = _ON_COURSE, 0.0
+        self._ticks = 0
+
+    @property
+    def has_left_course(self) -> bool:
+        return self._last != _ON_COURSE
+
+    def drop_warm_start(self) -> None:
+        self._onward.drop_warm_start()
+
+    def choose(
+        self,
+        robot: np.ndarray,
+        motion: np.ndarray,
+        world: Surroundings,
+        navigator: Navigator,
+        targets: np.ndarray | None,
+    ) -> bool:
+        """Make `plan`. Without `targets` the course says to stand, and False means that no plan is better."""
+        self.is_giving_way = False
+        has_road = (len(world.movers) or self.has_left_course) and navigator.lay_road(self._road)
+        if has_road and self._choose_among_movers(robot, motion, world, targets):
+            return self.has_left_course or targets is not None
+        self.plan, self._last = self._onward, _ON_COURSE
+        if targets is None:
+            return False
+        self.plan.plan(robot, motion, world, targets)
+        self._ticks += 1
+        if navigator.is_timed and self._ticks % SIDE_PERIOD == 1:
+            self._try_other_side(robot, motion, world, targets)
+        return True
+
+    def _try_other_side(self, robot: np.ndarray, motion: np.ndarray, world: Surroundings, targets: np.ndarray) -> None:
+        """A trajectory says where to be and when, so here the cost that chooses is the solver's own."""
+        aside, until = find_other_side(robot, self.plan.stages)
+        if until:
+            rival = self._spares[0]
+            rival.plan(robot, motion, world, targets, aside, until)
+            if _is_solved(rival) and (
+                not _is_solved(self.plan) or rival.solve["cost"] < BETTER * self.plan.solve["cost"]
+            ):
+                self._spares[0], self.plan, self._onward = self.plan, rival, rival
+
+    def _choose_among_movers(
+        self, robot: np.ndarray, motion: np.ndarray, world: Surroundings, targets: np.ndarray | None
+    ) -> bool:
+        """False if there is nothing to choose."""
+        if len(self._near) < len(world.movers):
+            self._near = np.zeros(2 * len(world.movers), MOVER)
+        setting = robot, motion, world.room, self._road, world.scene
+        count, is_in_way = propose(
+            *setting, world.movers, self._near, self.plan.stages[:0], self._states, self._best, self._last
+        )
+        is_standing = abs(motion["command"][0, 0]) < STANDSTILL
+        self._stranded = self._stranded + motion["elapsed"].item() if is_standing and not is_in_way else 0.0
+        is_on_course = not self.has_left_course or self._is_on_course()
+        if not is_in_way and (is_on_course or self._stranded > STRANDED):
+            return False
+
+        cheapest, chosen, near = math.inf, -1, self._near[:count]
+        for kind, cost in enumerate(self._best["cost"][: Kind.TRIAL].tolist()):
+            if cost == math.inf:
+                continue
+            if kind == Kind.ONWARD and is_on_course:
+                mpc = self._onward
+                if targets is not None:
+                    mpc.plan(robot, motion, world, targets)
+            else:
+                mpc = self._spares[self.plan is self._spares[0]]
+                set_targets(robot, motion, self._road, world.views, self._best, kind, self._states, self._targets)
+                mpc.drop_warm_start()
+                mpc.plan(robot, motion, world, self._targets)
+            if mpc is not self._onward or targets is not None:
+                cost = weigh_plan(*setting, near, mpc.stages, self._states, self._best, kind)
+                cost += UNSOLVED * (not _is_solved(mpc))
+            if chosen < 0 or cost < cheapest:
+                self.plan, cheapest, chosen = mpc, cost, kind
+        if chosen < 0:
+            return False
+        self._last = _ON_COURSE if self.plan is self._onward else chosen
+        if self.has_left_course:
+            self._onward.drop_warm_start()
+            self.is_giving_way = is_in_way and is_standing and abs(self.plan.stages["u"][0, 0]) < STANDSTILL
+        return True
+
+    def _is_on_course(self) -> bool:
+        state, road = self._states[0], self._road[0]
+        return bool(abs(state["aside"]) < ON_COURSE and abs(state["yaw"] - road["yaw"][BEHIND]) < ALIGNED)
+
+
+def _is_solved(mpc: Mpc) -> bool:
+    return bool(mpc.solve["status"].item() == SolverStatus.CONVERGED.value)

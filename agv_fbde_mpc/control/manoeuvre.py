@@ -1,0 +1,128 @@
+"""A manoeuvre: a speed and an offset from the course, and after a while another of each.
+
+Passing left or right, going first, giving way, following, stepping aside and backing off are all of this one form.
+A simple steering law makes a motion of it, within the robot's limits.
+"""
+
+import math
+
+import numpy as np
+from numba import int64
+
+from agv_fbde_mpc.geometry.plane import bearing, clip, cos_sin, norm
+from agv_fbde_mpc.geometry.pose import YAW, X, Y
+from agv_fbde_mpc.jit import Record, entry, inlined, kernel, layout
+from agv_fbde_mpc.planning.road import ROAD, locate_on, station
+from agv_fbde_mpc.planning.targets import TARGET
+from agv_fbde_mpc.vehicle.command import ANGULAR, LINEAR
+from agv_fbde_mpc.vehicle.motion import MOTION
+from agv_fbde_mpc.vehicle.robot import ROBOT, speed_range
+from agv_fbde_mpc.world.views import SLIVER, STRIDE, VIEW, enters_unseen
+
+SHARE = 0.97  # of the limits on acceleration
+STEERING_TIME = 0.7  # seconds of driving to the point that is aimed at; more for a robot that is slow to turn
+STEEPEST = 1.5  # radians to the road
+THERE = 0.03  # metres
+
+MANOEUVRE = layout(
+    ("speed", 2),  # as a share of the road's rate; below zero, of the speed for backing
+    ("offset", 2),
+    ("switch",),  # seconds until the second of each
+    ("cost",),
+)
+STATE = layout(*((name,) for name in ("x", "y", "yaw", "cos", "sin", "v", "omega", "along", "aside")))
+
+
+@inlined
+def set_out(motion: Record, road: Record, state: Record) -> None:
+    state.x, state.y, state.yaw = 0.0, 0.0, motion.start[YAW]
+    state.cos, state.sin = cos_sin(state.yaw)
+    state.v, state.omega = motion.command[LINEAR], motion.command[ANGULAR]
+    state.along, state.aside = locate_on(road, 0.0, 0.0, 0.0)
+
+
+@inlined
+def steer(robot: Record, road: Record, manoeuvre: Record, t: float, state: Record) -> tuple[float, float]:
+    """The v and ω that the manoeuvre wants."""
+    phase, i = int(t >= manoeuvre.switch), station(road, state.along)
+    speed, offset = manoeuvre.speed[phase], clip(manoeuvre.offset[phase], -road.width[i], road.width[i])
+    lead = max(STEERING_TIME, 1.2 / math.sqrt(robot.turning), 1 / min(robot.wz_max, -robot.wz_min))
+    ahead, across = max(robot.cruise_speed * lead, 0.3), offset - state.aside
+    to_stop = max(road.stop - 0.5 * abs(offset) - state.along, 0.0)  # from beside the stop, there is no way to it
+    left = norm(to_stop, across)
+    heading = -bearing(ahead, across) if speed < 0.0 else bearing(min(ahead, to_stop), across) * (left > THERE)
+    error = road.yaw[i] + clip(heading, -STEEPEST, STEEPEST) - state.yaw
+    if speed < 0.0:
+        rate = speed * road.backing
+    else:
+        to_halt = math.sqrt(1.6 * road.slowing * min(max(left - THERE, 0.0), 1e6)) * max(1 - 0.5 * abs(error), 0.0)
+        rate = min(speed * road.rate[i], to_halt)
+    turn = math.copysign(min(2 / lead * abs(error), math.sqrt(1.2 * robot.turning * abs(error))), error)
+    turn += road.curvature[i] * road.gear * state.v * (state.cos * road.cos[i] + state.sin * road.sin[i])
+    most = robot.centripetal_acceleration_max / (abs(state.v) + 1e-9)
+    turn = clip(turn, max(robot.wz_min, -most), min(robot.wz_max, most))
+    return road.gear * min(rate, max(robot.wheel_speed - abs(turn) * robot.half_track, 0.0)), turn
+
+
+@inlined
+def advance(robot: Record, road: Record, state: Record, v: float, omega: float, dt: float, after: Record) -> None:
+    """Over a step of several ticks, the speeds change on the way."""
+    lowest, highest = speed_range(robot, state.v, SHARE * dt)
+    change = SHARE * robot.turning * dt
+    v, omega = clip(v, lowest, highest), clip(omega, state.omega - change, state.omega + change)
+    old = max(0.5 - 0.5 * max(robot.period, robot.model_dt) / dt, 0.0)
+    distance, yaw = (v + old * (state.v - v)) * dt, state.yaw + (omega + old * (state.omega - omega)) * dt
+    cos, sin = cos_sin(yaw)
+    after.x, after.y = state.x + distance * (state.cos + cos) / 2, state.y + distance * (state.sin + sin) / 2
+    after.yaw, after.cos, after.sin, after.v, after.omega = yaw, cos, sin, v, omega
+    after.along, after.aside = locate_on(road, state.along + 0.7 * road.gear * distance, after.x, after.y)
+
+
+@entry(ROBOT, MOTION, ROAD, VIEW, MANOEUVRE, int64, STATE, TARGET, each_tick=True)
+def set_targets(
+    robots: np.ndarray,
+    motions: np.ndarray,
+    roads: np.ndarray,
+    views: np.ndarray,
+    manoeuvres: np.ndarray,
+    chosen: int,
+    states: np.ndarray,
+    targets: np.ndarray,
+) -> None:
+    """For the solver: the manoeuvre's motion, down to a creep where it comes to unseen ground."""
+    robot, motion, road, manoeuvre, state = robots[0], motions[0], roads[0], manoeuvres[chosen], states[0]
+    _drive(robot, motion, road, manoeuvre, state, math.inf, targets)
+    seen = _distance_seen(robot, motion, views, targets)
+    if seen < math.inf:
+        _drive(robot, motion, road, manoeuvre, state, seen, targets)
+
+
+@kernel
+def _drive(
+    robot: Record, motion: Record, road: Record, manoeuvre: Record, state: Record, seen: float, targets: np.ndarray
+) -> None:
+    set_out(motion, road, state)
+    for target in targets:
+        target.x, target.y, target.yaw = state.x, state.y, state.yaw
+        v, omega = steer(robot, road, manoeuvre, target.time, state)
+        most = math.sqrt(max(robot.creep_speed, robot.vx_min) ** 2 + 1.6 * robot.reversing * max(seen, 0.0))
+        advance(robot, road, state, clip(v, -most, most), omega, target.dt, state)
+        target.v, target.omega, seen = state.v, state.omega, seen - abs(state.v) * target.dt
+        target.lowest = min(max(robot.vx_min, -robot.top_speed), max(target.v, min(robot.vx_min, 0.0)))
+        target.highest, target.leeway = min(robot.vx_max, robot.top_speed), 0.0
+        target.least[LINEAR] = math.copysign(motion.least[LINEAR], v) * (abs(v) > 0.5 * motion.least[LINEAR])
+        target.least[ANGULAR] = math.copysign(motion.least[ANGULAR], omega) * (abs(omega) > motion.least[ANGULAR])
+        target.is_checked, target.is_weighed = False, True
+
+
+@kernel
+def _distance_seen(robot: Record, motion: Record, views: np.ndarray, targets: np.ndarray) -> float:
+    driven = tested = 0.0
+    for target in targets[: len(targets) if len(views) else 0]:
+        if driven - tested >= STRIDE:
+            x, y = motion.start[X] + target.x, motion.start[Y] + target.y
+            if enters_unseen(robot, views, motion.pose, x, y, target.yaw, target.v, target.omega):
+                return tested - SLIVER - STRIDE
+            tested = driven
+        driven += abs(target.v) * target.dt
+    return math.inf

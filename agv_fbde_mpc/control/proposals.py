@@ -1,0 +1,181 @@
+"""Try many manoeuvres cheaply, and keep the best of each kind for the solver to refine."""
+
+import math
+from enum import IntEnum
+
+import numpy as np
+from numba import int64
+
+from agv_fbde_mpc.control.danger import gather_movers
+from agv_fbde_mpc.control.manoeuvre import MANOEUVRE, STATE
+from agv_fbde_mpc.control.plan_cost import weigh, weigh_fixed
+from agv_fbde_mpc.control.unicycle import STAGE
+from agv_fbde_mpc.geometry.plane import clip
+from agv_fbde_mpc.geometry.pose import X, Y
+from agv_fbde_mpc.jit import Record, entry, inlined, kernel
+from agv_fbde_mpc.planning.road import BEHIND, ROAD
+from agv_fbde_mpc.vehicle.motion import MOTION
+from agv_fbde_mpc.vehicle.robot import ROBOT
+from agv_fbde_mpc.world.movers import MOVER
+from agv_fbde_mpc.world.room import ROOM
+from agv_fbde_mpc.world.scene import ITEM
+
+FRESH, VARIED = 72, 24  # tried in each tick: new manoeuvres, and variations of the best
+WIDEST = 2.0  # metres from the robot to an offset
+WORTH_REFINING = 0.3  # seconds of cost above the cheapest, beyond a share of that
+WORTH_SHARE = 1.05
+RELUCTANCE = 0.19  # seconds of cost that a new manoeuvre must save
+WORTH_VARYING = 0.02  # and a variation
+SIDESTEP = 0.2  # metres from which a manoeuvre goes to one side
+_IRRATIONALS = tuple(math.sqrt(prime) % 1 for prime in (2, 3, 5, 7, 11, 13, 17))
+
+
+class Kind(IntEnum):
+    ONWARD = 0  # along the course, as if nothing moved
+    LAST = 1  # the plan of the tick before, perhaps varied
+    LEFT = 2
+    RIGHT = 3
+    IN_LINE = 4
+    TRIAL = 5  # room for the one that is being tried
+
+
+@entry(ROBOT, MOTION, ROOM, ROAD, ITEM, MOVER, MOVER, STAGE, STATE, MANOEUVRE, int64, each_tick=True)
+def propose(
+    robots: np.ndarray,
+    motions: np.ndarray,
+    rooms: np.ndarray,
+    roads: np.ndarray,
+    scene: np.ndarray,
+    movers: np.ndarray,
+    near: np.ndarray,
+    no_stages: np.ndarray,
+    states: np.ndarray,
+    best: np.ndarray,
+    last: int,
+) -> tuple[int, bool]:
+    """Fill in `best`, of which the robot is driving the `last`, or none if that is negative.
+
+    Returns the number of movers that are `near`, and whether any is in the way. With none, only a robot that has left
+    the course gets proposals. A cost is infinite where it is not worth refining.
+    """
+    robot, motion, room, road = robots[0], motions[0], rooms[0], roads[0]
+    count = gather_movers(robot, motion, road, movers, near)
+    onward, trial = best[Kind.ONWARD.value], best[Kind.TRIAL.value]
+    best[Kind.LAST.value] = best[max(last, 0)]
+    _go_onward(onward)
+    onward.cost, traffic = weigh(robot, motion, road, near[:count], onward, no_stages, states, math.inf)
+    if traffic == 0.0 and last < 0:
+        return count, False
+    onward.cost += weigh_fixed(robot, motion, room, road, scene, states, math.inf)
+    for kind in range(1, len(best)):
+        best[kind].cost = math.inf
+
+    aside, cheapest = states[0].aside, Kind.ONWARD.value
+    # Robots in a symmetric knot must not all try the same.
+    n = (FRESH + VARIED) * int(motion.clock / robot.period) + int(1000 * (motion.start[X] + 3 * motion.start[Y]) % 1e4)
+    for k in range(-1 if last > 0 else 0, FRESH + VARIED):
+        if k < 0:
+            _carry_on(best[Kind.LAST.value], motion.elapsed, road.foresight)
+            best[Kind.TRIAL.value], kind = best[Kind.LAST.value], Kind.LAST.value
+        elif k < FRESH:
+            _invent(trial, n + k, aside, road)
+            sidestep = trial.offset[0] - aside
+            kind = (Kind.IN_LINE if abs(sidestep) < SIDESTEP else Kind.LEFT if sidestep > 0.0 else Kind.RIGHT).value
+        elif k == FRESH and last > 0:
+            best[Kind.TRIAL.value], kind = best[Kind.LAST.value], Kind.LAST.value
+            _keep_to_side(trial, robot.side)
+        else:
+            kind = cheapest if cheapest != Kind.ONWARD.value else Kind.IN_LINE.value
+            best[Kind.TRIAL.value] = best[cheapest]
+            _vary(trial, n + k, road)
+        extra = _reluctance(kind) + WORTH_VARYING * (k >= FRESH)
+        enough = min(best[kind].cost, _worth_refining(best[cheapest].cost)) - extra
+        trial.cost = weigh(robot, motion, road, near[:count], trial, no_stages, states, enough)[0]
+        if trial.cost < enough:
+            trial.cost += weigh_fixed(robot, motion, room, road, scene, states, enough - trial.cost)
+        if trial.cost < enough:
+            trial.cost += _reluctance(kind)
+            best[kind] = trial
+            cheapest = kind if trial.cost < best[cheapest].cost else cheapest
+
+    limit = _worth_refining(best[cheapest].cost)
+    for kind in range(len(best)):
+        best[kind].cost = best[kind].cost if best[kind].cost <= limit else math.inf
+    return count, traffic > 0.0
+
+
+@entry(ROBOT, MOTION, ROOM, ROAD, ITEM, MOVER, STAGE, STATE, MANOEUVRE, int64, each_tick=True)
+def weigh_plan(
+    robots: np.ndarray,
+    motions: np.ndarray,
+    rooms: np.ndarray,
+    roads: np.ndarray,
+    scene: np.ndarray,
+    near: np.ndarray,
+    stages: np.ndarray,
+    states: np.ndarray,
+    best: np.ndarray,
+    kind: int,
+) -> float:
+    """The cost of the solver's plan, with the manoeuvre that it was made from beyond the horizon."""
+    robot, motion, road = robots[0], motions[0], roads[0]
+    cost = weigh(robot, motion, road, near, best[kind], stages, states, math.inf)[0] + _reluctance(kind)
+    return cost + weigh_fixed(robot, motion, rooms[0], road, scene, states, math.inf)
+
+
+@inlined
+def _reluctance(kind: int) -> float:
+    return RELUCTANCE * (kind > Kind.LAST.value)
+
+
+@inlined
+def _worth_refining(cheapest: float) -> float:
+    return WORTH_SHARE * cheapest + WORTH_REFINING
+
+
+@inlined
+def _go_onward(manoeuvre: Record) -> None:
+    manoeuvre.speed[0] = manoeuvre.speed[1] = manoeuvre.switch = 1.0
+    manoeuvre.offset[0] = manoeuvre.offset[1] = 0.0
+
+
+@inlined
+def _carry_on(manoeuvre: Record, elapsed: float, foresight: float) -> None:
+    manoeuvre.switch -= elapsed
+    if manoeuvre.switch <= 0.0:
+        manoeuvre.speed[0], manoeuvre.offset[0] = manoeuvre.speed[1], manoeuvre.offset[1]
+        manoeuvre.switch = foresight / 2
+
+
+@inlined
+def _keep_to_side(manoeuvre: Record, side: float) -> None:
+    """From far off both sides cost the same, so the first choice between them was chance."""
+    for phase in range(2):
+        manoeuvre.offset[phase] = -side * abs(manoeuvre.offset[phase])
+
+
+@inlined
+def _draw(n: int, axis: int) -> float:
+    """From 0 to 1. These spread more evenly than random numbers, and need no state."""
+    return n * _IRRATIONALS[axis] % 1.0
+
+
+@kernel
+def _invent(manoeuvre: Record, n: int, aside: float, road: Record) -> None:
+    """Most go at full speed, and return to the course."""
+    width, pace, later = min(road.width[BEHIND], WIDEST), _draw(n, 0), _draw(n, 1)
+    manoeuvre.speed[0] = -1.0 if pace < 0.12 else clip(3 * pace - 0.7, 0.0, 1.0)
+    manoeuvre.speed[1] = clip(6 * later - 0.4, -0.5 * (pace < 0.12), 1.0)
+    first, second, ending = 2 * _draw(n, 2) - 1, 2 * _draw(n, 3) - 1, _draw(n, 4)
+    manoeuvre.offset[0] = aside + width * first * (0.3 + 0.7 * abs(first))
+    manoeuvre.offset[1] = 0.0 if ending < 0.4 else manoeuvre.offset[0] if ending < 0.7 else aside + width * second
+    manoeuvre.switch = road.foresight * (0.05 + 0.75 * _draw(n, 5))
+
+
+@kernel
+def _vary(manoeuvre: Record, n: int, road: Record) -> None:
+    size = 0.1 + 0.7 * _draw(n, 6) ** 2
+    for phase in range(2):
+        manoeuvre.speed[phase] = clip(manoeuvre.speed[phase] + size * (_draw(n, phase) - 0.4), -1.0, 1.0)
+        manoeuvre.offset[phase] += size * (2 * _draw(n, 2 + phase) - 1) * min(road.width[BEHIND], 1.0)
+    manoeuvre.switch = clip(manoeuvre.switch + size * road.foresight * (_draw(n, 5) - 0.5), 0.0, road.foresight)

@@ -1,0 +1,214 @@
+"""Cut a sweep into pieces, one for each unbroken surface, and find those that have moved.
+
+Only free space is evidence: a piece lies where an earlier sweep saw through, or lies just behind a surface that this
+sweep sees through. Shadows and outlines that slide as the robot drives give neither.
+"""
+
+import math
+from enum import IntEnum
+
+import numpy as np
+from numba import float64
+
+from agv_fbde_mpc.geometry.plane import norm, wrap
+from agv_fbde_mpc.jit import Record, entry, inlined, kernel, layout
+from agv_fbde_mpc.world.sweep import BEAM, SWEEP, beam_end, locate, neighbour
+
+PAST_SWEEPS, PAST_SPACING = 3, 0.4  # kept for comparison, and the seconds between them
+OLDEST = 2 * PAST_SWEEPS * PAST_SPACING
+BREAK = 0.08  # metres of range from one beam to the next, beyond what a slant explains
+LONGEST = 5.0  # metres; a longer piece is a wall
+SAMPLES = 5  # returns of a piece that are compared
+TOLERANCE, TOLERANCE_ANGLE = 0.08, 0.012  # metres and radians by which two sweeps may disagree
+DRIFT = 0.06  # and the share of the way and the turn between them
+FASTEST = 3.0  # m/s
+TAIL = 0.25  # metres behind the end of a long side at which it is asked whether that has moved on
+UPSET, UPSET_SHARE = 3, 0.1  # still pieces, and their share, that cannot all set off at once
+
+
+class Change(IntEnum):
+    UNKNOWN = 0  # it was hidden before
+    STILL = 1
+    STIRRED = 2  # in part, which is also how a dark surface fades in
+    MOVED = 3
+
+
+class Sight(IntEnum):
+    HIDDEN = 0
+    SURFACE = 1
+    FREE = 2
+
+
+PIECE = layout(("first", int), ("end", int), ("change", int))  # beams, counted on past the last in a full circle
+
+
+class Changes:
+    """One sensor's."""
+
+    def __init__(self) -> None:
+        self.sweeps = np.zeros(PAST_SWEEPS, SWEEP)  # oldest first
+        self._beams, self._pieces = np.zeros(0, BEAM), np.zeros(0, PIECE)
+        self._kept_at, self._still, self._moved = -math.inf, 0, 0
+
+    def find(self, sweep: np.ndarray, beams: np.ndarray, time: float, pose_error: float) -> np.ndarray:
+        n = len(beams)
+        if len(self._pieces) != n:
+            self._beams, self._pieces = np.zeros(PAST_SWEEPS * n, BEAM), np.zeros(n, PIECE)
+            self.forget()
+        slack = TOLERANCE + 2 * pose_error
+        count, still, moved = _find_pieces(sweep, beams, self.sweeps, self._beams, slack, self._pieces)
+        if min(self._still - still, moved - self._moved) >= max(UPSET, UPSET_SHARE * self._still):
+            self._pieces["change"] = Change.UNKNOWN  # it is the pose that has shifted, by too little to be a jump
+            self.forget()
+        self._still, self._moved = still, moved
+        if time - self._kept_at >= PAST_SPACING - 1e-6:
+            for past, new in ((self.sweeps, sweep), (self._beams, beams)):
+                past, new = past.view(np.uint8), new.view(np.uint8)  # bytes are copied much faster than fields
+                past[: -len(new)], past[-len(new) :] = past[len(new) :], new
+            self._kept_at = time
+        return self._pieces[:count]
+
+    def forget(self) -> None:
+        self.sweeps["time"] = self._kept_at = -math.inf
+
+
+@entry(SWEEP, BEAM, SWEEP, BEAM, float64, PIECE, each_tick=True)
+def _find_pieces(
+    sweeps: np.ndarray, beams: np.ndarray, past: np.ndarray, past_beams: np.ndarray, slack: float, pieces: np.ndarray
+) -> tuple[int, int, int]:
+    """Returns the number of pieces, and how many of them are still and have moved."""
+    sweep, n = sweeps[0], len(beams)
+    start = count = still = moved = 0
+    while sweep.is_full_circle and start < n and _is_joined(sweep, beams[start - 1].hit, beams[start].hit):
+        start += 1  # so that no piece is cut in two
+    first, before = start, math.inf
+    for i in range(start, start + n + 1):
+        hit = beams[i if i < n else i - n].hit if i < start + n else math.inf
+        if not _is_joined(sweep, before, hit):
+            if before < math.inf and beams[first % n].clear > 0.0 and _length(sweep, beams, first, i) < LONGEST:
+                piece = pieces[count]
+                piece.first, piece.end, count = first, i, count + 1
+                piece.change = _compare(sweep, beams, past, past_beams, slack, piece).value
+                still += piece.change == Change.STILL.value
+                moved += piece.change >= Change.STIRRED.value
+            first = i
+        before = hit
+    return count, still, moved
+
+
+@inlined
+def _is_joined(sweep: Record, hit: float, other: float) -> bool:
+    return abs(hit - other) < BREAK + 3 * min(hit, other) * abs(sweep.step)
+
+
+@inlined
+def _length(sweep: Record, beams: np.ndarray, first: int, end: int) -> float:
+    n = len(beams)
+    one, middle, other = beams[first % n].hit, beams[(first + end) // 2 % n].hit, beams[(end - 1) % n].hit
+    across = (end - first) * abs(sweep.step) * (one + 2 * middle + other) / 4
+    return norm(abs(one - middle) + abs(other - middle), across)
+
+
+@kernel
+def _compare(
+    sweep: Record, beams: np.ndarray, past: np.ndarray, past_beams: np.ndarray, slack: float, piece: Record
+) -> Change:
+    n, width = len(beams), piece.end - piece.first
+    if width < 2:  # dust, or so thin that earlier beams may have missed it
+        return Change.UNKNOWN
+    samples = min(SAMPLES, width)
+    moved = unmoved = last_moved = first_moved = 0
+    for sample in range(samples):
+        if sample == 2 and not moved and (unmoved == 2 or width < 2 * samples):
+            break  # as for most: motion shows at the ends first
+        i = (piece.first + (sample - 1) % samples * (width - 1) // (samples - 1)) % n
+        change = _compare_return(sweep, beams, past, past_beams, slack, i, (width - 0.5) * beams[i].hit)
+        moved, unmoved = moved + (change == Change.MOVED), unmoved + (change == Change.STILL)
+        if sample < 2:
+            last_moved, first_moved = first_moved, int(change == Change.MOVED)
+    if not moved:
+        return Change.STILL if unmoved >= 2 else Change.UNKNOWN
+    if moved > unmoved or (first_moved and last_moved):
+        return Change.MOVED
+    tail, inward = (piece.first, 1) if last_moved else (piece.end - 1, -1)
+    if first_moved + last_moved and _has_left(
+        sweep, beams, past, past_beams, slack, tail, tail + inward * (width // 4)
+    ):
+        return Change.MOVED
+    return Change.STIRRED
+
+
+@kernel
+def _has_left(
+    sweep: Record, beams: np.ndarray, past: np.ndarray, past_beams: np.ndarray, slack: float, tail: int, inner: int
+) -> bool:
+    """A vehicle's side slides along itself. It has moved if it is gone from just behind the end that trails."""
+    n = len(beams)
+    x, y = beam_end(sweep, tail % n, beams[tail % n].hit)
+    inner_x, inner_y = beam_end(sweep, inner % n, beams[inner % n].hit)
+    stretch = TAIL / (norm(x - inner_x, y - inner_y) + 1e-9)
+    x, y = x + stretch * (x - inner_x), y + stretch * (y - inner_y)
+    if _look_at(sweep, beams, x, y, slack, TOLERANCE_ANGLE) != Sight.FREE:
+        return False
+    for k in range(len(past)):
+        if sweep.time - past[k].time < OLDEST:
+            sight = _look_at(past[k], past_beams[k * n : (k + 1) * n], x, y, slack, TOLERANCE_ANGLE)
+            if sight != Sight.HIDDEN:
+                return sight == Sight.SURFACE
+    return False
+
+
+@inlined
+def _compare_return(
+    sweep: Record, beams: np.ndarray, past: np.ndarray, past_beams: np.ndarray, slack: float, i: int, resolved: float
+) -> Change:
+    """The oldest sweep that saw the place decides, so that a surface which flickers has not moved.
+
+    From further away than `resolved`, the piece could have slipped between two beams.
+    """
+    n = len(beams)
+    x, y = beam_end(sweep, i, beams[i].hit)
+    for k in range(len(past)):
+        old, old_beams, age = past[k], past_beams[k * n : (k + 1) * n], sweep.time - past[k].time
+        distance, place = locate(old, n, x, y)
+        if place < 0.0 or not age < OLDEST:
+            continue
+        near = slack + DRIFT * norm(sweep.x - old.x, sweep.y - old.y)
+        j, angle = int(place + 0.5) % n, TOLERANCE_ANGLE + DRIFT * abs(wrap(sweep.yaw - old.yaw))
+        sight = _look(old, old_beams, j, distance, near, angle)
+        if sight == Sight.SURFACE:
+            return Change.STILL if age >= PAST_SPACING else Change.UNKNOWN
+        if sight == Sight.FREE and distance < resolved:
+            return Change.MOVED
+        if 0.0 < distance - old_beams[j].hit < FASTEST * age and _is_solid(old, old_beams, j):
+            front_x, front_y = beam_end(old, j, old_beams[j].hit)
+            if _look_at(sweep, beams, front_x, front_y, near, angle) == Sight.FREE:
+                return Change.MOVED
+    return Change.UNKNOWN
+
+
+@inlined
+def _is_solid(sweep: Record, beams: np.ndarray, i: int) -> bool:
+    before, after = beams[neighbour(sweep, len(beams), i, -1)], beams[neighbour(sweep, len(beams), i, 1)]
+    return _is_joined(sweep, beams[i].hit, before.hit) and _is_joined(sweep, beams[i].hit, after.hit)
+
+
+@inlined
+def _look_at(sweep: Record, beams: np.ndarray, x: float, y: float, near: float, angle: float) -> Sight:
+    distance, place = locate(sweep, len(beams), x, y)
+    return Sight.HIDDEN if place < 0.0 else _look(sweep, beams, int(place + 0.5) % len(beams), distance, near, angle)
+
+
+@kernel
+def _look(sweep: Record, beams: np.ndarray, i: int, distance: float, near: float, angle: float) -> Sight:
+    """What a sweep shows of a place on one of its beams, and of all that is so `near` or within the `angle`."""
+    sight = Sight.FREE if distance > sweep.range_min + near else Sight.HIDDEN
+    spread = int(min(near / distance + angle, 1.0) * abs(sweep.density)) + 1
+    for side in (-1, 1):
+        j = i
+        for _ in range(spread + 1):
+            if abs(beams[j].hit - distance) < near:
+                return Sight.SURFACE
+            beyond = neighbour(sweep, len(beams), j, side)
+            sight, j = Sight.HIDDEN if beams[j].open < distance + near or beyond == j else sight, beyond
+    return sight

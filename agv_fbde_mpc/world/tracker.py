@@ -1,0 +1,255 @@
+"""Follow what moves in the sweeps of all sensors: which returns are whose, and when a track begins, counts and ends."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import float64, int64
+
+from agv_fbde_mpc.geometry.plane import norm
+from agv_fbde_mpc.geometry.pose import X, Y
+from agv_fbde_mpc.jit import Record, entry, inlined, kernel
+from agv_fbde_mpc.world.changes import FASTEST, PIECE, Change
+from agv_fbde_mpc.world.movers import MOVER, SLOWEST, has_settled, place_at
+from agv_fbde_mpc.world.sweep import BEAM, SWEEP, beam_end, locate
+from agv_fbde_mpc.world.track import TRACK, WIDEST_LEG, begin, correct, distance_to_core, predict
+
+MAX_TRACKS = 64
+STRIDE = 0.3  # metres from a walker's centre to a leg
+GATE, WIDEST_GATE = 0.06, 0.35  # metres from a track's shape within which a return is its own, and more for doubt
+STRAYS = 0.3  # of a piece's returns
+LEFTOVER = 4  # returns of a shared piece that begin a track of their own
+SAME, SAME_SPEED = 0.25, 1.0  # metres and m/s between two tracks of one thing
+PROOFS, PROOF_SPEED, PROOF_TRAVEL = 3, 0.2, 0.2  # sweeps, m/s and metres that make a mover
+CLUTTER, IN_CLUTTER = 0.35, 0.34  # so near other things, in metres, a proof counts only so much
+PROOF_TIME = 0.5  # seconds for which a proof of motion holds
+HIDDEN_TIME, MISSED_TIME = 2.5, 0.35  # seconds that a mover lasts unseen: out of sight, and in plain view
+OUTLINE_SPARE = 0.1  # metres
+LISTED_SPARE = 0.2  # metres by which a track may stick out of a listed mover, and still be that one
+
+
+class Track(NamedTuple):
+    """Something that the sensors have seen to move: all that is within `radius` of the line through `points`."""
+
+    id: int
+    points: np.ndarray  # rows of x, y: one for a person, three for something large
+    radius: float
+    velocity: tuple[float, float]
+    doubt: float  # the standard deviation of its place, in metres
+    speed_doubt: float
+
+    def drawing(self) -> np.ndarray:
+        """Rows of x, y for one stroke: round its convex outline, and from there as far as it goes in a second."""
+        angles = math.atan2(*self.velocity[::-1]) + np.linspace(0, math.tau, 25)
+        outward = np.column_stack([np.cos(angles), np.sin(angles)])
+        outline = self.points[(outward @ self.points.T).argmax(axis=1)] + self.radius * outward
+        return np.vstack([outline, outline[-1] + self.velocity])
+
+
+class Tracker:
+    def __init__(self) -> None:
+        self._slots, self._movers = np.zeros(MAX_TRACKS, TRACK), np.zeros(2 * MAX_TRACKS, MOVER)
+        self.tracks, self._next_id = self._slots[:0], 1
+
+    def update(self, sweep: np.ndarray, beams: np.ndarray, pieces: np.ndarray) -> None:
+        """Also writes into each beam whose it is."""
+        count, self._next_id = _update(sweep, beams, pieces, self._slots, len(self.tracks), self._next_id)
+        self.tracks = self._slots[:count]
+
+    def forget(self) -> None:
+        self.tracks = self._slots[:0]
+
+    def movers(self, listed: np.ndarray, person_radius: float) -> np.ndarray:
+        """Those that are not listed already."""
+        return self._movers[: _as_movers(self.tracks, listed, person_radius, self._movers) if len(self.tracks) else 0]
+
+    def describe(self, now: float, person_radius: float) -> list[Track]:
+        found = []
+        for track in self.tracks[self.tracks["is_mover"]].view(np.recarray) if len(self.tracks) else ():
+            vx, vy = map(float, _velocity(track))
+            centre = np.array([[track.x, track.y]]) + (now - track.time) * np.array([vx, vy])
+            points = centre + track.outline if track.has_outline else centre
+            doubts = math.sqrt(track.variance), math.sqrt(track.speed_variance)
+            found.append(Track(int(track.id), points, float(_radius(track, person_radius)), (vx, vy), *doubts))
+        return found
+
+
+@entry(SWEEP, BEAM, PIECE, TRACK, int64, int64, each_tick=True)
+def _update(
+    sweeps: np.ndarray, beams: np.ndarray, pieces: np.ndarray, tracks: np.ndarray, count: int, next_id: int
+) -> tuple[int, int]:
+    sweep = sweeps[0]
+    for beam in beams:
+        beam.track = 0
+    for track in tracks[:count]:
+        track.missed += max(sweep.time - track.time, 0.0)
+        track.first = track.end = 0
+        predict(track, sweep.time)
+    for piece in pieces:
+        if count:
+            _share_out(sweep, beams, piece, tracks[:count])
+        first = piece.first
+        for k in range(piece.first, piece.end + 1 if piece.change == Change.MOVED.value else 0):
+            if k < piece.end and not beams[k % len(beams)].track:
+                continue
+            if k - first >= min(piece.end - piece.first, LEFTOVER) and count < len(tracks):
+                _begin_with(sweep, beams, piece, first, k, tracks[count], next_id)
+                count, next_id = count + 1, next_id + 1
+            first = k + 1
+
+    kept = 0
+    for k in range(count):
+        track = tracks[k]
+        if track.end > track.first:
+            correct(track, sweep, beams)
+            _weigh_proof(sweep, beams, track)
+        elif not _survey(sweep, beams, track, GATE)[0]:
+            track.missed = 0.0
+        if not (_has_ended(track) or _is_double(track, tracks[:kept])):
+            tracks[kept], kept = track, kept + 1
+    return kept, next_id
+
+
+@inlined
+def _begin_with(
+    sweep: Record, beams: np.ndarray, piece: Record, first: int, end: int, track: Record, number: int
+) -> None:
+    middle = (first + end) // 2 % len(beams)
+    x, y = beam_end(sweep, middle, beams[middle].hit)
+    begin(track, number, sweep.time, x, y)
+    track.is_solid = (end - first) * abs(sweep.step) * beams[middle].hit > WIDEST_LEG
+    for k in range(first, end):
+        _give(sweep, beams, piece, k, track)
+
+
+@kernel
+def _share_out(sweep: Record, beams: np.ndarray, piece: Record, tracks: np.ndarray) -> None:
+    """Give each return to the nearest track. A piece that shows no motion must be theirs as a whole."""
+    width, strays = piece.end - piece.first, 0
+    for k in range(piece.first, piece.end if piece.change != Change.MOVED.value else 0):
+        strays += _owner(sweep, beams, piece, k, tracks) < 0
+        if strays > STRAYS * width:
+            return
+    for k in range(piece.first, piece.end):
+        owner = _owner(sweep, beams, piece, k, tracks)
+        if owner >= 0:
+            _give(sweep, beams, piece, k, tracks[owner])
+
+
+@kernel
+def _owner(sweep: Record, beams: np.ndarray, piece: Record, k: int, tracks: np.ndarray) -> int:
+    """The nearest track within whose gate a beam's return lies, or -1."""
+    x, y = beam_end(sweep, k % len(beams), beams[k % len(beams)].hit)
+    has_moved, owner, least = piece.change == Change.MOVED.value, -1, math.inf
+    for i in range(len(tracks)):
+        track = tracks[i]
+        gap = distance_to_core(track, x, y) - max(track.radius, 0.0 if track.is_solid else STRIDE)
+        if gap < min(least, GATE + min(2 * math.sqrt(track.variance), WIDEST_GATE) * has_moved):
+            is_standing = norm(track.vx, track.vy) < 2 * PROOF_SPEED
+            if has_moved or (track.is_mover and (is_standing or piece.change != Change.STILL.value)):
+                owner, least = i, gap
+    return owner
+
+
+@inlined
+def _give(sweep: Record, beams: np.ndarray, piece: Record, k: int, track: Record) -> None:
+    beams[k % len(beams)].track = track.id
+    track.first, track.end = track.first if track.end > track.first else k, k + 1
+    track.seen_at, track.missed = sweep.time, 0.0
+    if piece.change >= Change.STIRRED.value:
+        track.changed_at = sweep.time
+
+
+@inlined
+def _weigh_proof(sweep: Record, beams: np.ndarray, track: Record) -> None:
+    """A mover is where there was nothing, again and again, and gets somewhere. A door's edge or a glint does not."""
+    speed = norm(track.vx, track.vy)
+    if track.changed_at == track.time:
+        if not track.is_mover:
+            track.proofs += IN_CLUTTER if _survey(sweep, beams, track, CLUTTER)[1] else 1.0
+        if speed > PROOF_SPEED:
+            track.moved_at, track.heading_x, track.heading_y = track.time, track.vx / speed, track.vy / speed
+            track.is_mover |= track.proofs >= PROOFS and norm(track.travel[X], track.travel[Y]) > PROOF_TRAVEL
+
+
+@kernel
+def _survey(sweep: Record, beams: np.ndarray, track: Record, reach: float) -> tuple[bool, bool]:
+    """Whether all within a reach of a track's centre is in plain view, and whether a return of nobody's lies there."""
+    distance, place = locate(sweep, len(beams), track.x, track.y)
+    reach += track.radius
+    spread = int(min(reach / distance, 1.0) * abs(sweep.density))
+    is_in_view, has_clutter = place >= 0.0 and distance > sweep.range_min + reach, False
+    for k in range(int(place) - spread, int(place) + spread + 1):
+        beam = beams[k % len(beams)]
+        is_in_view &= beam.open >= distance and (sweep.is_full_circle or 0 <= k < len(beams))
+        has_clutter |= not beam.track and abs(beam.hit - distance) < reach
+    return is_in_view, has_clutter
+
+
+@inlined
+def _has_ended(track: Record) -> bool:
+    if not track.is_mover:
+        return track.time - track.changed_at > PROOF_TIME / 2
+    unseen, known = track.time - track.seen_at, track.seen_at - track.born_at
+    is_lost = track.missed > MISSED_TIME or unseen > min(HIDDEN_TIME, 2 * known)
+    return is_lost or norm(track.vx, track.vy) > FASTEST or has_settled(track, track.time)
+
+
+@inlined
+def _is_double(track: Record, older: np.ndarray) -> bool:
+    for other in older:
+        is_alike = (
+            norm(track.x - other.x, track.y - other.y) < SAME
+            and norm(track.vx - other.vx, track.vy - other.vy) < SAME_SPEED
+        )
+        if is_alike and other.is_mover >= track.is_mover and other.seen_at >= track.seen_at:
+            return True
+    return False
+
+
+@inlined
+def is_under_way(track: Record) -> bool:
+    return track.seen_at - track.changed_at <= PROOF_TIME and norm(track.vx, track.vy) >= SLOWEST
+
+
+@inlined
+def _velocity(track: Record) -> tuple[float, float]:
+    return (track.vx, track.vy) if is_under_way(track) else (0.0, 0.0)
+
+
+@inlined
+def _radius(track: Record, person_radius: float) -> float:
+    return track.radius + OUTLINE_SPARE if track.has_outline else max(track.radius, person_radius)
+
+
+@entry(TRACK, MOVER, float64, MOVER, each_tick=True)
+def _as_movers(tracks: np.ndarray, listed: np.ndarray, person_radius: float, movers: np.ndarray) -> int:
+    count = 0
+    for track in tracks:
+        if not track.is_mover or _is_listed(track, listed):
+            continue
+        for part in range(1 + track.has_outline):
+            mover, count = movers[count], count + 1
+            mover.time, mover.x, mover.y, mover.dx, mover.dy = track.time, track.x, track.y, 0.0, 0.0
+            if track.has_outline:
+                start, end = track.outline[part], track.outline[part + 1]
+                mover.x, mover.y = track.x + start[X], track.y + start[Y]
+                mover.dx, mover.dy = end[X] - start[X], end[Y] - start[Y]
+            mover.radius, mover.moved_at = _radius(track, person_radius), track.moved_at
+            mover.vx, mover.vy = _velocity(track)
+            mover.doubt, mover.speed_doubt = math.sqrt(track.variance), math.sqrt(track.speed_variance)
+            mover.heading_x, mover.heading_y = track.heading_x, track.heading_y
+    return count
+
+
+@inlined
+def _is_listed(track: Record, listed: np.ndarray) -> bool:
+    for mover in listed:
+        x, y = place_at(mover, track.time)
+        furthest = 0.0
+        for corner in range(3):
+            off_x, off_y = track.outline[corner, X] * track.has_outline, track.outline[corner, Y] * track.has_outline
+            furthest = max(furthest, norm(track.x + off_x - x, track.y + off_y - y))
+        if furthest + track.radius < mover.radius + LISTED_SPARE:
+            return True
+    return False

@@ -1,0 +1,133 @@
+"""The choice of a plan among people and other robots, who mostly pay the robot no heed."""
+
+import math
+
+import numpy as np
+import pytest
+from driving import ROBOT, STRAIGHT, TUGGER, arrive, columns, drive
+
+from agv_fbde_mpc import Controller, Status
+from agv_fbde_mpc.control.mpc import Mpc
+from agv_fbde_mpc.sim.world import Body, World
+
+AISLE = [[-8, 1.2, 22, 1.2], [-8, -1.2, 22, -1.2]]
+SEEN_OR_TOLD = pytest.mark.parametrize("how", ["told", "both", "legs", "bodies"])
+
+
+def walker(how, x, y, vx, vy, **world):
+    """The sections of a scenario in which one person walks straight on."""
+    if how in ("told", "both"):
+        return {"world": world | {"movers": [[x, y, 0.25, vx, vy]]}} | ({"lidar": {}} if how == "both" else {})
+    world |= {"people": [[[0, x, y], [99, x + 99 * vx, y + 99 * vy]]], "lidar_sees": how}
+    return {"world": world, "lidar": {"noise": 0.01, "frequency": 10}}
+
+
+def least_gap(run):
+    return run.trace.column("clearance").min()
+
+
+@SEEN_OR_TOLD
+@pytest.mark.parametrize("vy", [-1.2, 0.7])
+def test_it_passes_behind_somebody_whom_it_would_meet(how, vy):
+    run = arrive(STRAIGHT, **walker(how, 5, -5.5 * vy, 0, vy))
+    t, _, y = next(row for row in columns(run, "t", "x", "y") if row[1] >= 5)
+    assert ((t - 5.5) * vy - y) * vy > 0 and least_gap(run) > 0.2
+
+
+@SEEN_OR_TOLD
+@pytest.mark.parametrize("early", [-1, 0, 1])
+def test_with_no_detour_allowed_it_gives_way_in_its_lane(how, early):
+    run = arrive(STRAIGHT, {"max_detour": 0}, **walker(how, 5, 0.5 * (5.5 + early), 0, -0.5))
+    assert abs(run.trace.column("y")).max() < 0.03 and least_gap(run) > 0.1
+
+
+@pytest.mark.parametrize("max_detour", [0.7, 1.0])
+def test_it_keeps_within_max_detour_of_its_path(max_detour):
+    run = arrive(STRAIGHT, {"max_detour": max_detour}, **walker("told", 12, 0, -1, 0))
+    assert 0.55 < abs(run.trace.column("y")).max() < max_detour + 0.05
+
+
+@pytest.mark.parametrize(("keep_to", "sign"), [(None, -1), ("right", -1), ("left", 1)])
+@pytest.mark.parametrize("reverses", [False, True])
+def test_head_on_it_keeps_to_the_side_that_is_set(keep_to, sign, reverses):
+    path, yaw = [[0, 0, math.pi * reverses], [10, 0, math.pi * reverses]], math.pi * reverses
+    run = arrive(path, {"keep_to": keep_to, "vx_min": -1}, start=(0, 0, yaw), **walker("told", 12, 0, -1, 0))
+    assert (sign * run.trace.column("y")).max() > 0.6 and (sign * run.trace.column("y")).min() > -0.1
+
+
+@SEEN_OR_TOLD
+def test_it_overtakes_in_an_aisle_without_cutting_in(how):
+    run = arrive([[0, 0], [14, 0]], TUGGER, **walker(how, 2.5, 0.2, 0.4, 0, walls=AISLE))
+    body = Body.of(run.scenario.parameters)
+    headroom = World.parse({"movers": [[2.5 + 0.5, 0.2, 0.25, 0.4, 0]]})
+    assert headroom.clearance(body, columns(run, "x", "y", "yaw"), run.trace.column("t")) > 0
+    assert run.plant.time < 22
+
+
+@SEEN_OR_TOLD
+def test_it_moves_aside_for_somebody_from_behind(how):
+    assert least_gap(arrive(STRAIGHT, {"vx_max": 0.6}, **walker(how, -5, 0, 1.3, 0))) > 0.1
+
+
+def test_it_says_why_it_waits():
+    run = arrive(STRAIGHT, {"max_detour": 0, "vx_min": 0}, world={"movers": [[3, 2, 1, 0, -0.3]]})
+    assert "giving way to a moving obstacle" in {row.reason for row in run.trace if row.status == "BLOCKED"}
+
+
+@pytest.mark.parametrize("speed", [1e-9, 0.01])
+def test_what_has_all_but_stopped_beside_the_goal_does_not_keep_the_robot_from_it(speed):
+    movers = [[4, side * 0.75, 0.3, 0, side * speed] for side in (-1, 1)]
+    assert arrive([[0, 0], [4, 0]], world={"movers": movers}).plant.time < 10
+
+
+def test_with_nothing_near_there_is_one_solve_a_tick_and_the_same_run(monkeypatch):
+    alone, solves, plan = arrive(STRAIGHT), [], Mpc.plan
+    monkeypatch.setattr(Mpc, "plan", lambda *arguments: solves.append(plan(*arguments)))
+    run = arrive(STRAIGHT, world={"movers": [[0, 9, 0.3, 1, 0]]})
+    assert len(solves) <= len(run.trace)
+    assert columns(run, "x", "y") == pytest.approx(columns(alone, "x", "y"), abs=1e-6)
+
+
+def drive_fleet(paths, walls=(), seconds=60):
+    """Robots that are told of each other. Their places at each tick, until all have arrived."""
+    controllers = [Controller.from_parameters(ROBOT | {"walls": walls}) for _ in paths]
+    for controller, path in zip(controllers, paths, strict=True):
+        controller.set_path(path)
+    poses = np.array([[*path[0], math.atan2(*np.subtract(path[1], path[0])[::-1])] for path in paths])
+    speeds, places = np.zeros((len(paths), 2)), []
+    for t in np.arange(0, seconds, 0.05):
+        headings = np.column_stack([np.cos(poses[:, 2]), np.sin(poses[:, 2])])
+        circles, commands = np.column_stack([poses[:, :2], np.full(len(paths), 0.3), speeds[:, :1] * headings]), []
+        for k, controller in enumerate(controllers):
+            controller.set_obstacles(np.delete(circles, k, axis=0))
+            commands.append(controller.step(t, poses[k], speeds[k]))
+        if all(command.status is Status.ARRIVED for command in commands):
+            return np.array(places)
+        speeds = np.array([[command.v, command.omega] for command in commands])
+        poses = poses + 0.05 * np.column_stack([speeds[:, :1] * headings, speeds[:, 1]])
+        places.append(poses[:, :2] @ [1, 1j])
+        assert (abs(places[-1] - places[-1][:, None]) + np.eye(len(paths))).min() > 0.6
+    pytest.fail(f"a deadlock: {commands}")
+
+
+@pytest.mark.parametrize("count", [2, 4, 6])
+def test_robots_swap_places_across_a_circle(count):
+    starts = 4 * np.exp(1j * math.tau * np.arange(count) / count)
+    places = drive_fleet([[[z.real, z.imag], [-z.real, -z.imag]] for z in starts], seconds=25)
+    if count == 2:
+        assert places[:, 0].imag.max() > 0.3 and places[:, 1].imag.min() < -0.3  # each to its right
+
+
+@pytest.mark.parametrize("head_start", [0, 0.5])
+def test_two_robots_take_turns_at_a_door(head_start):
+    places = drive_fleet([[[head_start - 4, 0], [4, 0]], [[4, 0], [-4, 0]]], [[0, 0.5, 0, 6], [0, -0.5, 0, -6]])
+    assert abs(places.imag[abs(places.real) < 0.1]).max() < 0.2
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_robot_never_drives_into_somebody_who_halts_without_warning(seed):
+    rng = np.random.default_rng(seed)
+    speed = rng.uniform(0.5, 0.95)
+    mover = [rng.uniform(1.2, 2), rng.normal(0, 0.1), 0.25, speed, 0, 0, rng.uniform(3, 7)]
+    run = drive(STRAIGHT, {"max_detour": 0, "ax_max": 0.6}, duration=15, world={"movers": [mover]})
+    assert run.trace[-1].x > 2 and least_gap(run) > 0.01

@@ -1,0 +1,120 @@
+"""What is followed in the scans, against the simulator's truth."""
+
+import math
+
+import numpy as np
+import pytest
+from driving import ROBOT, moved
+
+from agv_fbde_mpc import Controller
+from agv_fbde_mpc.sim.lidar import Lidar
+from agv_fbde_mpc.sim.world import World
+
+ROOM = [[-8, -7, 8, -7], [8, -7, 8, 7], [8, 7, -8, 7], [-8, 7, -8, -7]]
+WALK = [[0, 3, -3], [6, 3, 3]]
+
+
+def watch(world, seconds, pose_at=lambda t: (0.0, 0.0, 0.0), reported=None, parameters=None, age=0.0, **lidar):
+    """The time and the controller after each of ten scans a second. `world` may be a function of the time."""
+    controller, rng = Controller.from_parameters(ROBOT | (parameters or {})), np.random.default_rng(0)
+    lidar = Lidar.parse({"noise": 0.01} | lidar)
+    for t in np.arange(round(seconds * 10)) / 10:
+        now = World.parse({"walls": ROOM} | (world(t - age) if callable(world) else world))
+        ranges = lidar.ranges(np.array(pose_at(t)), now.obstacles_at(t - age), rng, t)
+        controller.set_scan(ranges, lidar.angles[0], lidar.step, lidar.range_min, lidar.range_max, age=age)
+        controller.set_obstacles(now.movers_at(t))
+        controller.step(t, (reported or pose_at)(t), (0, 0))
+        yield t, controller
+
+
+def distance_to(track, point):
+    along = np.linspace(0, len(track.points) - 1, 200)
+    core = np.column_stack([np.interp(along, np.arange(len(track.points)), axis) for axis in track.points.T])
+    return np.hypot(*(core - point).T).min() - track.radius
+
+
+@pytest.mark.parametrize("sees", ["legs", "bodies"])
+@pytest.mark.parametrize("seed", range(8))
+def test_a_walker_is_one_track_as_wide_as_a_body_with_the_right_velocity(sees, seed):
+    rng = np.random.default_rng(seed)
+    heading, speed = np.exp(1j * rng.uniform(0, math.tau)), rng.uniform(0.5, 1.8)
+    start, velocity = heading * complex(-2 * speed, rng.uniform(1.5, 4)), heading * speed
+    walk = [[t, (start + t * velocity).real, (start + t * velocity).imag] for t in (0, 4)]
+    errors = []
+    for t, controller in watch({"people": [walk], "lidar_sees": sees}, 4):
+        if t >= 1.5:
+            (track,) = controller.tracks()
+            assert abs(complex(*track.points[0]) - start - t * velocity) < 0.2 and 0.25 <= track.radius < 0.45
+            errors.append(abs(complex(*track.velocity) - velocity))
+    assert np.mean(errors) < 0.25
+
+
+@pytest.mark.parametrize(("length", "width"), [(0.6, 0.4), (1.2, 0.8), (2.6, 1.1)])
+def test_a_vehicle_of_any_size_is_covered_where_it_is_seen(length, width):
+    def corners(t):
+        return np.array([[1, 1], [1, -1], [-1, -1], [-1, 1]]) * [width / 2, length / 2] + [3, t - 3]
+
+    errors = []
+    for t, controller in watch(lambda t: {"polygons": [corners(t).tolist()]}, 6):
+        if t >= 2:
+            tracks = controller.tracks()
+            assert all(min(distance_to(track, corner) for track in tracks) < 0.12 for corner in corners(t)[2:])
+            errors += [math.dist(track.velocity, (0, 1)) for track in tracks]
+    assert np.mean(errors) < 0.25
+
+
+def test_a_track_lasts_behind_a_pillar_and_grows_doubtful_there():
+    world = {"people": [WALK], "polygons": [[[1.4, -0.3], [1.6, -0.3], [1.6, 0.3], [1.4, 0.3]]]}
+    tracks = {t: controller.tracks() for t, controller in watch(world, 5) if t >= 1.5}
+    assert {track.id for found in tracks.values() for track in found} == {tracks[1.5][0].id}
+    assert all(math.dist(found[0].points[0], (3, t - 3)) < 0.2 + 2 * found[0].doubt for t, found in tracks.items())
+    assert tracks[3.2][0].doubt > 2 * tracks[2.0][0].doubt
+
+
+@pytest.mark.parametrize("sees", ["legs", "bodies"])
+def test_a_walker_leaves_no_points_behind_even_when_walking_into_its_own_shadow(sees):
+    world = {"people": [[[0, 6, 0], [5, 1, 0]]], "lidar_sees": sees}
+    for t, controller in watch(world, 4.5):
+        points = controller._surroundings.points
+        assert t < 2 or not (np.hypot(*(points[:, :2] - [3, 0]).T) < 1.9).any()
+
+
+def test_somebody_who_stops_for_long_becomes_a_fixed_obstacle():
+    for t, controller in watch({"people": [[[0, 2, -2], [2, 2, 0]]], "lidar_sees": "bodies"}, 9):
+        assert t < 2 or controller.report().clearance == pytest.approx(2 - 0.25 - 0.3, abs=0.2)
+        assert len(controller.tracks()) == 1 or not 2 < t < 5
+    assert not controller.tracks()
+
+
+def test_a_listed_mover_that_the_lidar_sees_too_counts_once():
+    for t, controller in watch({"movers": [[3, -3, 0.3, 0, 1]]}, 4):
+        assert t < 1.5 or len(controller.tracks()) == len(controller._surroundings.movers) == 1
+
+
+def test_an_old_scan_is_carried_forward_by_its_age():
+    *_, (t, controller) = watch({"people": [WALK], "lidar_sees": "bodies"}, 4, age=0.4)
+    assert controller.tracks()[0].points[0] == pytest.approx([3, t - 3], abs=0.12)
+
+
+def test_tracking_can_be_switched_off():
+    assert not any(c.tracks() for _, c in watch({"people": [WALK]}, 4, parameters={"track_movers": False}))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_racks_shadows_dust_and_a_jump_of_the_pose_make_no_movers(seed):
+    rng = np.random.default_rng(seed)
+    legs = [[x, y, rng.uniform(0.02, 0.08)] for x in np.arange(-7, 7, 0.9) for y in (-2.2, -1.2, 1.2, 2.2)]
+    boxes = [
+        (rng.uniform([-6, 3], [6, 5]) + rng.uniform(0.2, 0.7) * np.array([[0, 0], [1, 0], [1, 1], [0, 1]])).tolist()
+        for _ in range(6)
+    ]
+    speed, jump = rng.uniform(0.5, 2), rng.uniform(-1, 1, 3) * (0.05, 0.1, 0.3)[seed % 3]
+
+    def pose_at(t):
+        return np.array([speed * t - 6, 0.3 * math.sin(t), math.atan2(0.3 * math.cos(t), speed)])
+
+    def reported(t):
+        return (moved([pose_at(t)], jump[2], shift=jump[:2])[0] if t > 3 else pose_at(t)) + rng.normal(0, 0.003, 3)
+
+    runs = watch({"circles": legs, "polygons": boxes}, 6, pose_at, reported, dust=0.002)
+    assert not any(controller.tracks() for _, controller in runs)
