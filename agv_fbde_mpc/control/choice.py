@@ -18,6 +18,7 @@ from agv_fbde_mpc.world.movers import MOVER
 from agv_fbde_mpc.world.surroundings import Surroundings
 
 ON_COURSE, ALIGNED = 0.12, 0.2  # metres and radians from which the course's own targets take over again
+ARRIVING = 0.06  # metres from the goal within which the robot finishes, whoever comes
 STRANDED = 1.0  # seconds at a standstill with nothing in the way, after which they do so anyway
 STANDSTILL = 0.02  # m/s
 UNSOLVED = 5.0  # seconds of cost for a plan that the solver could not finish
@@ -90,7 +91,7 @@ class Choice:
         is_standing = abs(motion["command"][0, 0]) < STANDSTILL
         self._stranded = self._stranded + motion["elapsed"].item() if is_standing and not is_in_way else 0.0
         is_on_course = not self.has_left_course or self._is_on_course()
-        if not is_in_way and (is_on_course or self._stranded > STRANDED):
+        if self._is_arriving() or (not is_in_way and (is_on_course or self._stranded > STRANDED)):
             return False
 
         cheapest, chosen, near = math.inf, -1, self._near[:count]
@@ -118,6 +119,10 @@ class Choice:
             self._onward.drop_warm_start()
             self.is_giving_way = is_in_way and is_standing and abs(self.plan.stages["u"][0, 0]) < STANDSTILL
         return True
+
+    def _is_arriving(self) -> bool:
+        road = self._road[0]
+        return bool(road["stops_at_goal"] and math.hypot(road["stop"], self._states[0]["aside"]) < ARRIVING)
 
     def _is_on_course(self) -> bool:
         state, road = self._states[0], self._road[0]

@@ -10,11 +10,12 @@ from agv_fbde_mpc.control.manoeuvre import advance, set_out, steer
 from agv_fbde_mpc.geometry.plane import clip, norm
 from agv_fbde_mpc.geometry.pose import X, Y
 from agv_fbde_mpc.jit import Record, inlined, kernel
-from agv_fbde_mpc.planning.road import station
+from agv_fbde_mpc.planning.road import AT_GOAL, station
 from agv_fbde_mpc.world.scene import clearance
 
 STEPS = 32
 FADE = 0.955  # of a danger, with each step: a later tick can still mend what is far off
+PARKED_FADE = 0.8  # once at the goal, or one that lies on a walkway could never be reached
 
 # Metres of delay for each metre.
 ASIDE, WRONG_SIDE, OVERSHOOT = 0.15, 0.15, 3.0
@@ -59,7 +60,8 @@ def weigh(
 
         free_rate = min(free_rate + road.speeding_up * dt, road.rate[station(road, free_along)])
         free_along = min(free_along + free_rate * dt, road.stop)
-        urgency *= FADE
+        is_parked = road.stops_at_goal and norm(road.stop - after.along, after.aside) < AT_GOAL
+        urgency *= PARKED_FADE if is_parked else FADE
         risk = urgency * danger(robot, road, movers, after, t)
         traffic += risk
         widest = max(road.width[station(road, after.along)], abs(states[0].aside), LANE)

@@ -22,11 +22,13 @@ from agv_fbde_mpc.world.views import SLIVER, STRIDE, VIEW, enters_unseen
 STATIONS, BEHIND = 48, 2
 FORESIGHT = 4.0  # seconds; up to three times as many for a robot that needs them to cover
 ASIDE = 2.5  # metres, or to stop
+AT_GOAL = 0.15  # metres
 
 ROAD = layout(
     ("foresight",),  # seconds over which plans are compared
     ("spacing",),
     ("stop",),  # along
+    ("stops_at_goal", bool),
     ("gear",),
     ("speeding_up",),
     ("slowing",),
@@ -82,6 +84,7 @@ def lay_road(
         road.cos[k], road.sin[k] = cos_sin(road.yaw[k])
         road.rate[k] = robot.cruise_speed if pivot else open_rate(robot, motion, row, i < progress.measured)
         road.width[k] = max(robot.max_detour - row.off_lane, 0.0)
+    road.stops_at_goal = course[i].last and course[i].to_go + abs(course[i].along - here - road.stop) < AT_GOAL
     for k in range(STATIONS - 2, -1, -1):
         road.rate[k] = min(road.rate[k], math.sqrt(road.rate[k + 1] ** 2 + 1.6 * road.slowing * road.spacing))
     for k in range(STATIONS):

@@ -171,7 +171,7 @@ class RouteFollower:
             self._progress["still"] = 0.0
             return False
         index, blocked = self._progress[["index", "blocked"]].item()
-        bypass = Bypass(self._course[index:], blocked - index)
+        bypass = self._bypass or Bypass(self._course[index:], blocked - index)  # the course before the first detour
         self._set_course(np.concatenate([detour.rows, self._lane.rows[self._lane.index(detour.rejoin) :]]))
         if not stuck and bypass.least_clearance(self._robot, self._surroundings.scene) < 0:
             self._bypass = bypass

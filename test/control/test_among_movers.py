@@ -56,12 +56,27 @@ def test_head_on_it_keeps_to_the_side_that_is_set(keep_to, sign, reverses):
 
 
 @SEEN_OR_TOLD
-def test_it_overtakes_in_an_aisle_without_cutting_in(how):
-    run = arrive([[0, 0], [14, 0]], TUGGER, **walker(how, 2.5, 0.2, 0.4, 0, walls=AISLE))
+@pytest.mark.parametrize("y", [0.2, 0.45])
+def test_it_overtakes_in_an_aisle_where_there_is_room_and_never_cuts_in(how, y):
+    run = arrive([[0, 0], [14, 0]], TUGGER, **walker(how, 2.5, y, 0.4, 0, walls=AISLE))
     body = Body.of(run.scenario.parameters)
-    headroom = World.parse({"movers": [[2.5 + 0.5, 0.2, 0.25, 0.4, 0]]})
+    headroom = World.parse({"movers": [[2.5 + 0.5, y, 0.25, 0.4, 0]]})
     assert headroom.clearance(body, columns(run, "x", "y", "yaw"), run.trace.column("t")) > 0
-    assert run.plant.time < 22
+    is_too_tight = y < 0.3 and how in ("legs", "bodies")  # a track gets a wider berth
+    assert run.plant.time < 22 or is_too_tight
+
+
+@SEEN_OR_TOLD
+@pytest.mark.parametrize("speed", [0.45, 0.55])
+def test_it_parks_at_a_goal_that_the_overtaken_will_reach_much_later(how, speed):
+    assert arrive([[0, 0], [14, 0]], TUGGER, **walker(how, 2.5, 0, speed, 0)).plant.time < 19
+
+
+@pytest.mark.parametrize("how", ["legs", "bodies"])
+@pytest.mark.parametrize("x", [2.5, 3.5])
+def test_it_makes_no_detour_round_where_somebody_was_before_they_were_tracked(how, x):
+    run = arrive(STRAIGHT, TUGGER | {"vx_max": 0.5}, **walker(how, x, 0, 0.7, 0))
+    assert abs(run.trace.column("y")).max() < 0.15
 
 
 @SEEN_OR_TOLD

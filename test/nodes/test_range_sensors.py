@@ -52,7 +52,7 @@ def test_a_second_frame_that_has_no_mount_is_a_fault(start):
 
 
 def test_a_walker_in_the_scans_is_shown_and_avoided(start):
-    rig = start(lidar={}, world={"people": [[[0, 4, -4.5], [12, 4, 7.5]]]})
+    rig = start({"scan_mount": "[0, 0, 0]"}, lidar={}, world={"people": [[[0, 4, -4.5], [12, 4, 7.5]]]})
     shown, reports = rig.listen(MarkerArray, "mpc_controller/obstacles"), rig.listen(DiagnosticArray, "diagnostics")
     rig.send_path([[0, 0], [7, 0]])
     rig.until("ARRIVED")
