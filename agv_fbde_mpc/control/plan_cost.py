@@ -26,7 +26,7 @@ TURNING, BACKING, OFF_ROAD = 0.04, 0.7, 200.0
 LANE = 0.2  # metres to either side, even where no detour is allowed
 
 # What is fixed.
-ROOMY, SQUEEZE_WEIGHT = 0.22, 10.0  # metres beyond the safety margin
+ROOMY, SQUEEZE_WEIGHT = 0.25, 25.0  # metres beyond the safety margin; it may be the legs of somebody who stands
 CRASH, CRASH_DEPTH = 300.0, 0.1  # seconds, and as many again for so many metres too deep
 KEPT_MARGIN = 0.9  # of the solver's, for the steps here are coarse
 

@@ -5,8 +5,6 @@ import math
 
 import numpy as np
 import pytest
-from diagnostic_msgs.msg import DiagnosticArray
-from rig import values_of
 from sensor_msgs.msg import LaserScan, PointCloud2, PointField
 from visualization_msgs.msg import MarkerArray
 
@@ -53,11 +51,11 @@ def test_a_second_frame_that_has_no_mount_is_a_fault(start):
 
 def test_a_walker_in_the_scans_is_shown_and_avoided(start):
     rig = start({"scan_mount": "[0, 0, 0]"}, lidar={}, world={"people": [[[0, 4, -4.5], [12, 4, 7.5]]]})
-    shown, reports = rig.listen(MarkerArray, "mpc_controller/obstacles"), rig.listen(DiagnosticArray, "diagnostics")
+    shown = rig.listen(MarkerArray, "mpc_controller/obstacles")
     rig.send_path([[0, 0], [7, 0]])
     rig.until("ARRIVED")
     assert rig.simulator.trace.column("clearance").min() > 0.15
-    speeds = [float(values["fastest_track"]) for values in map(values_of, reports) if values["tracks"] == "1"]
+    speeds = [float(tick.values["fastest_track"]) for tick in rig.ticks if tick.values["tracks"] == "1"]
     assert np.median(speeds) == pytest.approx(1, abs=0.3)
     drawn = [point.x for array in shown for marker in array.markers if marker.ns == "tracks" for point in marker.points]
     assert np.median(drawn) == pytest.approx(4, abs=0.2)
