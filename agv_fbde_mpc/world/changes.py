@@ -122,7 +122,10 @@ def _compare(
         if sample == 2 and not moved and (unmoved == 2 or width < 2 * samples):
             break  # as for most: motion shows at the ends first
         i = (piece.first + (sample - 1) % samples * (width - 1) // (samples - 1)) % n
-        change = _compare_return(sweep, beams, past, past_beams, slack, i, (width - 0.5) * beams[i].hit)
+        inner = beams[(i + (1 if sample else -1)) % n]
+        is_tip = sample < 2 and beams[i].hit < inner.hit - TOLERANCE  # of a wall seen edge on, which beams can miss
+        resolved = 0.0 if is_tip else (width - 0.5) * beams[i].hit
+        change = _compare_return(sweep, beams, past, past_beams, slack, i, resolved)
         moved, unmoved = moved + (change == Change.MOVED), unmoved + (change == Change.STILL)
         if sample < 2:
             last_moved, first_moved = first_moved, int(change == Change.MOVED)

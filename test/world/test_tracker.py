@@ -118,3 +118,13 @@ def test_racks_shadows_dust_and_a_jump_of_the_pose_make_no_movers(seed):
 
     runs = watch({"circles": legs, "polygons": boxes}, 6, pose_at, reported, dust=0.002)
     assert not any(controller.tracks() for _, controller in runs)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_thin_walls_seen_edge_on_make_no_movers_as_their_tips_slip_between_beams(seed):
+    rng, walls = np.random.default_rng(seed), []
+    for bearing in np.exp(1j * (np.arange(12) + rng.uniform(0, 0.5, 12)) * math.tau / 12):
+        tip, along = rng.uniform(4, 6) * bearing, bearing * np.exp(1j * rng.uniform(0.2, 0.7))
+        walls.append([tip.real, tip.imag, (tip + 1.5 * along).real, (tip + 1.5 * along).imag])
+    for _, controller in watch({"walls": walls}, 30, lambda t: (0.05 * t, 0.0, 0.003 * t), beams=360):
+        assert not controller.tracks()
