@@ -8,7 +8,6 @@ from agv_fbde_mpc.control.manoeuvre import MANOEUVRE, STATE, set_targets
 from agv_fbde_mpc.control.mpc import Mpc
 from agv_fbde_mpc.control.plan_cost import STEPS
 from agv_fbde_mpc.control.proposals import Kind, propose, weigh_plan
-from agv_fbde_mpc.control.sides import find_other_side
 from agv_fbde_mpc.parameters.controller import Parameters
 from agv_fbde_mpc.planning.navigator import Navigator
 from agv_fbde_mpc.planning.road import BEHIND, ROAD
@@ -22,7 +21,6 @@ ARRIVING = 0.06  # metres from the goal within which the robot finishes, whoever
 STRANDED = 1.0  # seconds at a standstill with nothing in the way, after which they do so anyway
 STANDSTILL = 0.02  # m/s
 UNSOLVED = 5.0  # seconds of cost for a plan that the solver could not finish
-SIDE_PERIOD = 2  # ticks between looks at the other side
 BETTER = 0.99  # of the cost, below which the side changes
 _ON_COURSE = -1
 
@@ -30,17 +28,12 @@ _ON_COURSE = -1
 class Choice:
     def __init__(self, p: Parameters) -> None:
         self.plan = self._onward = Mpc(p)  # the one that was chosen, and the one that follows the course's targets
-        self.is_giving_way = False
+        self.has_left_course = self.is_giving_way = False
         self._spares = [Mpc(p), Mpc(p)]
         self._targets = new_targets(self.plan.stages["dt"])
         self._road, self._near = np.zeros(1, ROAD), np.zeros(0, MOVER)
         self._best, self._states = np.zeros(len(Kind), MANOEUVRE), np.zeros(STEPS + 1, STATE)
         self._last, self._stranded = _ON_COURSE, 0.0
-        self._ticks = 0
-
-    @property
-    def has_left_course(self) -> bool:
-        return self._last != _ON_COURSE
 
     def drop_warm_start(self) -> None:
         self._onward.drop_warm_start()
@@ -58,25 +51,21 @@ class Choice:
         has_road = (len(world.movers) or self.has_left_course) and navigator.lay_road(self._road)
         if has_road and self._choose_among_movers(robot, motion, world, targets):
             return self.has_left_course or targets is not None
-        self.plan, self._last = self._onward, _ON_COURSE
+        self.plan, self._last, self.has_left_course = self._onward, _ON_COURSE, False
         if targets is None:
             return False
-        self.plan.plan(robot, motion, world, targets)
-        self._ticks += 1
-        if navigator.is_timed and self._ticks % SIDE_PERIOD == 1:
-            self._try_other_side(robot, motion, world, targets)
+        plan = self.plan
+        plan.plan(robot, motion, world, targets)
+        if plan.other_until and navigator.is_timed:
+            self._spares[0].plan(robot, motion, world, targets, plan.other_aside, plan.other_until)
+            self._take_cheaper_side()
         return True
 
-    def _try_other_side(self, robot: np.ndarray, motion: np.ndarray, world: Surroundings, targets: np.ndarray) -> None:
+    def _take_cheaper_side(self) -> None:
         """A trajectory says where to be and when, so here the cost that chooses is the solver's own."""
-        aside, until = find_other_side(robot, self.plan.stages)
-        if until:
-            rival = self._spares[0]
-            rival.plan(robot, motion, world, targets, aside, until)
-            if _is_solved(rival) and (
-                not _is_solved(self.plan) or rival.solve["cost"] < BETTER * self.plan.solve["cost"]
-            ):
-                self._spares[0], self.plan, self._onward = self.plan, rival, rival
+        rival = self._spares[0]
+        if _is_solved(rival) and (not _is_solved(self.plan) or rival.solve["cost"] < BETTER * self.plan.solve["cost"]):
+            self._spares[0], self.plan, self._onward = self.plan, rival, rival
 
     def _choose_among_movers(
         self, robot: np.ndarray, motion: np.ndarray, world: Surroundings, targets: np.ndarray | None
@@ -114,7 +103,8 @@ class Choice:
                 self.plan, cheapest, chosen = mpc, cost, kind
         if chosen < 0:
             return False
-        self._last = _ON_COURSE if self.plan is self._onward else chosen
+        self.has_left_course = self.plan is not self._onward
+        self._last = chosen if self.has_left_course else _ON_COURSE
         if self.has_left_course:
             self._onward.drop_warm_start()
             self.is_giving_way = is_in_way and is_standing and abs(self.plan.stages["u"][0, 0]) < STANDSTILL

@@ -1,5 +1,6 @@
 """The controller: a path and obstacles in, a command each tick out. It knows nothing of ROS and reads no clock."""
 
+import functools
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -25,6 +26,7 @@ from agv_fbde_mpc.world.tracker import Track
 _SHAPE_OF_PROBLEM = ("time_steps", "model_dt", "controller_frequency", "algorithm", "max_iterations")
 _TRACKING = Status.TRACKING
 _GIVING_WAY = (Status.BLOCKED, "giving way to a moving obstacle")
+_command: Any = functools.partial(tuple.__new__, Command)  # half the time of a named tuple's own constructor
 
 
 class Controller:
@@ -71,7 +73,7 @@ class Controller:
             return Command(v, omega, Status.BLOCKED, self._why_held())
         if stop or choice.is_giving_way:
             return Command(v, omega, *(stop or _GIVING_WAY))
-        return Command(v, omega, *NO_PROGRESS) if self._navigator.is_overdue else Command(v, omega, _TRACKING)
+        return Command(v, omega, *NO_PROGRESS) if self._navigator.is_overdue else _command((v, omega, _TRACKING, ""))
 
     def brake(self, t: float, reason: str) -> Command:
         """A tick with no measurement to trust: slow down within the limits. The next `step` resumes."""

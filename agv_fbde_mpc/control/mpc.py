@@ -6,6 +6,7 @@ import numpy as np
 from numba import float64
 
 from agv_fbde_mpc.control.nearest_obstacles import drop_obstacles, pick_obstacles
+from agv_fbde_mpc.control.sides import find_other_side
 from agv_fbde_mpc.control.unicycle import (
     LAST_OMEGA,
     LAST_V,
@@ -57,6 +58,7 @@ class Mpc:
         self.stages["time"][1:] = np.cumsum(self.stages["dt"][:-1])
         self.solve = new_solve(settings)
         self.matrix = new_matrix(self.stages, settings)
+        self.other_aside = self.other_until = 0.0  # a guess for the other side of what the plan presses against
         self._age = math.inf  # of the warm start's first stage, in seconds
 
     def plan(
@@ -69,8 +71,10 @@ class Mpc:
         until: float = 0.0,
     ) -> None:
         """With an `until`, it starts from a guess that keeps `aside` to the left of the targets for so many seconds."""
-        setting = robot, motion, world.room, world.scene, world.movers
-        self._age = _plan(*setting, targets, self.stages, self.solve, self.matrix, self._age, aside, until)
+        stages, solve, matrix, age = self.stages, self.solve, self.matrix, self._age
+        self._age, self.other_aside, self.other_until = _plan(
+            robot, motion, world.room, world.scene, world.movers, targets, stages, solve, matrix, age, aside, until
+        )
 
     def drop_warm_start(self) -> None:
         self._age = math.inf
@@ -92,7 +96,7 @@ def _plan(
     age: float,
     aside: float,
     until: float,
-) -> float:
+) -> tuple[float, float, float]:
     robot, motion, solve = robots[0], motions[0], solves[0]
     _pose_problem(robot, motion, rooms[0], targets, stages)
     age += motion.elapsed
@@ -134,7 +138,8 @@ def _plan(
             break
     solve.max_iterations, solve.iterations = allowed, spent
     _lift_past_deadband(robot, motion, targets[0], stages[0].u)
-    return age
+    aside, until = find_other_side(robot, stages)
+    return age, aside, until
 
 
 @inlined

@@ -20,7 +20,7 @@ from agv_fbde_mpc.world.movers import MOVER
 from agv_fbde_mpc.world.room import ROOM
 from agv_fbde_mpc.world.scene import ITEM
 
-FRESH, VARIED = 72, 24  # tried in each tick: new manoeuvres, and variations of the best
+FRESH, VARIED = 64, 24  # tried in each tick: new manoeuvres, and variations of the best
 WIDEST = 2.0  # metres from the robot to an offset
 WORTH_REFINING = 0.3  # seconds of cost above the cheapest, beyond a share of that
 WORTH_SHARE = 1.05

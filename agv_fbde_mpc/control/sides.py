@@ -4,23 +4,21 @@ import math
 
 import numpy as np
 
-from agv_fbde_mpc.control.unicycle import RADIUS, STAGE, YAW, X, Y, first_circle
+from agv_fbde_mpc.control.unicycle import RADIUS, YAW, X, Y, first_circle
 from agv_fbde_mpc.geometry.plane import cos_sin
-from agv_fbde_mpc.jit import entry
+from agv_fbde_mpc.jit import Record, kernel
 from agv_fbde_mpc.vehicle.body import HALF_WIDTH
-from agv_fbde_mpc.vehicle.robot import ROBOT
 
 DEAD_AHEAD = 1e-6  # metres
 SPARE = 0.1  # metres
 
 
-@entry(ROBOT, STAGE, each_tick=True)
-def find_other_side(robots: np.ndarray, stages: np.ndarray) -> tuple[float, float]:
+@kernel
+def find_other_side(robot: Record, stages: np.ndarray) -> tuple[float, float]:
     """Look for an obstacle that the plan presses against, on a side that the robot or its target is not on.
 
     Returns how far left of the targets a guess must keep to pass on the other side, and until when; or zeros.
     """
-    robot = robots[0]
     for stage in stages:
         for i in range(stage.circles):
             if stage.multiplier[first_circle(robot) + i] <= 0.0:

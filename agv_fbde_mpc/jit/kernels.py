@@ -4,6 +4,7 @@ A `kernel` is called by other compiled code; from Python it runs as the plain fu
 An `entry` is called from Python, with exactly the types that it declares, once `load_entries` has run.
 """
 
+import functools
 import threading
 from collections.abc import Callable
 from pathlib import Path
@@ -55,16 +56,15 @@ def entry(*signature: Any, allocates: bool = False, each_tick: bool = False) -> 
 
 
 def _checked_once(dispatcher: Any, argument_types: tuple) -> Any:
-    call: Any
+    """A partial, which is pointed at the compiled code after the first call. A closure would add a Python frame."""
 
     def check(*arguments: Any) -> Any:
-        nonlocal call
         result = dispatcher(*arguments)
-        call = dispatcher.get_overload(argument_types)
+        call.__setstate__((dispatcher.get_overload(argument_types), (), {}, vars(call)))
         return result
 
-    call = check
-    return lambda *arguments: call(*arguments)
+    call: Any = functools.update_wrapper(functools.partial(check), dispatcher.py_func)
+    return call
 
 
 def load_entries() -> None:
