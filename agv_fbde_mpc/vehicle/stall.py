@@ -22,7 +22,7 @@ STALL = layout(
     ("still",),  # seconds since, under a command
     ("urged",),  # of those, since it was clear that it should have moved
     ("pushed",),  # seconds for which the command has been beyond any deadband
-    ("is_ignoring", bool),  # no drive would behave so
+    ("is_ignoring", bool),  # no drive would behave so; only a move ends it, not a pause in the commands
     ("is_held", bool),
 )
 
@@ -41,6 +41,7 @@ def watch(
     moved = norm(pose[X] - stall.anchor[X], pose[Y] - stall.anchor[Y]) + ARM * abs(wrap(pose[YAW] - stall.anchor[YAW]))
     telling = LEAST_MOVE + MOVE_SIGMAS * (math.sqrt(noise[LINEAR]) + ARM * math.sqrt(noise[ANGULAR]))
     has_moved = moved > max(telling, 0.5 * MIN_GAIN * owed)
+    stall.is_ignoring = stall.is_ignoring and not has_moved
     if has_moved or not (command[LINEAR] or command[ANGULAR]):
         start_over(stall, pose)
         return
@@ -59,7 +60,7 @@ def watch(
 def start_over(stall: Record, pose: np.ndarray) -> None:
     _drop_anchor(stall, pose)
     stall.still = stall.urged = 0.0
-    stall.is_ignoring = stall.is_held = False
+    stall.is_held = False
 
 
 @inlined

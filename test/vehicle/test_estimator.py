@@ -115,6 +115,19 @@ def test_a_base_that_does_not_move_is_reported_and_resumes_unspoilt(kind, reason
     assert during.deadband[0] < 0.1 and run.plant.time < 24
 
 
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("interruption", ["stop", "jump"])
+def test_a_hold_teaches_nothing_after_an_interruption(interruption, seed):
+    rng = np.random.default_rng(seed)
+    at, faults = rng.uniform(6, 7), {"held": [[3, 12]], "delay": rng.uniform(0, 0.5), "lag": rng.uniform(0, 0.3)}
+    silent = [[at, at + 2]] * (interruption == "stop")
+    faults["jumps"] = [[at, 0.0, 0.2]] * (interruption == "jump")
+    walls = {"walls": [[-1, 3, 12, 3]]}
+    _, estimates = watched(STRAIGHT, drive=faults, lidar={"silent": silent}, world=walls)
+    learnt = [[*estimate.gain, *estimate.deadband] for estimate in estimates[20 * 5 + 15 : 20 * 12]]
+    assert np.ptp(learnt, axis=0).max() == 0
+
+
 def test_a_timed_trajectory_does_not_wind_up_a_held_base():
     run = arrive({"poses": STRAIGHT, "times": [0, 12]}, drive={"held": [[2, 9]]})
     assert run.trace.statuses[120] == "BLOCKED" and run.trace.column("cmd_v")[120:180].max() < 0.45
