@@ -12,7 +12,7 @@ from numba import float64
 
 from agv_fbde_mpc.geometry.plane import norm, wrap
 from agv_fbde_mpc.jit import Record, entry, inlined, kernel, layout
-from agv_fbde_mpc.world.sweep import BEAM, SWEEP, beam_end, locate, neighbour
+from agv_fbde_mpc.world.sweep import BEAM, MUTE, SWEEP, beam_end, locate, neighbour
 
 PAST_SWEEPS, PAST_SPACING = 3, 0.4  # kept for comparison, and the seconds between them
 OLDEST = 2 * PAST_SWEEPS * PAST_SPACING
@@ -61,7 +61,8 @@ class Changes:
             self._pieces["change"] = Change.UNKNOWN  # it is the pose that has shifted, by too little to be a jump
             self.forget()
         self._still, self._moved = still, moved
-        if time - self._kept_at >= PAST_SPACING - 1e-6:
+        # A sweep that is mute throughout may pass for an open floor, but the lidar may as well have been blind.
+        if time - self._kept_at >= PAST_SPACING - 1e-6 and (count or (beams["reading"] != MUTE).any()):
             for past, new in ((self.sweeps, sweep), (self._beams, beams)):
                 past, new = past.view(np.uint8), new.view(np.uint8)  # bytes are copied much faster than fields
                 past[: -len(new)], past[-len(new) :] = past[len(new) :], new

@@ -15,10 +15,20 @@ from agv_fbde_mpc.jit import Record, entry, kernel, layout
 from agv_fbde_mpc.vehicle.body import is_on_body
 from agv_fbde_mpc.vehicle.robot import ROBOT
 from agv_fbde_mpc.world.point_memory import POINT, Kind
-from agv_fbde_mpc.world.sweep import BEAM, SWEEP, locate, neighbour, on_robot
+from agv_fbde_mpc.world.sweep import (
+    BEAM,
+    MUTE,
+    NO_RETURN,
+    RETURN,
+    SWEEP,
+    TOO_CLOSE,
+    UNREAD,
+    locate,
+    neighbour,
+    on_robot,
+)
 from agv_fbde_mpc.world.views import SLIVER, VIEW, is_free
 
-UNREAD, RETURN, NO_RETURN, TOO_CLOSE, MUTE = range(5)
 MEANINGS = {"auto": UNREAD, "no_return": NO_RETURN, "too_close": TOO_CLOSE, "error": MUTE}
 
 FADING = 0.8  # of `range_max`; returns from beyond it may be lost by the next scan

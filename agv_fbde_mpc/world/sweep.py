@@ -26,6 +26,7 @@ SWEEP = layout(
     ("range_min",),
     ("range_max",),
 )
+UNREAD, RETURN, NO_RETURN, TOO_CLOSE, MUTE = range(5)  # a beam's reading
 BEAM = layout(
     ("hit",),  # the range of its return; infinite with none
     ("clear",),  # up to where it proves that nothing is there, from `range_min` on

@@ -120,6 +120,18 @@ def test_racks_shadows_dust_and_a_jump_of_the_pose_make_no_movers(seed):
     assert not any(controller.tracks() for _, controller in runs)
 
 
+@pytest.mark.parametrize("written", ["zero", "nan"])
+@pytest.mark.parametrize("seed", range(4))
+def test_what_came_into_range_while_the_lidar_was_blind_has_not_moved(written, seed):
+    """With nothing in sight, such a blind spell cannot be told from an open floor."""
+    rng = np.random.default_rng(seed)
+    ends = rng.uniform([3.3, 0.5], [3.6, 0.8]) + np.array([[0, 0], [rng.uniform(1, 2), rng.uniform(0, 0.4)]])
+    lidar = {"range_max": 3, "no_return": written, "blind_as": written, "blind": [[0.2, rng.uniform(1.8, 2.5)]]}
+    parameters = {"invalid_range_means": "no_return"}
+    runs = watch({"walls": [ends.ravel().tolist()]}, 5, lambda t: (t, 0.0, 0.0), None, parameters, **lidar)
+    assert not any(controller.tracks() for _, controller in runs)
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_thin_walls_seen_edge_on_make_no_movers_as_their_tips_slip_between_beams(seed):
     rng, walls = np.random.default_rng(seed), []
