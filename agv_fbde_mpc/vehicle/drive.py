@@ -60,7 +60,6 @@ DRIVE = layout(
     ("lag",),
     ("deadband", 2),
     ("gain", 2),
-    ("surely_dead", 2),  # the command that is sure to stay within the deadband
     ("least", 2),  # the command that is sure to pass the deadband
     ("lead_doubt",),
     ("gain_spread", 2),  # how much higher it may be
@@ -177,7 +176,6 @@ def choose(drive: Record, step: float, duration: float) -> None:
                     highest[i] = max(
                         highest[i], drive.belief[GAIN, i, b, n] + math.sqrt(drive.belief[VARIANCE, i, b, n])
                     )
-                    drive.surely_dead[i] = min(drive.surely_dead[i], DEADBANDS[max(b - 1, 0)] * drive.top[i])
                     break
     between = BETWEEN_LAGS * drive.lag + (0.5 * step if drive.timing else 0.0)  # the truth lies between hypotheses
     drive.lead_doubt = max(longest - drive.delay - drive.lag, between)
@@ -204,7 +202,6 @@ def _choose_deadband(drive: Record, i: int) -> None:
         if score < least:
             number, least = b, score
     drive.deadband_number[i], drive.deadband[i] = number, DEADBANDS[number] * drive.top[i]
-    drive.surely_dead[i] = DEADBANDS[max(number - 1, 0)] * drive.top[i]
     above = DEADBANDS[number + 1] if number + 1 < len(DEADBANDS) else BEYOND_DEADBAND
     drive.least[i] = above * drive.top[i] if number else 0.0
 

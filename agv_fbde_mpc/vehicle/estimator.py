@@ -122,7 +122,7 @@ def _update(
     is_usable = abs(x) + abs(y) + abs(yaw) + abs(v) + abs(omega) < 1e10 and math.isfinite(t)
     if not _pass_time(stated, motion, log, t) or not is_usable:
         state.ticks = 0
-    expected = _run_model(stated, motion, log, learnt, model, stalls[0].is_ignoring)
+    expected = _run_model(stated, motion, log, learnt, state, model, stalls[0].is_ignoring)
     step, has_jumped = expected, False
     if is_usable:
         motion.twist[LINEAR], motion.twist[ANGULAR] = v, omega
@@ -172,16 +172,17 @@ def _felt(learnt: Record, i: int, command: float) -> float:
 
 @kernel
 def _run_model(
-    stated: Record, motion: Record, log: Record, learnt: Record, model: Record, is_ignoring: bool
+    stated: Record, motion: Record, log: Record, learnt: Record, state: Record, model: Record, is_ignoring: bool
 ) -> tuple[float, float, float]:
     """The step ahead, to the left and round that the robot should have made since the last tick."""
     h = motion.elapsed
     command, decay = command_log.mean_command(log, stated.model_delay + learnt.delay, h), drive.lag_decay(learnt.lag, h)
     speed = model.speed
-    speed[LINEAR], v = drive.follow_lag(speed[LINEAR], _felt(learnt, LINEAR, command[LINEAR]), decay, learnt.lag, h)
-    speed[ANGULAR], omega = drive.follow_lag(
-        speed[ANGULAR], _felt(learnt, ANGULAR, command[ANGULAR]), decay, learnt.lag, h
-    )
+    to_v, to_omega = _felt(learnt, LINEAR, command[LINEAR]), _felt(learnt, ANGULAR, command[ANGULAR])
+    speed[LINEAR], v = drive.follow_lag(speed[LINEAR], to_v, decay, learnt.lag, h)
+    speed[ANGULAR], omega = drive.follow_lag(speed[ANGULAR], to_omega, decay, learnt.lag, h)
+    stands = is_ignoring or to_v == to_omega == 0.0
+    state.ignored[AHEAD], state.ignored[YAW] = stands * command[LINEAR] * h, stands * command[ANGULAR] * h
     if is_ignoring:
         return 0.0, 0.0, 0.0
     pose_filter.predict(motion.pose, v * h, omega * h, stated.heading_lead)
@@ -250,7 +251,7 @@ def _publish(stated: Record, motion: Record, log: Record, learnt: Record, state:
     for i in range(2):
         gain = learnt.gain[i]
         motion.command[i] = gain * log.rows[log.newest, i]
-        motion.deadband[i], motion.surely_dead[i] = gain * learnt.deadband[i], gain * learnt.surely_dead[i]
+        motion.deadband[i] = gain * learnt.deadband[i]
         motion.gain_doubt[i] = drive.gain_doubt(learnt, i)
         motion.least[i] = gain * max(learnt.least[i], least * learnt.top[i])
         motion.most[i] = max(gain * most * learnt.top[i], motion.least[i])

@@ -20,7 +20,6 @@ MOTION = layout(
     ("lead",),  # and the time until then
     ("lag",),  # the part of that time which is lag
     ("deadband", 2),
-    ("surely_dead", 2),  # the least that the deadband may be
     ("overrun", 2),  # the distance and turn by which the robot may get beyond `start`
     ("lead_doubt",),  # seconds by which the lead may be longer
     ("gain_doubt", 2),  # the share by which the robot may be faster than asked
@@ -38,7 +37,5 @@ def felt(motion: Record, i: int, speed: float) -> float:
 
 @inlined
 def doubtful(motion: Record, i: int, speed: float) -> float:
-    """How much more may come of it."""
-    if abs(speed) >= motion.deadband[i]:
-        return speed * motion.gain_doubt[i]
-    return speed if abs(speed) >= motion.surely_dead[i] else 0.0
+    """How much more may come of it. What looks like a deadband may be a hold, which can end at any time."""
+    return speed * motion.gain_doubt[i] if abs(speed) >= motion.deadband[i] else speed

@@ -27,6 +27,7 @@ POSE_FILTER = layout(
     ("surprise", 3),  # that step, less the model's
     ("noise", 2),  # the variance of a reported position and yaw
     ("noise_samples", int),
+    ("ignored", 3),  # the step that was asked of a base which is expected to stand; a hold may end at any time
 )
 
 
@@ -92,7 +93,7 @@ def correct(
         state.bias[axis] += share * (innovation[axis] - state.bias[axis])
         unexplained = max(state.bias[axis] ** 2 - 3 * share * noise, 0.0)
         variance = state.variance[axis] + slip / duration + DRIFT**2 * duration + share * unexplained
-        variance = max(variance, noise / state.ticks)
+        variance = max(variance + state.ignored[axis] ** 2, noise / state.ticks)
         gain = variance / (variance + noise)
         state.variance[axis] = gain * noise
         change[axis] = gain * innovation[axis]

@@ -21,7 +21,7 @@ STALL = layout(
     ("owed", 2),  # the distance and turn that were asked for since
     ("still",),  # seconds since, under a command
     ("urged",),  # of those, since it was clear that it should have moved
-    ("pushed",),  # seconds for which the command has been beyond any deadband
+    ("pushed",),  # seconds for which the command has been beyond any deadband, with no break while it moved
     ("is_ignoring", bool),  # no drive would behave so; only a move ends it, not a pause in the commands
     ("is_held", bool),
 )
@@ -36,7 +36,7 @@ def watch(
     for i in range(2):
         stall.owed[i] += command[i] * duration
         is_strong = is_strong or abs(command[i]) > DEADBANDS[-1] * top[i]
-    stall.pushed = stall.pushed + duration if is_strong else 0.0
+    stall.pushed = stall.pushed + duration if is_strong else min(stall.pushed, stall.still)
     owed = abs(stall.owed[LINEAR]) + ARM * abs(stall.owed[ANGULAR])
     moved = norm(pose[X] - stall.anchor[X], pose[Y] - stall.anchor[Y]) + ARM * abs(wrap(pose[YAW] - stall.anchor[YAW]))
     telling = LEAST_MOVE + MOVE_SIGMAS * (math.sqrt(noise[LINEAR]) + ARM * math.sqrt(noise[ANGULAR]))

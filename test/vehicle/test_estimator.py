@@ -48,16 +48,33 @@ def test_it_parks_through_a_deadband(share, noise):
     assert estimates[-1].deadband[0] == pytest.approx(0.5 * share, abs=0.05)
 
 
-@pytest.mark.parametrize("faults", [{"gain": [1.5, 1.5]}, {"delay": 0.5}, {"lag": 0.5}, {"delay": 0.3, "noise": 0.01}])
-def test_the_check_alone_stops_a_drive_that_goes_further_than_told(faults, monkeypatch):
+@pytest.fixture
+def charging(monkeypatch):
+    """Every plan is full speed ahead."""
+
     def charge(mpc, *_):
         mpc.stages["u"][:], mpc.stages["lowest"], mpc.stages["highest"], mpc.solve["status"] = (9, 0), -9, 9, 0
 
     monkeypatch.setattr("agv_fbde_mpc.control.mpc.Mpc.plan", charge)
     monkeypatch.setattr("agv_fbde_mpc.planning.navigator.Navigator.lead", lambda *_: None)
+
+
+@pytest.mark.parametrize("faults", [{"gain": [1.5, 1.5]}, {"delay": 0.5}, {"lag": 0.5}, {"delay": 0.3, "noise": 0.01}])
+def test_the_check_alone_stops_a_drive_that_goes_further_than_told(faults, charging):
     for wall in (0.6, 1.5, 6):
         run = drive(STRAIGHT, world={"walls": [[wall, -9, wall, 9]]}, drive=faults, duration=12)
         assert 0 < run.trace[-1].clearance < 0.2
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_hold_just_short_of_a_wall_is_not_relied_on_as_a_deadband(seed, charging):
+    """There the check allows no command so high that the two could be told apart."""
+    rng, robot, world = np.random.default_rng(seed), {"vx_max": 1.8, "ax_max": 2.5}, {"walls": [[3, -9, 3, 9]]}
+    free = drive(STRAIGHT, robot, world=world, duration=6).trace
+    since = free[int(np.argmax(free.column("clearance") < rng.uniform(0.04, 0.15)))].t
+    held = [[since, since + rng.uniform(2, 6)]]
+    run = drive(STRAIGHT, robot, world=world, drive={"held": held, "noise": rng.uniform(0, 0.005)}, duration=14)
+    assert 0.005 < run.trace[-1].clearance < 0.2
 
 
 def test_a_drive_that_is_too_quick_cruises_no_faster_than_stated():
