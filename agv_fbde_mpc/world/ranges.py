@@ -82,6 +82,9 @@ def read_ranges(
     if not telling and not (mute and is_open and not _misses_something(sweep, remembered, beams)):
         return False
     _read_gaps(robots[0], sweep, views, beams, is_open, meaning == UNREAD, habit.writes_no_return)
+    if not telling:  # it may be blind, so it clears no point; one that was fading will tell once it is nearer
+        for beam in beams:
+            beam.clear = 0.0
     return True
 
 

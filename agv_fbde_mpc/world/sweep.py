@@ -30,7 +30,7 @@ UNREAD, RETURN, NO_RETURN, TOO_CLOSE, MUTE = range(5)  # a beam's reading
 BEAM = layout(
     ("hit",),  # the range of its return; infinite with none
     ("clear",),  # up to where it proves that nothing is there, from `range_min` on
-    ("open",),  # the same, bridging a lost beam or two
+    ("open",),  # the same, bridging a lost beam or two, and trusting a sweep that is mute throughout
     ("reading", np.int8),
     ("reading_before", np.int8),
     ("is_shadowed", bool),  # a remembered point lies on it, nearer than `range_min`

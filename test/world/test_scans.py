@@ -76,6 +76,17 @@ def test_on_an_open_floor_even_one_small_thing_must_not_vanish(width):
     assert bench.send(0.0, 0.0).step() == pytest.approx(2) and bench.command.status is Status.BRAKING
 
 
+@pytest.mark.parametrize("mute", [0.0, NAN])
+@pytest.mark.parametrize("distance", [2.45, 2.7, 2.95])
+def test_nor_one_that_had_only_just_come_into_range(distance, mute):
+    """So far off it may have faded, but then it must be back once the robot is nearer."""
+    bench = Bench(invalid_range_means="no_return")
+    bench.send(distance, mute, slice(357, 363), range_max=3).step()
+    for x in np.arange(1, 40) * 0.02:
+        assert bench.send(mute, mute, range_max=3).step((x, 0, 0)) == pytest.approx(distance - x, abs=0.02)
+    assert "no valid range" in bench.controller.sensor_fault()
+
+
 def test_what_lies_behind_something_too_close_is_not_missed():
     bench = Bench(invalid_range_means="no_return")
     bench.send(2.0, 0.0).step()
