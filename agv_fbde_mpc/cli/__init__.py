@@ -1,4 +1,4 @@
-"""`agv-mpc`: simulate, plot, compile ahead, and run the demo."""
+"""`agv-mpc`, the command line."""
 
 from agv_fbde_mpc.cli.arguments import main
 

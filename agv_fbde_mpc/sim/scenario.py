@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from agv_fbde_mpc.files.path_file import dump, read_path
+from agv_fbde_mpc.files.path_file import OPTIONS, dump, read_path
 from agv_fbde_mpc.files.text_file import FileName, as_path, naming, peek
 from agv_fbde_mpc.files.yaml_file import read_yaml
 from agv_fbde_mpc.parameters.controller import Parameters
@@ -25,7 +25,7 @@ from agv_fbde_mpc.world.sensors import MAX_SENSORS
 VERSION = 1
 _SHIPPED = Path(__file__).parent / "scenarios"
 _KEYS = ("version", "controller", "path", "world", "drive", "lidar", "run")
-_FILE_KEYS, _INLINE_KEYS = ("file", "columns", "angle_unit", "decimal"), ("poses", "times")
+_FILE_KEYS, _INLINE_KEYS = ("file", *OPTIONS), ("poses", "times")
 _PARAMETER_FOR_SHAPE = {"circles": "obstacles", "walls": "walls", "polygons": "keepout_zones"}
 
 

@@ -11,6 +11,7 @@ from agv_fbde_mpc.files.text_file import FileName, decode, naming, read_bytes
 from agv_fbde_mpc.parameters.shapes import MAX_COORDINATE
 
 MAX_MEGABYTES = 500  # a dump of a million poses has about 330
+OPTIONS = ("columns", "angle_unit", "decimal")
 ANGLE_UNITS = ("rad", "deg")
 DECIMAL_MARKS = (".", ",")
 

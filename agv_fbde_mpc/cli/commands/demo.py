@@ -1,9 +1,11 @@
-"""The paper's experiment through the real nodes, with its figure."""
+"""Run the paper's experiment through the ROS nodes and save its figure."""
 
 import importlib.util
 import sys
+from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from agv_fbde_mpc.files.text_file import as_path
 from agv_fbde_mpc.nodes.description import simulation
 from agv_fbde_mpc.nodes.isolation import isolate
 from agv_fbde_mpc.nodes.subprocesses import run_nodes
@@ -15,8 +17,13 @@ from agv_fbde_mpc.sim.trace import read_trace
 _SCENARIO = "paper"
 
 
-def run_demo(output_dir: Path) -> int:
-    """Print the summary, and save the trace and the figure in `output_dir`. Returns the exit code."""
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("-o", "--output", type=as_path, default=Path(), metavar="FOLDER", help="default: this one")
+
+
+def run(arguments: Namespace) -> int:
+    output_dir = arguments.output
+    output_dir.mkdir(parents=True, exist_ok=True)
     if importlib.util.find_spec("rclpy") is None:
         raise ValueError("the demo needs ROS 2: source it, or install this package with the extra `ros`")
     require_matplotlib()

@@ -1,0 +1,41 @@
+"""The options that change a scenario, and the scenario that they give."""
+
+from argparse import ArgumentParser, Namespace
+from typing import Any
+
+from agv_fbde_mpc.cli import path_options
+from agv_fbde_mpc.files.parameter_file import read_parameter_file
+from agv_fbde_mpc.files.text_file import as_path, naming
+from agv_fbde_mpc.files.yaml_file import parse_yaml
+from agv_fbde_mpc.sim.scenario import Scenario, load_scenario, shipped_scenarios
+
+SOURCES = f"a path file, a scenario file or a shipped scenario ({', '.join(shipped_scenarios())})"
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    robot = parser.add_argument_group("changes to the scenario")
+    robot.add_argument("--params", type=as_path, metavar="FILE.yaml", help="the controller's ROS parameter file")
+    robot.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="a controller parameter (vx_max=1.2) or a value of another section (drive.lag=0.1); may be repeated",
+    )
+    path_options.add_arguments(parser)
+
+
+def load(source: str, arguments: Namespace) -> Scenario:
+    changes: dict[str, dict[str, Any]] = {}
+    if arguments.params:
+        changes["controller"] = read_parameter_file(arguments.params)
+    for assignment in arguments.set:
+        name, _, text = assignment.partition("=")
+        if not text.strip():
+            raise ValueError(f"--set takes NAME=VALUE, such as vx_max=1.2 or drive.lag=0.1, got {assignment!r}")
+        section, _, key = name.strip().rstrip(":").rpartition(".")  # ROS users type :=
+        with naming(f"--set {name}"):
+            changes.setdefault(section or "controller", {})[key] = parse_yaml(text)
+    if options := path_options.given(arguments):
+        changes.setdefault("path", {}).update(options)
+    return load_scenario(source, changes)
