@@ -30,6 +30,12 @@ def _parse_topics(value: Any) -> tuple[str, ...]:
     return tuple(dict.fromkeys(names))
 
 
+def _parse_action(value: Any) -> str:
+    if not isinstance(value, str) or not _TOPIC.fullmatch(value) or "~" in value:
+        raise ValueError(f"expected a name such as follow_path, got {value!r:.80}")
+    return value
+
+
 def _parse_mounts(value: Any) -> dict[str, np.ndarray]:
     """x, y, z, roll, pitch and yaw for each frame."""
     form = '"{frame: [x, y, yaw], frame: [x, y, z, roll, pitch, yaw], ...}"'
@@ -53,6 +59,7 @@ class NodeParameters(ParameterSet):
     autostart: bool = declare(True, "Configure and activate without a lifecycle manager.", read_only=True)
     enable_stamped_cmd_vel: bool = declare(False, "Publish `TwistStamped` in place of `Twist`.", read_only=True)
     use_path_topics: bool = declare(True, "Follow `plan` and `goal_pose`. Switch it off beside Nav2.", read_only=True)
+    action_name: str = declare("follow_path", "Name of the `FollowPath` action.", parse=_parse_action, read_only=True)
     use_path_stamps: bool = declare(False, "Follow the stamps of the path's poses as a timed trajectory.")
 
     odom_timeout: float = declare(0.3, "Brake when the odometry is older.", "s", (0.01, 60))

@@ -1,3 +1,4 @@
+import contextlib
 import math
 
 import numpy as np
@@ -6,10 +7,11 @@ from action_msgs.msg import GoalInfo, GoalStatus
 from action_msgs.srv import CancelGoal
 from geometry_msgs.msg import Twist
 from rclpy.action import ActionClient
-from rig import LONG_LINE
+from rclpy.duration import Duration
+from rig import LONG_LINE, Probe, Rig
 from unique_identifier_msgs.msg import UUID
 
-from agv_fbde_mpc.nodes.common.messages import header, path_message
+from agv_fbde_mpc.nodes.common.messages import LATCHED, header, path_message
 
 pytest.importorskip("nav2_msgs", reason="nav2_msgs has no wheel; source a ROS 2 installation with Nav2")
 from nav2_msgs.action import FollowPath
@@ -22,12 +24,29 @@ from agv_fbde_mpc.nodes.nav2 import goal_server
 goal_server.path_of = lambda *_: 1 / 0
 raise SystemExit(mpc_controller.main())
 """
+# Humble may expire a long goal at any turn of the executor after its end. This does so at the very first.
+HASTY_SERVER = """
+import asyncio
+from agv_fbde_mpc.nodes import mpc_controller
+from agv_fbde_mpc.nodes.nav2 import goal_server
+goal_server._RESULT_TIMEOUT = 0
+serve = goal_server.GoalServer._serve
+
+def expire_before_each_turn(self):
+    server, turn = self._server, self._executor.spin_once
+    expired = lambda: server._handle.expire_goals(len(server._goal_handles)) if server._goal_handles else ()
+    self._executor.spin_once = lambda: (asyncio.run(server._execute_expire_goals(expired())), turn())
+    serve(self)
+
+goal_server.GoalServer._serve = expire_before_each_turn
+raise SystemExit(mpc_controller.main())
+"""
 
 
 class Navigator:
-    def __init__(self, rig):
-        self.rig, self.feedback = rig, []
-        self.client = ActionClient(rig.node, FollowPath, "follow_path")
+    def __init__(self, rig, action="follow_path"):
+        self.rig, self.action, self.feedback = rig, action, []
+        self.client = ActionClient(rig.node, FollowPath, action)
         rig.wait(self.client.server_is_ready)
 
     def send(self, poses=LONG_LINE, frame="odom"):
@@ -36,7 +55,7 @@ class Navigator:
         if not self.goal.accepted:
             return None
         # The server's thread answers this only after it has handed the goal over, so the next tick starts it.
-        self.rig.call(CancelGoal, "follow_path/_action/cancel_goal", goal_info=NO_SUCH_GOAL)
+        self.rig.call(CancelGoal, f"{self.action}/_action/cancel_goal", goal_info=NO_SUCH_GOAL)
         return self.goal.get_result_async()
 
     def assert_ends(self, future, status, code):
@@ -55,8 +74,30 @@ def test_a_goal_is_replaced_and_the_new_one_reached(start):
     navigator.assert_ends(first, GoalStatus.STATUS_ABORTED, 0)
     navigator.assert_ends(second, GoalStatus.STATUS_SUCCEEDED, 0)
     assert math.dist(rig.pose[:2], (3, 0)) <= 0.05
-    assert navigator.feedback[0].distance_to_goal > 29 and navigator.feedback[-1].distance_to_goal < 0.1
-    assert max(feedback.speed for feedback in navigator.feedback) == pytest.approx(0.5, abs=0.01)
+    feedback = [getattr(message, "tracking_feedback", message) for message in navigator.feedback]
+    assert feedback[0].distance_to_goal > 29 and feedback[-1].distance_to_goal < 0.1
+    assert max(message.speed for message in feedback) == pytest.approx(0.5, abs=0.01)
+
+
+@pytest.mark.skipif(not hasattr(FollowPath.Feedback, "tracking_feedback"), reason="needs Lyrical's nav2_msgs")
+def test_the_tracking_feedback(start):
+    rig = start()
+    navigator = Navigator(rig)
+    navigator.send([[-1, -0.3, 0], [-0.5, -0.3, 0], [4, -0.3, 0], [4, 3, 0]])
+    rig.wait(lambda: navigator.feedback, rig.tick)
+    first = navigator.feedback[0].tracking_feedback
+    assert (first.header.frame_id, first.current_path_index, first.robot_pose.pose.position.y) == ("odom", 1, 0)
+    assert (first.position_tracking_error, first.distance_to_goal) == pytest.approx((0.3, 5))
+    assert first.remaining_path_length == pytest.approx(7.3, abs=0.3) and first.header.stamp.sec == 100
+
+
+def test_a_goal_that_outlasts_the_result_timeout_gets_its_result_under_any_name(start):
+    rig = start({"action_name": "drive"}, python=["-c", HASTY_SERVER])
+    navigator = Navigator(rig, "drive")
+    for poses, status, code in [([], GoalStatus.STATUS_ABORTED, 103), ([[0.5, 0, 0]], GoalStatus.STATUS_SUCCEEDED, 0)]:
+        future = navigator.send(poses)
+        rig.call(CancelGoal, "drive/_action/cancel_goal", goal_info=NO_SUCH_GOAL)  # lets the result's request arrive
+        navigator.assert_ends(future, status, code)
 
 
 def test_cancelling_and_bad_goals_stop_the_robot(start):
@@ -117,9 +158,22 @@ def test_an_exception_in_the_servers_thread_stops_the_robot(start):
     rig.wait(lambda: rig.commands[-1] == Twist())
 
 
-def test_speed_limits(start):
+def test_a_speed_limit_from_before_the_start_holds_until_any_writer_lifts_it(start):
+    with contextlib.ExitStack() as stack:
+        zone = Probe(stack, "zone").node.create_publisher(SpeedLimit, "speed_limit", LATCHED)
+        zone.publish(SpeedLimit(speed_limit=0.2))
+        rig = Rig(stack, "zone")
+        rig.wait(lambda: zone.get_subscription_count() == 2 and zone.wait_for_all_acked(Duration(seconds=1)))
+        rig.send_path()
+        assert max(tick.command[0] for tick in rig.run(3) if tick.command) == pytest.approx(0.2, abs=0.01)
+        rig.publisher(SpeedLimit, "speed_limit").publish(SpeedLimit())
+        rig.cruise()
+
+
+@pytest.mark.parametrize("qos", [10, LATCHED], ids=["volatile", "latched"])
+def test_speed_limits(start, qos):
     rig = start().drive()
-    publisher = rig.publisher(SpeedLimit, "speed_limit")
+    publisher = rig.publisher(SpeedLimit, "speed_limit", qos)
     for limit, percentage, speed in [(0.2, False, 0.2), (math.nan, False, 0.2), (60.0, True, 0.3), (0.0, True, 0.5)]:
         publisher.publish(SpeedLimit(speed_limit=limit, percentage=percentage))
         assert rig.run(3)[-1].command[0] == pytest.approx(speed, abs=0.01)

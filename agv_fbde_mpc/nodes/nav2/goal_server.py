@@ -3,6 +3,7 @@
 rclpy builds a dozen objects for each pose of a goal before anyone sees it, which on a long path takes several ticks.
 """
 
+import inspect
 import sys
 import threading
 import time
@@ -28,7 +29,7 @@ _LINGER = 0.2  # seconds for the last result to get out
 class GoalServer:
     """The public methods are for the tick's thread. Only `close` waits for the server's."""
 
-    def __init__(self, owner: Node, accepts_goals: Callable[[], bool]) -> None:
+    def __init__(self, owner: Node, action: str, accepts_goals: Callable[[], bool]) -> None:
         name = f"{owner.get_name()}_actions"
         self._node = Node(
             name,
@@ -39,12 +40,12 @@ class GoalServer:
         )
         self._accepted: deque[tuple[Any, ReceivedPath]] = deque()
         self._replies: deque[Callable[[], None]] = deque()
-        self._results: dict[bytes, Future] = {}
+        self._outcomes: dict[bytes, Future] = {}
         self._has_replies = self._node.create_guard_condition(lambda: None)
         self._server = ActionServer(
             self._node,
             FollowPath,
-            "follow_path",
+            action,
             self._await_result,
             goal_callback=lambda _: GoalResponse.ACCEPT if accepts_goals() else GoalResponse.REJECT,
             handle_accepted_callback=self._accept,
@@ -66,8 +67,7 @@ class GoalServer:
         while self._accepted:
             yield self._accepted.popleft()
 
-    def give_feedback(self, goal: Any, distance: float, speed: float) -> None:
-        feedback = _filled(FollowPath.Feedback, distance_to_goal=distance, speed=speed)
+    def give_feedback(self, goal: Any, feedback: Any) -> None:
         self._reply(partial(goal.publish_feedback, feedback))
 
     def end(self, goal: Any, code: int, text: str, arrived: bool) -> None:
@@ -93,26 +93,30 @@ class GoalServer:
                 self._replies.popleft()()
 
     def _accept(self, goal: Any) -> None:
-        self._results[bytes(goal.goal_id.uuid)] = Future(executor=self._executor)
+        self._outcomes[bytes(goal.goal_id.uuid)] = Future(executor=self._executor)
         goal.execute()
         path = goal.request.path
         self._accepted.append((goal, path_of(path.header.frame_id, path.poses)))
         path.poses = []  # the server holds on to the request
 
     def _end(self, goal: Any, code: int, text: str, arrived: bool) -> None:
-        if goal.is_cancel_requested:
-            goal.canceled()
-        elif arrived:
-            goal.succeed()
-        else:
-            goal.abort()
         result = _filled(FollowPath.Result, error_code=code, error_msg=text)
-        self._results[bytes(goal.goal_id.uuid)].set_result(result)
+        self._outcomes[bytes(goal.goal_id.uuid)].set_result((result, arrived))
 
     async def _await_result(self, goal: Any) -> Any:
+        """The goal ends and gets its result in one turn of the executor.
+
+        Humble counts the result's time-out from a goal's start, so a long goal expires at the next turn, and rclpy
+        raises if a result comes after that.
+        """
         key = bytes(goal.goal_id.uuid)
-        result = await self._results[key]
-        del self._results[key]
+        result, arrived = await self._outcomes[key]
+        del self._outcomes[key]
+        end = goal.canceled if goal.is_cancel_requested else goal.succeed if arrived else goal.abort
+        if inspect.signature(end).parameters:  # where it takes the result, it would otherwise send an empty one
+            end(result)
+        else:
+            end()
         return result
 
 

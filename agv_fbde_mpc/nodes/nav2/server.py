@@ -4,13 +4,14 @@ import math
 from typing import Any
 
 from agv_fbde_mpc.nodes.common.faults import TransformFault
-from agv_fbde_mpc.nodes.common.messages import ReceivedPath
+from agv_fbde_mpc.nodes.common.messages import LATCHED, ReceivedPath
 from agv_fbde_mpc.nodes.controller.supervisor import Ending, Supervisor
 from agv_fbde_mpc.vehicle.command import Status
 
 try:
     from nav2_msgs.msg import SpeedLimit
 
+    from agv_fbde_mpc.nodes.nav2.feedback import Feedback
     from agv_fbde_mpc.nodes.nav2.goal_server import GoalServer
 
     HAS_NAV2 = True
@@ -28,8 +29,10 @@ class Nav2Server:
         self._goal: Any = None
         self._held_up_for = 0.0
         self._speed_limit = SpeedLimit()
-        self._server = GoalServer(node, lambda: node.is_active)
-        node.create_subscription(SpeedLimit, "speed_limit", self._on_speed_limit, 10)
+        self._server = GoalServer(node, supervisor.controller.parameters.action_name, lambda: node.is_active)
+        # No one reader gets both a latched limit from before the start and a volatile one. A limit may come twice.
+        for qos in (10, LATCHED):
+            node.create_subscription(SpeedLimit, "speed_limit", self._on_speed_limit, qos)
 
     @property
     def is_busy(self) -> bool:
@@ -54,7 +57,8 @@ class Nav2Server:
             return
         if supervisor.pose is not None:
             distance = supervisor.controller.report().distance_to_goal
-            self._server.give_feedback(self._goal, float(distance), float(abs(command.v)))
+            feedback = self._feedback.message(self._node, supervisor.pose, float(distance), float(abs(command.v)))
+            self._server.give_feedback(self._goal, feedback)
 
         held_up = command.status in (Status.BLOCKED, Status.BRAKING) and not supervisor.paused
         self._held_up_for = self._held_up_for + period if held_up else 0.0
@@ -83,7 +87,7 @@ class Nav2Server:
             self._held_up_for = 0.0  # a replacement inherits the wait, or replanning would make it endless
             self._supervisor.forget_path()
         self._finish(_NONE, "replaced by a newer goal")
-        self._goal = goal
+        self._goal, self._feedback = goal, Feedback(path)
         if len(path.poses):
             self._supervisor.follow(path, self._supervisor.controller.parameters.use_path_stamps)
         else:
