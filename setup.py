@@ -16,6 +16,7 @@ ROS_WHEELS = [
     "ros-rmw-fastrtps-cpp==8.4.3",
     "ros-wheels-bootstrapper==0.1.2",
 ]
+BAGS = ["rosbags>=0.11"]
 PLOT = ["matplotlib>=3.5", "pillow"]
 
 
@@ -41,7 +42,8 @@ setup(
     extras_require={
         "ros": ROS_WHEELS + PLOT,  # `agv-mpc demo` ends with a figure
         "plot": PLOT,
-        "test": ["pytest<9.1", "casadi", *PLOT],  # Jazzy's launch_testing plugin crashes pytest 9.1
+        "bags": BAGS + PLOT,
+        "test": ["pytest<9.1", "casadi", *BAGS, *PLOT],  # Jazzy's launch_testing plugin crashes pytest 9.1
         "bench": ["casadi", "alpaqa==1.1.0a2", *PLOT],
     },
     entry_points={

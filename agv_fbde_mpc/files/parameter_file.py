@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from agv_fbde_mpc.files.text_file import FileName, naming
-from agv_fbde_mpc.files.yaml_file import read_yaml
+from agv_fbde_mpc.files.yaml_file import RepeatedKey, read_yaml
 
 _MARKER = "ros__parameters"
 _OF_EVERY_NODE = ("qos_overrides.", "start_type_description_service")  # `ros2 param dump` writes these too
@@ -13,18 +13,19 @@ _OF_EVERY_NODE = ("qos_overrides.", "start_type_description_service")  # `ros2 p
 def read_parameter_file(file: FileName, node: str = "mpc_controller") -> dict[str, Any]:
     """The values under wildcards, overridden by those under the node's name in any one namespace.
 
-    A file with a single node serves whatever its name, and so do plain `name: value` lines.
+    A file with a single node serves whatever its name, and so do plain `name: value` lines. What other nodes'
+    sections repeat is their own affair.
     """
     with naming(file):
-        document = read_yaml(file)
+        document = read_yaml(file, keep_repeats=True)
         if not isinstance(document, dict):
             raise ValueError(f"expected `{node}:`, `{_MARKER}:` and `name: value` lines, got {document!r:.80}")
         sections = list(_sections(document, ""))
         if not sections:
             if any(isinstance(value, dict) for value in document.values()):
                 raise ValueError(f"expected `{_MARKER}:`, with two underscores, under the node's name")
-            return document
-        shared = [section for name, section in sections if name.endswith("*")]
+            return dict(_flatten(document, ""))
+        shared = [(name, section) for name, section in sections if name.endswith("*")]
         named = [(name, section) for name, section in sections if not name.endswith("*")]
         own = [(name, section) for name, section in named if name.endswith(f"/{node}")]
         if not own and not shared:
@@ -33,15 +34,14 @@ def read_parameter_file(file: FileName, node: str = "mpc_controller") -> dict[st
             own = named
         if len(robots := sorted({name for name, _ in own if "*" not in name})) > 1:
             raise ValueError(f"both {robots[0]} and {robots[1]} have parameters here; keep one of them")
-        ordered = shared + [section for name, section in sorted(own, key=lambda item: "*" not in item[0])]
-        values = {name: value for section in ordered for name, value in _flatten(section, "")}
+        values = _merged(shared + sorted(own, key=lambda item: "*" not in item[0]))
         return {name: value for name, value in values.items() if not name.startswith(_OF_EVERY_NODE)}
 
 
 def _sections(mapping: dict, name: str) -> Iterator[tuple[str, dict]]:
     """Each node's full name and parameters. Namespaces may be nested keys."""
     for key, value in mapping.items():
-        if key == _MARKER:
+        if str(key) == _MARKER:
             if not isinstance(value, dict):
                 raise ValueError(f"{_MARKER} of {name} must hold indented `name: value` lines, got {value!r:.80}")
             if strays := [other for other, content in mapping.items() if not isinstance(content, dict)]:
@@ -53,8 +53,21 @@ def _sections(mapping: dict, name: str) -> Iterator[tuple[str, dict]]:
             raise ValueError(f"{key!r} must be indented under a node's {_MARKER}")
 
 
+def _merged(sections: list[tuple[str, dict]]) -> dict[str, Any]:
+    """A later section overrides an earlier one, unless it is the same node's again."""
+    values: dict[tuple[str, str], Any] = {}
+    for node, section in sections:
+        for name, value in _flatten(section, ""):
+            if (node, name) in values:
+                raise ValueError(f"{name!r} is given twice for {node}")
+            values[node, name] = value
+    return {name: value for (_, name), value in values.items()}
+
+
 def _flatten(mapping: dict, prefix: str) -> Iterator[tuple[str, Any]]:
     for key, value in mapping.items():
+        if isinstance(key, RepeatedKey):
+            raise key.error()
         if isinstance(value, dict):
             yield from _flatten(value, f"{prefix}{key}.")
         else:

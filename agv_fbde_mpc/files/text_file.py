@@ -19,8 +19,8 @@ _NOT_TEXT = {
     b"PK\x03\x04": "a workbook or zip archive; save the table as CSV, or the array as .npy",
     b"\xd0\xcf\x11\xe0": "a workbook; save the table as CSV",
     b"\x1f\x8b": "compressed; unpack it first",
-    b"\x89MCAP": "a ROS bag; play it and save the output of `ros2 topic echo --once --full-length`",
-    b"SQLite format": "a ROS bag; play it and save the output of `ros2 topic echo --once --full-length`",
+    b"\x89MCAP": "a ROS bag, which is not read here",
+    b"SQLite format": "a database or a ROS bag, which is not read here",
 }
 _LOOK_ALIKES = {"\r\n": "\n", "\r": "\n", "\ufeff": "", "\u200b": "", "\xa0": " ", "\u202f": " ", "\u2212": "-"}
 

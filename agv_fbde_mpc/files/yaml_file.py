@@ -1,6 +1,8 @@
 """Read a YAML file within limits on its size and nesting."""
 
+import contextlib
 import re
+from collections.abc import Iterator
 from typing import Any
 
 import yaml
@@ -12,6 +14,16 @@ MAX_DEPTH = 20
 MAX_VALUES = 1_000_000  # with aliases expanded
 
 
+class RepeatedKey(str):
+    """A key's second occurrence in a mapping. It equals no other, so that both values are kept."""
+
+    line: int
+    __hash__, __eq__ = object.__hash__, object.__eq__
+
+    def error(self) -> ValueError:
+        return ValueError(f"line {self.line}: {str(self)!r} is given twice")
+
+
 class _Loader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):  # type: ignore[misc]
     """Refuses repeated keys, and reads numbers as people mean them: 1e-3 is not text, and 010 is not eight."""
 
@@ -20,9 +32,14 @@ class _Loader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):  # type: ignore[mi
         for key, _ in node.value:
             if isinstance(key, yaml.ScalarNode):
                 if key.value in seen:
-                    raise ValueError(f"line {key.start_mark.line + 1}: {key.value!r} is given twice")
+                    repeated = RepeatedKey(key.value)
+                    repeated.line = key.start_mark.line + 1
+                    self.take_repeat(key, repeated)
                 seen.add(key.value)
         return super().construct_mapping(node, deep)
+
+    def take_repeat(self, node: yaml.ScalarNode, key: RepeatedKey) -> None:
+        raise key.error()
 
     def construct_whole_number(self, node: yaml.ScalarNode) -> int | str:
         return int(node.value) if re.fullmatch(r"[-+]?\d{1,30}", node.value) else node.value
@@ -35,24 +52,41 @@ _Loader.add_implicit_resolver(
 )
 
 
-def read_yaml(file: FileName) -> Any:
-    return parse_yaml(decode(read_bytes(file, MAX_MEGABYTES)))
+class _KeepingRepeats(_Loader):
+    def take_repeat(self, node: yaml.ScalarNode, key: RepeatedKey) -> None:
+        self.constructed_objects[node] = key
 
 
-def parse_yaml(text: str) -> Any:
-    """The one document in `text`. ValueError names the line."""
+def read_yaml(file: FileName, keep_repeats: bool = False) -> Any:
+    return parse_yaml(decode(read_bytes(file, MAX_MEGABYTES)), keep_repeats)
+
+
+def parse_yaml(text: str, keep_repeats: bool = False) -> Any:
+    """The one document in `text`. ValueError names the line. A repeated key is refused, or kept as a `RepeatedKey`."""
+    _check_limits(text)
+    with _explaining(text):
+        loaded = yaml.load_all(text, _KeepingRepeats if keep_repeats else _Loader)
+        documents = [document for document in loaded if document is not None]
+    if len(documents) > 1:
+        raise ValueError(f"expected one YAML document, got {len(documents)}")
+    return documents[0] if documents else None
+
+
+def yaml_events(text: str) -> Iterator[Any]:
+    with _explaining(text):
+        yield from yaml.parse(text, _Loader)
+
+
+@contextlib.contextmanager
+def _explaining(text: str) -> Iterator[None]:
     try:
-        _check_limits(text)
-        documents = [document for document in yaml.load_all(text, _Loader) if document is not None]
+        yield
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line if error.problem_mark else 0
         hint = "; indent with spaces, not tabs" if re.match(r" *\t", ([*text.split("\n"), ""])[line]) else ""
         raise ValueError(f"line {line + 1}: not valid YAML: {error.problem}{hint}") from None
     except yaml.YAMLError as error:
         raise ValueError(f"not valid YAML: {str(error).splitlines()[0]}") from None
-    if len(documents) > 1:
-        raise ValueError(f"expected one YAML document, got {len(documents)}")
-    return documents[0] if documents else None
 
 
 def _check_limits(text: str) -> None:
@@ -60,7 +94,7 @@ def _check_limits(text: str) -> None:
     values = 0
     opened: list[tuple[str | None, int]] = []
     sizes: dict[str | None, int] = {}
-    for event in yaml.parse(text, _Loader):
+    for event in yaml_events(text):
         values += sizes.get(event.anchor, 1) if isinstance(event, yaml.AliasEvent) else 1
         if isinstance(event, yaml.CollectionStartEvent):
             opened.append((event.anchor, values))

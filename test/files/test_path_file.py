@@ -241,7 +241,7 @@ def test_unset_quaternions_give_no_yaw(read):
         (CLEAN.replace(".", ","), "line 2: expected 3 cells, got 6.*decimal commas"),
         (CLEAN + "the end\n", "line 14: expected 3 cells"),
         (text(X, Y, header="lat,lon"), "project latitude"),
-        ("1," * 20_000, "line 1: longer than the limit"),
+        ("1," * 60_000, "line 1: longer than the limit"),
         ("#\n" * 5_000_001, "limit of 5,000,000 lines"),
         (b"PK\x03\x04", "workbook"),
         (bytes(range(256)), "not text"),

@@ -1,12 +1,15 @@
 """A path's yaw in radians: from a quaternion, or from angles whose unit the path's own direction tells."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from agv_fbde_mpc.files.path_file.columns import NAME_THEM, QUATERNION, Columns
+from agv_fbde_mpc.files.path_file.columns import NAME_THEM, QUATERNION, Columns, Layout
+from agv_fbde_mpc.files.path_file.names import meaning
 
 _FITS = 0.35  # radians between yaw and the direction of travel that still count as agreement
+_FITS_CLOSELY = 0.2
 _FULL_TURN = 6.3  # 2π as people round it
 _ENOUGH = 3  # poses that make evidence
 _SAMPLE = 2000
@@ -24,6 +27,30 @@ def yaw_in_radians(found: Columns, points: np.ndarray, unit: str | None) -> np.n
     return np.radians(yaw) if unit == "deg" else yaw
 
 
+def written_yaw(values: dict[str, np.ndarray]) -> np.ndarray | None:
+    """Before any check, and in the file's own unit."""
+    if "qw" not in values:
+        return values.get("yaw")
+    x, y, z, w = (values.get(part, 0.0) for part in QUATERNION)
+    return np.arctan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+
+
+def with_unnamed_yaw(layout: Layout, names: Sequence[str], sample: np.ndarray) -> Layout:
+    """Where no name is that of a heading, a column that turns just as the path does is one, whatever it is called."""
+    points = sample[:, [layout.indices["x"], layout.indices["y"]]]
+    if layout.indices.keys() & {"yaw", "qw"} or len(points) <= _ENOUGH + 1 or not np.isfinite(points).all():
+        return layout
+    rows = np.arange(len(points))
+    for index, (name, column) in enumerate(zip(names, sample.T, strict=False)):
+        if meaning(name).role not in (None, "w") or index in layout.indices.values() or not np.isfinite(column).all():
+            continue
+        for unit, yaw in (("rad", column), ("deg", np.radians(column))):
+            steady = np.full(len(yaw), np.median(yaw))
+            if _misfit(points, yaw, rows, False) < min(_FITS_CLOSELY, _misfit(points, steady, rows, False) / 2.5):
+                return Layout(layout.indices | {"yaw": index}, layout.units | {"yaw": unit})
+    return layout
+
+
 def _quaternion_yaw(found: Columns) -> np.ndarray | None:
     x, y, z, w = (found.values.get(part, 0.0) for part in QUATERNION)
     is_set = np.asarray(x * x + y * y + z * z + w * w) > 1e-12
@@ -31,7 +58,7 @@ def _quaternion_yaw(found: Columns) -> np.ndarray | None:
         return None
     if not is_set[-1]:
         raise ValueError(f"{found.place(len(is_set) - 1)}: the goal's quaternion is all zeros, which is no orientation")
-    return np.arctan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+    return written_yaw(found.values)
 
 
 def _unit_by_direction(points: np.ndarray, yaw: np.ndarray) -> str:

@@ -7,7 +7,14 @@ import tokenize
 import numpy as np
 from numpy.lib import format as npy
 
-from agv_fbde_mpc.files.path_file.columns import MAX_POSES, TOO_MANY, Columns, layout_by_name, layout_by_shape
+from agv_fbde_mpc.files.path_file.columns import (
+    MAX_POSES,
+    TOO_MANY,
+    Columns,
+    layout_as_given,
+    layout_by_name,
+    layout_by_shape,
+)
 
 MAGIC = b"\x93NUMPY"
 _MAX_COLUMNS = 100
@@ -22,12 +29,14 @@ def read(data: bytes, names: list[str] | None) -> Columns:
         for column in columns
     ]
     sample = np.column_stack([column[:100] for column in numbers]).astype(float)
-    if names or fields:
-        layout = layout_by_name(names or list(fields or ()), sample, given=bool(names))
+    if names:
+        layout = layout_as_given(names, sample)
+    elif fields:
+        layout = layout_by_name(fields, sample)
     else:
         layout = layout_by_shape(np.nan_to_num(sample))
     values = {role: numbers[index].astype(float) for role, index in layout.indices.items()}
-    return Columns(values, layout.units, lambda row: f"row {row}")
+    return Columns(values, layout.units, lambda row: f"row {row}", is_unnamed=not (names or fields))
 
 
 def _load(data: bytes) -> np.ndarray:

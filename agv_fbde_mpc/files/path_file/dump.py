@@ -1,7 +1,8 @@
 """A path as `ros2 topic echo` or `rostopic echo` prints it: one Path, or a series of messages with a pose each.
 
 A YAML parser would take minutes and gigabytes for a million poses, so this reads the `key: value` pairs in order.
-That serves the block style, the flow style and JSON alike.
+That serves the block style, the flow style and JSON alike. It is blind to structure, so it takes only text that has no
+other keys than those messages have.
 """
 
 import itertools
@@ -14,14 +15,18 @@ import numpy as np
 
 from agv_fbde_mpc.files.path_file.columns import MAX_POSES, QUATERNION, TOO_MANY, Columns
 
-_ROLES = ("t", "nanosec", "x", "y", *QUATERNION)
+_ROLES = ("t", "nanosec", "x", "y", "z", *QUATERNION)
 _SLOTS: dict[str, dict[str, int | None]] = {
     "stamp": {"sec": 0, "secs": 0, "nanosec": 1, "nsecs": 1},
-    "position": {"x": 2, "y": 3, "z": None},
-    "orientation": {"x": 4, "y": 5, "z": 6, "w": 7},
+    "position": {"x": 2, "y": 3, "z": 4},
+    "orientation": {"x": 5, "y": 6, "z": 7, "w": 8},
+    "linear": dict.fromkeys("xyz"),
+    "angular": dict.fromkeys("xyz"),
 }
 _REQUIRED = {"position": {"x", "y"}, "orientation": {"w"}}
-_EMPTY = [math.nan, 0.0, math.nan, math.nan, 0.0, 0.0, 0.0, 0.0]
+_EMPTY = [math.nan, 0.0, math.nan, math.nan, 0.0, 0.0, 0.0, 0.0, 0.0]
+_OTHER_KEYS = {"header", "seq", "frame_id", "child_frame_id", "pose", "poses", "covariance", "twist"}
+_OTHER_KEYS |= {"WARNING", "change", "count"}  # of the remarks that `echo` prints in between
 _HEAD = 100_000  # characters that tell the format
 
 _POSITION = re.compile(
@@ -31,10 +36,14 @@ _POSITION = re.compile(
 _PAIR = re.compile(r"""#.*|\b(\w+)["']? *:[ \t]*((?:[^\s,#{}\[\]]+(?:,\d[^\s,#{}\[\]]*)?(?: +\d+)?)?)""")
 _CUT_SHORT = re.compile(r"""(- |, ?)["']?\.\.\.["']?\]?[ \t]*$""", re.MULTILINE)
 _CSV_HEADER = r"\d+,\d+,(?:[A-Za-z/][\w/]*)?"
-_CSV_POSE = re.compile(r",(\d+),(\d+),[\w/]*,([^,\n]+),([^,\n]+),[^,\n]+" + r",([^,\n]+)" * 4)
+_CSV_POSE = re.compile(r",(\d+),(\d+),[\w/]*" + r",([^,\n]+)" * 7)
 _CSV_START = re.compile(rf"\s*{_CSV_HEADER}(?=,{_CSV_HEADER}(,[^,\n]+){{7}})")
 
 Pose = tuple[int, list[float]]  # its offset in the text, and a value for each of the roles
+
+
+class NotMessagesError(Exception):
+    """The text has more in it than the messages that this module knows."""
 
 
 def is_dump(text: str) -> bool:
@@ -42,12 +51,14 @@ def is_dump(text: str) -> bool:
 
 
 def read(text: str) -> Columns:
+    if not is_dump(text):
+        raise NotMessagesError
     if "..." in text and (cut := _CUT_SHORT.search(text)):
         raise ValueError(f"{_line(text, cut.start())}: the dump is cut short; echo the topic with --full-length")
     messages = _csv_messages(text) if _CSV_START.match(text) else _yaml_messages(text)
     offsets, table = _collect(text, next(messages))
     if not offsets:
-        raise ValueError("the message has no poses")
+        raise NotMessagesError
     for message in messages:  # a planner sends its path again and again
         later_offsets, later = _collect(text, message)
         if later_offsets and not np.array_equal(later[:, 2:], table[:, 2:]):
@@ -93,8 +104,10 @@ def _yaml_poses(text: str, start: int, end: int) -> Iterator[Pose]:
                     raise ValueError(f"{place}: either this pose or the first has no {missing}")
                 yield parts["position"], values
             values, parts = _EMPTY.copy(), {}
-        if name in _SLOTS:
+        if name in ("stamp", *_REQUIRED):
             parts[name] = offset
+            if name != "stamp" and first_parts is None and not numbers.keys() & _REQUIRED[name]:
+                raise NotMessagesError
             for key in sorted(_REQUIRED.get(name, set()) - numbers.keys()):
                 raise ValueError(f"{_line(text, offset)}: the {name} has no {key}")
             for key, number in numbers.items():
@@ -111,8 +124,10 @@ def _groups(text: str, start: int, end: int) -> Iterator[tuple[str, int, dict[st
         if key in slots:
             if key in numbers:
                 raise ValueError(f"{_line(text, match.start())}: the {name} has {key} twice")
-            numbers[key] = _number(text, match.start(), key, value, lenient=name == "stamp")
+            numbers[key] = _number(text, match.start(), key, value, lenient=name not in _REQUIRED)
         elif key:
+            if key not in _SLOTS and key not in _OTHER_KEYS:
+                raise NotMessagesError
             if slots or name == "poses":
                 yield name, offset, numbers
             name, offset, numbers, slots = key, match.start(), {}, _SLOTS.get(key, {})

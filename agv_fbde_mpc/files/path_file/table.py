@@ -8,21 +8,22 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from agv_fbde_mpc.files.path_file import columns
-from agv_fbde_mpc.files.path_file.columns import MAX_POSES, NAME_THEM, TOO_MANY, Columns, Layout
+from agv_fbde_mpc.files.path_file import angles, columns
+from agv_fbde_mpc.files.path_file.columns import INCIDENTAL, MAX_POSES, NAME_THEM, TOO_MANY, Columns, Layout
 from agv_fbde_mpc.files.path_file.numerals import Numerals, number_or_nan
 from agv_fbde_mpc.files.path_file.table_head import Head, filled_lines, is_comment, read_head, without_remark
 from agv_fbde_mpc.files.text_file import naming
 
 
-def read(text: str, names: list[str] | None, decimal: str | None) -> Columns:
+def read(text: str, names: list[str] | None, decimal: str | None, topic: str | None) -> Columns:
     head = read_head(text)
     # A row must reach the last column of numbers: with a cell missing, the others may have moved.
     least = int(np.flatnonzero((~np.isnan(head.sample)).mean(axis=0) >= 0.5).max(initial=1)) + 1
     most = len(head.names) if head.header and not names else max(least, len(head.names), len(names or ()))
     with naming(f"line {head.header.number if head.header and not names else head.first_row}"):
-        layout = _layout(head, names)
+        layout = _layout(head, names, topic)
     least = max(least, *(index + 1 for index in layout.indices.values()))
+    of_pose = [index for role, index in layout.indices.items() if role not in INCIDENTAL]
 
     numerals, lines, numbers = Numerals(decimal, head.separator), array("q"), array("d")
     is_plain = decimal != "," and ("," not in text or (head.separator == "," and '"' not in text))
@@ -43,17 +44,22 @@ def read(text: str, names: list[str] | None, decimal: str | None) -> Columns:
         except ValueError:
             if head.header and [cell.strip() for cell in cells] == head.names:  # files that were joined
                 continue
+            if "t" in layout.indices and not any(cells[index].strip() for index in of_pose):  # another topic's row
+                continue
             row = [_read_cell(numerals, cells[index], line, role) for role, index in layout.indices.items()]
         numbers.extend(row)
         lines.append(line)
     numerals.check()
+    if not lines:
+        raise ValueError("the columns x and y are empty")
     values = dict(zip(layout.indices, np.array(numbers).reshape(len(lines), -1).T, strict=True))
-    return Columns(values, layout.units, lambda row: f"line {lines[row]}", not (names or head.header))
+    is_unnamed = not (names or head.header)
+    return Columns(values, layout.units, lambda row: f"line {lines[row]}", is_unnamed, yaw_is_assumed=is_unnamed)
 
 
-def _layout(head: Head, names: list[str] | None) -> Layout:
+def _layout(head: Head, names: list[str] | None, topic: str | None) -> Layout:
     if names:
-        return columns.layout_by_name(names, head.sample, given=True)
+        return columns.layout_as_given(names, head.sample)
     if not head.header:
         for cell in head.first_cells:  # to pass it over as a label would shift the other columns
             if re.match(r"\W{0,2}\d", cell.strip()) and math.isnan(number_or_nan(cell)):
@@ -61,7 +67,8 @@ def _layout(head: Head, names: list[str] | None) -> Layout:
         return columns.layout_by_shape(head.sample)
     if head.separator == " " and len(head.names) > head.longest_row:  # a name with a space would shift the rest
         raise ValueError(f"the header has more words than the rows have cells; {NAME_THEM}")
-    return columns.layout_by_name(head.names, head.sample)
+    layout = columns.layout_by_name(head.names, head.sample, columns.choose_owner(head.names, topic))
+    return angles.with_unnamed_yaw(layout, head.names, head.sample)
 
 
 def _rows(text: str, head: Head) -> Iterator[tuple[int, list[str]]]:
@@ -87,6 +94,6 @@ def _read_cell(numerals: Numerals, cell: str, line: int, role: str) -> float:
     try:
         return numerals.read(cell, line)
     except ValueError:
-        if role in ("t", "nanosec"):
+        if role in INCIDENTAL:
             return math.nan
         raise ValueError(f"line {line}: {role} must be a number, got {cell.strip()!r:.40}") from None

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agv_fbde_mpc.files.path_file.columns import names_a_path, split_at_spaces, unit_named
+from agv_fbde_mpc.files.path_file.names import owners_of_positions, split_at_spaces, unit_named
 from agv_fbde_mpc.files.path_file.numerals import number_or_nan
 
 MAX_LINES = 5_000_000
-MAX_LINE = 20_000  # characters
+MAX_LINE = 100_000  # characters
 COMMENT = ("#", "%", "//", "```")
 _HEAD_LINES = 200  # not counting comments and empty rows
 _SEPARATORS = ("\t", ";", "|", ",", " ")
@@ -126,13 +126,13 @@ def _find_header(text: str, lines: list[Line], separator: str, width: int) -> tu
     for line in reversed(lines[:-1]):
         for candidate in (separator, *_SEPARATORS):
             names = _names(line.text, candidate)
-            if names_a_path(names) and (candidate == separator or len(names) == width):
+            if owners_of_positions(names) and (candidate == separator or len(names) == width):
                 return line, names
     above = list(itertools.takewhile(lambda line: line.number < lines[-1].number, filled_lines(text)))
     for line in reversed(above[-_HEAD_LINES:]):
         bare = re.sub(r"^[\s#%/]*([\w ]+:)?", "", line.text)
         for candidate in (separator, *_SEPARATORS):
-            if is_comment(line.text) and len(names := _names(bare, candidate)) == width and names_a_path(names):
+            if is_comment(line.text) and len(names := _names(bare, candidate)) == width and owners_of_positions(names):
                 return line, names
     return None, []
 

@@ -1,0 +1,58 @@
+"""Where one frame lies in another, by the newest of a bag's transforms."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from agv_fbde_mpc.files.bag_file.messages import stamp_of
+from agv_fbde_mpc.geometry.pose import Pose
+
+
+class Placement(NamedTuple):
+    pose: Pose
+    is_upside_down: bool
+    stamp: float  # of the oldest transform on the way; infinite if all are static
+
+
+class Transforms:
+    def __init__(self) -> None:
+        self._links: dict[str, tuple[str, Any, float]] = {}  # by child: its parent, the transform and the stamp
+
+    def take(self, topic: str, message: Any) -> None:
+        for link in message.transforms:
+            stamp = math.inf if topic.endswith("tf_static") else stamp_of(link) or math.inf
+            self._links[link.child_frame_id.lstrip("/")] = link.header.frame_id.lstrip("/"), link.transform, stamp
+
+    def place(self, frame: str, within: str) -> Placement | None:
+        """None if nothing joins the two so far. An empty name stands for the other frame."""
+        up, down = self._ancestry(frame or within), self._ancestry(within or frame)
+        shared = next((name for name in up if name in down), None)
+        if shared is None:
+            return None
+        up, down = up[: up.index(shared)], down[: down.index(shared)]
+        matrix = self._product(down, inverse=True) @ self._product(up)
+        pose = float(matrix[0, 3]), float(matrix[1, 3]), math.atan2(matrix[1, 0], matrix[0, 0])
+        return Placement(pose, matrix[2, 2] < 0, min((self._links[name][2] for name in up + down), default=math.inf))
+
+    def _ancestry(self, frame: str) -> list[str]:
+        frames = [frame]
+        while frames[-1] in self._links and self._links[frames[-1]][0] not in frames:
+            frames.append(self._links[frames[-1]][0])
+        return frames
+
+    def _product(self, children: list[str], inverse: bool = False) -> np.ndarray:
+        product = np.eye(4)
+        for child in children:
+            product = _matrix(self._links[child][1]) @ product
+        return np.linalg.inv(product) if inverse and children else product
+
+
+def _matrix(transform: Any) -> np.ndarray:
+    """Rodrigues' formula in the quaternion's parts."""
+    shift, q = transform.translation, transform.rotation
+    cross = np.array([[0, -q.z, q.y], [q.z, 0, -q.x], [-q.y, q.x, 0]])
+    matrix = np.eye(4)
+    matrix[:3, :3] += 2 * (q.w * cross + cross @ cross) / ((q.x * q.x + q.y * q.y + q.z * q.z + q.w * q.w) or 1.0)
+    matrix[:3, 3] = shift.x, shift.y, shift.z
+    return matrix
