@@ -11,10 +11,11 @@ import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numba
 import numpy as np
+from numba.core import event
 from numba.core.errors import NumbaError
 
 from agv_fbde_mpc.jit.dialect import KERNEL_OPTIONS
@@ -27,9 +28,47 @@ _IMPORT = re.compile(
 )
 
 
-def compile_through_cache(dispatcher: Any, argument_types: tuple, folder: Path) -> None:
-    with _one_process_at_a_time(folder.with_suffix(".lock")):
-        _load_or_compile(dispatcher, argument_types, folder)
+class _NotCached(Exception):
+    pass
+
+
+class _Veto(event.Listener):
+    """Stops Numba where it would begin to compile one function."""
+
+    def __init__(self, dispatcher: Any) -> None:
+        self._dispatcher = dispatcher
+
+    def on_start(self, started: Any) -> None:
+        if started.data["dispatcher"] is self._dispatcher:
+            raise _NotCached
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+def load_cached(dispatcher: Any, argument_types: tuple, folder: Path) -> bool:
+    """Whether the cache had it. Nothing is compiled."""
+    with contextlib.suppress(_NotCached), event.install_listener("numba:compile", _Veto(dispatcher)):
+        load_or_compile(dispatcher, argument_types, folder)
+    return argument_types in dispatcher.signatures
+
+
+def load_or_compile(dispatcher: Any, argument_types: tuple, folder: Path) -> None:
+    """A cache that a power cut has damaged, or a full disk, costs a compilation and nothing else."""
+    for _ in range(2):
+        # Numba reads its setting once, here, so other users of Numba in the process keep theirs.
+        usual = numba.config.CACHE_DIR  # type: ignore[attr-defined]
+        numba.config.CACHE_DIR = str(folder)  # type: ignore[attr-defined]
+        try:
+            dispatcher.enable_caching()
+            dispatcher.compile(argument_types)
+            return
+        except (NumbaError, _NotCached):
+            raise
+        except Exception:  # unpickling a damaged file can raise anything
+            shutil.rmtree(folder, ignore_errors=True)
+        finally:
+            numba.config.CACHE_DIR = usual  # type: ignore[attr-defined]
 
 
 @functools.cache
@@ -50,37 +89,25 @@ def fingerprint(source: Path) -> str:
 
 
 @contextlib.contextmanager
-def _one_process_at_a_time(lock: Path) -> Iterator[None]:
-    """Nodes that start together share one compilation. Without the lock, each only does its own."""
+def claim(folder: Path, wait: bool = True) -> Iterator[bool]:
+    """One process at a time compiles into a folder. False if another still does; True where locks do not work."""
     with contextlib.ExitStack() as stack:
+        is_taken, deadline = False, time.monotonic() + LOCK_PATIENCE * wait
         with contextlib.suppress(OSError, ImportError):
-            import fcntl
-
-            file, deadline = stack.enter_context(lock.open("a")), time.monotonic() + LOCK_PATIENCE
-            while time.monotonic() < deadline:
-                with contextlib.suppress(BlockingIOError):
-                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                    break
+            file = stack.enter_context(folder.with_suffix(".lock").open("a"))
+            while (is_taken := not _lock(file)) and time.monotonic() < deadline:
                 time.sleep(0.05)
-        yield
+        yield not is_taken
 
 
-def _load_or_compile(dispatcher: Any, argument_types: tuple, folder: Path) -> None:
-    """A cache that a power cut has damaged, or a full disk, costs a compilation and nothing else."""
-    for _ in range(2):
-        # Numba reads its setting once, here, so other users of Numba in the process keep theirs.
-        usual = numba.config.CACHE_DIR  # type: ignore[attr-defined]
-        numba.config.CACHE_DIR = str(folder)  # type: ignore[attr-defined]
-        try:
-            dispatcher.enable_caching()
-            dispatcher.compile(argument_types)
-            return
-        except NumbaError:
-            raise
-        except Exception:  # unpickling a damaged file can raise anything
-            shutil.rmtree(folder, ignore_errors=True)
-        finally:
-            numba.config.CACHE_DIR = usual  # type: ignore[attr-defined]
+def _lock(file: IO) -> bool:
+    import fcntl
+
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True
 
 
 def cache_root() -> Path | None:

@@ -30,7 +30,9 @@ def _tuned() -> _Dialect:
     def one_more(record: Record) -> float:
         return record.pair[1] + zeros_like(record.pair)[1] + 1.0
 
-    if numba.njit(**options)(lambda record: one_more(record))(np.ones(1, layout(("pair", 2)))[0]) != 2.0:
+    relay = register_jitable(**tuned.kernel_options)(lambda record: one_more(record))
+    trial = numba.njit(**options)(lambda record: one_more(record) + relay(record))
+    if trial(np.ones(1, layout(("pair", 2)))[0]) != 4.0:
         raise ArithmeticError("a trial gave the wrong answer")
     return tuned
 

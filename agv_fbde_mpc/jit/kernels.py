@@ -5,22 +5,17 @@ An `entry` is called from Python, with exactly the types that it declares, once 
 """
 
 import functools
-import threading
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
 from numba.extending import register_jitable
 
-from agv_fbde_mpc.jit.cache import cache_root, compile_through_cache, fingerprint
 from agv_fbde_mpc.jit.dialect import ALLOCATING_OPTIONS, KERNEL_OPTIONS, OPTIONS
+from agv_fbde_mpc.jit.units import register
 
 Function = TypeVar("Function", bound=Callable)
-
-_pending: list[tuple[Any, tuple, str]] = []
-_loading = threading.Lock()
 
 
 def kernel(function: Function) -> Function:
@@ -48,8 +43,7 @@ def entry(*signature: Any, allocates: bool = False, each_tick: bool = False) -> 
 
     def declare(function: Function) -> Function:
         dispatcher = numba.njit(**ALLOCATING_OPTIONS if allocates else OPTIONS)(function)
-        # Fingerprinted now, beside the import: an upgrade that lands later must not lend its name to the old code.
-        _pending.append((dispatcher, argument_types, fingerprint(Path(function.__code__.co_filename))))
+        register(dispatcher, argument_types)
         return _checked_once(dispatcher, argument_types) if each_tick else dispatcher
 
     return declare
@@ -65,16 +59,3 @@ def _checked_once(dispatcher: Any, argument_types: tuple) -> Any:
 
     call: Any = functools.update_wrapper(functools.partial(check), dispatcher.py_func)
     return call
-
-
-def load_entries() -> None:
-    """Load every entry from the disk cache, or compile it. Nothing compiles afterwards."""
-    with _loading:
-        root = cache_root() if _pending else None
-        while _pending:
-            dispatcher, argument_types, name = _pending[0]
-            if root:
-                compile_through_cache(dispatcher, argument_types, root / name)
-            dispatcher.compile(argument_types)
-            dispatcher.disable_compile()
-            del _pending[0]

@@ -31,7 +31,17 @@ class _KernelLibrary(JITCodeLibrary):
                 function.linkage = "available_externally"  # so no machine code is made of this copy
 
 
+_compiled: dict[tuple, Any] = {}
+
+
 class _KernelCompiler(Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        """Numba asks anew for each set of options among a kernel's callers, though the kernel's own decide its code."""
+        key = function, tuple(self.state.args), self.state.flags.forceinline
+        if key not in _compiled:
+            _compiled[key] = super().compile_extra(function)
+        return _compiled[key]._replace(metadata={})  # each asker notes its own timing there
+
     def define_pipelines(self) -> list:
         self.state.library = _KernelLibrary(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
         return super().define_pipelines()

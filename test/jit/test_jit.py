@@ -1,8 +1,11 @@
 """Kernels cannot allocate, and the disk cache is fresh, private and never needed."""
 
 import fcntl
+import importlib.util
 import os
+import select
 import shutil
+import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -11,10 +14,13 @@ from pathlib import Path
 import numba
 import numpy as np
 import pytest
+from numba.core import event
 from numba.core.errors import NumbaError
 
 from agv_fbde_mpc import jit
-from agv_fbde_mpc.jit import OPTIONS, cache, kernel, layout, scratch_like
+from agv_fbde_mpc.geometry import plane
+from agv_fbde_mpc.jit import OPTIONS, cache, inlined, kernel, layout, scratch_like
+from agv_fbde_mpc.jit.units import Unit
 
 CALLER = """
 import numba
@@ -26,11 +32,39 @@ def answer(x):
     return relay(x)
 
 def report():
-    load_entries()
-    print(answer(1.0), "cached" if answer.stats.cache_hits else "compiled")
+    told = []
+    load_entries(told.append)
+    print(answer(1.0), ("compiled" if told else "cached") if answer.stats.cache_hits else "compiled here")
 """
 MIDDLE = "from agv_fbde_mpc.jit import kernel\nfrom agv_fbde_mpc.leaf import scale\nrelay = kernel(lambda x: scale(x))"
+ALONE = "import sys; sys.executable = '/dev/null/python'"  # no child can start
 LEAF = "from agv_fbde_mpc.jit import kernel\nscale = kernel(lambda x: {} * x)"
+
+IN_EACH_CHILD = """
+import glob, os, sys, time
+from agv_fbde_mpc.jit import cache
+from numba.core import event
+
+class Noting(event.Listener):
+    def on_start(self, started):
+        self.name = started.data["dispatcher"].py_func.__name__
+        open(f"{{self.name}}.{{os.getpid()}}", "w").close()
+    def on_end(self, ended): pass
+
+class MeetingAndDying(Noting):
+    def on_start(self, started):
+        super().on_start(started)
+        is_first = self.name == "answer" and len(glob.glob("answer.*")) == 1
+        for _ in range(1200):
+            if glob.glob("answer.*") and glob.glob("second.*"):
+                break
+            time.sleep(0.05)
+        if is_first:
+            os.kill(os.getpid(), 9)
+
+if sys.argv[0].endswith("child.py"):
+    {}
+"""
 
 SOLVING = """
 from typing import NamedTuple
@@ -65,12 +99,19 @@ def package(tmp_path):
     return folder
 
 
-def start(package, then="pass", warnings=0, **environment):
-    """A new process with no HOME. `then` runs between the import and the loading."""
+def program(package, then="pass"):
+    """How to start a process with no HOME. `then` runs between the import and the loading."""
     kept = {name: value for name, value in os.environ.items() if name == "LD_LIBRARY_PATH"}
-    program = f"from agv_fbde_mpc import caller; {then}; caller.report()"
-    environment |= kept | {"TMPDIR": str(package.parent)}
-    run = subprocess.run([sys.executable, "-Bc", program], cwd=package.parent, env=environment, capture_output=True)
+    command = [sys.executable, "-Bc", f"from agv_fbde_mpc import caller; {then}; caller.report()"]
+    return {"args": command, "cwd": package.parent, "env": kept | {"TMPDIR": str(package.parent)}}
+
+
+def in_each_child(package, statement):
+    (package / "__init__.py").write_text(IN_EACH_CHILD.format(statement))
+
+
+def start(package, then="pass", warnings=0):
+    run = subprocess.run(**program(package, then), capture_output=True)
     assert run.returncode == 0, run.stderr.decode()
     assert run.stderr.decode().count("Compiling without them") == warnings
     return run.stdout.decode().strip()
@@ -85,24 +126,85 @@ def test_the_cache_needs_no_home_and_follows_an_edit_to_a_callee(package):
 
 def test_an_upgrade_during_the_start_does_not_poison_the_cache(package):
     upgrade = f"import pathlib; pathlib.Path('agv_fbde_mpc/leaf.py').write_text({LEAF.format(3)!r})"
-    assert [start(package, upgrade), start(package)] == ["2.0 compiled", "3.0 compiled"]
+    assert [start(package, upgrade), start(package)] == ["2.0 compiled here", "3.0 compiled"]
 
 
 def test_processes_that_start_together_compile_once(package):
-    with ThreadPoolExecutor(3) as pool:
-        assert sorted(pool.map(start, [package] * 3)) == ["2.0 cached", "2.0 cached", "2.0 compiled"]
+    in_each_child(package, "event.register('numba:compile', Noting())")
+    with ThreadPoolExecutor(2) as pool:
+        assert set(pool.map(start, [package] * 2)) <= {"2.0 cached", "2.0 compiled"}
+    assert len(list(package.parent.glob("answer.*"))) == 1
 
 
 def test_a_process_that_never_lets_go_of_the_cache_does_not_stop_the_start(package):
-    start(package)
+    in_each_child(package, "cache.LOCK_PATIENCE = 0.2")
+    start(package, ALONE)
     (lock,) = package.parent.rglob("*.lock")
+    shutil.rmtree(lock.with_suffix(""))
     with lock.open() as file:
         fcntl.flock(file, fcntl.LOCK_EX)
-        assert start(package, "from agv_fbde_mpc.jit import cache; cache.LOCK_PATIENCE = 0.2") == "2.0 cached"
+        assert start(package) == "2.0 compiled"
+
+
+def test_children_that_die_do_not_stop_the_start(package):
+    in_each_child(package, "os.kill(os.getpid(), 9)")
+    assert [start(package), start(package)] == ["2.0 compiled here", "2.0 cached"]
+
+
+def test_with_no_python_to_start_or_no_cache_it_compiles_by_itself(package):
+    assert start(package, ALONE) == "2.0 compiled here"
+    (cache_root,) = package.parent.glob("agv_fbde_mpc-*")
+    cache_root.chmod(0o777)
+    assert start(package) == "2.0 compiled here"
+
+
+@pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2, reason="needs two cores")
+def test_two_children_compile_at_once_and_one_takes_over_when_the_other_dies(package):
+    (package / "second.py").write_text(CALLER.replace("answer", "second"))
+    in_each_child(package, "event.register('numba:compile', MeetingAndDying())")
+    assert start(package, "from agv_fbde_mpc import second") == "2.0 compiled"
+    compilers = {file.suffix for file in package.parent.glob("answer.*")}
+    assert len(compilers) == 2 and len(list(package.parent.glob("second.*"))) == 1
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+def test_no_child_outlives_its_parent(package, number):
+    """The child holds a pipe open, whose reader sees the end only when it has gone."""
+    os.mkfifo(pipe := package.parent / "pipe")
+    in_each_child(package, "held = open('pipe', 'w'); time.sleep(600)")
+    with subprocess.Popen(**program(package), stderr=subprocess.DEVNULL) as parent, pipe.open() as held:
+        parent.send_signal(number)
+        assert select.select([held], [], [], 60)[0] and held.read() == ""
+
+
+def test_an_error_in_a_kernel_is_shown_though_a_child_met_it_first(package):
+    (package / "leaf.py").write_text(LEAF.format("undefined"))
+    assert b"'undefined' is not defined" in subprocess.run(**program(package), capture_output=True).stderr
+
+
+def test_effort_counts_kernels_however_they_are_reached():
+    efforts = []
+    for body in ("x", "wrap(x)", "plane.along_arc(x)"):
+        function = eval(f"lambda x: {body}", {"wrap": plane.along_arc, "plane": plane})
+        efforts.append(Unit("", "", [(numba.njit(function), ())]).effort())
+    assert min(efforts[1:]) > efforts[0] + len(plane.along_arc.__code__.co_code)
+
+
+@pytest.mark.parametrize("name, text", [("coverage/notes.txt", ""), ("coverage.py", "class Coverage: pass")])
+def test_something_else_named_coverage_is_named_and_does_no_harm(tmp_path, name, text):
+    (tmp_path / name).parent.mkdir(exist_ok=True)
+    (tmp_path / name).write_text(text)
+    is_shadowed = not text and importlib.util.find_spec("coverage")  # a real package outranks a plain folder
+    numba_looks = importlib.util.find_spec("numba.misc.coverage_support") and not is_shadowed
+    command = [sys.executable, "-c", "import agv_fbde_mpc"]
+    environment = os.environ | {"PYTHONPATH": str(Path(jit.__path__[0]).parents[1])}
+    run = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, check=True)
+    remedy = "Upgrade it" if text else "Rename it"
+    assert (str(tmp_path / "coverage") in run.stderr and remedy in run.stderr) == bool(numba_looks)
 
 
 def test_a_damaged_cache_is_rebuilt(package):
-    start(package)
+    start(package, ALONE)
     for suffix, size in ((".nbc", 100), (".nbi", 0)):
         (file,) = package.parent.rglob(f"*{suffix}")
         os.truncate(file, size)
@@ -111,7 +213,7 @@ def test_a_damaged_cache_is_rebuilt(package):
 
 
 def test_a_full_disk_does_not_stop_the_start(package):
-    assert start(package, "import resource as r; r.setrlimit(r.RLIMIT_FSIZE, (200, 200))") == "2.0 compiled"
+    assert start(package, "import resource as r; r.setrlimit(r.RLIMIT_FSIZE, (200, 200))") == "2.0 compiled here"
 
 
 @pytest.mark.parametrize(
@@ -155,6 +257,7 @@ def test_the_cache_goes_to_the_first_folder_that_is_writable_and_private(tmp_pat
     [
         ("import JITCodeLibrary", "import RenamedLibrary"),
         ("._final_module", "._renamed_module"),
+        ("._replace(metadata={})", ".renamed"),
         ('"_nrt"', '"_renamed_option"'),
         ("arrayobj.populate_array", "arrayobj.renamed"),
         ("zfill=True)", "zfill=True, renamed=True)"),
@@ -162,9 +265,8 @@ def test_the_cache_goes_to_the_first_folder_that_is_writable_and_private(tmp_pat
 )
 def test_changed_private_parts_of_numba_cost_one_warning_and_nothing_else(package, private, changed):
     """Numba itself needs these parts, so it is our use of them that is put out of step."""
-    assert start(package) == "2.0 compiled"
     spoil(package, private, changed)
-    assert start(package, warnings=1) == "2.0 compiled"
+    assert start(package, ALONE, warnings=1) == "2.0 compiled here"
 
 
 def test_the_solver_gives_the_same_answer_without_the_private_parts(tmp_path):
@@ -187,6 +289,16 @@ def test_a_kernel_that_allocates_does_not_compile():
     allocate = kernel(lambda n: np.zeros(n)[0])
     with pytest.raises((NumbaError, RuntimeError), match="NRT"):
         numba.njit(lambda n: allocate(n))(3)
+
+
+def test_a_kernel_is_compiled_once_whoever_calls_it():
+    shared = kernel(lambda x: 2 * x)
+    small, large = inlined(lambda x: shared(x) + 1), kernel(lambda x: shared(x) + 2)
+    if numba.version_info.short < (0, 56):
+        pytest.skip("this Numba does not tell of its passes")
+    with event.install_recorder("numba:run_pass") as passes:
+        assert numba.njit(**OPTIONS)(lambda x: small(x) + large(x) + shared(x))(1.0) == 9.0
+    assert sum(step.is_start and step.data["name"].startswith("native_lowering") for _, step in passes.buffer) == 4
 
 
 def test_scratch_is_zero_each_time_and_apart_from_its_pattern():

@@ -3,7 +3,8 @@
 import time
 from argparse import ArgumentParser, Namespace
 
-from agv_fbde_mpc.cli.compiling import compiled_controller
+from agv_fbde_mpc.cli.compiling import load_with_progress
+from agv_fbde_mpc.jit.cache import cache_root
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -12,6 +13,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     began = time.monotonic()
-    compiled_controller({})
+    if cache_root() is None:
+        raise ValueError("no folder for the cache is writable; name one in NUMBA_CACHE_DIR")
+    load_with_progress()
     print(f"the controller and the simulator are compiled ({time.monotonic() - began:.1f} s)")
     return 0

@@ -5,6 +5,7 @@ import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from agv_fbde_mpc.cli.compiling import load_with_progress
 from agv_fbde_mpc.files.text_file import as_path
 from agv_fbde_mpc.nodes.description import simulation
 from agv_fbde_mpc.nodes.isolation import isolate
@@ -27,6 +28,7 @@ def run(arguments: Namespace) -> int:
     if importlib.util.find_spec("rclpy") is None:
         raise ValueError("the demo needs ROS 2: source it, or install this package with the extra `ros`")
     require_matplotlib()
+    load_with_progress()  # once, and not in each node
     isolate()
     exit_codes = run_nodes(simulation(_SCENARIO, output_dir=str(output_dir)))
     if failed := [f"{name} exited with {code}" for name, code in exit_codes.items() if code]:
