@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -12,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from agv_fbde_mpc.nodes.description import LEADER
+from agv_fbde_mpc.nodes.launcher import tied_to_this_process
 
 _GRACE = 10.0  # seconds to exit after SIGINT
 
@@ -28,7 +30,8 @@ def started(
         command = [sys.executable, *(python or ["-m", f"{__package__}.{executable}"]), "--ros-args"]
         command += ["--params-file", str(file)] if parameters else []
         command += ["-r", f"__ns:=/{namespace}"] if namespace else []
-        process = subprocess.Popen(command, **options)
+        environment = {**options.pop("env", os.environ), **tied_to_this_process()}
+        process = subprocess.Popen(command, env=environment, **options)
         try:
             yield process
         finally:

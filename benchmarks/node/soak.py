@@ -14,7 +14,7 @@ import rclpy
 from nav_msgs.msg import Path
 from rclpy.executors import SingleThreadedExecutor
 
-from agv_fbde_mpc.nodes.agv_simulator import AgvSimulator
+from agv_fbde_mpc.nodes.agv_simulator.node import AgvSimulator
 from agv_fbde_mpc.nodes.common.messages import LATCHED, header, path_message
 from agv_fbde_mpc.nodes.isolation import isolate
 from agv_fbde_mpc.nodes.subprocesses import started

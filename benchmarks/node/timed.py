@@ -54,9 +54,11 @@ def run_bare() -> None:
 
 
 def run_controller() -> None:
+    from agv_fbde_mpc.jit import load_entries
     from agv_fbde_mpc.nodes.common.process import run
-    from agv_fbde_mpc.nodes.mpc_controller import MpcController
+    from agv_fbde_mpc.nodes.mpc_controller.node import MpcController
 
+    load_entries()  # or the node would start without its timer and its publisher
     run(lambda: instrument(MpcController()))
 
 

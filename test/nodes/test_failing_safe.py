@@ -14,9 +14,10 @@ from agv_fbde_mpc.nodes.common.messages import header
 
 MOUNTED = {"scan_mount": "[0, 0, 0]"}
 FAILING_STEP = """
+from agv_fbde_mpc import Controller
 from agv_fbde_mpc.nodes import mpc_controller
-step = mpc_controller.Controller.step
-mpc_controller.Controller.step = lambda self, t, pose, speed: 1 / 0 if pose[0] > 0.6 else step(self, t, pose, speed)
+step = Controller.step
+Controller.step = lambda self, t, pose, speed: 1 / 0 if pose[0] > 0.6 else step(self, t, pose, speed)
 raise SystemExit(mpc_controller.main())
 """
 

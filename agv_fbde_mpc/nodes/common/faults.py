@@ -7,11 +7,3 @@ class Fault(Exception):
 
 class TransformFault(Fault):
     pass
-
-
-def check_age(what: str, age: float, limit: float) -> None:
-    """The texts hold no figure that changes with each tick, so the log gets one line for each fault."""
-    if age > limit + 1e-6:
-        raise Fault(f"{what} is stale: its stamp is more than {limit:g} s old")
-    if age < -limit - 1e-6:
-        raise Fault(f"{what} is stamped more than {limit:g} s in the future; check use_sim_time and the clocks")

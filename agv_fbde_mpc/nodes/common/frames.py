@@ -1,78 +1,73 @@
-"""Where one frame lies in another. tf2 is used where it is installed."""
+"""The tree of frames, from the newest transform of each.
 
-import math
-from typing import Any, NamedTuple
+Not tf2's buffer, which takes the highest stamp for the newest: one transform from the future hides all that follow.
+"""
 
-import numpy as np
-from rclpy.node import Node
+import functools
+from collections.abc import Iterable
+from typing import Any
+
 from rclpy.qos import DurabilityPolicy, QoSProfile
-from rclpy.time import Time
 
-from agv_fbde_mpc.geometry.pose import ORIGIN, Pose
 from agv_fbde_mpc.nodes.common.faults import TransformFault
-from agv_fbde_mpc.nodes.common.messages import seconds
+from agv_fbde_mpc.nodes.common.messages import now_of
+from agv_fbde_mpc.nodes.common.stamps import Newest
+from agv_fbde_mpc.nodes.common.transform import IDENTITY, SAME_FRAME, Placement, Transform
 
 try:
-    from tf2_msgs.msg import TFMessage
-    from tf2_ros import Buffer, TransformException
+    from tf2_ros.transform_listener import TFMessage
 
     HAS_TF2 = True
 except ImportError:
     HAS_TF2 = False
 
-_LEVEL = math.cos(math.radians(30))
 STATIC = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+_POSTDATING = 1.0  # seconds by which AMCL stamps its transform ahead on purpose
 
 
-class Placement(NamedTuple):
-    pose: Pose
-    upside_down: bool = False
+class _Joint(Newest):
+    """A frame in its parent."""
 
+    def __init__(self, child: str) -> None:
+        super().__init__()
+        self.child, self.parent, self.is_static = child, "", False
 
-class Transform(NamedTuple):
-    shift: np.ndarray
-    rotation: np.ndarray
-
-    @classmethod
-    def of_angles(cls, x: float, y: float, z: float, roll: float, pitch: float, yaw: float) -> "Transform":
-        (cr, sr), (cp, sp), (cy, sy) = ((math.cos(angle), math.sin(angle)) for angle in (roll, pitch, yaw))
-        rotation = [
-            [cy * cp, cy * sp * sr - sy * cr, cy * sp * cr + sy * sr],
-            [sy * cp, sy * sp * sr + cy * cr, sy * sp * cr - cy * sr],
-            [-sp, cp * sr, cp * cr],
-        ]
-        return cls(np.array([x, y, z]), np.array(rotation))
-
-    @classmethod
-    def of_message(cls, message: Any) -> "Transform":
-        shift, x, y, z, w = message.translation, *(getattr(message.rotation, part) for part in "xyzw")
-        rotation = [
-            [0.5 - y * y - z * z, x * y - z * w, x * z + y * w],
-            [x * y + z * w, 0.5 - x * x - z * z, y * z - x * w],
-            [x * z - y * w, y * z + x * w, 0.5 - x * x - y * y],
-        ]
-        return cls(np.array([shift.x, shift.y, shift.z]), 2 * np.array(rotation))
-
-    def in_plane(self, frame: str, within: str) -> Placement:
-        (cos, _, _), (sin, _, _), (_, _, up) = self.rotation.tolist()
-        if abs(up) < _LEVEL:
-            raise TransformFault(f"the frame {frame!r} is not level in {within!r}")
-        x, y, _ = self.shift.tolist()
-        return Placement((x, y, math.atan2(sin, cos)), up < 0)
-
-
-SAME_FRAME = Placement(ORIGIN)
-_IDENTITY = Transform(np.zeros(3), np.eye(3))
+    def transform(self, now: float, tolerance: float) -> Transform:
+        name = f"the transform from {self.child!r} to {self.parent!r}"
+        if not self.is_static:
+            self.check(name, now, tolerance, _POSTDATING, TransformFault)
+        try:
+            return Transform.of_message(self.message.transform)
+        except ValueError as error:
+            raise TransformFault(f"{name} is invalid: {error}") from None
 
 
 class Frames:
-    def __init__(self, node: Node) -> None:
+    def __init__(self) -> None:
+        self._joints: dict[str, _Joint] = {}
+
+    def subscribe(self, node: Any) -> None:
+        def receive(is_static: bool, message: "TFMessage") -> None:
+            self.receive(message.transforms, now_of(node), is_static)
+
         if HAS_TF2:
-            # Not a TransformListener, whose topic names are absolute.
-            self._buffer = Buffer()
-            node.create_subscription(TFMessage, "tf", self._on_moving, 100)
-            node.create_subscription(TFMessage, "tf_static", self._on_static, STATIC)
-            self._static: dict = {}
+            node.create_subscription(TFMessage, "tf", functools.partial(receive, False), 100)
+            node.create_subscription(TFMessage, "tf_static", functools.partial(receive, True), STATIC)
+
+    def receive(self, transforms: Iterable[Any], now: float, is_static: bool = False) -> None:
+        for message in transforms:
+            child, parent = message.child_frame_id.lstrip("/"), message.header.frame_id.lstrip("/")
+            if not child or not parent or child == parent:
+                continue
+            if is_static or child not in self._joints:  # a static one's stamp means nothing
+                self._joints[child] = _Joint(child)
+            joint = self._joints[child]
+            if joint.receive(message, now):
+                joint.parent, joint.is_static = parent, is_static
+
+    def note_tick(self, now: float) -> None:
+        for joint in self._joints.values():
+            joint.note_tick(now)
 
     def locate(self, frame: str, within: str, now: float, tolerance: float) -> Placement:
         """The newest placement of `frame`. An empty name stands for the other frame."""
@@ -80,40 +75,37 @@ class Frames:
 
     def transform(self, frame: str, within: str, now: float, tolerance: float) -> Transform:
         """The same in space."""
-        frame, within = frame.lstrip("/"), within.lstrip("/")
-        if frame == within or not frame or not within:
-            return _IDENTITY
-        if not HAS_TF2:
-            raise TransformFault(f"no transform from {frame!r} to {within!r}: tf2_ros is not installed")
-        try:
-            found = self._buffer.lookup_transform_core(within, frame, Time())
-        except TransformException:
-            raise TransformFault(f"no transform from {frame!r} to {within!r}") from None
-        stamp = seconds(found.header.stamp)  # zero for a static transform
-        if stamp and now - stamp > tolerance + 1e-6:
-            raise TransformFault(f"the transform from {frame!r} to {within!r} is stale: more than {tolerance:g} s old")
-        return Transform.of_message(found.transform)
+        up, down = self._way(frame, within)
+        steps = [joint.transform(now, tolerance) for joint in up]
+        steps += [joint.transform(now, tolerance).inverse() for joint in down]
+        return functools.reduce(Transform.then, steps) if steps else IDENTITY
 
     def is_fixed_to(self, frame: str, other: str) -> bool:
         """Whether static transforms alone join the two."""
         try:
-            self.locate(frame, other, math.inf, 0.0)
+            return all(joint.is_static for joints in self._way(frame, other) for joint in joints)
         except TransformFault:
             return False
-        return True
 
-    def forget(self) -> None:
-        """For a clock that has jumped back: tf2 would go on answering with what is now the future."""
-        if HAS_TF2:
-            self._buffer = Buffer()
-            for transform in self._static.values():
-                self._buffer.set_transform_static(transform, "")
+    def root_of(self, frame: str) -> str:
+        return list(self._lineage(frame.lstrip("/")))[-1]
 
-    def _on_moving(self, message: "TFMessage") -> None:
-        for transform in message.transforms:
-            self._buffer.set_transform(transform, "")
+    def _way(self, frame: str, within: str) -> tuple[list[_Joint], list[_Joint]]:
+        """The joints from `frame` up to the nearest common ancestor, and from there down to `within`."""
+        frame, within = frame.lstrip("/"), within.lstrip("/")
+        if not frame or not within:
+            return [], []
+        down = self._lineage(within)
+        for ancestor, up in self._lineage(frame).items():
+            if ancestor in down:
+                return up, down[ancestor][::-1]
+        cause = "" if HAS_TF2 else ": tf2_ros is not installed"
+        raise TransformFault(f"no transform from {frame!r} to {within!r}{cause}")
 
-    def _on_static(self, message: "TFMessage") -> None:
-        for transform in message.transforms:
-            self._static[transform.child_frame_id] = transform
-            self._buffer.set_transform_static(transform, "")
+    def _lineage(self, frame: str) -> dict[str, list[_Joint]]:
+        """The frame and its ancestors, each with the joints that lead up to it. A loop ends where it closes."""
+        lineage: dict[str, list[_Joint]] = {frame: []}
+        while (joint := self._joints.get(frame)) and joint.parent not in lineage:
+            lineage[joint.parent] = [*lineage[frame], joint]
+            frame = joint.parent
+        return lineage

@@ -33,6 +33,10 @@ def seconds(stamp: Time) -> float:
     return stamp.sec + stamp.nanosec * 1e-9
 
 
+def now_of(node: Any) -> float:
+    return node.get_clock().now().nanoseconds * 1e-9
+
+
 def header(t: float, frame: str = "") -> Header:
     sec, nanosec = divmod(math.floor(t) * 10**9 + round(t % 1 * 1e9), 10**9)
     return Header(stamp=Time(sec=sec, nanosec=nanosec), frame_id=frame)

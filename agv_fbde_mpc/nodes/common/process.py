@@ -15,8 +15,12 @@ import rclpy
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
+from agv_fbde_mpc.nodes.common.compilation import is_compiling
+from agv_fbde_mpc.nodes.installation import BAD_INPUT
+from agv_fbde_mpc.nodes.launcher import end_with_launcher
+
 _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-_BAD_INPUT, _CRASH = 2, 1
+_CRASH = 1
 _PR_SET_THP_DISABLE = 41
 
 
@@ -32,17 +36,18 @@ class Program(Protocol):
 def run(build: Callable[[], Program]) -> int:
     # Nothing has been sent yet, and an exception raised inside the compiler might be swallowed.
     _on_signals(lambda: os._exit(0))
+    end_with_launcher()
     try:
         _initialise()
         node: Any = build()
     except ValueError as error:
         print(f"error: {error}", file=sys.stderr)
-        return _BAD_INPUT
+        return BAD_INPUT
 
     _on_signals(lambda: setattr(node, "exit_code", node.exit_code or 0))
     executor = SingleThreadedExecutor()
     executor.add_node(node)
-    _settle_memory()
+    settle_memory()
     try:
         while node.exit_code is None:
             executor.spin_once()
@@ -53,10 +58,12 @@ def run(build: Callable[[], Program]) -> int:
         node.close()
         node.destroy_node()
         rclpy.shutdown()
+    if is_compiling():
+        os._exit(node.exit_code)  # a normal exit would take LLVM apart under the thread that uses it
     return node.exit_code
 
 
-def _settle_memory() -> None:
+def settle_memory() -> None:
     gc.freeze()  # a full collection over Numba's objects would take longer than a tick
     with contextlib.suppress(AttributeError):  # only Linux's C library has these
         libc = ctypes.CDLL(None)

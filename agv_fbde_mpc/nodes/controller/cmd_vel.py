@@ -7,7 +7,7 @@ from geometry_msgs.msg import Twist, TwistStamped
 from rclpy.duration import Duration
 from rclpy.node import Node
 
-from agv_fbde_mpc.nodes.common.messages import header
+from agv_fbde_mpc.nodes.common.messages import header, now_of
 
 _ZEROS = 3  # a best-effort reader may lose one
 _PAUSE = 0.02  # seconds between the last zeros
@@ -45,7 +45,7 @@ class CmdVel:
         """Send zero at once unless the base is at rest, and stay until it has arrived."""
         if not self._zeros_owed:
             return
-        while self.send(self._node.get_clock().now().nanoseconds * 1e-9, self._frame, 0.0, 0.0, may_rest=True):
+        while self.send(now_of(self._node), self._frame, 0.0, 0.0, may_rest=True):
             time.sleep(_PAUSE)
         with contextlib.suppress(NotImplementedError):  # not every middleware can tell
             self._publisher.wait_for_all_acked(Duration(seconds=_PATIENCE))

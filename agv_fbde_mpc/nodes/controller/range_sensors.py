@@ -2,50 +2,28 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
-from typing import Any
 
 import numpy as np
-from rclpy.node import Node
-from rclpy.qos import QoSProfile, ReliabilityPolicy
-from sensor_msgs.msg import LaserScan, PointCloud2
+from sensor_msgs.msg import LaserScan
 
 from agv_fbde_mpc.control.controller import Controller
 from agv_fbde_mpc.geometry.pose import Pose
-from agv_fbde_mpc.nodes.common.faults import Fault, TransformFault, check_age
-from agv_fbde_mpc.nodes.common.frames import Frames, Transform
+from agv_fbde_mpc.nodes.common.faults import Fault, TransformFault
 from agv_fbde_mpc.nodes.common.messages import columns_of
-from agv_fbde_mpc.nodes.controller.sensors import Newest
-from agv_fbde_mpc.world.sensors import MAX_SENSORS
+from agv_fbde_mpc.nodes.common.transform import Transform
+from agv_fbde_mpc.nodes.controller.inputs import Inputs, Source
 
 PoseAt = Callable[[float], Pose]
-_SHARED = QoSProfile(depth=8, reliability=ReliabilityPolicy.BEST_EFFORT)  # so that sensors do not evict each other
-
-
-class Source(Newest):
-    def __init__(self, node: Node, topic: str, frame: str) -> None:
-        super().__init__(node)
-        self.topic, self.frame = topic, frame
-        self.name = f"{topic} from {frame!r}"
-        self.stamp_in_use: float | None = None
 
 
 class RangeSensors:
-    def __init__(self, node: Node, controller: Controller, frames: Frames) -> None:
-        self._node, self._controller, self._frames = node, controller, frames
-        self._sources: dict[tuple[str, str], Source] = {}
-        p = controller.parameters
-        self._topics = [*p.scan_topics, *p.cloud_topics]
-        for topic in self._topics:
-            kind = LaserScan if topic in p.scan_topics else PointCloud2
-            node.create_subscription(kind, topic, partial(self._receive, topic), _SHARED)
-
-    def heard(self) -> list[str]:
-        return list(dict.fromkeys(topic for topic, _ in self._sources))
+    def __init__(self, inputs: Inputs, controller: Controller) -> None:
+        self._inputs, self._controller = inputs, controller
+        self._sources, self._topics, self._frames = inputs.sources, inputs.range_topics, inputs.frames
 
     def missing(self) -> list[str]:
         """The topics, or else the frames, that must report before the robot drives."""
-        p, heard = self._controller.parameters, self.heard()
+        p, heard = self._controller.parameters, self._inputs.heard()
         if not (p.require_scan or len(self._topics) > 1 or p.sensor_mounts):
             return []
         silent = [topic for topic in self._topics or ["scan"] if topic not in heard]
@@ -54,15 +32,13 @@ class RangeSensors:
 
     def feed_controller(self, now: float, base: str, pose_at: PoseAt) -> None:
         for source in self._sources.values():
-            name = source.name if len(self._sources) > 1 else source.topic
-            if self._controller.parameters.scan_timeout:
-                check_age(name, now - source.stamp, self._controller.parameters.scan_timeout)
+            self._inputs.check_source(source, now, self._controller.parameters)
             if source.stamp != source.stamp_in_use:
                 feed = self._feed_scan if isinstance(source.message, LaserScan) else self._feed_cloud
                 try:
                     feed(source, self._mount(source, base, now), base, pose_at, now)
                 except ValueError as error:
-                    raise Fault(f"{name} is invalid: {error}") from None
+                    raise Fault(f"{self._inputs.name_of(source)} is invalid: {error}") from None
                 source.stamp_in_use = source.stamp
         if missing := self.missing():
             raise Fault(f"waiting for {', '.join(missing)}")
@@ -70,13 +46,6 @@ class RangeSensors:
     def feed_again(self) -> None:
         for source in self._sources.values():
             source.stamp_in_use = None
-
-    def _receive(self, topic: str, message: Any) -> None:
-        key = topic, message.header.frame_id.lstrip("/")
-        if key not in self._sources and len(self._sources) <= MAX_SENSORS:  # one too many, for the controller to refuse
-            self._sources[key] = Source(self._node, *key)
-        if key in self._sources:
-            self._sources[key].receive(message)
 
     def _mount(self, source: Source, base: str, now: float) -> Transform:
         p = self._controller.parameters
@@ -96,17 +65,14 @@ class RangeSensors:
     def _feed_scan(self, source: Source, mount: Transform, base: str, pose_at: PoseAt, now: float) -> None:
         scan, placement = source.message, mount.in_plane(source.frame, base)
         duration = scan.time_increment * len(scan.ranges)  # the stamp is the first beam's
-        taken_at = source.stamp + (duration / 2 if 0 < duration < 1 else 0.0)
+        half = duration / 2 if 0 < duration < 1 else 0.0
         sense = -1.0 if placement.upside_down else 1.0
         limits = scan.range_min, scan.range_max
         beams = np.frombuffer(scan.ranges, np.float32), sense * scan.angle_min, sense * scan.angle_increment
-        self._controller.set_scan(
-            *beams, *limits, placement.pose, source.name, pose_at(taken_at), max(now - taken_at, 0.0)
-        )
+        pose, age = pose_at(source.stamp + half), max(now - source.taken_at - half, 0.0)
+        self._controller.set_scan(*beams, *limits, placement.pose, source.name, pose, age)
 
     def _feed_cloud(self, source: Source, mount: Transform, base: str, pose_at: PoseAt, now: float) -> None:
         with np.errstate(all="ignore"):  # a camera writes NaN where it sees nothing
             points = columns_of(source.message, "xyz", required=3) @ mount.rotation.T + mount.shift
-        self._controller.set_cloud(
-            points, mount.shift, source.name, pose_at(source.stamp), max(now - source.stamp, 0.0)
-        )
+        self._controller.set_cloud(points, mount.shift, source.name, pose_at(source.stamp), now - source.taken_at)

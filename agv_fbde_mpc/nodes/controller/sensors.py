@@ -1,50 +1,19 @@
-"""The newest odometry and obstacle list."""
+"""The odometry with its recent past, and the circles of an obstacle list."""
 
 import math
 from collections import deque
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from nav_msgs.msg import Odometry
-from rclpy.node import Node
 from sensor_msgs.msg import PointCloud2
 
 from agv_fbde_mpc.geometry.pose import Pose, coast
-from agv_fbde_mpc.nodes.common.messages import NEWEST, circles_of, seconds, yaw_of
+from agv_fbde_mpc.nodes.common.messages import circles_of, yaw_of
+from agv_fbde_mpc.nodes.common.stamps import Newest
 from agv_fbde_mpc.parameters.shapes import MAX_COORDINATE
 
 _HISTORY = 1000  # odometry samples, to find the pose at a scan's time
-_CLOCK_SKEW = 0.1  # seconds by which a stamp may lead the clock and still outrank a later arrival
-
-
-class Newest:
-    """The newest message by stamp, whatever the order of arrival. A zero stamp means the time of arrival."""
-
-    def __init__(self, node: Node) -> None:
-        self.message: Any = None
-        self.stamp = -math.inf
-        self._clock = node.get_clock()
-
-    def receive(self, message: Any) -> None:
-        stamp = seconds(message.header.stamp) or self._now()
-        if stamp >= self.stamp or self.stamp > self._now() + _CLOCK_SKEW:
-            self.message, self.stamp = message, stamp
-            self._accept()
-
-    def _accept(self) -> None:
-        """Called for each message that becomes the newest."""
-
-    def _now(self) -> float:
-        return self._clock.now().nanoseconds * 1e-9
-
-
-class Sensor(Newest):
-    """A topic with one source."""
-
-    def __init__(self, node: Node, kind: type, topic: str) -> None:
-        super().__init__(node)
-        self.topic = topic
-        node.create_subscription(kind, topic, self.receive, NEWEST)
 
 
 class OdomSample(NamedTuple):
@@ -54,11 +23,20 @@ class OdomSample(NamedTuple):
     omega: float
 
 
-class Odometer(Sensor):
-    def __init__(self, node: Node) -> None:
-        super().__init__(node, Odometry, "odom")
+class Odometer(Newest):
+    def __init__(self) -> None:
+        super().__init__()
         self.newest: OdomSample | None = None  # None while the newest message is not finite
         self._history: deque[OdomSample] = deque(maxlen=_HISTORY)
+
+    def receive(self, message: Odometry, now: float) -> bool:
+        if is_newest := super().receive(message, now):
+            self._accept()
+        return is_newest
+
+    def present(self, now: float) -> float:
+        """`now` on the odometry's clock, which may run a little ahead."""
+        return now + self.stamp - self.taken_at
 
     def _accept(self) -> None:
         pose, twist = self.message.pose.pose, self.message.twist.twist

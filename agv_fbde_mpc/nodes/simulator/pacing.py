@@ -6,7 +6,7 @@ from typing import Any
 from rclpy.clock import Clock, ClockType
 from rosgraph_msgs.msg import Clock as ClockMessage
 
-from agv_fbde_mpc.nodes.common.messages import header
+from agv_fbde_mpc.nodes.common.messages import header, now_of
 from agv_fbde_mpc.nodes.description import FIRST_TICK
 
 _RESEND_PERIOD = 0.05  # seconds; the controller reads the sensors and the clock best-effort
@@ -34,7 +34,7 @@ class WallClock:
             self._moved_until = time.monotonic()
 
     def _publish(self) -> None:
-        stamp = self._node.get_clock().now().nanoseconds * 1e-9
+        stamp = now_of(self._node)
         if self._moved_until is not None:
             self.before_command()
         self._node.sensors.publish(self._node.sensors.read(stamp))

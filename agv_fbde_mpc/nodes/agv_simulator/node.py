@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +10,8 @@ from geometry_msgs.msg import Twist, TwistStamped
 from rclpy.node import Node
 
 from agv_fbde_mpc.files.text_file import naming
+from agv_fbde_mpc.jit import load_entries
 from agv_fbde_mpc.nodes.common.messages import seconds
-from agv_fbde_mpc.nodes.common.process import run
 from agv_fbde_mpc.nodes.common.qos_events import WithoutQosEvents
 from agv_fbde_mpc.nodes.common.ros_parameters import RosParameters
 from agv_fbde_mpc.nodes.simulator.pacing import Lockstep, WallClock
@@ -47,7 +46,9 @@ class AgvSimulator(WithoutQosEvents, Node):
         if p.output_dir:
             with naming(p.output_dir):
                 Path(p.output_dir).mkdir(parents=True, exist_ok=True)
-        self.simulator = Simulator(self.load())
+        scenario = self.load()
+        load_entries(lambda progress: self.get_logger().info(progress, throttle_duration_sec=10))
+        self.simulator = Simulator(scenario)
         self.sensors = SimulatedSensors(self, self.simulator)
         self._command, self._commanded_at = (0.0, 0.0), -math.inf
         self._status: dict[str, str] = {}  # the controller's newest
@@ -97,11 +98,3 @@ class AgvSimulator(WithoutQosEvents, Node):
             self._status = status
             self._ticks += status["status"] != "IDLE"
         self._pace.on_status(seconds(message.header.stamp), status)
-
-
-def main() -> int:
-    return run(AgvSimulator)
-
-
-if __name__ == "__main__":
-    sys.exit(main())

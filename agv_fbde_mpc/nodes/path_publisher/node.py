@@ -1,14 +1,12 @@
 """A node that publishes a path file or a scenario's path on `plan`, once and latched."""
 
-import sys
 from dataclasses import dataclass
 
 from nav_msgs.msg import Path
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 
-from agv_fbde_mpc.nodes.common.messages import LATCHED, header, path_message
-from agv_fbde_mpc.nodes.common.process import run
+from agv_fbde_mpc.nodes.common.messages import LATCHED, header, now_of, path_message
 from agv_fbde_mpc.nodes.common.ros_parameters import RosParameters
 from agv_fbde_mpc.parameters.declaration import ParameterSet, declare
 from agv_fbde_mpc.sim.scenario import load_scenario
@@ -50,7 +48,7 @@ class PathPublisher(Node):
         """A volatile reader gets nothing from before it matched, and a trajectory must not start without its robot."""
         if self._sent or not self._publisher.get_subscription_count():
             return
-        now, poses, times = self.get_clock().now().nanoseconds * 1e-9, self._scenario.poses, self._scenario.times
+        now, poses, times = now_of(self), self._scenario.poses, self._scenario.times
         if times is not None:
             if not self._p.start_time and not (now and self.count_publishers("cmd_vel")):
                 return
@@ -59,11 +57,3 @@ class PathPublisher(Node):
         self.get_logger().info(f"published {len(poses)} poses on {self._publisher.topic_name}")
         self._sent = True
         self._timer.timer_period_ns = 200_000_000  # from now on it only lets signals be noticed
-
-
-def main() -> int:
-    return run(PathPublisher)
-
-
-if __name__ == "__main__":
-    sys.exit(main())

@@ -1,0 +1,69 @@
+"""What the control loop has to say of itself."""
+
+import math
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticStatus
+
+from agv_fbde_mpc.nodes.controller.cmd_vel import CmdVel
+from agv_fbde_mpc.nodes.controller.inputs import Inputs
+from agv_fbde_mpc.nodes.controller.reporting import State
+from agv_fbde_mpc.nodes.controller.supervisor import Ending, Supervisor
+from agv_fbde_mpc.vehicle.command import Status
+
+
+class Diagnosis:
+    def __init__(self, supervisor: Supervisor, inputs: Inputs, cmd_vel: CmdVel) -> None:
+        self.overruns = 0
+        self.hindrance = ""  # why the node does not tick
+        self.doubts: list[str] = []  # about the inputs, while it does not drive
+        self.mismatch = ""  # with a reader of cmd_vel
+        self._supervisor, self._inputs, self._cmd_vel = supervisor, inputs, cmd_vel
+
+    def state(self) -> State:
+        warnings = self.doubts + [self.mismatch] * bool(self.mismatch)
+        return State(self._supervisor.command.status, self._reason(), self._level(), warnings, self._details)
+
+    def _reason(self) -> str:
+        supervisor = self._supervisor
+        reason = self.hindrance or supervisor.command.reason
+        if reason or supervisor.ending is not Ending.NONE_YET:
+            return reason
+        sensors = ["odom"] * (self._inputs.odom.message is None) + supervisor.perception.range_sensors.missing()
+        orders = "plan" if supervisor.controller.parameters.use_path_topics else "follow_path"
+        return f"waiting for {', '.join([*sensors, orders])}"
+
+    def _level(self) -> bytes:
+        supervisor = self._supervisor
+        if supervisor.fault or supervisor.ending in (Ending.INVALID_PATH, Ending.UNKNOWN_FRAME):
+            return DiagnosticStatus.ERROR
+        held_up = supervisor.command.status in (Status.BLOCKED, Status.BRAKING) and not supervisor.may_rest
+        return DiagnosticStatus.WARN if held_up else DiagnosticStatus.OK
+
+    def _details(self) -> dict[str, Any]:
+        supervisor, stepped = self._supervisor, self._supervisor.pose is not None
+        report = supervisor.controller.report()
+        figures = {
+            "solve_time": supervisor.solve_time,
+            "tracking_error": report.tracking_error,
+            "clearance": report.clearance,
+            "distance_to_goal": report.distance_to_goal,
+        }
+        estimate, tracks = supervisor.controller.estimate(), supervisor.controller.tracks() if stepped else []
+        learnt = {
+            **dict(zip(("gain_v", "gain_omega"), estimate.gain, strict=True)),
+            **{name: getattr(estimate, name) for name in ("delay", "lag", "lead_doubt", "margin")},
+            **dict(zip(("deadband_v", "deadband_omega"), estimate.deadband, strict=True)),
+            **dict(zip(("position_noise", "yaw_noise"), estimate.pose_noise, strict=True)),
+        }
+        connected = self._inputs.heard() + ["plan"] * (supervisor.ending is not Ending.NONE_YET)
+        return {
+            "solver_status": getattr(report.solver_status, "name", report.solver_status) if stepped else "",
+            "iterations": report.iterations if stepped else 0,
+            **{key: f"{value if stepped else math.nan:.6g}" for key, value in figures.items()},
+            **{key: f"{value:.3g}" for key, value in learnt.items()},
+            "tracks": len(tracks),
+            "fastest_track": f"{max((math.hypot(*track.velocity) for track in tracks), default=0.0):.3g}",
+            "overruns": self.overruns,
+            "connected": " ".join(connected + ["cmd_vel"] * self._cmd_vel.is_connected),
+        }

@@ -1,0 +1,97 @@
+"""What the sensors have sent. It needs no controller, so nothing is lost while that compiles."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+from nav_msgs.msg import Odometry
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from sensor_msgs.msg import LaserScan, PointCloud2
+
+from agv_fbde_mpc.nodes.common.faults import Fault
+from agv_fbde_mpc.nodes.common.frames import Frames
+from agv_fbde_mpc.nodes.common.messages import NEWEST, circles_of, now_of
+from agv_fbde_mpc.nodes.common.stamps import Newest
+from agv_fbde_mpc.nodes.controller.sensors import Odometer
+from agv_fbde_mpc.parameters.controller import Parameters
+from agv_fbde_mpc.world.sensors import MAX_SENSORS
+
+_SHARED = QoSProfile(depth=8, reliability=ReliabilityPolicy.BEST_EFFORT)  # so that sensors do not evict each other
+
+
+class Source(Newest):
+    """A scanner or a camera."""
+
+    def __init__(self, topic: str, frame: str) -> None:
+        super().__init__()
+        self.topic, self.frame = topic, frame
+        self.name = f"{topic} from {frame!r}"
+        self.stamp_in_use: float | None = None
+
+
+class Inputs:
+    def __init__(self, node: Node, p: Parameters) -> None:
+        self._node = node
+        self.odom, self.obstacles, self.frames = Odometer(), Newest(), Frames()
+        self.sources: dict[tuple[str, str], Source] = {}  # by topic and frame
+        self.range_topics = [*p.scan_topics, *p.cloud_topics]
+        node.create_subscription(Odometry, "odom", partial(self._receive, self.odom), NEWEST)
+        node.create_subscription(PointCloud2, "obstacles", partial(self._receive, self.obstacles), NEWEST)
+        self.frames.subscribe(node)
+        for topic in self.range_topics:
+            kind = LaserScan if topic in p.scan_topics else PointCloud2
+            node.create_subscription(kind, topic, partial(self._receive_ranges, topic), _SHARED)
+
+    def heard(self) -> list[str]:
+        ranges = dict.fromkeys(topic for topic, _ in self.sources)
+        return ["odom"] * bool(self.odom.message) + [*ranges] + ["obstacles"] * bool(self.obstacles.message)
+
+    def note_tick(self, now: float) -> None:
+        self.frames.note_tick(now)
+        for source in (self.odom, self.obstacles, *self.sources.values()):
+            source.note_tick(now)
+
+    def name_of(self, source: Source) -> str:
+        return source.name if len(self.sources) > 1 else source.topic
+
+    def check_odom(self, now: float, p: Parameters) -> None:
+        self.odom.check("odom", now, p.odom_timeout)
+
+    def check_source(self, source: Source, now: float, p: Parameters) -> None:
+        if p.scan_timeout:
+            source.check(self.name_of(source), now, p.scan_timeout)
+
+    def check_obstacles(self, now: float, p: Parameters) -> None:
+        """A list in which nothing moves holds until the next."""
+        try:
+            self.obstacles.check("obstacles", now, p.obstacle_timeout)
+        except Fault:
+            if circles_of(self.obstacles.message)[:, 3:].any():
+                raise
+
+    def doubts(self, now: float, p: Parameters) -> Iterator[str]:
+        """What is wrong with the time of each input that has been heard."""
+        checks: list[Callable] = [partial(self.check_source, source) for source in self.sources.values()]
+        checks = [self.check_odom, self._check_localisation] * bool(self.odom.message) + checks
+        for check in checks + [self.check_obstacles] * bool(self.obstacles.message):
+            try:
+                check(now, p)
+            except Fault as fault:
+                yield str(fault)
+            except ValueError as error:
+                yield f"obstacles is invalid: {error}"
+
+    def _check_localisation(self, now: float, p: Parameters) -> None:
+        frame = self.odom.message.header.frame_id
+        self.frames.transform(frame, self.frames.root_of(frame), now, p.transform_tolerance)
+
+    def _receive(self, source: Newest, message: Any) -> None:
+        source.receive(message, now_of(self._node))
+
+    def _receive_ranges(self, topic: str, message: Any) -> None:
+        key = topic, message.header.frame_id.lstrip("/")
+        if key not in self.sources and len(self.sources) <= MAX_SENSORS:  # one too many, for the controller to refuse
+            self.sources[key] = Source(*key)
+        if key in self.sources:
+            self._receive(self.sources[key], message)

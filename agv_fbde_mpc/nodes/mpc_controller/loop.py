@@ -1,0 +1,141 @@
+"""The control loop: at each tick, from the inputs to a command and a report."""
+
+from typing import Any
+
+from rclpy.clock import Clock, ClockType
+
+from agv_fbde_mpc.control.controller import Controller
+from agv_fbde_mpc.nodes.common.messages import ReceivedPath, now_of
+from agv_fbde_mpc.nodes.controller.cmd_vel import CmdVel
+from agv_fbde_mpc.nodes.controller.diagnosis import Diagnosis
+from agv_fbde_mpc.nodes.controller.display import Display
+from agv_fbde_mpc.nodes.controller.inputs import Inputs
+from agv_fbde_mpc.nodes.controller.perception import Perception
+from agv_fbde_mpc.nodes.controller.reporting import Reporter
+from agv_fbde_mpc.nodes.controller.supervisor import Ending, Supervisor
+from agv_fbde_mpc.nodes.nav2.server import HAS_NAV2, Nav2Server
+from agv_fbde_mpc.parameters.controller import Parameters
+
+DEACTIVATED = "the controller was deactivated"
+_LONG_GAP = 0.2  # seconds without a command, beyond the period, after which a base may have timed out
+_WATCH_PERIOD = 0.1  # seconds between looks at a simulated clock
+
+
+class ControlLoop:
+    def __init__(self, node: Any, given: dict[str, Any], inputs: Inputs, reporter: Reporter) -> None:
+        self._node, self._inputs, self._reporter = node, inputs, reporter
+        self._controller = Controller.from_parameters(given)
+        _rehearse(Controller.from_parameters(given))
+        p = self._controller.parameters
+
+        self._cmd_vel = CmdVel(node, p.enable_stamped_cmd_vel)
+        self._supervisor = Supervisor(self._controller, Perception(inputs, self._controller))
+        self._diagnosis = Diagnosis(self._supervisor, inputs, self._cmd_vel)
+        self._display = Display(node, self._supervisor)
+        self._nav2 = Nav2Server(node, self._supervisor) if HAS_NAV2 else None
+
+        # A timer on the system's clock would stall for as long as that clock is set back.
+        steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self._tick_clock = node.get_clock() if p.use_sim_time else steady
+        self._timer = node.create_timer(1 / p.controller_frequency, self._tick, clock=self._tick_clock)
+        self._last_tick: tuple[float, float] | None = None  # by the timer's clock, and by the node's
+        self._rejoining = False
+        self._watched_at = 0.0
+        if p.use_sim_time:
+            node.create_timer(_WATCH_PERIOD, self._watch_clock, clock=steady)
+
+    def follow(self, path: ReceivedPath, timed: bool) -> None:
+        if self._nav2 and self._nav2.is_busy:
+            self._node.get_logger().info("ignoring plan and goal_pose while a follow_path goal runs", once=True)
+        else:
+            self._supervisor.follow(path, timed)
+
+    def pause(self, paused: bool) -> None:
+        self._supervisor.paused = paused
+
+    def stop(self, reason: str) -> None:
+        self._cmd_vel.stop()
+        self._supervisor.halt()
+        if self._supervisor.ending is None:
+            self._supervisor.end(Ending.CANCELLED, reason)
+        self._supervisor.decide(now_of(self._node))
+        if self._nav2:
+            self._nav2.abort_all(reason)
+
+    def update_parameters(self, changes: dict[str, Any]) -> Parameters:
+        self._controller.update_parameters(changes)
+        if "controller_frequency" in changes:
+            self._timer.timer_period_ns = int(1e9 / self._controller.parameters.controller_frequency)
+        if self._nav2:
+            self._nav2.apply_speed_limit()  # a percentage follows vx_max
+        return self._controller.parameters
+
+    def close(self) -> None:
+        if self._nav2:
+            self._nav2.close()
+
+    def every_second(self, now: float) -> None:
+        self._diagnosis.mismatch = self._cmd_vel.mismatch()
+        self._reporter.repeat(now, self._diagnosis.state())
+
+    def _tick(self) -> None:
+        now, p, is_active = now_of(self._node), self._controller.parameters, self._node.is_active
+        period = 1 / p.controller_frequency
+        self._inputs.note_tick(now)
+        was_away = self._keep_time(now, period) > period + _LONG_GAP
+        sent = False
+        if was_away and not self._rejoining and not self._supervisor.may_rest:
+            self._rejoining = True  # and send nothing yet: newer odometry is waiting to be read
+        elif is_active:
+            sent = self._command(now, period)
+        elif self._nav2:
+            self._nav2.abort_all(DEACTIVATED)  # a goal may have been accepted just before
+        is_driving = is_active and not self._supervisor.may_rest
+        self._diagnosis.hindrance = "" if is_active else "inactive"
+        self._diagnosis.doubts = [] if is_driving or was_away else list(self._inputs.doubts(now, p))
+        self._reporter.update(now, self._diagnosis.state(), sent)
+        self._display.after_tick(now)
+
+    def _command(self, now: float, period: float) -> bool:
+        supervisor = self._supervisor
+        if self._rejoining:
+            self._rejoining = False
+            supervisor.rejoin(now)
+        if self._nav2:
+            self._nav2.before_tick()
+        command = supervisor.decide(now)
+        sent = self._cmd_vel.send(now, supervisor.perception.base_frame, command.v, command.omega, supervisor.may_rest)
+        if self._nav2:
+            self._nav2.after_tick(period)
+        return sent
+
+    def _keep_time(self, now: float, period: float) -> float:
+        """Count a late tick, notice a clock that went back, and return the time since the last tick."""
+        tick = self._tick_clock.now().nanoseconds * 1e-9
+        (last_tick, last_now), self._last_tick = self._last_tick or (tick, now), (tick, now)
+        if now < last_now - period:
+            self._supervisor.perception.forget_points()
+        if tick - last_tick > 1.5 * period:
+            self._diagnosis.overruns += 1
+        return tick - last_tick
+
+    def _watch_clock(self) -> None:
+        """A simulated clock that stands still brings no ticks, so the report has to come from here."""
+        now, before = now_of(self._node), self._watched_at
+        self._watched_at = now
+        if now == before:
+            if self._last_tick is None:
+                self._diagnosis.hindrance = "waiting for /clock"
+            self._reporter.update(now, self._diagnosis.state())
+
+
+def _rehearse(spare: Controller) -> None:
+    """NumPy and Numba put off some imports and look-ups until their first use, which would be the first tick."""
+    spare.set_path([[0, 0], [1, 0], [2, 1]])
+    spare.set_scan([3, 3, 0], -1, 1, 0.1, 10, pose=(0, 0, 0.1))
+    spare.set_obstacles([[1, 0, 0.1]])
+    spare.step(0.0, (0, 0, 0), (0, 0))
+    spare.set_obstacles([[1, -1, 0.1, 0, 1]])
+    spare.step(0.05, (0, 0, 0), (0, 0))
+    spare.tracks()
+    spare.brake(0.1, "")

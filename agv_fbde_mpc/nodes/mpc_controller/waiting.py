@@ -1,0 +1,56 @@
+"""Stands in for the control loop until the controller is compiled, and keeps what is asked of it meanwhile."""
+
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticStatus
+
+from agv_fbde_mpc.nodes.common.compilation import Compilation
+from agv_fbde_mpc.nodes.common.messages import ReceivedPath
+from agv_fbde_mpc.nodes.controller.inputs import Inputs
+from agv_fbde_mpc.nodes.controller.reporting import Reporter, State
+from agv_fbde_mpc.nodes.mpc_controller.loop import ControlLoop
+from agv_fbde_mpc.parameters.controller import Parameters
+from agv_fbde_mpc.vehicle.command import Status
+
+
+class Waiting:
+    def __init__(self, given: dict[str, Any], inputs: Inputs, reporter: Reporter) -> None:
+        self.compilation = Compilation()
+        self._given, self._inputs, self._reporter = dict(given), inputs, reporter
+        self._path: tuple[ReceivedPath, bool] | None = None
+        self._paused = False
+
+    def hand_over(self, loop: ControlLoop) -> None:
+        loop.pause(self._paused)
+        if self._path:
+            loop.follow(*self._path)
+
+    def follow(self, path: ReceivedPath, timed: bool) -> None:
+        self._path = (path, timed) if len(path.poses) else None
+
+    def pause(self, paused: bool) -> None:
+        self._paused = paused
+
+    def stop(self, reason: str) -> None:
+        self._path = None
+
+    def update_parameters(self, changes: dict[str, Any]) -> Parameters:
+        parameters = Parameters.parse(self._given | changes)
+        self._given |= changes
+        return parameters
+
+    def close(self) -> None:
+        pass
+
+    def every_second(self, now: float) -> None:
+        self._reporter.repeat(now, self._state())
+
+    def tick(self, now: float) -> None:
+        if now:  # zero until a simulated clock has started
+            self._inputs.note_tick(now)
+        self._reporter.update(now, self._state())
+
+    def _state(self) -> State:
+        reason = self.compilation.progress + "; the path is kept for afterwards" * bool(self._path)
+        connected = self._inputs.heard() + ["plan"] * bool(self._path)
+        return State(Status.IDLE, reason, DiagnosticStatus.WARN, [], lambda: {"connected": " ".join(connected)})
