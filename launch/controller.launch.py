@@ -2,11 +2,15 @@
 
 from pathlib import Path
 
+from ament_index_python.packages import get_packages_with_prefixes
 from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, OpaqueFunction
 from launch.conditions import IfCondition
+from launch.logging import get_logger
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
+
+from agv_fbde_mpc.nodes.launcher import tied_to_this_process
 
 TOPICS = ("cmd_vel", "odom", "scan", "plan", "tf", "tf_static")
 RVIZ = str(Path(__file__).with_name("rviz.launch.py"))
@@ -14,7 +18,7 @@ ARGUMENTS = (
     ("params_file", None, "The robot's parameters. Start from config/robot.yaml."),
     ("namespace", "", "Namespace of the node and its topics."),
     ("use_sim_time", "false", "If true, take the time from /clock."),
-    ("rviz", "false", "Open RViz, where a 2D goal pose sends the robot there."),
+    ("rviz", "false", "Open RViz if it is installed, where a 2D goal pose sends the robot there."),
     *((f"{topic}_topic", topic, f"Remaps {topic}.") for topic in TOPICS),
 )
 
@@ -31,10 +35,15 @@ def controller(context: LaunchContext) -> list:
         namespace=given["namespace"],
         parameters=[str(file), {"use_sim_time": True}] if use_sim_time else [str(file)],
         remappings=[(topic, given[f"{topic}_topic"]) for topic in TOPICS],
+        additional_env=tied_to_this_process(),
         output="screen",
     )
-    # RViz first: where it is missing, launch gives up and would leave a started controller running.
-    return [IncludeLaunchDescription(RVIZ, condition=IfCondition(LaunchConfiguration("rviz"))), node]
+    if not IfCondition(LaunchConfiguration("rviz")).evaluate(context):
+        return [node]
+    if "rviz2" not in get_packages_with_prefixes():
+        get_logger("rviz").warning("rviz2 is not installed: going on without it. Run rviz.launch.py on a laptop")
+        return [node]
+    return [IncludeLaunchDescription(RVIZ), node]
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -18,6 +18,7 @@ from launch_ros.parameter_descriptions import ParameterValue
 
 from agv_fbde_mpc.nodes.description import simulation
 from agv_fbde_mpc.nodes.isolation import isolate
+from agv_fbde_mpc.nodes.launcher import tied_to_this_process
 
 RVIZ = str(Path(__file__).with_name("rviz.launch.py"))
 ARGUMENTS = (
@@ -45,7 +46,14 @@ def nodes(context: LaunchContext) -> list:
 def node(executable: str, parameters: dict) -> Node:
     # Without a stated type, launch would read text such as "[[3, 0, 1]]" as YAML.
     typed = {name: ParameterValue(value, value_type=type(value)) for name, value in parameters.items()}
-    return Node(package="agv_fbde_mpc", executable=executable, parameters=[typed], output="screen", on_exit=Shutdown())
+    return Node(
+        package="agv_fbde_mpc",
+        executable=executable,
+        parameters=[typed],
+        additional_env=tied_to_this_process(),
+        output="screen",
+        on_exit=Shutdown(),
+    )
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -48,7 +48,6 @@ def test_a_scenario_file_runs_and_ends_by_itself(tmp_path):
         ("nil", ["sim.launch.py", "scenario:=nil"]),
         ("nil", ["controller.launch.py", "params_file:=nil"]),
         ("rviz2", ["sim.launch.py", "rviz:=true"]),
-        ("rviz2", ["controller.launch.py", f"params_file:={TEMPLATE}", "rviz:=true"]),
     ],
 )
 def test_a_launch_that_lacks_something_leaves_nothing_running(missing, arguments):
@@ -77,3 +76,20 @@ def test_the_template_serves_a_robot_in_a_namespace():
             probe.call(GetParameters, "mpc_controller/get_parameters", names=["vx_max"]).values[0].double_value == 0.3
         )
     assert launch.returncode == 0
+
+
+def test_a_robot_starts_without_rviz_or_a_home_and_its_node_ends_with_a_killed_launch(tmp_path):
+    if "rviz2" in get_packages_with_prefixes():
+        pytest.skip("rviz2 is installed")
+    command = [*LAUNCH, "controller.launch.py", f"params_file:={TEMPLATE}", "rviz:=true", "namespace:=bare"]
+    environment = os.environ | {"ROS_HOME": "/dev/null/nowhere", "ROS_LOG_DIR": str(tmp_path)}
+    with contextlib.ExitStack() as stack:
+        probe = Probe(stack, "bare")
+        reports = probe.listen(DiagnosticArray, "diagnostics")
+        pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE}
+        launch = stack.enter_context(subprocess.Popen(command, env=environment | {"PYTHONUNBUFFERED": "1"}, **pipes))
+        stack.callback(launch.kill)
+        probe.wait(lambda: reports)
+        launch.kill()
+        assert b"rviz2 is not installed" in launch.communicate()[0]
+        probe.wait(lambda: not probe.node.count_publishers("diagnostics"))
