@@ -41,9 +41,10 @@ def yard(duration: float, frequency: float = 20.0, movers: tuple = ()) -> Scenar
     return build_scenario(document, "yard")
 
 
-def resident_megabytes(pid: int | str = "self") -> float:
+def resident_megabytes(pid: int | str = "self", field: str = "VmRSS") -> float:
+    """As it is now, or with `VmHWM` the most so far."""
     lines = Path(f"/proc/{pid}/status").read_text().splitlines()
-    return next(int(line.split()[1]) for line in lines if line.startswith("VmRSS")) * 1024 / 1e6
+    return next(int(line.split()[1]) for line in lines if line.startswith(field)) * 1024 / 1e6
 
 
 def cpu_seconds(pid: int) -> float:

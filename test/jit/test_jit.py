@@ -3,7 +3,6 @@
 import fcntl
 import importlib.util
 import os
-import select
 import shutil
 import signal
 import subprocess
@@ -14,6 +13,7 @@ from pathlib import Path
 import numba
 import numpy as np
 import pytest
+from lifeline import HOLDING, lifeline
 from numba.core import event
 from numba.core.errors import NumbaError
 
@@ -169,12 +169,11 @@ def test_two_children_compile_at_once_and_one_takes_over_when_the_other_dies(pac
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
 def test_no_child_outlives_its_parent(package, number):
-    """The child holds a pipe open, whose reader sees the end only when it has gone."""
-    os.mkfifo(pipe := package.parent / "pipe")
-    in_each_child(package, "held = open('pipe', 'w'); time.sleep(600)")
-    with subprocess.Popen(**program(package), stderr=subprocess.DEVNULL) as parent, pipe.open() as held:
+    in_each_child(package, HOLDING.format("pipe") + "; time.sleep(600)")
+    with lifeline(package.parent / "pipe") as next_sign, subprocess.Popen(**program(package)) as parent:
+        assert next_sign()
         parent.send_signal(number)
-        assert select.select([held], [], [], 60)[0] and held.read() == ""
+        assert not next_sign()
 
 
 def test_an_error_in_a_kernel_is_shown_though_a_child_met_it_first(package):

@@ -82,7 +82,9 @@ class Probe:
 
 
 class Rig(Probe):
-    def __init__(self, stack, namespace, parameters=None, world=None, lidar=None, drive=None, qos=10, **options):
+    def __init__(
+        self, stack, namespace, parameters=None, world=None, lidar=None, drive=None, qos=10, is_warm=True, **options
+    ):
         super().__init__(stack, namespace)
         parameters = LIMITS | (parameters or {})
         sections = {
@@ -105,8 +107,12 @@ class Rig(Probe):
             del self.publishers["scan"]
         self.publishers["plan"] = self.node.create_publisher(Path, "plan", 10)
         self._clock = self.node.create_publisher(Clock, "/clock", 10)
-        self.wait(lambda: self._reports and "cmd_vel" in values_of(self._reports[-1])["connected"])
         self.wait(lambda: all(publisher.get_subscription_count() for publisher in self.publishers.values()))
+        if is_warm:
+            self.wait_until_ready()
+
+    def wait_until_ready(self):
+        self.wait(lambda: self._reports and "cmd_vel" in values_of(self._reports[-1])["connected"])
 
     @property
     def pose(self):

@@ -15,14 +15,14 @@ from tf2_msgs.msg import TFMessage
 NORTH = [[5, 2, math.pi / 2], [5, 8, math.pi / 2]]  # in the map; straight ahead in the odometry's frame
 
 
-def localise(rig):
+def localise(rig, lead=0.0):
     """Publish the returned list as the odometry's frame in the map, for as long as it is not empty."""
     odom_in_map = [5.0, 2.0, math.pi / 2]
     rig.publishers["tf"] = rig.publisher(TFMessage, "tf")
 
     def edit(messages):
         if odom_in_map:
-            messages["tf"] = TFMessage(transforms=[transform_message(rig.now, "map", "odom", odom_in_map)])
+            messages["tf"] = TFMessage(transforms=[transform_message(rig.now + lead, "map", "odom", odom_in_map)])
 
     rig.edit = edit
     return odom_in_map
@@ -79,3 +79,27 @@ def test_an_upside_down_lidar_and_obstacles_are_placed_in_the_map(start):
     rig.publishers["obstacles"].publish(circles_message(header(rig.now, "odom"), np.array([[4, -0.9, 0.2, 0, 0]])))
     rig.until(lambda tick: rig.pose[0] > 4)
     assert float(rig.tick().values["clearance"]) == pytest.approx(0.4, abs=0.03)
+
+
+def test_a_late_transform_from_before_a_jump_back_hides_no_later_one(start):
+    rig = start()
+    odom_in_map = localise(rig)
+    rig.drive(NORTH, "map")
+    late = TFMessage(transforms=[transform_message(rig.now, "map", "odom", odom_in_map)])
+    rig.now -= 30
+    rig.run(0.2)
+    rig.publishers["tf"].publish(late)
+    rig.run(0.2)
+    odom_in_map[1] += 1.0
+    rig.until("ARRIVED")
+    assert math.dist(compose(odom_in_map, rig.pose)[:2], (5, 8)) <= 0.05
+
+
+def test_a_transform_stamped_ahead_as_amcls_serves_and_goes_stale_no_later(start):
+    rig = start()
+    odom_in_map = localise(rig, lead=1.0)
+    rig.drive(NORTH, "map")
+    odom_in_map.clear()
+    assert "is stale" in rig.run(0.6)[-1].reason
+    localise(rig, lead=2.0)
+    rig.stops("stamped 2.0 s in the future")

@@ -41,6 +41,7 @@ class Newest:
 
     def check(self, what: str, now: float, limit: float, postdating: float = 0.0, kind: type = Fault) -> None:
         """Raise `kind` if it is older than `limit`, or came stamped ahead by more than that and `postdating`."""
+        self.note_tick(now)
         offset, limit = self.stamp - self._heard, limit + _ROUNDING
         is_arriving = now - self._heard <= limit
         if offset > limit + postdating:

@@ -52,6 +52,13 @@ class Inputs:
         for source in (self.odom, self.obstacles, *self.sources.values()):
             source.note_tick(now)
 
+    def source(self, topic: str, frame: str) -> Source:
+        """Made when it is first heard. One more than MAX_SENSORS is kept, for the controller to refuse."""
+        source = self.sources.get((topic, frame)) or Source(topic, frame)
+        if len(self.sources) <= MAX_SENSORS:
+            self.sources[topic, frame] = source
+        return source
+
     def name_of(self, source: Source) -> str:
         return source.name if len(self.sources) > 1 else source.topic
 
@@ -90,8 +97,4 @@ class Inputs:
         source.receive(message, now_of(self._node))
 
     def _receive_ranges(self, topic: str, message: Any) -> None:
-        key = topic, message.header.frame_id.lstrip("/")
-        if key not in self.sources and len(self.sources) <= MAX_SENSORS:  # one too many, for the controller to refuse
-            self.sources[key] = Source(*key)
-        if key in self.sources:
-            self._receive(self.sources[key], message)
+        self._receive(self.source(topic, message.header.frame_id.lstrip("/")), message)
