@@ -9,6 +9,7 @@ PAGE = Path(__file__).parents[1] / "docs" / "parameters.md"
 SECTIONS = {  # by their first parameter
     "vx_max": "Limits",
     "robot_radius": "Body and surroundings",
+    "map_file": "Maps",
     "xy_goal_tolerance": "Following the path",
     "controller_frequency": "The optimal control problem",
     "use_sim_time": "The node",

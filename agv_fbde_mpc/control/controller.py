@@ -11,19 +11,23 @@ from numpy.typing import ArrayLike
 from agv_fbde_mpc.control.choice import Choice
 from agv_fbde_mpc.control.guard import Guard, Verdict
 from agv_fbde_mpc.control.report import Report
+from agv_fbde_mpc.files.map_file import read_map
 from agv_fbde_mpc.jit import load_entries
 from agv_fbde_mpc.parameters.controller import Parameters
+from agv_fbde_mpc.parameters.occupancy import check_occupancy
 from agv_fbde_mpc.planning.navigator import NO_PROGRESS, Navigator
 from agv_fbde_mpc.planning.targets import new_targets
 from agv_fbde_mpc.solver import SolverStatus
 from agv_fbde_mpc.vehicle.command import Command, Status
 from agv_fbde_mpc.vehicle.estimator import Estimate, Estimator
 from agv_fbde_mpc.vehicle.robot import new_robot
+from agv_fbde_mpc.world.grid import Grid
 from agv_fbde_mpc.world.readings import check_cloud, check_points, check_scan
 from agv_fbde_mpc.world.surroundings import Surroundings
 from agv_fbde_mpc.world.tracker import Track
 
 _SHAPE_OF_PROBLEM = ("time_steps", "model_dt", "controller_frequency", "algorithm", "max_iterations")
+_NO_WAY = np.zeros((0, 3))
 _TRACKING = Status.TRACKING
 _GIVING_WAY = (Status.BLOCKED, "giving way to a moving obstacle")
 _command: Any = functools.partial(tuple.__new__, Command)  # half the time of a named tuple's own constructor
@@ -43,6 +47,7 @@ class Controller:
         self._navigator = Navigator(self._estimator, self._surroundings)
         self._targets: np.ndarray
         self._shape_problem()
+        self._read_maps(None, self.parameters)
 
     @classmethod
     def from_parameters(cls, parameters: Mapping[str, Any]) -> "Controller":
@@ -88,6 +93,33 @@ class Controller:
     def set_path(self, poses: ArrayLike, times: ArrayLike | None = None) -> None:
         """Rows of x, y or x, y, yaw; none cancels. `times`, on `step`'s clock, make it a trajectory."""
         self._navigator.set_path(poses, times)
+
+    def set_goal(self, pose: ArrayLike, wait: bool = True) -> None:
+        """x, y and perhaps yaw. With a map it finds the way there; with none, this is a path of one pose.
+
+        Unless it is to `wait` for the bulk of the search, it returns at once. Each `step` or `search` does a little.
+        """
+        self._navigator.set_goal(pose)
+        while wait and self.search():
+            pass
+
+    def search(self) -> bool:
+        """Spend a millisecond or two between ticks on the way to the goal. False if there is nothing to do."""
+        return bool(self._navigator.trip and self._navigator.trip.search())
+
+    def set_map(self, cells: ArrayLike | None, resolution: float = 0.0, origin: ArrayLike = (0.0, 0.0, 0.0)) -> None:
+        """As in nav_msgs/OccupancyGrid: (rows, columns) of 0 to 100 or -1, row 0 at the lowest y. None removes it.
+
+        `origin` is the corner's x, y and yaw. Only goals use the map; paths are followed as they are given.
+        """
+        self._navigator.set_map(None if cells is None else Grid.of_map(check_occupancy(cells, resolution, origin)))
+
+    def set_keep_out(
+        self, cells: ArrayLike | None, resolution: float = 0.0, origin: ArrayLike = (0.0, 0.0, 0.0)
+    ) -> None:
+        """A mask in the form of a map. The body stays out of its cells of 100, on paths too."""
+        grid = None if cells is None else Grid.of_mask(check_occupancy(cells, resolution, origin))
+        self._navigator.set_keep_out(grid)
 
     def set_obstacles(self, circles: ArrayLike) -> None:
         """Rows of x, y, r or x, y, r, vx, vy, as of the next step. They replace the last call's."""
@@ -137,6 +169,7 @@ class Controller:
 
     def forget_points(self) -> None:
         self._surroundings.forget_points()
+        self._navigator.forget_sightings()
 
     def set_speed_limit(self, speed: float | None) -> None:
         """In m/s, forwards and backwards; None lifts it."""
@@ -149,6 +182,7 @@ class Controller:
         """Change some while driving; None restores a default. A bad value leaves all as they were."""
         given = {**self._given, **changes}
         old, new = self.parameters, Parameters.parse(given)
+        self._read_maps(old, new)
         self._given, self.parameters = given, new
         if any(getattr(old, name) != getattr(new, name) for name in _SHAPE_OF_PROBLEM):
             self._shape_problem()
@@ -181,6 +215,17 @@ class Controller:
     def reference(self) -> np.ndarray:
         """What that plan tried to follow."""
         return self._in_path_frame("target")
+
+    def way(self) -> np.ndarray:
+        """The way to the goal on the map as rows of x, y, yaw; empty if there is none. A new way is a new array."""
+        return self._navigator.trip.path if self._navigator.trip else _NO_WAY
+
+    def _read_maps(self, old: Parameters | None, new: Parameters) -> None:
+        """Both are read before either is set, so that a bad file changes nothing."""
+        setters = {"map_file": self.set_map, "keepout_file": self.set_keep_out}
+        files = {name: getattr(new, name) for name in setters if getattr(new, name) != getattr(old, name, "")}
+        for name, grid in {name: read_map(file) if file else (None,) for name, file in files.items()}.items():
+            setters[name](*grid)
 
     def _in_path_frame(self, field: str) -> np.ndarray:
         poses = self._choice.plan.stages[field][: None if self._solved else 0, :3].copy()

@@ -90,6 +90,13 @@ class Parameters(NodeParameters):
     )
     collision_check: bool = declare(True, "Pass a command only if a stop without contact can follow it.")
 
+    # Maps
+    map_file: str = declare("", "A map in `map_server`'s format, on which goals are reached.")
+    keepout_file: str = declare("", "A keep-out mask in the same format.")
+    map_memory: float = declare(
+        60.0, "How long a way that was seen to be closed is believed to be, out of sight.", "s", (0, DAY)
+    )
+
     # Following the path
     xy_goal_tolerance: float = declare(0.05, "Distance from the goal that counts as arrived.", "m", (0.001, 10))
     yaw_goal_tolerance: float = declare(0.05, "Yaw error that counts as arrived.", "rad", (0.001, 7))

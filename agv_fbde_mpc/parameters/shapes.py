@@ -28,6 +28,14 @@ def as_table(rows: Any, widths: tuple[int, ...], what: str) -> np.ndarray:
     return table
 
 
+def as_pose(name: str, value: Any, sizes: tuple[int, ...] = (3,)) -> tuple[float, ...]:
+    try:
+        return tuple(as_table([value], sizes, "")[0].tolist())
+    except (ValueError, IndexError):
+        form = " or ".join(", ".join(("x", "y", "yaw")[:size]) for size in sizes)
+        raise ValueError(f"{name}: expected {form} as finite numbers, got {value!r:.80}") from None
+
+
 def check_circles(circles: np.ndarray) -> np.ndarray:
     if len(circles) > MAX_OBSTACLES:
         raise ValueError(f"at most {MAX_OBSTACLES} circles are allowed, got {len(circles)}")

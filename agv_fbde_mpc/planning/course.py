@@ -6,13 +6,11 @@ A leg is a run of rows in one gear, and ends in a stop. Turning on the spot is a
 import math
 
 import numpy as np
-from numba import float64
 from numpy.typing import ArrayLike
 
 from agv_fbde_mpc.geometry.plane import cos_sin, norm, wrap
 from agv_fbde_mpc.jit import Record, entry, inlined, layout
-from agv_fbde_mpc.vehicle.robot import ROBOT
-from agv_fbde_mpc.world.scene import ITEM, clearance
+from agv_fbde_mpc.world.scene import clearance_at
 
 FORWARD, REVERSE, LEFT, RIGHT = 1, -1, 2, -2
 PIVOT_STEP = 0.05  # radians between the rows of a turn on the spot
@@ -110,7 +108,6 @@ def top_rate(robot: Record, row: Record, doubt: float) -> float:
     return min(cruise, possible, max(min(smooth, possible) / (1 + min(doubt, 1.0)), robot.vx_min))
 
 
-@entry(ROBOT, ITEM, ROW, float64)
-def measure_clearance(robots: np.ndarray, scene: np.ndarray, rows: np.ndarray, enough: float) -> None:
-    for i in range(len(rows)):
-        rows[i].clearance = clearance(robots[0], scene, rows[i].x, rows[i].y, rows[i].yaw, enough + 1e-6)
+def measure_clearance(robot: np.ndarray, scene: np.ndarray, rows: np.ndarray, enough: float) -> None:
+    poses = np.column_stack([rows["x"], rows["y"], rows["yaw"]])
+    rows["clearance"] = clearance_at(robot, scene, poses, enough + 1e-6)

@@ -1,4 +1,4 @@
-"""The path in force: checks a new one, tells it from the old one sent again, and hands it to what follows it."""
+"""The path or goal in force: checks a new one, tells it from the old one sent again, and hands it on."""
 
 import math
 from collections.abc import Sized
@@ -6,14 +6,17 @@ from collections.abc import Sized
 import numpy as np
 from numpy.typing import ArrayLike
 
-from agv_fbde_mpc.parameters.shapes import as_table
+from agv_fbde_mpc.parameters.shapes import as_pose, as_table
 from agv_fbde_mpc.planning.progress import DEVIATION
 from agv_fbde_mpc.planning.route import Route
 from agv_fbde_mpc.planning.route_follower import RouteFollower, Stop
 from agv_fbde_mpc.planning.trajectory_follower import TrajectoryFollower
 from agv_fbde_mpc.planning.watchdog import Watchdog
+from agv_fbde_mpc.planning.ways.trip import SEARCHING, Trip
+from agv_fbde_mpc.planning.ways.wayfinder import Wayfinder
 from agv_fbde_mpc.vehicle.command import Status
 from agv_fbde_mpc.vehicle.estimator import Estimator
+from agv_fbde_mpc.world.grid import Grid
 from agv_fbde_mpc.world.surroundings import Surroundings
 
 MAX_POSES = 1_000_000
@@ -30,15 +33,19 @@ class Navigator:
         self._robot, self._motion = estimator.robot, estimator.motion
         self._follower: RouteFollower | None = None
         self._trajectory: TrajectoryFollower | None = None  # kept after it has handed over to the route's follower
+        self.trip: Trip | None = None  # to a goal on the map; its way is the follower's route
+        self._finder = Wayfinder(self._robot, self._motion, surroundings)
         self.deviation = np.zeros(1, DEVIATION)
         self.is_overdue = False  # it has long got no nearer to the goal
         self._watchdog = Watchdog()
         self._sent_at = -math.inf
-        self._is_new = self._check_zones = False
+        self._is_new = self._check_zones = self._is_held_up = False
 
     def set_path(self, poses: ArrayLike, times: ArrayLike | None) -> None:
         table = _check_poses(poses)
         stamps = None if times is None or not len(table) else _check_times(times, len(table))
+        if self.trip:
+            self._begin(None)
         now, old = float(self._motion[0]["clock"]), self._trajectory
         is_soon, self._sent_at = now - self._sent_at < REPEAT_TIME, now
         if not len(table):
@@ -55,15 +62,37 @@ class Navigator:
             route = Route(table, float(self._robot[0]["path_smoothing"]))
             if not old and self._is_repeat(route, is_soon):
                 return
-            self._follower, self._trajectory = (
-                RouteFollower(route, self._robot, self._motion, self._surroundings, self.deviation),
-                None,
-            )
+            self._follower, self._trajectory = self._new_follower(route), None
         self._is_new = self._check_zones = bool(len(table))
+
+    def set_goal(self, pose: ArrayLike) -> None:
+        goal, now = as_pose("goal", pose, (2, 3)), float(self._motion[0]["clock"])
+        if not self._finder.map:
+            self.set_path([goal], None)
+            return
+        is_soon, self._sent_at = now - self._sent_at < REPEAT_TIME, now
+        if not (self.trip and self.trip.goal == goal and (self.is_under_way or (is_soon and self._is_at_goal()))):
+            self._finder.sightings.forget(now - self._surroundings.parameters.map_memory)
+            self._begin(Trip(goal, self._finder, self._robot, self._motion, self._surroundings))
+
+    def set_map(self, grid: Grid | None) -> None:
+        if grid and grid.equals(self._finder.map):
+            return
+        self._finder.map = grid
+        if self.trip and not grid:
+            self._begin(None)
+        self._fence(self._surroundings.fences.keep_out)
+
+    def set_keep_out(self, grid: Grid | None) -> None:
+        if not (grid and grid.equals(self._surroundings.fences.keep_out)):
+            self._fence(grid)
+
+    def forget_sightings(self) -> None:
+        self._finder.sightings.forget(math.inf)
 
     @property
     def is_under_way(self) -> bool:
-        return not self._follower.arrived if self._follower else self._trajectory is not None
+        return not self._follower.arrived if self._follower else bool(self._trajectory or self.trip)
 
     @property
     def is_timed(self) -> bool:
@@ -71,17 +100,33 @@ class Navigator:
 
     def parameters_changed(self, lost_reverse: bool) -> None:
         self._check_zones = True
+        self._finder.robot_changed()
         if self._follower:
             self._follower.parameters_changed(lost_reverse)
 
     def lead(self, targets: np.ndarray, has_left: bool) -> Stop | None:
         """Fill in the targets, or say why to stop. The robot `has_left` the course if it is making way."""
-        if not self._follower and not self._trajectory:
+        if not self._follower and not self._trajectory and not self.trip:
             return _IDLE
         if self._check_zones:
             if self._surroundings.is_in_keepout_zone(*self._motion[0]["pose"][:2]):
                 return _IN_ZONE
             self._check_zones = False
+        if self.trip and self.is_under_way:
+            return self._lead_on_trip(self.trip, targets, has_left)
+        return self._lead(targets, has_left)
+
+    def _lead_on_trip(self, trip: Trip, targets: np.ndarray, has_left: bool) -> Stop | None:
+        if trip.advance(self.deviation["distance_to_goal"].item(), self._is_held_up):
+            self._follower = self._new_follower(Route(trip.path, float(self._robot[0]["path_smoothing"])))
+            self._watchdog.reset()
+        if not self._follower:
+            return Status.BLOCKED, trip.failure or SEARCHING
+        stop = self._lead(targets, has_left)
+        self._is_held_up = self.is_overdue or bool(stop and stop[0] is Status.BLOCKED)
+        return (Status.BLOCKED, trip.failure) if stop and self._is_held_up and trip.failure else stop
+
+    def _lead(self, targets: np.ndarray, has_left: bool) -> Stop | None:
         if self._is_new:
             self._estimator.take_over()
             self._watchdog.reset()
@@ -92,8 +137,7 @@ class Navigator:
                 return None
             motion = self._motion[0]
             rest = self._trajectory.rest(motion["start"][:2], motion["t"] + motion["lead"])
-            route = Route(rest, float(self._robot[0]["path_smoothing"]))
-            self._follower = RouteFollower(route, self._robot, self._motion, self._surroundings, self.deviation)
+            self._follower = self._new_follower(Route(rest, float(self._robot[0]["path_smoothing"])))
         stop = self._follower.lead(targets, has_left)
         if stop and stop[0] is not Status.TRACKING:
             if stop[0] is Status.BRAKING:  # it is off the path, and has further to go than before
@@ -107,19 +151,38 @@ class Navigator:
         """After `lead`. False where there is no course to leave: on a trajectory, at the goal, in a keep-out zone."""
         return bool(self._follower and not self._check_zones and self._follower.lay_road(road))
 
+    def _new_follower(self, route: Route) -> RouteFollower:
+        return RouteFollower(route, self._robot, self._motion, self._surroundings, self.deviation)
+
+    def _begin(self, trip: Trip | None) -> None:
+        """The map's walls are obstacles only on a trip: a path that the user gives may know better."""
+        self.trip, self._follower, self._trajectory = trip, None, None
+        self._is_new = self._check_zones = trip is not None
+        self._is_held_up = self.is_overdue = False
+        self._surroundings.fences.set(self._surroundings.fences.keep_out, self._finder.map if trip else None)
+
+    def _fence(self, keep_out: Grid | None) -> None:
+        self._surroundings.fences.set(keep_out, self._finder.map if self.trip else None)
+        self._finder.redraw()
+        self._check_zones = self.is_under_way
+
+    def _is_at_goal(self) -> bool:
+        assert self._follower
+        distance = math.dist(self._motion[0]["pose"][:2], self._follower.route.goal)
+        return bool(distance < 2 * self._robot[0]["xy_goal_tolerance"])
+
     def _is_repeat(self, route: Route, is_soon: bool) -> bool:
         """Whether a path asks for what the robot is doing anyway."""
         if not self._follower:
             return False
-        old, motion = self._follower.route, self._motion[0]
+        old = self._follower.route
         if self._is_new:
             return np.array_equal(old.poses, route.poses)
         if not np.array_equal(old.poses[-1], route.poses[-1]):
             return False
         is_rest = np.array_equal(old.poses[-len(route.poses) :], route.poses)
         if self._follower.arrived:
-            is_there = math.dist(motion["pose"][:2], old.goal) < 2 * self._robot[0]["xy_goal_tolerance"]
-            return is_soon and is_there and (is_rest or route.length < LAST_STRETCH)
+            return is_soon and self._is_at_goal() and (is_rest or route.length < LAST_STRETCH)
         to_go = self.deviation[0]["distance_to_goal"]
         return bool((is_rest and route.length > to_go - 1.0) or max(route.length, to_go) < LAST_STRETCH)
 

@@ -9,7 +9,7 @@ from agv_fbde_mpc.planning import reference
 from agv_fbde_mpc.planning.course import ROW, measure_clearance, new_rows, pivot_rows, shape_course
 from agv_fbde_mpc.planning.detours.attempts import Attempts
 from agv_fbde_mpc.planning.detours.bypass import SPARE, Bypass
-from agv_fbde_mpc.planning.detours.detour import Detour, Tactic
+from agv_fbde_mpc.planning.detours.detour import Detour, Obstacles, Tactic
 from agv_fbde_mpc.planning.lane import ROWS_PER_SMOOTHING, Lane
 from agv_fbde_mpc.planning.lookahead import PASSABLE, sight
 from agv_fbde_mpc.planning.parking import Rest, bent_towards, find_spot, has_stopped
@@ -194,7 +194,8 @@ class RouteFollower:
             self._extend()
         goal_yaw = math.nan if self.route.goal_yaw is None else self._aim()[YAW]
         where = (lane.rows, lane.index(here), lane.index(blocked), goal_yaw if lane.complete else None)
-        return Detour(self._robot, motion, *where, self._surroundings, tactic)
+        world = self._surroundings
+        return Detour(self._robot, motion, *where, Obstacles(world.capsules, world.points, world.views), tactic)
 
     def _aim(self) -> np.ndarray:
         """The pose to park at, with a yaw if the goal has one."""

@@ -12,6 +12,7 @@ from numba import float64
 from agv_fbde_mpc.geometry.plane import clip, cos_sin, in_body_frame, norm
 from agv_fbde_mpc.jit import Record, entry, inlined, kernel, layout
 from agv_fbde_mpc.vehicle.body import may_be_within, point_gap, segment_gap
+from agv_fbde_mpc.vehicle.robot import ROBOT
 
 CAPSULE_COLUMNS = ("x", "y", "dx", "dy", "radius")
 X, Y, DX, DY, RADIUS = range(len(CAPSULE_COLUMNS))
@@ -50,6 +51,19 @@ def clearance(body: Record, scene: np.ndarray, x: float, y: float, yaw: float, e
             elif may_be_within(body, at_x, at_y, least + item.radius):
                 least = min(least, point_gap(body, at_x, at_y)[0] - item.radius)
     return least
+
+
+def clearance_at(robot: np.ndarray, scene: np.ndarray, poses: np.ndarray, enough: float) -> np.ndarray:
+    """For rows of x, y, yaw."""
+    gaps = np.empty(len(poses))
+    _measure(robot, scene, poses, enough, gaps)
+    return gaps
+
+
+@entry(ROBOT, ITEM, float64[:, ::1], float64, float64[::1])
+def _measure(robots: np.ndarray, scene: np.ndarray, poses: np.ndarray, enough: float, gaps: np.ndarray) -> None:
+    for i in range(len(poses)):
+        gaps[i] = clearance(robots[0], scene, poses[i, 0], poses[i, 1], poses[i, 2], enough)
 
 
 class SceneBuilder:

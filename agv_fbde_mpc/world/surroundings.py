@@ -7,6 +7,7 @@ from agv_fbde_mpc.geometry.pose import X, Y
 from agv_fbde_mpc.jit import Record
 from agv_fbde_mpc.parameters.controller import Parameters
 from agv_fbde_mpc.parameters.shapes import as_table, check_circles
+from agv_fbde_mpc.world.fences import NO_CAPSULES, Fences
 from agv_fbde_mpc.world.movers import MOVER, sort_listed
 from agv_fbde_mpc.world.readings import Reading
 from agv_fbde_mpc.world.room import measure_room, new_room
@@ -15,21 +16,20 @@ from agv_fbde_mpc.world.sensors import Sensors
 from agv_fbde_mpc.world.tracker import Track
 from agv_fbde_mpc.world.views import VIEW
 
-_NO_CAPSULES = np.zeros((0, len(CAPSULE_COLUMNS)))
-
 
 class Surroundings:
     def __init__(self, p: Parameters) -> None:
         self.scene = np.zeros(0, ITEM)
         self.room, self.views = new_room(), np.zeros(0, VIEW)
-        self.capsules = self._fixed = _NO_CAPSULES
+        self.fences = Fences()
+        self.capsules = self.listed = self._fixed = NO_CAPSULES  # all; all but the fences; the parameters'
         self.movers = self._listed_movers = np.zeros(0, MOVER)
         self._told = np.zeros((0, 5))
         self._outdated = False  # `_refresh` has work to do
         self.fault = ""  # what is wrong with a sensor
         self._zones: tuple[np.ndarray, ...] = ()
         self._told_at: float | None = None
-        self._sensors, self._p = Sensors(), p
+        self._sensors, self.parameters = Sensors(), p
         self._builder = SceneBuilder()
         self.configure(p)
 
@@ -38,14 +38,15 @@ class Surroundings:
         return self._sensors.points
 
     def tracks(self, now: float) -> list[Track]:
-        return self._sensors.tracker.describe(now, self._p.person_radius)
+        return self._sensors.tracker.describe(now, self.parameters.person_radius)
 
     def configure(self, p: Parameters) -> None:
         segments = np.vstack([p.walls, *(np.hstack([zone, np.roll(zone, -1, axis=0)]) for zone in p.keepout_zones)])
         walls = np.zeros((len(segments), len(CAPSULE_COLUMNS)))
         walls[:, :2], walls[:, 2:4] = segments[:, :2], segments[:, 2:] - segments[:, :2]
         self._fixed, self._zones = np.vstack([_as_capsules(p.obstacles), walls]), p.keepout_zones
-        self._p, self._outdated = p, True
+        self.parameters, self._outdated, self.listed = p, True, self._fixed
+        self.fences.set(self.fences.keep_out, self.fences.walls)
         if not p.track_movers:
             self._sensors.forget_movers()
 
@@ -67,24 +68,30 @@ class Surroundings:
     def update(self, robot: np.ndarray, motion: np.ndarray, has_jumped: bool) -> None:
         if has_jumped:
             self._sensors.carry(motion[0]["jump"].tolist(), motion[0]["pose"].tolist())
+        if self.fences.needs_watching and self.fences.update(robot, motion[0]["pose"]):
+            self._outdated = True
         if self._outdated or has_jumped:
             self._refresh(robot, motion[0])
         measure_room(robot, motion, self.scene, self.movers, self.room)
-        self.fault = self._sensors.fault(motion["clock"].item(), self._p.scan_timeout) if len(self.views) else ""
+        self.fault = (
+            self._sensors.fault(motion["clock"].item(), self.parameters.scan_timeout) if len(self.views) else ""
+        )
 
     def _refresh(self, robot: np.ndarray, motion: Record) -> None:
         """Take in new readings, bring the movers up to date, and build the scene."""
         now, pose = float(motion["clock"]), motion["pose"]
-        self._sensors.take_in(self._p, robot, motion)
+        self._sensors.take_in(self.parameters, robot, motion)
         self.views = self._sensors.views
-        self.capsules, self._outdated = self._fixed, False
+        self.listed, self._outdated = self._fixed, False
         if len(self._told) or len(self._listed_movers):
             self._sort_listed(now)
-        tracked = self._sensors.tracker.movers(self._listed_movers, self._p.person_radius)
+        tracked = self._sensors.tracker.movers(self._listed_movers, self.parameters.person_radius)
         if len(tracked) and len(self._listed_movers):
             self.movers = np.concatenate([self._listed_movers.view(np.uint8), tracked.view(np.uint8)]).view(MOVER)
         else:
             self.movers = tracked if len(tracked) else self._listed_movers
+        fences = self.fences.capsules
+        self.capsules = np.concatenate([self.listed, fences]) if len(fences) else self.listed
         self.scene = self._builder.build(self.capsules, self.points, pose[X], pose[Y])
 
     def _sort_listed(self, now: float) -> None:
@@ -95,7 +102,7 @@ class Surroundings:
         if is_fixed.any():
             fixed = told[is_fixed]
             fixed[:, :2] += (now - self._told_at) * fixed[:, 3:]
-            self.capsules = np.concatenate([self._fixed, _as_capsules(fixed)])
+            self.listed = np.concatenate([self._fixed, _as_capsules(fixed)])
 
     def is_in_keepout_zone(self, x: float, y: float) -> bool:
         """A zone's edges are walls, which would keep a robot in as well as out."""
@@ -103,7 +110,7 @@ class Surroundings:
             corners = (zone[:, 0] - x) + 1j * (zone[:, 1] - y)
             if abs(np.angle(np.roll(corners, -1) * corners.conj()).sum()) > np.pi:
                 return True
-        return False
+        return bool(self.fences.keep_out and self.fences.keep_out.is_solid(complex(x, y)))
 
 
 def _as_capsules(circles: np.ndarray) -> np.ndarray:

@@ -1,12 +1,13 @@
 """What it costs at least to reach the lane from each cell of a grid, for a disc that fits inside the body.
 
-This leads the search for a detour, and tells at once when there can be none. Costs are in metres of free driving.
+This leads the search for a detour, and tells at once when there can be none. On a map's scale it gives the way to a
+goal. Costs are in metres of free driving.
 """
 
 import math
 
 import numpy as np
-from numba import float64
+from numba import float64, int64
 
 from agv_fbde_mpc.geometry.plane import clip, cos_sin, in_body_frame, nearest_on_segment, norm
 from agv_fbde_mpc.geometry.pose import YAW, X, Y
@@ -38,11 +39,10 @@ def tightness_cost(robot: Record, gap: float) -> float:
     return TIGHT_COST * clip(1 - (gap - robot.safety_margin) / spare, 0.0, 1.5) ** 2
 
 
-@entry(ROBOT, FRAME, float64[:, :, ::1], ITEM, float64[:, ::1])
-def draw_layers(robots: np.ndarray, frames: np.ndarray, grid: np.ndarray, scene: np.ndarray, lane: np.ndarray) -> None:
-    """`grid` arrives infinite, and `lane` is a polyline."""
-    robot, frame = robots[0], frames[0]
-    reach = max(robot.inner_radius, 0.0) + max(robot.comfort_margin, robot.safety_margin + 0.05)
+@entry(FRAME, float64[:, :, ::1], ITEM, float64, float64[:, ::1])
+def draw_layers(frames: np.ndarray, grid: np.ndarray, scene: np.ndarray, reach: float, lane: np.ndarray) -> None:
+    """Lower the distances from obstacles, out to `reach`, and from the `lane`, which is a polyline."""
+    frame = frames[0]
     for n in range(groups(scene), len(scene)):
         item = scene[n]
         i, j = cell_of(frame, grid, item.x, item.y)
@@ -68,11 +68,9 @@ def close_unwatched(
                 grid[OFFSET, i, j] = math.inf
 
 
-@entry(ROBOT, FRAME, float64[:, :, ::1], GOAL, HEAP, float64)
-def fill_costs(
-    robots: np.ndarray, frames: np.ndarray, grid: np.ndarray, goals: np.ndarray, heap: np.ndarray, margin: float
-) -> None:
-    robot, frame = robots[0], frames[0]
+@entry(FRAME, float64[:, :, ::1], GOAL, HEAP)
+def draw_goals(frames: np.ndarray, grid: np.ndarray, goals: np.ndarray, heap: np.ndarray) -> None:
+    frame = frames[0]
     heap[0].value, columns = 0, grid.shape[2]
     for n in range(len(goals)):
         goal = goals[n]
@@ -82,16 +80,24 @@ def fill_costs(
             grid[COST, i, j] = goal.cost
             push(heap, goal.cost, i * columns + j)
 
-    while heap[0].value:  # fast marching: Dijkstra's method with no bias towards the grid's axes
+
+@entry(ROBOT, FRAME, float64[:, :, ::1], HEAP, float64, int64)
+def march(
+    robots: np.ndarray, frames: np.ndarray, grid: np.ndarray, heap: np.ndarray, margin: float, budget: int
+) -> None:
+    """Spread the costs to `budget` more cells by fast marching: Dijkstra's method with no bias towards the axes."""
+    robot, frame, columns = robots[0], frames[0], grid.shape[2]
+    while heap[0].value and budget:
         cost, cell = pop(heap)
         i, j = cell // columns, cell % columns
         if cost > grid[COST, i, j]:
             continue
+        budget -= 1
         for a, b in ((i - 1, j), (i + 1, j), (i, j - 1), (i, j + 1)):
             if not (0 < a < grid.shape[1] - 1 and 0 < b < columns - 1) or grid[COST, a, b] <= cost:
                 continue
             gap, offset = grid[DISTANCE, a, b] - robot.inner_radius, grid[OFFSET, a, b]
-            if gap > margin - 0.7 * frame.cell and offset <= frame.max_offset:
+            if offset <= frame.max_offset and _may_pass(grid, a, b, frame.cell, robot.inner_radius + margin):
                 price = frame.cell * (1 + tightness_cost(robot, gap) + OFFSET_COST * offset)
                 beside = grid[COST, a + b - j, b + a - i], grid[COST, a - b + j, b - a + i]
                 lower = cost - min(beside)
@@ -102,14 +108,34 @@ def fill_costs(
 
 
 @inlined
+def _may_pass(grid: np.ndarray, i: int, j: int, cell: float, radius: float) -> bool:
+    """Whether a disc fits somewhere in a cell. Two opposite neighbours bound the width of a gap that lies between."""
+    room = grid[DISTANCE, i, j]
+    if room <= max(radius - 0.7 * cell, 0.5 * cell):  # with less, the next cell could be beyond a wall
+        return False
+    for a, b, apart in ((1, 0, 1.0), (0, 1, 1.0), (1, 1, math.sqrt(2)), (1, -1, math.sqrt(2))):
+        if room < radius and (grid[DISTANCE, i + a, j + b] + grid[DISTANCE, i - a, j - b]) / 2 + apart * cell < radius:
+            return False
+    return True
+
+
+@inlined
 def cost_to_go(frame: Record, grid: np.ndarray, x: float, y: float, cos: float, sin: float) -> float:
     """From within a cell of finite cost, for a robot that moves along (cos, sin) and has yet to turn downhill."""
     i, j = cell_of(frame, grid, x, y)
-    cost = grid[COST, i, j]
-    slope_x = _slope(grid[COST, i - 1, j], cost, grid[COST, i + 1, j]) / frame.cell
-    slope_y = _slope(grid[COST, i, j - 1], cost, grid[COST, i, j + 1]) / frame.cell
+    cost, (slope_x, slope_y) = grid[COST, i, j], slopes(grid, i, j)
+    slope_x, slope_y = slope_x / frame.cell, slope_y / frame.cell
     cost += slope_x * (x - frame.x - i * frame.cell) + slope_y * (y - frame.y - j * frame.cell)
     return cost + HEADING_COST * (1 + (slope_x * cos + slope_y * sin) / (norm(slope_x, slope_y) + 1e-9))
+
+
+@inlined
+def slopes(grid: np.ndarray, i: int, j: int) -> tuple[float, float]:
+    """Of the cost, from cell to cell, on the side that it came from."""
+    cost = grid[COST, i, j]
+    return _slope(grid[COST, i - 1, j], cost, grid[COST, i + 1, j]), _slope(
+        grid[COST, i, j - 1], cost, grid[COST, i, j + 1]
+    )
 
 
 @inlined

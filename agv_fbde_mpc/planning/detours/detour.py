@@ -20,14 +20,14 @@ from agv_fbde_mpc.planning.detours.cost_grid import (
     LAYERS,
     OFFSET,
     close_unwatched,
+    draw_goals,
     draw_layers,
-    fill_costs,
+    march,
 )
 from agv_fbde_mpc.planning.detours.heap import HEAP
 from agv_fbde_mpc.planning.detours.search import FAILED, HEADINGS, MOVE, NODE, ROWS_PER_MOVE, SEARCHING, search
 from agv_fbde_mpc.vehicle.command import LINEAR
 from agv_fbde_mpc.world.scene import SceneBuilder
-from agv_fbde_mpc.world.surroundings import Surroundings
 
 MAX_CELLS = 40_000
 MAX_NODES = 500_000
@@ -41,6 +41,12 @@ BEHIND = 1.0  # metres of lane behind the robot that are still its to use
 class Tactic(NamedTuple):
     extra_margin: float = 0.0
     merging: float = 1.0  # metres after the obstruction at which it is best to be back
+
+
+class Obstacles(NamedTuple):
+    capsules: np.ndarray
+    points: np.ndarray
+    views: np.ndarray
 
 
 class Detour:
@@ -57,7 +63,7 @@ class Detour:
         here: int,
         blocked: int,
         goal_yaw: float | None,
-        world: Surroundings,
+        world: Obstacles,
         tactic: Tactic,
     ) -> None:
         """`here` and `blocked` index `lane`. `goal_yaw` is None unless the lane ends at the goal, and NaN for any."""
@@ -152,9 +158,11 @@ class Detour:
         measure_clearance(self._robot, self._scene, start, self._margin + 1)
         margin = max(min(0.97 * start[X]["clearance"], self._margin), 1e-3)
         outline = np.vstack([lane[::6], lane[-1]])
-        draw_layers(self._robot, self._frame, self._grid, self._scene, outline)
+        reach = max(robot["inner_radius"], 0.0) + max(robot["comfort_margin"], robot["safety_margin"] + 0.05)
+        draw_layers(self._frame, self._grid, self._scene, reach, outline)
         close_unwatched(self._robot, self._frame, self._grid, self._views, motion["start"].copy())
-        fill_costs(self._robot, self._frame, self._grid, self._goals, self._heap, margin)
+        draw_goals(self._frame, self._grid, self._goals, self._heap)
+        march(self._robot, self._frame, self._grid, self._heap, margin, self._grid.size)
         self.failed = self._grid[COST, -first[0], -first[1]] == math.inf
 
         v = motion["command"][LINEAR]

@@ -1,0 +1,166 @@
+"""The map as the cost grid that detours use too: each cell's distance from obstacles, and its cost to the goal."""
+
+import math
+from collections.abc import Generator, Iterator
+
+import numpy as np
+from numba import float64, int64
+
+from agv_fbde_mpc.geometry.plane import norm
+from agv_fbde_mpc.jit import entry
+from agv_fbde_mpc.planning.detours.cost_grid import (
+    COST,
+    DISTANCE,
+    FRAME,
+    LAYERS,
+    OFFSET,
+    draw_layers,
+    march,
+    slopes,
+)
+from agv_fbde_mpc.planning.detours.heap import HEAP
+from agv_fbde_mpc.world.fences import NO_CAPSULES
+from agv_fbde_mpc.world.grid import Grid
+from agv_fbde_mpc.world.scene import SceneBuilder
+
+MAX_CELLS = 4_000_000  # a larger site gets coarser cells
+FINEST, COARSEST = 0.04, 0.1  # metres
+ROOMY = 0.15  # metres beyond comfort_margin that a way keeps where it can, so that it is driven at full speed
+ENTRY_REACH = 1.0  # metres from the robot or the goal within which a cell must have room
+CELLS_FILLED, CELLS_DRAWN, CELLS_MARCHED = 250_000, 400_000, 12_000  # in a tick
+STRIDE = 0.5  # cells between the points of a descent
+_NO_POINTS = np.zeros((0, 2))
+
+
+class Chart:
+    """Positions are complex numbers. The `robot` is one that wants more room, above all if its body is long."""
+
+    def __init__(self, robot: np.ndarray, walls: Grid, keep_out: Grid | None) -> None:
+        self._walls, self._keep_out, self.robot = walls, keep_out, robot.copy()
+        body = self.robot[0]
+        body["inner_radius"] = max(body["inner_radius"], 0.0)
+        outer_radius = body["swing"] + body["radius"]
+        comfort = max(body["comfort_margin"], body["safety_margin"]) + ROOMY
+        body["comfort_margin"] = comfort + (outer_radius - body["inner_radius"]) / 2
+        self.narrowest = float(body["inner_radius"] + body["safety_margin"])  # these three are distances
+        self.turning_room = float(outer_radius + body["safety_margin"])
+        self.ample = float(body["inner_radius"] + body["comfort_margin"])
+
+        corners = walls.corners
+        low, size = (
+            complex(corners.real.min(), corners.imag.min()),
+            np.array([np.ptp(corners.real), np.ptp(corners.imag)]),
+        )
+        self.cell = max(min(max(self.narrowest / 2.5, FINEST), COARSEST), math.sqrt(size.prod() / MAX_CELLS))
+        self._first = low - self.cell * (1 + 1j)
+        self._frame = np.array([(self._first.real, self._first.imag, self.cell, 0.0)], FRAME)
+        self._reach = max(self.ample, self.turning_room + ROOMY) + 2 * self.cell
+        shape = np.ceil(size / self.cell).astype(int) + 3
+        self._mapped, self._grid = np.zeros((1, *shape)), np.zeros((len(LAYERS), *shape))  # pages come when written
+        self._heap, self._builder = np.zeros(200 * shape.sum(), HEAP), SceneBuilder()
+        self._closed: list[tuple[slice, slice]] = []
+
+    def draw_map(self) -> Iterator[None]:
+        yield from _fill(self._mapped[DISTANCE], self._reach)
+        for grid in filter(None, (self._walls, self._keep_out)):
+            for capsules in grid.outlines():
+                yield from self._draw(self._mapped, capsules)
+
+    def draw_obstacles(self, capsules: np.ndarray) -> Iterator[None]:
+        """Begin again from the bare map."""
+        while self._closed:
+            self._grid[OFFSET][self._closed.pop()] = 0.0
+        yield from _fill(self._grid[DISTANCE], self._mapped[DISTANCE])
+        yield from self._draw(self._grid, capsules)
+
+    def close(self, place: complex, reach: float) -> None:
+        window = self._window(place, reach)
+        self._grid[OFFSET][window][abs(self._centres(window) - place) <= reach] = math.inf
+        self._closed.append(window)
+
+    def is_solid(self, places: np.ndarray | complex) -> np.ndarray:
+        return self._walls.is_solid(places) | (self._keep_out.is_solid(places) if self._keep_out else False)
+
+    def room(self, places: np.ndarray, on_bare_map: bool = False) -> np.ndarray:
+        """The distance from obstacles, up to a little more than is ample."""
+        layer = (self._mapped if on_bare_map else self._grid)[DISTANCE]
+        cells = (places - self._first) / self.cell
+        x, y = cells.real.clip(0, layer.shape[0] - 1.001), cells.imag.clip(0, layer.shape[1] - 1.001)
+        i, j = x.astype(int), y.astype(int)
+        below, above = (layer[i, row] + (x - i) * (layer[i + 1, row] - layer[i, row]) for row in (j, j + 1))
+        return below + (y - j) * (above - below)
+
+    def entry(self, place: complex) -> tuple[int, int] | None:
+        """The nearest cell with room that no wall parts from `place`."""
+        window = self._window(place, ENTRY_REACH + self.narrowest)
+        centres, room = self._centres(window), self._grid[DISTANCE][window]
+        is_open = (room > max(self.narrowest - self.cell / 2, self.cell / 2)) & (self._grid[OFFSET][window] == 0)
+        apart = np.where(is_open & ~self.is_solid(centres), abs(centres - place), math.inf)
+        if not apart.size or apart.min() == math.inf:
+            return None
+        i, j = np.unravel_index(apart.argmin(), apart.shape)
+        rooms = self.room(np.linspace(place, centres[i, j], 25))
+        is_parted = rooms.min() < rooms[0] - self.cell and not self.is_solid(place)
+        return None if is_parted else (window[0].start + int(i), window[1].start + int(j))
+
+    def flood(self, goal: tuple[int, int]) -> Generator[float, None, None]:
+        """Spread the cost to go. Each pause gives the cost up to which it is final."""
+        for _ in _fill(self._grid[COST], math.inf):
+            yield -math.inf
+        self._grid[COST][goal] = 0.0
+        self._heap[:2] = [(0.0, 1), (0.0, goal[0] * self._grid.shape[2] + goal[1])]
+        while self._heap[0]["value"]:
+            march(self.robot, self._frame, self._grid, self._heap, self.robot[0]["safety_margin"], CELLS_MARCHED)
+            yield self._heap[1]["key"] if self._heap[0]["value"] else math.inf
+
+    def cost(self, cell: tuple[int, int]) -> float:
+        return float(self._grid[COST][cell])
+
+    def descend(self, cell: tuple[int, int]) -> np.ndarray:
+        """The places from a cell of finite cost down to the goal's."""
+        cells = np.zeros((int(3 * self.cost(cell) / (STRIDE * self.cell)) + 10, 2))
+        return self._first + self.cell * (cells[: _descend(self._grid, *cell, cells)] @ [1, 1j])
+
+    def _draw(self, grid: np.ndarray, capsules: np.ndarray) -> Iterator[None]:
+        count = max(int(CELLS_DRAWN / (2 * self._reach / self.cell + 3) ** 2), 1)
+        for first in range(0, max(len(capsules), 1), count):
+            scene = self._builder.build(capsules[first : first + count], _NO_POINTS, 0.0, 0.0)
+            draw_layers(self._frame, grid, scene, self._reach, NO_CAPSULES)
+            yield
+
+    def _window(self, place: complex, reach: float) -> tuple[slice, slice]:
+        middle, half = (place - self._first) / self.cell, reach / self.cell + 1
+        across, up = (
+            slice(min(max(int(at - half), 0), size), min(max(int(at + half) + 1, 0), size))
+            for at, size in zip((middle.real, middle.imag), self._grid.shape[1:], strict=True)
+        )
+        return across, up
+
+    def _centres(self, window: tuple[slice, slice]) -> np.ndarray:
+        i, j = np.ogrid[window]
+        return self._first + self.cell * (i + 1j * j)
+
+
+def _fill(layer: np.ndarray, source: np.ndarray | float) -> Iterator[None]:
+    values, rows = np.broadcast_to(source, layer.shape), max(CELLS_FILLED // layer.shape[1], 1)
+    for first in range(0, len(layer), rows):
+        if first:
+            yield
+        layer[first : first + rows] = values[first : first + rows]
+
+
+@entry(float64[:, :, ::1], int64, int64, float64[:, ::1])
+def _descend(grid: np.ndarray, i: int, j: int, cells: np.ndarray) -> int:
+    """Follow the slope. Where that would cut a corner, follow its steeper part, so the cost falls from cell to cell."""
+    x, y, count = float(i), float(j), 0
+    while count < len(cells):
+        cells[count, 0], cells[count, 1], count = x, y, count + 1
+        slope_x, slope_y = slopes(grid, i, j)
+        if slope_x == 0.0 and slope_y == 0.0:
+            break
+        share = STRIDE / norm(slope_x, slope_y)
+        to_x, to_y = x - share * slope_x, y - share * slope_y
+        if grid[COST, int(to_x + 0.5), int(to_y + 0.5)] > grid[COST, i, j]:
+            to_x, to_y = (to_x, y) if abs(slope_x) > abs(slope_y) else (x, to_y)
+        x, y, i, j = to_x, to_y, int(to_x + 0.5), int(to_y + 0.5)
+    return count

@@ -1,0 +1,88 @@
+"""Try the true body along a way that was found for a disc: where it does not fit, a detour's search must get it by."""
+
+import math
+from collections.abc import Callable, Generator
+
+import numpy as np
+
+from agv_fbde_mpc.geometry.pose import YAW, Pose
+from agv_fbde_mpc.planning.course import measure_clearance, pivot_rows
+from agv_fbde_mpc.planning.detours.detour import LATEST, Detour, Obstacles, Tactic
+from agv_fbde_mpc.planning.lane import ROWS_PER_SMOOTHING, Lane
+from agv_fbde_mpc.planning.lookahead import DETOUR_LEAD, PASSABLE
+from agv_fbde_mpc.planning.route import Route
+from agv_fbde_mpc.planning.route_follower import DETOUR_RANGE
+from agv_fbde_mpc.planning.ways.chart import Chart
+from agv_fbde_mpc.vehicle.motion import MOTION
+from agv_fbde_mpc.world.scene import SceneBuilder
+from agv_fbde_mpc.world.views import VIEW
+
+STRETCH = 8.0  # metres that are tried at a time
+TACTICS = (Tactic(), Tactic(merging=LATEST))
+_NO_POINTS, _NO_VIEWS = np.zeros((0, 2)), np.zeros(0, VIEW)
+
+
+def find_impasse(
+    robot: np.ndarray, chart: Chart, route: Route, start: Pose, obstacles_near: Callable[[complex, float], np.ndarray]
+) -> Generator[None, None, float | None]:
+    """How far from the goal the body first cannot get by, if anywhere."""
+    limits = robot[0]
+    lane = Lane(route, np.array(start), 0.0, False, False, limits["vx_min"] < 0)
+    per_metre, mark, earliest = ROWS_PER_SMOOTHING / route.smoothing, 0, 0
+    lead, stretch, ahead = (round(metres * per_metre) for metres in (DETOUR_LEAD, STRETCH, STRETCH + DETOUR_RANGE))
+    while True:
+        lane.extend(mark - lead, ahead - len(lane.rows) + lane.index(mark))
+        rows, here = _with_last_turn(lane), lane.index(mark)
+        if here >= len(rows):
+            return None
+        tried = rows[here : here + stretch]
+        mark += len(tried)
+        tight = np.flatnonzero(chart.room(tried["x"] + 1j * tried["y"]) < chart.turning_room + chart.cell)
+        if not len(tight):
+            continue
+        yield
+        middle = complex(*tried[len(tried) // 2][["x", "y"]].item())
+        capsules = obstacles_near(middle, STRETCH / 2 + chart.turning_room)
+        measure_clearance(robot, SceneBuilder().build(capsules, _NO_POINTS, middle.real, middle.imag), tried, 0.1)
+        too_tight = tight[tried["clearance"][tight] < min(PASSABLE * limits["safety_margin"], 0.1) + 1e-9]
+        if not len(too_tight):
+            continue
+        blocked = here + int(too_tight[0])
+        first = max(blocked - lead, lane.index(earliest))
+        rejoin = yield from _get_by(robot, lane, rows, first, blocked, obstacles_near)
+        if rejoin is None:
+            return float(rows[blocked]["to_go"])
+        mark = earliest = rejoin
+
+
+def _with_last_turn(lane: Lane) -> np.ndarray:
+    if not (lane.complete and len(lane.rows)) or lane.route.goal_yaw is None:
+        return lane.rows
+    end = lane.rows[-1]
+    turn = pivot_rows(lane.route.goal, end["yaw"], lane.route.goal_yaw, 0.0)
+    turn["mark"] = end["mark"] + 1 + np.arange(len(turn))
+    return np.concatenate([lane.rows, turn])
+
+
+def _get_by(
+    robot: np.ndarray,
+    lane: Lane,
+    rows: np.ndarray,
+    first: int,
+    blocked: int,
+    obstacles_near: Callable[[complex, float], np.ndarray],
+) -> Generator[None, None, int | None]:
+    """The mark at which a robot that stands at the `first` row is back on the lane."""
+    motion, place = np.zeros(1, MOTION)[0], complex(rows[blocked]["x"], rows[blocked]["y"])
+    motion["start"] = rows[first][["x", "y", "yaw"]].item()
+    world = Obstacles(obstacles_near(place, 2 * LATEST), _NO_POINTS, _NO_VIEWS)
+    goal = lane.route.poses[-1]
+    goal_yaw = None if not lane.complete else goal[YAW] if len(goal) > YAW else math.nan
+    for tactic in TACTICS if robot[0]["max_detour"] else ():
+        yield
+        detour = Detour(robot, motion, rows, first, blocked, goal_yaw, world, tactic)
+        while not detour.advance():
+            yield
+        if not detour.failed:
+            return detour.rejoin
+    return None

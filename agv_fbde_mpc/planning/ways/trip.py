@@ -1,0 +1,102 @@
+"""A goal on the map: when to search for the way to it, and when to change to a new one."""
+
+import math
+
+import numpy as np
+
+from agv_fbde_mpc.planning.ways.way import Way
+from agv_fbde_mpc.planning.ways.wayfinder import WAITING, Search, Wayfinder
+from agv_fbde_mpc.world.point_memory import MEMORY_RANGE
+from agv_fbde_mpc.world.scene import clearance_at
+from agv_fbde_mpc.world.surroundings import Surroundings
+
+LOOK_PERIOD = 0.25  # seconds between looks along the way
+RETRY_TIME = 2.0  # seconds between searches for a robot that is held up, or for a shorter way
+NARROWING = 0.15  # metres less room than the way was found with
+SPARE = 0.1  # metres beyond the safety margin, with which it is open anyway
+WORTH_CHANGING = 1.0  # metres shorter
+SEARCHING = "looking for a way to the goal"
+_NO_PATH = np.zeros((0, 3))
+
+
+class Trip:
+    def __init__(
+        self, goal: tuple[float, ...], finder: Wayfinder, robot: np.ndarray, motion: np.ndarray, world: Surroundings
+    ) -> None:
+        self.goal = goal
+        self.way: Way | None = None
+        self.failure = ""  # why the last search found none
+        self._finder, self._robot, self._motion, self._world = finder, robot, motion, world
+        finder.is_located = False
+        self._search: Search | None = finder.search(goal)
+        self._found: Way | None = None
+        self._next_look = self._searched_at = self._moving_at = float(motion[0]["clock"])
+        self._failing_since = math.inf
+        self._point = np.zeros_like(robot)  # a body whose clearance is the distance from obstacles
+        self._point["corners"] = 1
+
+    @property
+    def path(self) -> np.ndarray:
+        return _NO_PATH if self.way is None else self.way.poses
+
+    def search(self) -> bool:
+        """Do a tick's share of the search, if there is one. True if there is more that can be done now."""
+        if self._search is None:
+            return False
+        try:
+            return next(self._search) is not WAITING
+        except StopIteration as end:
+            self._search, self._searched_at = None, float(self._motion[0]["clock"])
+            self._found, self.failure = (None, end.value) if isinstance(end.value, str) else (end.value, "")
+            self._failing_since = min(self._failing_since, self._searched_at) if self.failure else math.inf
+            return False
+
+    def advance(self, to_go: float, is_held_up: bool) -> bool:
+        """True if `way` is new. The robot has `to_go` metres of the old one left."""
+        now, self._finder.is_located = float(self._motion[0]["clock"]), True
+        self._moving_at = self._moving_at if is_held_up else now
+        if now >= self._next_look and self._search is None and self._found is None:
+            self._next_look = now + LOOK_PERIOD
+            if self._is_search_due(now, to_go):
+                self._search = self._finder.search(self.goal)
+        self.search()
+        found, self._found = self._found, None
+        if found is None or not (self.way is None or self._is_better(found, now, to_go)):
+            return False
+        self.way, self._moving_at = found, now
+        return True
+
+    def _is_search_due(self, now: float, to_go: float) -> bool:
+        """What was seen is doubted for its age only after a wait with no way, or two closed ways would take turns."""
+        sightings, memory = self._finder.sightings, self._world.parameters.map_memory
+        self._finder.is_outdated |= sightings.disprove(self._world.views) > 0
+        if now - self._failing_since >= memory:
+            self._failing_since = now
+            sightings.forget(now - memory)
+        if now - self._searched_at >= RETRY_TIME and (self.failure or self._finder.is_outdated or self._is_stuck(now)):
+            return True
+        if self.way is None or self.failure:
+            return False
+        ahead = (self.way.to_go < to_go) & (self.way.to_go > to_go - MEMORY_RANGE)
+        poses = np.zeros((ahead.sum(), 3))
+        poses.T[:2] = self.way.places[ahead].real, self.way.places[ahead].imag
+        return self._is_closed(clearance_at(self._point, self._world.scene, poses, self._enough()), ahead)
+
+    def _is_better(self, found: Way, now: float, to_go: float) -> bool:
+        assert self.way
+        ahead = self.way.to_go < to_go
+        room = self._finder.room(self.way.places[ahead])
+        if room is None or self._is_closed(room, ahead) or self._is_stuck(now):
+            return True
+        self.way.room[ahead] = np.minimum(room, self.way.room[ahead])
+        return bool(found.to_go[0] < to_go - WORTH_CHANGING)
+
+    def _is_stuck(self, now: float) -> bool:
+        return now - self._moving_at >= RETRY_TIME
+
+    def _is_closed(self, room: np.ndarray, part: np.ndarray) -> bool:
+        assert self.way
+        return bool((room < np.minimum(self.way.room[part] - NARROWING, self._enough())).any())
+
+    def _enough(self) -> float:
+        return float(max(self._robot[0]["inner_radius"], 0.0) + self._robot[0]["safety_margin"] + SPARE)

@@ -1,0 +1,71 @@
+"""A way: a descent of the chart's costs, made smooth and given the headings that there is room for."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from agv_fbde_mpc.geometry.pose import YAW, Pose
+from agv_fbde_mpc.planning.ways.chart import Chart
+
+SPACING = 0.1  # metres
+SMOOTHING = 4  # points each way
+ROUNDS = 3
+SPARE = 0.05  # metres beyond the safety margin at a place that is chosen for turning round
+
+
+class Way(NamedTuple):
+    poses: np.ndarray  # a path like any other. It has yaws only if the goal has
+    places: np.ndarray  # complex
+    to_go: np.ndarray
+    room: np.ndarray  # the distance from the obstacles that were known
+
+
+def shape_way(chart: Chart, descent: np.ndarray, start: Pose, goal: tuple[float, ...]) -> Way:
+    places = _respaced(np.concatenate([[complex(*start[:YAW])], descent[1:-1], [complex(*goal[:YAW])]]))
+    for _ in range(ROUNDS if len(places) > 2 else 0):
+        places = _centred(chart, _smoothed(places))
+    places = _respaced(places)
+    room = chart.room(places)
+    to_go = np.append(np.cumsum(abs(np.diff(places))[::-1])[::-1], 0.0)
+    return Way(_with_headings(chart, places, room, start[YAW], goal), places, to_go, room)
+
+
+def _respaced(places: np.ndarray) -> np.ndarray:
+    stations = np.append(0.0, np.cumsum(abs(np.diff(places))))
+    return np.interp(np.linspace(0, stations[-1], math.ceil(stations[-1] / SPACING) + 1), stations, places)
+
+
+def _smoothed(places: np.ndarray) -> np.ndarray:
+    reach = min(SMOOTHING, len(places) - 1)
+    weights = reach + 1 - abs(np.arange(-reach, reach + 1))
+    return np.convolve(np.pad(places, reach, "reflect", reflect_type="odd"), weights / weights.sum(), "valid")
+
+
+def _centred(chart: Chart, places: np.ndarray) -> np.ndarray:
+    """Undo the cutting of corners where it is tight, and find the middle of a gap, which may lie between two cells."""
+    along = np.gradient(places)
+    left = 1.5j * chart.cell * along / (abs(along) + 1e-12)
+    shift = (chart.room(places + left) - chart.room(places - left)) / (3 * chart.cell)
+    tightness = ((chart.ample - chart.room(places)) / (chart.ample - chart.narrowest)).clip(0, 1)
+    from_ends = np.minimum(np.arange(len(places)), np.arange(len(places))[::-1])
+    return places + left * shift * tightness * (from_ends / (2 * SMOOTHING)).clip(0, 1)
+
+
+def _with_headings(chart: Chart, places: np.ndarray, room: np.ndarray, yaw: float, goal: tuple) -> np.ndarray:
+    """A robot that faces the wrong way, and has no room to turn, backs out to where it has. It backs in likewise."""
+    last, yaws = len(places) - 1, np.angle(np.gradient(places)) if len(places) > 1 else np.zeros(1)
+    roomy = np.flatnonzero(room >= chart.turning_room + SPARE)
+    is_tight = (room[[0, -1]] < chart.turning_room) & (chart.robot[0]["vx_min"] < 0) & (chart.robot[0]["swing"] > 0)
+    backs_out = is_tight[0] and math.cos(yaw - yaws[0]) < 0
+    backs_in = is_tight[1] and len(goal) > YAW and math.cos(goal[YAW] - yaws[-1]) < 0
+    poses = np.column_stack([places.real, places.imag, yaws])
+    backwards = poses + np.array([0, 0, math.pi])
+    if not len(roomy):
+        poses = backwards if backs_out else poses
+    elif backs_out or backs_in:
+        first, end = roomy[0] if backs_out else 0, roomy[-1] if backs_in else last
+        leaving, entering = backwards[: first + 1 if backs_out else 0], backwards[end if backs_in else last + 1 :]
+        poses = np.vstack([leaving, entering] if first == end else [leaving, poses[first : end + 1], entering])
+    poses[-1, : len(goal)] = goal
+    return poses

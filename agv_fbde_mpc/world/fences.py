@@ -1,0 +1,60 @@
+"""The nearby part of the keep-out mask, and of the map while the robot goes by it, as obstacles like any other."""
+
+import numpy as np
+
+from agv_fbde_mpc.geometry.pose import YAW, X, Y
+from agv_fbde_mpc.world.grid import PIECE, Grid
+from agv_fbde_mpc.world.point_memory import MEMORY_RANGE
+from agv_fbde_mpc.world.scene import CAPSULE_COLUMNS, SceneBuilder, clearance_at
+
+SLACK = 1.0  # metres that the robot may move before they are gathered anew
+LET_OFF = 0.5  # metres round the body
+NO_CAPSULES = np.zeros((0, len(CAPSULE_COLUMNS)))
+
+
+class Fences:
+    def __init__(self) -> None:
+        self.capsules = NO_CAPSULES
+        self.keep_out: Grid | None = None
+        self.walls: Grid | None = None
+        self.needs_watching = False
+        self._gathered_at: complex | None = None
+        self._let_off: tuple[complex, float] = 0j, 0.0  # a circle in which the map's walls do not count
+
+    def set(self, keep_out: Grid | None, walls: Grid | None) -> None:
+        self.keep_out, self.walls, self._gathered_at, self.needs_watching = keep_out, walls, None, True
+        if not walls:
+            self._let_off = 0j, 0.0
+
+    def update(self, robot: np.ndarray, pose: np.ndarray) -> bool:
+        """True if `capsules` are new."""
+        place = complex(pose[X], pose[Y])
+        if self._gathered_at is not None and abs(place - self._gathered_at) < SLACK:
+            return False
+        limits = robot[0]
+        speed = max(limits["vx_max"], -limits["vx_min"])
+        stopping = speed * (speed / limits["reversing"] + limits["horizon"] + limits["model_delay"])
+        self.capsules = self.near(place, max(MEMORY_RANGE, stopping) + limits["swing"] + limits["radius"] + SLACK)
+        self._gathered_at, self.needs_watching = place, bool(self.keep_out or self.walls)
+        return True
+
+    def near(self, place: complex, reach: float) -> np.ndarray:
+        walls = self.walls.outline_near(place, reach) if self.walls else NO_CAPSULES
+        zones = self.keep_out.outline_near(place, reach) if self.keep_out else NO_CAPSULES
+        capsules = np.concatenate([walls[distances(walls, self._let_off[0]) >= self._let_off[1]], zones])
+        return capsules[distances(capsules, place) < reach + PIECE]
+
+    def let_off(self, robot: np.ndarray, pose: np.ndarray) -> None:
+        """A wall that overlaps the body is not where the map has it. There the sensors alone must judge."""
+        place, reach = complex(pose[X], pose[Y]), float(robot[0]["swing"] + robot[0]["radius"] + LET_OFF)
+        walls = self.walls.outline_near(place, reach) if self.walls else NO_CAPSULES
+        scene = SceneBuilder().build(walls, np.zeros((0, 2)), pose[X], pose[Y])
+        is_wrong = clearance_at(robot, scene, pose[None, : YAW + 1].copy(), 1.0)[0] <= 0.0
+        if is_wrong or (self.walls and self.walls.is_solid(place)):
+            self._let_off, self._gathered_at = (place, reach), None
+
+
+def distances(capsules: np.ndarray, place: complex) -> np.ndarray:
+    """To their middles."""
+    x, y, dx, dy = capsules.T[:4]
+    return np.hypot(x + dx / 2 - place.real, y + dy / 2 - place.imag)
