@@ -4,6 +4,7 @@ import argparse
 import importlib
 import os
 import pkgutil
+import re
 import sys
 from collections.abc import Sequence
 
@@ -13,7 +14,9 @@ BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = _parser().parse_args(argv)
+    words = sys.argv[1:] if argv is None else argv
+    # Without the space, argparse takes a pose such as -1,2,0 for an option.
+    arguments = _parser().parse_args([" " * bool(re.match(r"-[\d.]+[,e]", word)) + word for word in words])
     try:
         return arguments.run(arguments)
     except BrokenPipeError:

@@ -1,5 +1,6 @@
 """The options that change a scenario, and the scenario that they give."""
 
+import re
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
@@ -7,9 +8,10 @@ from agv_fbde_mpc.cli import path_options
 from agv_fbde_mpc.files.parameter_file import read_parameter_file
 from agv_fbde_mpc.files.text_file import as_path, naming
 from agv_fbde_mpc.files.yaml_file import parse_yaml
+from agv_fbde_mpc.parameters.shapes import as_pose
 from agv_fbde_mpc.sim.scenario import Scenario, load_scenario, shipped_scenarios
 
-SOURCES = f"a path file, a scenario file or a shipped scenario ({', '.join(shipped_scenarios())})"
+SOURCES = f"a path file, a map, a scenario file or a shipped scenario ({', '.join(shipped_scenarios())})"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -22,11 +24,13 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="NAME=VALUE",
         help="a controller parameter (vx_max=1.2) or a value of another section (drive.lag=0.1); may be repeated",
     )
+    robot.add_argument("--start", nargs="+", metavar="N", help="the robot's first pose: x y yaw, in metres and radians")
+    robot.add_argument("--goal", nargs="+", metavar="N", help="a goal in place of the path: x y, and perhaps yaw")
     path_options.add_arguments(parser)
 
 
 def load(source: str, arguments: Namespace) -> Scenario:
-    changes: dict[str, dict[str, Any]] = {}
+    changes: dict[str, Any] = {}
     if arguments.params:
         changes["controller"] = read_parameter_file(arguments.params)
     for assignment in arguments.set:
@@ -36,6 +40,14 @@ def load(source: str, arguments: Namespace) -> Scenario:
         section, _, key = name.strip().rstrip(":").rpartition(".")  # ROS users type :=
         with naming(f"--set {name}"):
             changes.setdefault(section or "controller", {})[key] = parse_yaml(text)
+    if arguments.start:
+        changes.setdefault("run", {})["start"] = _pose("--start", arguments.start, (3,))
+    if arguments.goal:
+        changes["goal"] = _pose("--goal", arguments.goal, (2, 3))
     if options := path_options.given(arguments):
         changes.setdefault("path", {}).update(options)
     return load_scenario(source, changes)
+
+
+def _pose(option: str, words: list[str], sizes: tuple[int, ...]) -> tuple[float, ...]:
+    return as_pose(option, re.findall(r"[^][\s,]+", " ".join(words)), sizes)

@@ -22,6 +22,7 @@ _PREDICTION, _SCAN, _TRACK = "#12a150", "#b030e0", "#1060d0"
 class _Frame(NamedTuple):
     tick: int
     prediction: np.ndarray
+    way: np.ndarray
     scan: np.ndarray
     tracks: list[Track]
 
@@ -44,7 +45,9 @@ class Animation:
             ranges = lidar.ranges(pose, scenario.world.obstacles_at(row.t), rng, row.t)
             scan = np.vstack([scan, lidar.points(pose, ranges)])
         scan = scan[:: len(scan) // 400 + 1].copy()
-        self._frames.append(_Frame(tick, controller.prediction()[:, :2].copy(), scan, controller.tracks()))
+        self._frames.append(
+            _Frame(tick, controller.prediction()[:, :2].copy(), controller.way(), scan, controller.tracks())
+        )
         if len(self._frames) > MAX_FRAMES:
             self._frames, self._stride = self._frames[::2], 2 * self._stride
 
@@ -84,6 +87,7 @@ class _Stage:
             return axes.fill(*self._track[:1].T, animated=True, **style)[0]
 
         self._scan = line("s", color=_SCAN, markersize=3, markeredgewidth=0, label="scan" if scenario.lidars else None)
+        self._way = line("--", color=plots.PATH, linewidth=1.2, label="way" if scenario.is_goal else None)
         self._driven = line(color=plots.ROBOT, linewidth=1, label="driven")
         label, count = "person" if scenario.world.people else "mover", len(scenario.world.bodies_at(0.0))
         self._movers = [patch(color=plots.MOVER, label=None if i else label) for i in range(count)]
@@ -115,6 +119,7 @@ class _Stage:
     def draw(self, frame: _Frame) -> np.ndarray:
         row = self._trace[frame.tick]
         self._scan.set_data(*frame.scan.T)
+        self._way.set_data(*frame.way.T[:2])
         self._driven.set_data(*self._track[: frame.tick + 1].T)
         for patch, mover in zip(self._movers, self._scenario.world.bodies_at(row.t), strict=True):
             patch.set_xy(Body(np.empty((0, 2)), mover[2]).outline(mover))
@@ -126,6 +131,6 @@ class _Stage:
         self._caption.set_text(f"{row.t:5.1f} s {row.v:5.2f} m/s  {row.status}")
         self._figure.canvas.restore_region(self._background)
         robot = self._outline, self._driven, self._prediction, self._axle
-        for artist in (*self._movers, self._scan, self._tracks, *robot, self._caption):
+        for artist in (self._way, *self._movers, self._scan, self._tracks, *robot, self._caption):
             self._axes.draw_artist(artist)
         return np.array(self._figure.canvas.buffer_rgba())[:, :, :3]

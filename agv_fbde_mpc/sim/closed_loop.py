@@ -17,7 +17,10 @@ def simulate(
     """Run a scenario to its end. The simulator that is returned holds the trace and the outcome."""
     simulator = Simulator(scenario)
     controller = controller or Controller.from_parameters(scenario.controller)
-    controller.set_path(scenario.poses, scenario.times)
+    if scenario.is_goal:
+        controller.set_goal(scenario.poses[0])
+    else:
+        controller.set_path(scenario.poses, scenario.times)
     while simulator.outcome is None:
         _tick(simulator, controller)
         if after_tick:

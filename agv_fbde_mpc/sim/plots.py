@@ -7,10 +7,14 @@ import numpy as np
 
 from agv_fbde_mpc.files.text_file import FileName
 from agv_fbde_mpc.sim.scenario import Scenario
+from agv_fbde_mpc.sim.site import Site
 from agv_fbde_mpc.sim.trace import Trace
 from agv_fbde_mpc.sim.world import Body
+from agv_fbde_mpc.world.grid import LETHAL, OCCUPIED
 
 ROBOT, BASELINE, PATH, MOVER, FIXED = "#d1352b", "#2a9d55", "#3b6fb6", "#e8971e", "#4a4f57"
+_WALL, _UNKNOWN, _KEEP_OUT = (74, 79, 87, 255), (213, 216, 220, 255), (232, 151, 30, 90)
+_MOST_PIXELS = 2000  # a side
 
 
 def require_matplotlib() -> None:
@@ -34,16 +38,20 @@ def plot_run(
     trace: Trace | None,
     baseline: Trace | None = None,
     way: np.ndarray | None = None,
+    site: Site | None = None,
 ) -> None:
     """The paper's four panels: the route, and θ, v and ω with their bounds. Without a trace, the map alone.
 
     `baseline` is the run of `scenario.without_obstacles()`. `way` holds poses that would have led to the goal.
+    `site` stands in for a scenario.
     """
     figure = new_figure(11, 7.5)
     grid = figure.add_gridspec(2, 3)
     route = figure.add_subplot(grid[:] if trace is None else grid[0, :])
     if scenario:
         draw_map(route, scenario, trace)
+    elif site:
+        _draw_site(route, site)
     if baseline is not None:
         route.plot(baseline.column("x"), baseline.column("y"), color=BASELINE, label="without obstacles")
     if way is not None:
@@ -55,11 +63,32 @@ def plot_run(
     route.set_aspect("equal", adjustable="datalim")
     route.ticklabel_format(useOffset=False, style="plain")
     route.set_title(scenario.name if scenario else "", loc="left", fontweight="bold")
-    route.legend(loc="lower right", bbox_to_anchor=(1, 1), ncol=5, frameon=False, borderaxespad=0)
+    if scenario or trace is not None:
+        route.legend(loc="lower right", bbox_to_anchor=(1, 1), ncol=5, frameon=False, borderaxespad=0)
     height = float(np.clip(10.5 * route.dataLim.height / max(route.dataLim.width, 1e-9), 2.5, 6))
     grid.set_height_ratios((height, 2))
     figure.set_figheight(height + (1 if trace is None else 3.5))
     figure.savefig(file)
+
+
+def _draw_site(axes: Any, site: Site) -> None:
+    from matplotlib.transforms import Affine2D
+
+    for grid in filter(None, site):
+        colours = np.zeros((256, 4), np.uint8)  # by a cell's byte, so the last is for unknown
+        if grid is site.map:
+            colours[OCCUPIED:], colours[-1] = _WALL, _UNKNOWN
+        else:
+            colours[LETHAL] = _KEEP_OUT
+        stride, (rows, columns) = max(grid.cells.shape) // _MOST_PIXELS + 1, grid.cells.shape
+        placing = Affine2D().scale(grid.resolution).rotate(grid.origin[2]).translate(*grid.origin[:2])
+        limits = axes.dataLim.frozen()
+        picture = colours[grid.cells[::stride, ::stride].view(np.uint8)]
+        axes.imshow(picture, origin="lower", extent=(0, columns, 0, rows), transform=placing + axes.transData)
+        axes.dataLim.set(limits)  # older releases take the extent as it is, without the transform
+        axes.update_datalim(placing.transform([(0, 0), (columns, 0), (columns, rows), (0, rows)]))
+        axes.images[-1].sticky_edges.x[:] = axes.images[-1].sticky_edges.y[:] = []
+        axes.autoscale()
 
 
 def draw_map(axes: Any, scenario: Scenario, trace: Trace | None) -> None:
@@ -68,17 +97,21 @@ def draw_map(axes: Any, scenario: Scenario, trace: Trace | None) -> None:
     from matplotlib.patches import Circle, Polygon
 
     world = scenario.world
+    _draw_site(axes, scenario.site)
     style: dict = {"facecolor": "#d5d8dc", "edgecolor": FIXED}
     for x, y, r in world.circles:
         axes.add_patch(Circle((x, y), r, **style))
     for corners in world.polygons:
         axes.add_patch(Polygon(corners, **style))
     if len(world.walls):
-        axes.add_collection(LineCollection(list(world.walls.reshape(-1, 2, 2)), colors=FIXED, linewidths=2))
+        width = 0.5 if scenario.site.map else 2
+        axes.add_collection(LineCollection(list(world.walls.reshape(-1, 2, 2)), colors=FIXED, linewidths=width))
     x, y = scenario.poses[:, :2].T
     if scenario.times is not None and trace is not None:
         x, y = (np.interp(trace.column("t"), scenario.times, values) for values in (x, y))
-    axes.plot(x, y, "--", color=PATH, linewidth=1.2, label="path")
+    axes.plot(
+        x, y, "*" if scenario.is_goal else "--", color=PATH, linewidth=1.2, label="goal" if scenario.is_goal else "path"
+    )
     if scenario.run.until == "arrival":
         axes.plot(*scenario.poses[-1, :2], "*", color=PATH, markersize=11)
 

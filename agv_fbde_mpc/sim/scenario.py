@@ -10,21 +10,23 @@ from typing import Any
 
 import numpy as np
 
+from agv_fbde_mpc.files.map_file import is_map, map_files
 from agv_fbde_mpc.files.path_file import OPTIONS, dump, read_path
 from agv_fbde_mpc.files.text_file import FileName, as_path, naming, peek
 from agv_fbde_mpc.files.yaml_file import read_yaml
 from agv_fbde_mpc.parameters.controller import Parameters
 from agv_fbde_mpc.parameters.declaration import ParameterSet, declare, unknown_name
-from agv_fbde_mpc.parameters.shapes import MAX_COORDINATE, as_table
+from agv_fbde_mpc.parameters.shapes import MAX_COORDINATE, as_pose, as_table
 from agv_fbde_mpc.sim.lidar import Lidar
 from agv_fbde_mpc.sim.plant import Drive
+from agv_fbde_mpc.sim.site import Site, with_map_files_in
 from agv_fbde_mpc.sim.values import parse_pose, parse_row
 from agv_fbde_mpc.sim.world import World
 from agv_fbde_mpc.world.sensors import MAX_SENSORS
 
 VERSION = 1
 _SHIPPED = Path(__file__).parent / "scenarios"
-_KEYS = ("version", "controller", "path", "world", "drive", "lidar", "run")
+_KEYS = ("version", "controller", "path", "goal", "world", "drive", "lidar", "run")
 _FILE_KEYS, _INLINE_KEYS = ("file", *OPTIONS), ("poses", "times")
 _PARAMETER_FOR_SHAPE = {"circles": "obstacles", "walls": "walls", "polygons": "keepout_zones"}
 
@@ -54,6 +56,14 @@ class Scenario:
     lidars: dict[str, Lidar]  # by the name of their frame
     run: Run
     path_file: Path | None = None
+    site: Site = dataclasses.field(default_factory=Site)
+    is_goal: bool = False  # `poses` holds only the goal, and the controller finds the way
+
+    @property
+    def files(self) -> list[Path]:
+        """Those that it names."""
+        maps = filter(None, (self.parameters.map_file, self.parameters.keepout_file))
+        return [*filter(None, [self.path_file]), *(file for name in maps for file in map_files(name))]
 
     def without_obstacles(self) -> "Scenario":
         controller = {name: v for name, v in self.controller.items() if name not in _PARAMETER_FOR_SHAPE.values()}
@@ -76,9 +86,13 @@ def scenario_file(name_or_file: FileName) -> Path:
     return file
 
 
-def load_scenario(name_or_file: FileName, changes: Mapping[str, Mapping[str, Any]] | None = None) -> Scenario:
-    """A shipped scenario, a scenario file or just a path file. `changes` replaces values, section by section."""
+def load_scenario(name_or_file: FileName, changes: Mapping[str, Any] | None = None) -> Scenario:
+    """A shipped scenario, a scenario file, a path file or a map. `changes` replaces values, section by section."""
     file = scenario_file(name_or_file)
+    if is_map(file):
+        if "goal" not in (changes or {}) or "start" not in (changes or {}).get("run", {}):
+            raise ValueError(f"{file}: this is a map; `agv-mpc simulate` takes it with --start X Y YAW --goal X Y YAW")
+        return build_scenario({"controller": {"map_file": str(file)}, "lidar": {}}, file.stem, changes=changes)
     if _is_path_file(file):
         return build_scenario({"path": str(file)}, file.stem, changes=changes)
     with naming(name_or_file):
@@ -86,20 +100,23 @@ def load_scenario(name_or_file: FileName, changes: Mapping[str, Mapping[str, Any
 
 
 def build_scenario(
-    document: Any, name: str, folder: Path = Path(), changes: Mapping[str, Mapping[str, Any]] | None = None
+    document: Any, name: str, folder: Path = Path(), changes: Mapping[str, Any] | None = None
 ) -> Scenario:
-    """The scenario that a file's content states. A path file is looked for in `folder`."""
-    sections = _sections(document, changes or {})
+    """The scenario that a file's content states. The files that it names are looked for in `folder`."""
+    sections = _sections(document, changes or {}, folder)
     controller = sections.get("controller", {})
-    if sections["path"].get("times") is not None:
+    if sections.get("path", {}).get("times") is not None:
         controller = {"use_path_stamps": True} | controller
     parameters = _parse(Parameters, "controller", controller)
-    with naming("path"):
-        poses, times, path_file = _path(sections["path"], folder)
-        if not parameters.use_path_stamps:
-            times = None
-        elif times is None:
-            raise ValueError("use_path_stamps is set, but the path has no times that increase from pose to pose")
+    if is_goal := "goal" in sections:
+        poses, times, path_file = np.array([as_pose("goal", sections["goal"], (2, 3))]), None, None
+    else:
+        with naming("path"):
+            poses, times, path_file = _path(sections["path"], folder)
+            if not parameters.use_path_stamps:
+                times = None
+            elif times is None:
+                raise ValueError("use_path_stamps is set, but the path has no times that increase from pose to pose")
     world = _parse(World, "world", sections.get("world", {}))
     lidars = _lidars(sections.get("lidar", []))
     if world.people and not lidars:
@@ -115,13 +132,15 @@ def build_scenario(
         if not lidars and len(own):
             controller = controller | {parameter: str(both)}  # text, which a ROS parameter can hold
     parameters = _parse(Parameters, "controller", controller)
+    site = Site.read(parameters)
+    world = dataclasses.replace(world, walls=np.vstack([world.walls, site.walls()]))
 
     drive = _parse(Drive, "drive", {"delay": parameters.model_delay} | sections.get("drive", {}))
     given = {key: value for key, value in sections.get("run", {}).items() if value is not None}
-    run = _parse(Run, "run", {"start": _first_pose(poses)} | given)
+    run = _parse(Run, "run", {"start": None if is_goal else _first_pose(poses)} | given)
     if "duration" not in given:
-        run = dataclasses.replace(run, duration=_ample_time(poses, times, run.start, parameters))
-    return Scenario(name, poses, times, controller, parameters, world, drive, lidars, run, path_file)
+        run = dataclasses.replace(run, duration=_ample_time(poses, times, run.start, site.girth * is_goal, parameters))
+    return Scenario(name, poses, times, controller, parameters, world, drive, lidars, run, path_file, site, is_goal)
 
 
 def _is_path_file(file: Path) -> bool:
@@ -133,7 +152,7 @@ def _is_path_file(file: Path) -> bool:
     return not (has_sections or is_yaml) or dump.is_dump(start)
 
 
-def _sections(document: Any, changes: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
+def _sections(document: Any, changes: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     if not isinstance(document, dict):
         raise ValueError(f"expected a scenario with the keys {', '.join(_KEYS)}, got {document!r:.80}")
     if document.get("version", VERSION) not in (VERSION, str(VERSION)):
@@ -143,21 +162,27 @@ def _sections(document: Any, changes: Mapping[str, Mapping[str, Any]]) -> dict[s
     for key in (*document, *changes):
         if key not in _KEYS:
             raise ValueError(unknown_name(key, _KEYS, "section"))
-    if document.get("path") is None:
-        raise ValueError("the scenario has no path")
-    sections: dict = {key: {} if value is None else value for key, value in document.items() if key != "version"}
-    if not isinstance(sections["path"], dict):
+    if document.get("path") is not None and document.get("goal") is not None:
+        raise ValueError("the scenario has both a path and a goal; keep one")
+    goal, changes = changes.get("goal", document.get("goal")), {key: v for key, v in changes.items() if key != "goal"}
+    if document.get("path") is None and goal is None:
+        raise ValueError("the scenario has no path, and no goal")
+    left_out = ("version", "goal") if goal is None else ("version", "goal", "path")
+    sections: dict = {key: {} if value is None else value for key, value in document.items() if key not in left_out}
+    if not isinstance(sections.get("path", {}), dict):
         sections["path"] = {"file" if isinstance(sections["path"], str) else "poses": sections["path"]}
     lidars = sections.pop("lidar", {} if "lidar" in changes else [])
     lidars = lidars if isinstance(lidars, list) else [lidars]
     for key, section in [*sections.items(), *(("lidar", lidar) for lidar in lidars)]:
         if not isinstance(section, dict):
             raise ValueError(f"{key} must hold `name: value` lines, got {section!r:.80}")
+    sections["controller"] = with_map_files_in(folder, sections.get("controller", {}))
     robot = changes.get("controller", {})
     if "robot_radius" in robot and "footprint" not in robot:  # the scenario's footprint would hide the new radius
-        sections["controller"] = {key: v for key, v in sections.get("controller", {}).items() if key != "footprint"}
+        sections["controller"] = {key: v for key, v in sections["controller"].items() if key != "footprint"}
     sections |= {key: {**sections.get(key, {}), **changed} for key, changed in changes.items()}
-    return sections | {"lidar": [{**lidar, **changes.get("lidar", {})} for lidar in lidars]}
+    sections["lidar"] = [{**lidar, **changes.get("lidar", {})} for lidar in lidars]
+    return sections if goal is None else sections | {"goal": goal}
 
 
 def _lidars(sections: list[dict[str, Any]]) -> dict[str, Lidar]:
@@ -211,9 +236,11 @@ def _first_pose(poses: np.ndarray) -> np.ndarray:
     return np.array([*poses[0], math.atan2(dy, dx)])
 
 
-def _ample_time(poses: np.ndarray, times: np.ndarray | None, start: np.ndarray, p: Parameters) -> float:
+def _ample_time(
+    poses: np.ndarray, times: np.ndarray | None, start: np.ndarray, roundabout: float, p: Parameters
+) -> float:
     """A limit that only a robot in trouble reaches."""
-    length = np.hypot(*np.diff(np.vstack([start[:2], poses[:, :2]]), axis=0).T).sum()
+    length = roundabout + np.hypot(*np.diff(np.vstack([start[:2], poses[:, :2]]), axis=0).T).sum()
     speed = min(p.cruise_speed, p.vx_max, p.wheel_speed_max or math.inf)
     driving = 5 * length / speed + 4 * math.tau / min(p.wz_max, -p.wz_min)
     return float(60 + driving + (0 if times is None else max(times[-1], 0)))

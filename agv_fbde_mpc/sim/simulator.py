@@ -69,7 +69,7 @@ class Simulator:
         same_status = len(self.trace) > 0 and self.trace.statuses[-1] == status
         if not same_status or max(abs(true_v), abs(true_omega), abs(v), abs(omega)) > _AT_REST:
             self._resting_since = self.plant.time
-        error = self._tracking_error(t, x, y)
+        error = math.nan if self.scenario.is_goal else self._tracking_error(t, x, y)
         self.trace.append(Row(t, x, y, yaw, true_v, true_omega, v, omega, error, clearance, solve_time, status, reason))
         self.outcome = self.outcome or self._judge(status, clearance)
 

@@ -1,13 +1,15 @@
-"""Draw a scenario or a path, a saved trace, or one on the other."""
+"""Draw a scenario, a path or a map, a saved trace, or one on the other."""
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from agv_fbde_mpc.cli import scenario_options
 from agv_fbde_mpc.cli.outputs import check_outputs
+from agv_fbde_mpc.files.map_file import is_map, map_files, read_map
 from agv_fbde_mpc.files.text_file import as_path, naming
 from agv_fbde_mpc.sim.plots import plot_run
 from agv_fbde_mpc.sim.scenario import scenario_file
+from agv_fbde_mpc.sim.site import Site
 from agv_fbde_mpc.sim.trace import is_trace, read_trace
 
 
@@ -22,14 +24,18 @@ def run(arguments: Namespace) -> int:
     maps = [source for source in arguments.sources if source not in traces]
     if len(traces) > 1 or len(maps) > 1:
         raise ValueError(f"expected a scenario or path, a trace, or one of each; got {', '.join(arguments.sources)}")
-    scenario = scenario_options.load(maps[0], arguments) if maps else None
+    site, scenario, named = None, None, []
+    if maps and not arguments.goal and is_map(maps[0]):
+        site, named = Site(read_map(maps[0])), map_files(maps[0])
+    elif maps:
+        scenario = scenario_options.load(maps[0], arguments)
+        named = scenario.files
     trace = read_trace(traces[0]) if traces else None
     output = arguments.output or Path(Path((traces or maps)[0]).stem + ".png")
     if arguments.output is None and output.exists():
         raise ValueError(f"{output}: exists; to replace it, name it with --output")
-    inputs = [*map(scenario_file, arguments.sources), scenario.path_file if scenario else None, arguments.params]
-    check_outputs({"plot": output}, inputs)
+    check_outputs({"plot": output}, [*map(scenario_file, arguments.sources), *named, arguments.params])
     with naming(output):
-        plot_run(output, scenario, trace)
+        plot_run(output, scenario, trace, site=site)
     print(f"saved {output}")
     return 0

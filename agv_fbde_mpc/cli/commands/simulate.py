@@ -34,7 +34,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     scenario = scenario_options.load(arguments.source, arguments)
     outputs = {"trace": arguments.trace, "plot": arguments.plot, "animation": arguments.animation}
-    check_outputs(outputs, [scenario_file(arguments.source), scenario.path_file, arguments.params])
+    check_outputs(outputs, [scenario_file(arguments.source), *scenario.files, arguments.params])
     controller = compiled_controller(scenario.controller)
     animation, progress = Animation(), Progress()
 

@@ -2,6 +2,7 @@
 
 import numbers
 import re
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -23,15 +24,25 @@ def read_map(file: FileName) -> Occupancy:
         if re.search(r"\.(p[bgnp]m|png|bmp)$", str(file), re.IGNORECASE):
             raise ValueError("this is the image; name the YAML file that goes with it")
         keys = _checked_keys(read_yaml(file))
-        image_file = as_path(file).parent / as_path(keys["image"])
+        image_file = _image_file(file, keys)
         with naming(image_file):
             image = read_image(image_file)
         return check_occupancy(_cells(image, keys)[::-1], keys["resolution"], keys["origin"])
 
 
+def map_files(file: FileName) -> list[Path]:
+    """The file and its image."""
+    with naming(file):
+        return [as_path(file), _image_file(file, _checked_keys(read_yaml(file)))]
+
+
 def is_map(file: FileName) -> bool:
     start = peek(file)
     return any(re.search(rf"""(^[ {{]*|[{{,] *)["']?{key}["']? *:""", start, re.MULTILINE) for key in _NEEDED[3:])
+
+
+def _image_file(file: FileName, keys: dict[str, Any]) -> Path:
+    return as_path(file).parent / as_path(keys["image"])
 
 
 def _checked_keys(document: Any) -> dict[str, Any]:

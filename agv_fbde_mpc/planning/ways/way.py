@@ -1,16 +1,18 @@
 """A way: a descent of the chart's costs, made smooth and given the headings that there is room for."""
 
+import cmath
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from agv_fbde_mpc.geometry.pose import YAW, Pose
-from agv_fbde_mpc.planning.ways.chart import Chart
+from agv_fbde_mpc.planning.ways.chart import ROOMY, Chart
 
 SPACING = 0.1  # metres
 SMOOTHING = 4  # points each way
 ROUNDS = 3
+CURVE, WIDEST_TURN = 4.0, math.radians(105)  # at an end of the way; the length is in turning radii
 SPARE = 0.05  # metres beyond the safety margin at a place that is chosen for turning round
 
 
@@ -25,7 +27,9 @@ def shape_way(chart: Chart, descent: np.ndarray, start: Pose, goal: tuple[float,
     places = _respaced(np.concatenate([[complex(*start[:YAW])], descent[1:-1], [complex(*goal[:YAW])]]))
     for _ in range(ROUNDS if len(places) > 2 else 0):
         places = _centred(chart, _smoothed(places))
-    places = _respaced(places)
+    places = _turned_in(chart, places, start[YAW], 0.0)
+    if len(goal) > YAW:
+        places = _turned_in(chart, places[::-1], goal[YAW] + math.pi, chart.robot[0]["path_smoothing"] + SPACING)[::-1]
     room = chart.room(places)
     to_go = np.append(np.cumsum(abs(np.diff(places))[::-1])[::-1], 0.0)
     return Way(_with_headings(chart, places, room, start[YAW], goal), places, to_go, room)
@@ -50,6 +54,25 @@ def _centred(chart: Chart, places: np.ndarray) -> np.ndarray:
     tightness = ((chart.ample - chart.room(places)) / (chart.ample - chart.narrowest)).clip(0, 1)
     from_ends = np.minimum(np.arange(len(places)), np.arange(len(places))[::-1])
     return places + left * shift * tightness * (from_ends / (2 * SMOOTHING)).clip(0, 1)
+
+
+def _turned_in(chart: Chart, places: np.ndarray, yaw: float, straight: float) -> np.ndarray:
+    """Set off at `yaw` and, after `straight` metres, curve in. Where there is room, that beats a turn on the spot."""
+    places, robot = _respaced(places), chart.robot[0]
+    radius = max(robot["cruise_speed"] / min(robot["wz_max"], -robot["wz_min"]), chart.ample)
+    last = min(round(CURVE * radius / SPACING), (len(places) - 1) // 2)
+    heading = cmath.rect(1.0, yaw)
+    first = places[0] + straight * heading
+    chord = places[last] - first
+    if last * SPACING < 2 * radius or abs(cmath.phase(chord / heading)) > WIDEST_TURN:
+        return places
+    onward = (places[last + 1] - places[last - 1]) / (2 * SPACING)
+    share = np.linspace(0, 1, 2 * last)
+    handles = first + heading * abs(chord) / 3, places[last] - onward * abs(chord) / 3
+    weights = (1 - share) ** 3, 3 * share * (1 - share) ** 2, 3 * share**2 * (1 - share), share**3
+    curve = np.append(places[0], np.array([first, *handles, places[last]]) @ np.array(weights))
+    needed = max(chart.turning_room + SPARE, min(chart.ample - ROOMY, chart.room(places[:last]).min() - SPARE))
+    return _respaced(np.append(curve, places[last + 1 :])) if chart.room(curve).min() >= needed else places
 
 
 def _with_headings(chart: Chart, places: np.ndarray, room: np.ndarray, yaw: float, goal: tuple) -> np.ndarray:
