@@ -35,7 +35,7 @@ def corners(x0, y0, x1, y1):
 
 
 def box_body(length, width, axle=0.0):
-    return {"footprint": str(corners(-length / 2 - axle, -width / 2, length / 2 - axle, width / 2))}
+    return {"footprint": str(np.array(corners(-length / 2 - axle, -width / 2, length / 2 - axle, width / 2)).tolist())}
 
 
 def write_map(file, cells, origin=(0, 0, 0)):

@@ -22,7 +22,13 @@ TIGHT_COST = 4.0  # per metre, with nothing to spare beyond the safety margin
 HEADING_COST = 0.6  # of a quarter turn
 OFFSET_COST = 0.3  # per metre and metre from the lane
 
-FRAME = layout(("x",), ("y",), ("cell",), ("max_offset",))  # x and y are the centre of cell (0, 0)
+FRAME = layout(
+    ("x",),  # of the centre of cell (0, 0)
+    ("y",),
+    ("cell",),
+    ("max_offset",),
+    ("caution",),  # the share of the cost of tightness that counts
+)
 GOAL = layout(("x",), ("y",), ("yaw",), ("gear", int), ("cost",))  # a yaw of NaN is any, and so is a gear of 0
 
 
@@ -98,7 +104,7 @@ def march(
                 continue
             gap, offset = grid[DISTANCE, a, b] - robot.inner_radius, grid[OFFSET, a, b]
             if offset <= frame.max_offset and _may_pass(grid, a, b, frame.cell, robot.inner_radius + margin):
-                price = frame.cell * (1 + tightness_cost(robot, gap) + OFFSET_COST * offset)
+                price = frame.cell * (1 + frame.caution * tightness_cost(robot, gap) + OFFSET_COST * offset)
                 beside = grid[COST, a + b - j, b + a - i], grid[COST, a - b + j, b - a + i]
                 lower = cost - min(beside)
                 total = cost + ((math.sqrt(2 * price**2 - lower**2) - lower) / 2 if 0.0 <= lower < price else price)

@@ -148,7 +148,7 @@ class Detour:
         low, high = np.minimum(lane.min(axis=0), 0) - max_offset, np.maximum(lane.max(axis=0), 0) + max_offset
         cell = max(min(max(robot["inner_radius"] / 3, 0.04), 0.075), math.sqrt((high - low).prod() / MAX_CELLS))
         first, last = np.floor(low / cell).astype(int) - 2, np.ceil(high / cell).astype(int) + 2
-        self._frame = np.array([(*first * cell, cell, max_offset)], FRAME)
+        self._frame = np.array([(*first * cell, cell, max_offset, 1.0)], FRAME)
         self._grid = np.full((len(LAYERS), *(last - first + 1)), math.inf)
         self._visited = np.zeros(last - first + 1, np.int64)
         self._nodes, self._heap, self._count = np.empty(MAX_NODES, NODE), np.empty(MAX_NODES, HEAP), 1

@@ -26,6 +26,7 @@ from agv_fbde_mpc.world.scene import SceneBuilder
 MAX_CELLS = 4_000_000  # a larger site gets coarser cells
 FINEST, COARSEST = 0.04, 0.1  # metres
 ROOMY = 0.15  # metres beyond comfort_margin that a way keeps where it can, so that it is driven at full speed
+CAUTION = 0.6  # so that a narrow aisle costs about the time that it takes
 ENTRY_REACH = 1.0  # metres from the robot or the goal within which a cell must have room
 CELLS_FILLED, CELLS_DRAWN, CELLS_MARCHED = 250_000, 400_000, 12_000  # in a tick
 STRIDE = 0.5  # cells between the points of a descent
@@ -53,7 +54,7 @@ class Chart:
         )
         self.cell = max(min(max(self.narrowest / 2.5, FINEST), COARSEST), math.sqrt(size.prod() / MAX_CELLS))
         self._first = low - self.cell * (1 + 1j)
-        self._frame = np.array([(self._first.real, self._first.imag, self.cell, 0.0)], FRAME)
+        self._frame = np.array([(self._first.real, self._first.imag, self.cell, 0.0, CAUTION)], FRAME)
         self._reach = max(self.ample, self.turning_room + ROOMY) + 2 * self.cell
         shape = np.ceil(size / self.cell).astype(int) + 3
         self._mapped, self._grid = np.zeros((1, *shape)), np.zeros((len(LAYERS), *shape))  # pages come when written
