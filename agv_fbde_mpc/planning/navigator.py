@@ -73,7 +73,7 @@ class Navigator:
         is_soon, self._sent_at = now - self._sent_at < REPEAT_TIME, now
         if not (self.trip and self.trip.goal == goal and (self.is_under_way or (is_soon and self._is_at_goal()))):
             self._finder.sightings.forget(now - self._surroundings.parameters.map_memory)
-            self._begin(Trip(goal, self._finder, self._robot, self._motion, self._surroundings))
+            self._begin(Trip(goal, self._finder, self._motion, self._surroundings))
 
     def set_map(self, grid: Grid | None) -> None:
         if grid and grid.equals(self._finder.map):

@@ -21,14 +21,14 @@ from agv_fbde_mpc.planning.detours.cost_grid import (
 from agv_fbde_mpc.planning.detours.heap import HEAP
 from agv_fbde_mpc.world.fences import NO_CAPSULES
 from agv_fbde_mpc.world.grid import Grid
-from agv_fbde_mpc.world.scene import SceneBuilder
+from agv_fbde_mpc.world.scene import SceneBuilder, clearance_at
 
 MAX_CELLS = 4_000_000  # a larger site gets coarser cells
 FINEST, COARSEST = 0.04, 0.1  # metres
 ROOMY = 0.15  # metres beyond comfort_margin that a way keeps where it can, so that it is driven at full speed
 CAUTION = 0.6  # so that a narrow aisle costs about the time that it takes
 ENTRY_REACH = 1.0  # metres from the robot or the goal within which a cell must have room
-CELLS_FILLED, CELLS_DRAWN, CELLS_MARCHED = 250_000, 400_000, 12_000  # in a tick
+CELLS_FILLED, CELLS_DRAWN, CELLS_MARCHED = 250_000, 400_000, 8_000  # in a tick
 STRIDE = 0.5  # cells between the points of a descent
 _NO_POINTS = np.zeros((0, 2))
 
@@ -39,7 +39,7 @@ class Chart:
     def __init__(self, robot: np.ndarray, walls: Grid, keep_out: Grid | None) -> None:
         self._walls, self._keep_out, self.robot = walls, keep_out, robot.copy()
         body = self.robot[0]
-        body["inner_radius"] = max(body["inner_radius"], 0.0)
+        body["inner_radius"] = _largest_disc(robot)
         outer_radius = body["swing"] + body["radius"]
         comfort = max(body["comfort_margin"], body["safety_margin"]) + ROOMY
         body["comfort_margin"] = comfort + (outer_radius - body["inner_radius"]) / 2
@@ -74,7 +74,8 @@ class Chart:
         yield from _fill(self._grid[DISTANCE], self._mapped[DISTANCE])
         yield from self._draw(self._grid, capsules)
 
-    def close(self, place: complex, reach: float) -> None:
+    def close(self, place: complex) -> None:
+        reach = max(self.narrowest, 2 * self.cell)
         window = self._window(place, reach)
         self._grid[OFFSET][window][abs(self._centres(window) - place) <= reach] = math.inf
         self._closed.append(window)
@@ -140,6 +141,13 @@ class Chart:
     def _centres(self, window: tuple[slice, slice]) -> np.ndarray:
         i, j = np.ogrid[window]
         return self._first + self.cell * (i + 1j * j)
+
+
+def _largest_disc(robot: np.ndarray) -> float:
+    """The radius of one that fits in the body on its line of travel. Every gap that the body passes, it passes."""
+    poses, origin = np.zeros((101, 3)), SceneBuilder().build(NO_CAPSULES, np.zeros((1, 2)), 0.0, 0.0)
+    poses[:, 0] = np.linspace(-1, 1, len(poses)) * robot[0]["swing"]
+    return float(-clearance_at(robot, origin, poses, 0.0).min())
 
 
 def _fill(layer: np.ndarray, source: np.ndarray | float) -> Iterator[None]:

@@ -1,5 +1,6 @@
 """Try the true body along a way that was found for a disc: where it does not fit, a detour's search must get it by."""
 
+import itertools
 import math
 from collections.abc import Callable, Generator
 
@@ -18,6 +19,7 @@ from agv_fbde_mpc.world.scene import SceneBuilder
 from agv_fbde_mpc.world.views import VIEW
 
 STRETCH = 8.0  # metres that are tried at a time
+ROOMY_STRETCHES = 3  # in a tick
 TACTICS = (Tactic(), Tactic(merging=LATEST))
 _NO_POINTS, _NO_VIEWS = np.zeros((0, 2)), np.zeros(0, VIEW)
 
@@ -30,17 +32,18 @@ def find_impasse(
     lane = Lane(route, np.array(start), 0.0, False, False, limits["vx_min"] < 0)
     per_metre, mark, earliest = ROWS_PER_SMOOTHING / route.smoothing, 0, 0
     lead, stretch, ahead = (round(metres * per_metre) for metres in (DETOUR_LEAD, STRETCH, STRETCH + DETOUR_RANGE))
-    while True:
+    for tries in itertools.count(1):
         lane.extend(mark - lead, ahead - len(lane.rows) + lane.index(mark))
         rows, here = _with_last_turn(lane), lane.index(mark)
         if here >= len(rows):
-            return None
+            break
         tried = rows[here : here + stretch]
         mark += len(tried)
         tight = np.flatnonzero(chart.room(tried["x"] + 1j * tried["y"]) < chart.turning_room + chart.cell)
+        if len(tight) or tries % ROOMY_STRETCHES == 0:
+            yield
         if not len(tight):
             continue
-        yield
         middle = complex(*tried[len(tried) // 2][["x", "y"]].item())
         capsules = obstacles_near(middle, STRETCH / 2 + chart.turning_room)
         measure_clearance(robot, SceneBuilder().build(capsules, _NO_POINTS, middle.real, middle.imag), tried, 0.1)
@@ -53,6 +56,7 @@ def find_impasse(
         if rejoin is None:
             return float(rows[blocked]["to_go"])
         mark = earliest = rejoin
+    return None
 
 
 def _with_last_turn(lane: Lane) -> np.ndarray:

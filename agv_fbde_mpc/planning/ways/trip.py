@@ -6,6 +6,7 @@ import numpy as np
 
 from agv_fbde_mpc.planning.ways.way import Way
 from agv_fbde_mpc.planning.ways.wayfinder import WAITING, Search, Wayfinder
+from agv_fbde_mpc.vehicle.robot import ROBOT
 from agv_fbde_mpc.world.point_memory import MEMORY_RANGE
 from agv_fbde_mpc.world.scene import clearance_at
 from agv_fbde_mpc.world.surroundings import Surroundings
@@ -20,19 +21,19 @@ _NO_PATH = np.zeros((0, 3))
 
 
 class Trip:
-    def __init__(
-        self, goal: tuple[float, ...], finder: Wayfinder, robot: np.ndarray, motion: np.ndarray, world: Surroundings
-    ) -> None:
+    def __init__(self, goal: tuple[float, ...], finder: Wayfinder, motion: np.ndarray, world: Surroundings) -> None:
         self.goal = goal
         self.way: Way | None = None
         self.failure = ""  # why the last search found none
-        self._finder, self._robot, self._motion, self._world = finder, robot, motion, world
+        self._finder, self._motion, self._world = finder, motion, world
         finder.is_located = False
-        self._search: Search | None = finder.search(goal)
+        self._impasses: list[complex] = []  # where the robot has been stuck, though the search saw a way
+        self._stuck_at: complex | None = None
+        self._search: Search | None = finder.search(goal, self._impasses)
         self._found: Way | None = None
         self._next_look = self._searched_at = self._moving_at = float(motion[0]["clock"])
         self._failing_since = math.inf
-        self._point = np.zeros_like(robot)  # a body whose clearance is the distance from obstacles
+        self._point = np.zeros(1, ROBOT)  # a body whose clearance is the distance from obstacles
         self._point["corners"] = 1
 
     @property
@@ -58,13 +59,22 @@ class Trip:
         if now >= self._next_look and self._search is None and self._found is None:
             self._next_look = now + LOOK_PERIOD
             if self._is_search_due(now, to_go):
-                self._search = self._finder.search(self.goal)
+                self._search = self._finder.search(self.goal, self._impasses)
         self.search()
         found, self._found = self._found, None
         if found is None or not (self.way is None or self._is_better(found, now, to_go)):
             return False
+        if self._is_stuck(now):
+            self._note_impasse(found)
         self.way, self._moving_at = found, now
         return True
+
+    def _note_impasse(self, found: Way) -> None:
+        """A new way has not helped the last time, so the next search is to avoid this place."""
+        here, before = complex(found.places[0]), self._stuck_at
+        if before is not None and abs(here - before) < found.turning_room:
+            self._impasses += filter(None, [found.bottleneck(found.to_go[0])])
+        self._stuck_at = here
 
     def _is_search_due(self, now: float, to_go: float) -> bool:
         """What was seen is doubted for its age only after a wait with no way, or two closed ways would take turns."""
@@ -73,6 +83,7 @@ class Trip:
         if now - self._failing_since >= memory:
             self._failing_since = now
             sightings.forget(now - memory)
+            self._impasses.clear()
         if now - self._searched_at >= RETRY_TIME and (self.failure or self._finder.is_outdated or self._is_stuck(now)):
             return True
         if self.way is None or self.failure:
@@ -80,7 +91,7 @@ class Trip:
         ahead = (self.way.to_go < to_go) & (self.way.to_go > to_go - MEMORY_RANGE)
         poses = np.zeros((ahead.sum(), 3))
         poses.T[:2] = self.way.places[ahead].real, self.way.places[ahead].imag
-        return self._is_closed(clearance_at(self._point, self._world.scene, poses, self._enough()), ahead)
+        return self._is_closed(clearance_at(self._point, self._world.scene, poses, self.way.narrowest + SPARE), ahead)
 
     def _is_better(self, found: Way, now: float, to_go: float) -> bool:
         assert self.way
@@ -96,7 +107,4 @@ class Trip:
 
     def _is_closed(self, room: np.ndarray, part: np.ndarray) -> bool:
         assert self.way
-        return bool((room < np.minimum(self.way.room[part] - NARROWING, self._enough())).any())
-
-    def _enough(self) -> float:
-        return float(max(self._robot[0]["inner_radius"], 0.0) + self._robot[0]["safety_margin"] + SPARE)
+        return bool((room < np.minimum(self.way.room[part] - NARROWING, self.way.narrowest + SPARE)).any())

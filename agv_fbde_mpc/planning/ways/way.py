@@ -21,6 +21,15 @@ class Way(NamedTuple):
     places: np.ndarray  # complex
     to_go: np.ndarray
     room: np.ndarray  # the distance from the obstacles that were known
+    narrowest: float  # the least of it with which the body may get by
+    turning_room: float
+
+    def bottleneck(self, to_go: float) -> complex | None:
+        """The place to close, if the body cannot get on with so far to go. The way's own ends stay open."""
+        is_near = abs(self.to_go - to_go + self.turning_room) < 2 * self.turning_room
+        apart = np.minimum(self.to_go, self.to_go[0] - self.to_go)
+        rooms = np.where(is_near & (apart > self.narrowest + 2 * SPACING), self.room, math.inf)
+        return complex(self.places[rooms.argmin()]) if rooms.min() < math.inf else None
 
 
 def shape_way(chart: Chart, descent: np.ndarray, start: Pose, goal: tuple[float, ...]) -> Way:
@@ -32,7 +41,9 @@ def shape_way(chart: Chart, descent: np.ndarray, start: Pose, goal: tuple[float,
         places = _turned_in(chart, places[::-1], goal[YAW] + math.pi, chart.robot[0]["path_smoothing"] + SPACING)[::-1]
     room = chart.room(places)
     to_go = np.append(np.cumsum(abs(np.diff(places))[::-1])[::-1], 0.0)
-    return Way(_with_headings(chart, places, room, start[YAW], goal), places, to_go, room)
+    return Way(
+        _with_headings(chart, places, room, start[YAW], goal), places, to_go, room, chart.narrowest, chart.turning_room
+    )
 
 
 def _respaced(places: np.ndarray) -> np.ndarray:

@@ -51,11 +51,13 @@ class Wayfinder:
         """By the last search."""
         return self._chart.room(places) if self._chart else None
 
-    def search(self, goal: tuple[float, ...]) -> Search:
+    def search(self, goal: tuple[float, ...], impasses: list[complex]) -> Search:
         self.is_outdated = False
         chart = yield from self._drawn_chart()
         others = self._unmapped(chart)
         yield from chart.draw_obstacles(others)
+        for stuck_at in impasses:
+            chart.close(stuck_at)
 
         def obstacles_near(place: complex, reach: float) -> np.ndarray:
             sizes = np.hypot(*others[:, 2:4].T) / 2 + others[:, 4]
@@ -80,11 +82,9 @@ class Wayfinder:
             if to_go is None:
                 way.poses[-1, : len(goal)] = goal  # parking makes its own choice of a spot nearby
                 return way
-            reach = max(chart.narrowest, 2 * chart.cell)
-            if way.to_go[0] < 4 * reach:
+            if (impasse := way.bottleneck(to_go)) is None:
                 break
-            to_go = min(max(to_go, 2 * reach), way.to_go[0] - 2 * reach)  # the ends themselves stay open
-            chart.close(way.places[abs(way.to_go - to_go).argmin()], reach)
+            chart.close(impasse)
         return NO_WAY
 
     def _drawn_chart(self) -> Generator[None, None, Chart]:
