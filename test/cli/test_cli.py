@@ -84,7 +84,7 @@ def test_a_robot_that_does_not_arrive_gives_exit_code_1(run, change, outcome):
     [
         ("simulate warehose", "shipped scenarios are"),
         ("simulate ~nobody_at_all/a.csv", "no such file"),
-        ("simulate .", "Is a directory"),
+        ("simulate .", "is no bag"),
         ("simulate four.txt", "--columns"),
         ("simulate robot.yaml", "--params"),
         ("simulate route.csv --params missing.yaml", "missing.yaml: No such file"),
