@@ -6,10 +6,12 @@ import shutil
 
 import numpy as np
 import pytest
-from recording import recording
 
 from agv_fbde_mpc import read_path
 from agv_fbde_mpc.files.bag_file import reporting_to
+
+pytest.importorskip("rosbags")
+from benchmarks.bags.recorder import recording
 
 TURN = np.linspace(0.1, 2.9, 200)
 POSES = np.column_stack([3 + 4 * np.sin(TURN), -3 - 4 * np.cos(TURN), TURN])

@@ -10,6 +10,7 @@ from agv_fbde_mpc.geometry.pose import Pose
 ODOMETRY, PATH, SCAN = "nav_msgs/msg/Odometry", "nav_msgs/msg/Path", "sensor_msgs/msg/LaserScan"
 POSE, POSE_WITH_COVARIANCE = "geometry_msgs/msg/PoseStamped", "geometry_msgs/msg/PoseWithCovarianceStamped"
 TWIST, TWIST_STAMPED = "geometry_msgs/msg/Twist", "geometry_msgs/msg/TwistStamped"
+COMMANDS = (TWIST, TWIST_STAMPED)
 TRANSFORMS = "tf2_msgs/msg/TFMessage"
 
 

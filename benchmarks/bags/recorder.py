@@ -5,9 +5,6 @@ import functools
 import math
 
 import numpy as np
-import pytest
-
-pytest.importorskip("rosbags")
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 

@@ -1,0 +1,1 @@
+"""How well `agv-mpc identify` finds a known drive, and the memory that long bags take."""
