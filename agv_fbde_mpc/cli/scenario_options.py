@@ -5,13 +5,14 @@ from argparse import ArgumentParser, Namespace
 from typing import Any
 
 from agv_fbde_mpc.cli import path_options
+from agv_fbde_mpc.cli.progress import through_bags
 from agv_fbde_mpc.files.parameter_file import read_parameter_file
 from agv_fbde_mpc.files.text_file import as_path, naming
 from agv_fbde_mpc.files.yaml_file import parse_yaml
 from agv_fbde_mpc.parameters.shapes import as_pose
 from agv_fbde_mpc.sim.scenario import Scenario, load_scenario, shipped_scenarios
 
-SOURCES = f"a path file, a map, a scenario file or a shipped scenario ({', '.join(shipped_scenarios())})"
+SOURCES = f"a path file, a bag, a map, a scenario file or a shipped scenario ({', '.join(shipped_scenarios())})"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -46,7 +47,8 @@ def load(source: str, arguments: Namespace) -> Scenario:
         changes["goal"] = _pose("--goal", arguments.goal, (2, 3))
     if options := path_options.given(arguments):
         changes.setdefault("path", {}).update(options)
-    return load_scenario(source, changes)
+    with through_bags():
+        return load_scenario(source, changes)
 
 
 def _pose(option: str, words: list[str], sizes: tuple[int, ...]) -> tuple[float, ...]:

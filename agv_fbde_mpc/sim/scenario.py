@@ -12,6 +12,7 @@ import numpy as np
 
 from agv_fbde_mpc.files.map_file import is_map, map_files
 from agv_fbde_mpc.files.path_file import OPTIONS, dump, read_path
+from agv_fbde_mpc.files.path_file.document import is_route
 from agv_fbde_mpc.files.text_file import FileName, as_path, naming, peek
 from agv_fbde_mpc.files.yaml_file import read_yaml
 from agv_fbde_mpc.parameters.controller import Parameters
@@ -144,12 +145,12 @@ def build_scenario(
 
 
 def _is_path_file(file: Path) -> bool:
-    """Scenarios and dumps of ROS messages are both YAML. A pipe cannot be looked into, and counts as a path."""
+    """Scenarios and many routes are both YAML. A pipe cannot be looked into, and counts as a path."""
     with naming(file):
         start = peek(file)
     has_sections = re.search(rf"^({'|'.join(_KEYS)}):( *$| +[-\[{{#\d])", start, re.MULTILINE)
     is_yaml = file.suffix.lower() in (".yaml", ".yml", ".json")
-    return not (has_sections or is_yaml) or dump.is_dump(start)
+    return not (has_sections or is_yaml) or dump.is_dump(start) or is_route(start, set(_KEYS) - {"version"})
 
 
 def _sections(document: Any, changes: Mapping[str, Any], folder: Path) -> dict[str, Any]:

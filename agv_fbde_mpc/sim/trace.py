@@ -13,12 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from agv_fbde_mpc.files.path_file.numerals import to_number
+from agv_fbde_mpc.files.path_file.table import TRACE_TITLE
 from agv_fbde_mpc.files.path_file.table_head import is_comment
 from agv_fbde_mpc.files.text_file import FileName, decode, naming, peek, read_bytes
 
 VERSION = 1
 MAX_MEGABYTES = 500
-_TITLE = "# agv-mpc trace version"
 
 
 class Row(NamedTuple):
@@ -65,7 +65,7 @@ class Trace:
 
 def write_trace(trace: Trace, file: FileName) -> None:
     with Path(file).open("w", newline="", encoding="utf-8") as stream:
-        stream.write(f"{_TITLE} {VERSION}\n")
+        stream.write(f"{TRACE_TITLE} {VERSION}\n")
         writer = csv.writer(stream, lineterminator="\n")
         writer.writerow(Row._fields)
         for index in range(len(trace)):
@@ -73,17 +73,17 @@ def write_trace(trace: Trace, file: FileName) -> None:
 
 
 def is_trace(file: FileName) -> bool:
-    return _TITLE in peek(file)[:1000]
+    return TRACE_TITLE in peek(file)[:1000]
 
 
 def read_trace(file: FileName) -> Trace:
     """A trace, also after a spreadsheet has saved it. Columns go by their names, and unknown ones are ignored."""
     with naming(file):
         text = decode(read_bytes(file, MAX_MEGABYTES))
-        title = re.search(rf"{_TITLE} (\d+)", text[:1000])
+        title = re.search(rf"{TRACE_TITLE} (\d+)", text[:1000])
         if not title or title[1] != str(VERSION):
             found = f"version {title[1]}; a newer release may read it" if title else "none"
-            raise ValueError(f"expected the line `{_TITLE} {VERSION}`, got {found}")
+            raise ValueError(f"expected the line `{TRACE_TITLE} {VERSION}`, got {found}")
         header = re.search(r"""cmd_v"? *([,;\t|])|([,;\t|]) *"?cmd_v""", text[:10_000], re.IGNORECASE)
         separator = (header[1] or header[2]) if header else ","
         reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)

@@ -9,6 +9,7 @@ import yaml
 
 from agv_fbde_mpc import read_path
 from agv_fbde_mpc.files.parameter_file import read_parameter_file
+from agv_fbde_mpc.sim.scenario import load_scenario
 
 TURN = np.linspace(0.2, 2.9, 12)
 POSES = np.column_stack([3 + 4 * np.sin(TURN), -3 - 4 * np.cos(TURN), TURN]).round(6)
@@ -124,6 +125,24 @@ def test_other_shapes(read, content):
     assert read(content).poses == pytest.approx(POSES)
 
 
+@pytest.mark.parametrize("name", ["route.yaml", "route.json", "route"])
+@pytest.mark.parametrize(
+    "content",
+    [
+        *(sequence(THINGS) for sequence in SEQUENCES),
+        ROWS,
+        {"version": 3, "waypoints": ROWS},
+        {"path": THINGS},
+        {"follower": {"ros__parameters": {"waypoints": str(ROWS)}}},
+        {"note": "long " * 30_000, "stops": THINGS},
+    ],
+    ids=range(10),
+)
+def test_the_command_line_takes_a_route_for_no_scenario(tmp_path, content, name):
+    (tmp_path / name).write_text((json.dumps if name.endswith("json") else yaml.dump)(content))
+    assert load_scenario(tmp_path / name).poses == pytest.approx(POSES)
+
+
 @pytest.mark.parametrize("yaw", [0, 1e-3, 2, math.pi - 0.1, math.pi, -3])
 def test_nav2s_panel_writes_w_first_whichever_way_the_poses_face(read, yaw):
     stop = {"orientation": list(quaternion(yaw, "wxyz").values())}
@@ -237,6 +256,11 @@ def test_a_line_along_x_is_no_height(read, half_turn):
     x, yaw = [0, 1, 2, 3, 3, 3, 2, 1], half_turn * np.array([0, 0, 0, 0, 0.5, 1, 1, 1])
     assert read(rows(x, [2] * 8, yaw)).poses[-1] == pytest.approx([1, 2, math.pi], abs=0.01)
     assert len(read(rows(range(8), [2] * 8, 0.1 * np.arange(8), header="x,y,z\n")).poses) == 8  # up a ramp
+
+
+def test_the_trace_of_a_robot_that_hardly_moved_is_no_degrees(read):
+    text = rows(40 + TURN / 1e3, 9 + TURN / 1e3, header="# agv-mpc trace version 1\nx,y\n")
+    assert len(read(text).poses) == 12
 
 
 def test_euroc(read):

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from agv_fbde_mpc.files.path_file.sequences import OF_A_POSE, Sequence
 
 _HEAD = 100_000  # characters that tell the format
 _STRUCTURE = re.compile(r"""\s*(\{|\[\s*($|[-+.\d{\["])|-(\s|$)|["']?[\w/. -]+["']? *:(\s|$|[{\["]))""")
+_CONTENT = re.compile(r"\s*(?!#|%|//|---|\.\.\.)\S")
 _OPENING = re.compile(r"""(^\s*|:\s*|-\s+)(\{|\[(?!\w+\])|[|>]-?$)""")
 _GEOJSON = re.compile(r"""type["']? *: *["']?(Feature(Collection)?|(Multi)?(LineString|Point|Polygon))\b""")
 _A_GOAL = re.compile(r"goal|target|point|path|route|traject|wp|poses|^(pose|position)$", re.IGNORECASE)
@@ -34,9 +35,9 @@ class _Candidate(NamedTuple):
 
 def is_document(text: str) -> bool:
     """A table may begin with `name: value` lines too, but it ends in rows, and opens no bracket or block for them."""
-    head = text if len(text) < _HEAD else text[: text.rfind("\n", 0, _HEAD)]
-    lines = [line for line in head.split("\n") if line.strip() and not re.match(r"\s*(#|%|//|---|\.\.\.)", line)]
-    return bool(lines) and any(map(_STRUCTURE.match, (lines[-1], *filter(_OPENING.search, lines))))
+    head, tail = ([line for line in part.split("\n") if _CONTENT.match(line)] for part in (text[:_HEAD], text[-_HEAD:]))
+    last = [line for line in tail if re.search(r"\d", line)][-1:] or tail[-1:]
+    return any(map(_STRUCTURE.match, (*last, *filter(_OPENING.search, head))))
 
 
 def read(text: str, given: list[str] | None, key: str | None) -> Columns:
@@ -51,8 +52,18 @@ def read(text: str, given: list[str] | None, key: str | None) -> Columns:
     return joined._replace(units=dict(_stated_units(root)) | joined.units)
 
 
-def has_poses(root: Any) -> bool:
-    return any(_candidates(root))
+def is_route(start: str, sections: Collection[str]) -> bool:
+    """As opposed to a file of `sections` or of parameters, whose positions are all bare lists of numbers."""
+    try:
+        root = tree.parse(start)
+        found = list(_candidates(root))
+    except ValueError:  # it goes on beyond `start`, or is damaged
+        return bool(re.search(r"\bx[\"']? *:", start)) or not re.search(rf"\b({'|'.join(sections)})[\"']? *:", start)
+    if any("#" not in name and meaning(name).role in OF_A_POSE for one in found for name in one.sequence.names):
+        return True
+    if isinstance(root, dict) and root.keys() & sections:
+        return False
+    return any("ros__parameters" not in one.key or _A_GOAL.search(one.key.rpartition(".")[2]) for one in found)
 
 
 def _candidates(node: Any, at: str = "") -> Iterator[_Candidate]:

@@ -14,6 +14,8 @@ from agv_fbde_mpc.files.path_file.numerals import Numerals, number_or_nan
 from agv_fbde_mpc.files.path_file.table_head import Head, filled_lines, is_comment, read_head, without_remark
 from agv_fbde_mpc.files.text_file import naming
 
+TRACE_TITLE = "# agv-mpc trace version"
+
 
 def read(text: str, names: list[str] | None, decimal: str | None, topic: str | None) -> Columns:
     head = read_head(text)
@@ -53,6 +55,8 @@ def read(text: str, names: list[str] | None, decimal: str | None, topic: str | N
     if not lines:
         raise ValueError("the columns x and y are empty")
     values = dict(zip(layout.indices, np.array(numbers).reshape(len(lines), -1).T, strict=True))
+    if TRACE_TITLE in text[:1000]:  # metres, however little the robot moved
+        layout.units.update(x="m", y="m")
     is_unnamed = not (names or head.header)
     return Columns(values, layout.units, lambda row: f"line {lines[row]}", is_unnamed, yaw_is_assumed=is_unnamed)
 
