@@ -1,13 +1,16 @@
 """A run as an animated GIF: the body, its scan, what moves and its tracks, and the predicted trajectory."""
 
 import math
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from agv_fbde_mpc.files.text_file import FileName
 from agv_fbde_mpc.sim import plots
+from agv_fbde_mpc.sim.scenario import Scenario
 from agv_fbde_mpc.sim.simulator import Simulator
+from agv_fbde_mpc.sim.trace import Trace
 from agv_fbde_mpc.sim.world import Body
 from agv_fbde_mpc.world.tracker import Track
 
@@ -36,25 +39,35 @@ class Animation:
 
     def record(self, simulator: Simulator, controller: "Controller") -> None:
         scenario, tick = simulator.scenario, len(simulator.trace) - 1
-        self._stride = self._stride or math.ceil(_FRAME_TIME * scenario.parameters.controller_frequency)
-        if tick % self._stride and simulator.outcome is None:
+
+        def scan() -> np.ndarray:
+            row, points = simulator.trace[tick], np.empty((0, 2))
+            pose, rng = np.array([row.x, row.y, row.yaw]), np.random.default_rng(tick)  # not the run's own noise
+            for lidar in scenario.lidars.values():
+                ranges = lidar.ranges(pose, scenario.world.obstacles_at(row.t), rng, row.t)
+                points = np.vstack([points, lidar.points(pose, ranges)])
+            return points
+
+        self.add(tick, controller, scan, is_last=simulator.outcome is not None)
+
+    def add(self, tick: int, controller: "Controller", scan: Callable[[], np.ndarray], is_last: bool = False) -> None:
+        """For a row of any trace. `scan` gives the returns, and is called only for a tick that is shown."""
+        self._stride = self._stride or math.ceil(_FRAME_TIME * controller.parameters.controller_frequency)
+        if tick % self._stride and not is_last:
             return
-        row, scan = simulator.trace[tick], np.empty((0, 2))
-        pose, rng = np.array([row.x, row.y, row.yaw]), np.random.default_rng(tick)  # not the run's own noise
-        for lidar in scenario.lidars.values():
-            ranges = lidar.ranges(pose, scenario.world.obstacles_at(row.t), rng, row.t)
-            scan = np.vstack([scan, lidar.points(pose, ranges)])
-        scan = scan[:: len(scan) // 400 + 1].copy()
+        points = scan()
+        points = points[:: len(points) // 400 + 1].copy()
         self._frames.append(
-            _Frame(tick, controller.prediction()[:, :2].copy(), controller.way(), scan, controller.tracks())
+            _Frame(tick, controller.prediction()[:, :2].copy(), controller.way(), points, controller.tracks())
         )
         if len(self._frames) > MAX_FRAMES:
             self._frames, self._stride = self._frames[::2], 2 * self._stride
 
-    def save(self, file: FileName, simulator: Simulator) -> None:
+    def save(self, file: FileName, scenario: Scenario, trace: Trace, margin: float = 0.1) -> None:
+        """`margin` is the least room that is shown round the body."""
         from PIL import Image
 
-        stage = _Stage(simulator)
+        stage = _Stage(scenario, trace, margin, any(len(frame.scan) for frame in self._frames))
         # One palette for all frames, so that only what moves is stored.
         samples = [stage.draw(frame) for frame in self._frames[:: len(self._frames) // 4 + 1]]
         palette = Image.fromarray(np.vstack(samples)).quantize(64, method=Image.FASTOCTREE)  # type: ignore[attr-defined]
@@ -70,14 +83,14 @@ class Animation:
 class _Stage:
     """The map, drawn once, and the things that move on it."""
 
-    def __init__(self, simulator: Simulator) -> None:
-        self._scenario, self._trace = scenario, trace = simulator.scenario, simulator.trace
+    def __init__(self, scenario: Scenario, trace: Trace, margin: float, has_scans: bool) -> None:
+        self._scenario, self._trace = scenario, trace
         self._body = Body.of(scenario.parameters)
         self._track = np.column_stack([trace.column("x"), trace.column("y")])
         self._figure = plots.new_figure(8, 5)
         self._axes = axes = self._figure.add_subplot()
         plots.draw_map(axes, scenario, trace)
-        reach = np.abs(self._body.outline(np.zeros(3))).max() + 0.1
+        reach = np.abs(self._body.outline(np.zeros(3))).max() + margin
         axes.update_datalim([self._track.min(axis=0) - reach, self._track.max(axis=0) + reach])
 
         def line(*style: str, **more: Any) -> Any:
@@ -86,7 +99,7 @@ class _Stage:
         def patch(**style: Any) -> Any:
             return axes.fill(*self._track[:1].T, animated=True, **style)[0]
 
-        self._scan = line("s", color=_SCAN, markersize=3, markeredgewidth=0, label="scan" if scenario.lidars else None)
+        self._scan = line("s", color=_SCAN, markersize=3, markeredgewidth=0, label="scan" if has_scans else None)
         self._way = line("--", color=plots.PATH, linewidth=1.2, label="way" if scenario.is_goal else None)
         self._driven = line(color=plots.ROBOT, linewidth=1, label="driven")
         label, count = "person" if scenario.world.people else "mover", len(scenario.world.bodies_at(0.0))

@@ -39,11 +39,12 @@ def plot_run(
     baseline: Trace | None = None,
     way: np.ndarray | None = None,
     site: Site | None = None,
+    returns: np.ndarray | None = None,
 ) -> None:
     """The paper's four panels: the route, and θ, v and ω with their bounds. Without a trace, the map alone.
 
     `baseline` is the run of `scenario.without_obstacles()`. `way` holds poses that would have led to the goal.
-    `site` stands in for a scenario.
+    `site` stands in for a scenario. `returns` are points that a real lidar saw.
     """
     figure = new_figure(11, 7.5)
     grid = figure.add_gridspec(2, 3)
@@ -52,6 +53,8 @@ def plot_run(
         draw_map(route, scenario, trace)
     elif site:
         _draw_site(route, site)
+    if returns is not None and len(returns):
+        route.plot(*returns.T, ".", color=FIXED, markersize=2, label="scans")
     if baseline is not None:
         route.plot(baseline.column("x"), baseline.column("y"), color=BASELINE, label="without obstacles")
     if way is not None:

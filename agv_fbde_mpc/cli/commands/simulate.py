@@ -58,7 +58,7 @@ def run(arguments: Namespace) -> int:
                 plot_run(arguments.plot, scenario, simulator.trace)
         if arguments.animation:
             with naming(arguments.animation):
-                animation.save(arguments.animation, simulator)
+                animation.save(arguments.animation, scenario, simulator.trace)
     if simulator.outcome is None:
         raise KeyboardInterrupt
     return 0 if summary.success else 1

@@ -1,0 +1,151 @@
+"""Run the controller on a bag, at its own rate. The robot moves as it was recorded, whatever the controller says."""
+
+import math
+import time
+from array import array
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from agv_fbde_mpc.commissioning.passenger import Passenger
+from agv_fbde_mpc.commissioning.replay_topics import Topics
+from agv_fbde_mpc.commissioning.senses import InputError, Senses
+from agv_fbde_mpc.files.bag_file import Bag
+from agv_fbde_mpc.files.bag_file import messages as ros
+from agv_fbde_mpc.files.bag_file.bag import Message
+from agv_fbde_mpc.files.bag_file.clock import Clock
+from agv_fbde_mpc.geometry.pose import Pose, compose
+from agv_fbde_mpc.sim.trace import Row, Trace
+from agv_fbde_mpc.vehicle.command import Command, Status
+
+_LONGEST_SILENCE = 10.0  # seconds without any message that are ticked through; more is a pause in the recording
+_COMMAND_LIFE = 0.5  # seconds after which a base is taken to have timed out
+_INSTANT = 1e-4
+
+
+class GivenPath(NamedTuple):
+    frame: str
+    poses: np.ndarray
+    times: np.ndarray | None  # seconds from when it is given
+    is_goal: bool = False
+
+
+class Replay:
+    """Times are seconds into the bag, and positions are in the first path's frame."""
+
+    def __init__(self, bag: Bag, topics: Topics, controller: Passenger, path: GivenPath | None) -> None:
+        self._bag, self._topics, self.controller, self._waiting = bag, topics, controller, path
+        self.clock = Clock(bag, topics.odometry)
+        self.senses = Senses(controller, path.frame if path else _first_frame(bag, topics.paths))
+        self.trace = Trace()
+        self.recorded = array("d")  # for each row, the v and ω that were sent; NaN if the bag has none
+        self.path = np.empty((0, 2))  # the newest
+        self._period = 1 / controller.parameters.controller_frequency
+        self._rest: Command | None = Command(0.0, 0.0, Status.IDLE, "waiting for a path")  # None while under way
+        self._commands: list[tuple[float, tuple[float, float]]] = [(-math.inf, (0.0, 0.0))]
+        self._yaw = 0.0
+
+    def rows(self, start: float = 0.0, end: float = math.inf) -> Iterator[Row]:
+        """Tick from the bag's beginning, and add to the trace from `start` to `end`."""
+        first, first_t, ticks = math.nan, 0.0, 0
+        for message in self._bag.read(self._topics.all()):
+            now = self.clock.arrival(message)
+            if not abs(now - first - ticks * self._period) < _LONGEST_SILENCE:
+                first, first_t, ticks = now, message.arrival - self._bag.start, 0
+            while (due := first + ticks * self._period) < now - _INSTANT:
+                if (t := first_t + ticks * self._period) > end:
+                    return
+                if (row := self._tick(due, t)) and t >= start - _INSTANT:
+                    self.trace.append(row)
+                    self.recorded.extend(self._sent_at(due) or (math.nan, math.nan))
+                    yield row
+                ticks += 1
+            self._take(now, message)
+
+    def check_rows(self) -> None:
+        """Say why there are none."""
+        if not self.senses.transforms.place(own := self.senses.odom_frame, frame := self.senses.frame):
+            raise ValueError(f"the bag has no transform from {own!r} to the path's {frame!r}; record tf too")
+        if not len(self.trace):
+            raise ValueError(
+                f"there is no odometry between --start and --end; the bag lasts {self._bag.duration:.1f} s"
+            )
+
+    def _take(self, now: float, message: Message) -> None:
+        topics, (topic, _, content) = self._topics, message
+        if topic == topics.odometry:
+            self.senses.take_odometry(now, content)
+        elif topic in topics.scans:
+            self.senses.take_scan(now, topic, content)
+        elif topic in topics.transforms:
+            self.senses.transforms.take(topic, content)
+        elif topic in topics.paths:
+            self._waiting = self._path_of(now, content)
+        elif math.isfinite(sum(command := ros.twist_of(content))):
+            self._commands = [*self._commands[-20:], (now, command)]
+
+    def _path_of(self, now: float, content: Any) -> GivenPath:
+        stamped, times = getattr(content, "poses", [content]), None
+        if self.controller.parameters.use_path_stamps and hasattr(content, "poses"):
+            times = np.array([ros.stamp_of(pose) for pose in stamped]) - now
+        return GivenPath(ros.frame_of(content), ros.poses_of(stamped), times, not hasattr(content, "poses"))
+
+    def _sent_at(self, tick: float) -> tuple[float, float] | None:
+        """A command belongs to the nearest tick."""
+        if not self._topics.commands:
+            return None
+        then, command = [self._commands[0], *(sent for sent in self._commands if sent[0] < tick + self._period / 2)][-1]
+        return command if tick - then < max(_COMMAND_LIFE, 2 * self._period) else (0.0, 0.0)
+
+    def _tick(self, now: float, t: float) -> Row | None:
+        self.controller.note_sent(self._sent_at(now - self._period))
+        if not (motion := self.senses.motion(now)):
+            return None
+        (x, y, yaw), twist = motion
+        if self._waiting:
+            self._follow(t, self._waiting)
+        began = time.perf_counter()
+        command = self._rest or self._drive(now, t, *motion)
+        solve_time, report = time.perf_counter() - began, self.controller.report()
+        figures = (0.0, math.nan, math.nan) if self._rest else (report.tracking_error, report.clearance, solve_time)
+        if command.status is Status.ARRIVED and not (command.v or command.omega):
+            self._rest = command
+        self._yaw += math.remainder(yaw - self._yaw, math.tau)
+        return Row(t, x, y, self._yaw, *twist, command.v, command.omega, *figures, command.status.name, command.reason)
+
+    def _drive(self, now: float, t: float, pose: Pose, twist: tuple[float, float]) -> Command:
+        try:
+            self.senses.feed(now)
+        except InputError as error:
+            return self.controller.brake(t, str(error))
+        while self.controller.search():  # which the node does between ticks
+            pass
+        return self.controller.step(t, pose, twist)
+
+    def _follow(self, t: float, path: GivenPath) -> None:
+        frame, poses, times, is_goal = path
+        self._waiting, self._rest = None, None
+        frames = frame or self.senses.odom_frame, self.senses.frame or self.senses.odom_frame
+        try:
+            if not (placement := self.senses.transforms.place(*frames)):
+                raise ValueError("no transform from {!r} to {!r}".format(*frames))
+            if any(placement.pose):
+                placed = [compose(placement.pose, (x, y, sum(yaw))) for x, y, *yaw in poses.tolist()]
+                poses = np.array(placed).reshape(-1, 3)[:, : poses.shape[1]]
+            if is_goal:
+                self.controller.set_goal(poses[0])
+            else:
+                self.controller.set_path(poses, None if times is None else times + t)
+        except ValueError as error:
+            self._rest = Command(0.0, 0.0, Status.IDLE, f"path refused: {error}")
+        else:
+            self.path = poses
+            self._rest = None if len(poses) else Command(0.0, 0.0, Status.IDLE, "cancelled by an empty path")
+        if self._rest:
+            self.controller.set_path(np.empty((0, 2)))
+            self.controller.halt()
+
+
+def _first_frame(bag: Bag, topics: list[str]) -> str:
+    return next(filter(None, (ros.frame_of(message.content) for message in bag.read(topics))), "")

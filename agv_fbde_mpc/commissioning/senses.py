@@ -1,0 +1,113 @@
+"""Hand a bag's odometry and scans to the controller in one frame, or say why the node would have braked instead."""
+
+import itertools
+import math
+from collections import deque
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from agv_fbde_mpc.control.controller import Controller
+from agv_fbde_mpc.files.bag_file import messages as ros
+from agv_fbde_mpc.files.bag_file.transforms import Placement, Transforms
+from agv_fbde_mpc.geometry.pose import Pose, coast, compose
+from agv_fbde_mpc.parameters.shapes import MAX_COORDINATE
+
+_HISTORY = 500  # odometry samples, to find the pose at a scan's time
+
+
+class InputError(Exception):
+    """An input is missing, old or invalid."""
+
+
+class _Sample(NamedTuple):
+    stamp: float
+    pose: Pose
+    twist: tuple[float, float]
+
+
+class Senses:
+    def __init__(self, controller: Controller, frame: str) -> None:
+        self._controller, self._p, self.frame = controller, controller.parameters, frame
+        self.transforms = Transforms()
+        self.odom_frame = self._base = ""
+        self._samples: deque[_Sample] = deque(maxlen=_HISTORY)
+        self._scans: dict[tuple[str, str], tuple[float, Any]] = {}  # by topic and frame: the newest, and its stamp
+        self._fed: dict[tuple[str, str], tuple[Any, Pose, float]] = {}  # the scan in use, its place and its sense
+
+    def take_odometry(self, now: float, odometry: Any) -> None:
+        sample = _Sample(ros.stamp_of(odometry) or now, ros.pose_of(odometry), ros.twist_of(odometry))
+        if math.hypot(*sample.pose, *sample.twist) < MAX_COORDINATE:
+            self.odom_frame, self._base = ros.frame_of(odometry), odometry.child_frame_id.lstrip("/") or "base_link"
+            self._samples.append(sample)
+
+    def take_scan(self, now: float, topic: str, scan: Any) -> None:
+        self._scans[topic, ros.frame_of(scan)] = ros.stamp_of(scan) or now, scan
+
+    def motion(self, now: float) -> tuple[Pose, tuple[float, float]] | None:
+        """The pose and the twist as far as they are known, however old."""
+        if not self._samples or not self.transforms.place(self.odom_frame, self.frame):
+            return None
+        return self._pose_at(min(now, self._samples[-1].stamp + self._p.odom_timeout)), self._samples[-1].twist
+
+    def feed(self, now: float) -> None:
+        """Needs a `motion`."""
+        _refuse_old("odom", now - self._samples[-1].stamp, self._p.odom_timeout)
+        link = f"the transform from {self.odom_frame!r} to {self.frame!r}"
+        _refuse_old(link, max(now - self._odom_placement().stamp, 0.0), self._p.transform_tolerance)
+        if not self._scans and self._p.require_scan:
+            raise InputError("waiting for scan")
+        for source, (stamp, scan) in self._scans.items():
+            _refuse_old(source[0], now - stamp, self._p.scan_timeout or math.inf)
+            if source not in self._fed or self._fed[source][0] is not scan:
+                self._feed_scan(now, source, stamp, scan)
+
+    def points(self) -> np.ndarray:
+        """The returns of the scans in use."""
+        parts = [np.empty((0, 2))]
+        for scan, (x, y, yaw), sense in self._fed.values():
+            beams = np.flatnonzero((scan.ranges > scan.range_min) & (scan.ranges < scan.range_max))
+            angles, ranges = yaw + sense * (scan.angle_min + scan.angle_increment * beams), scan.ranges[beams]
+            parts.append(np.column_stack([x + ranges * np.cos(angles), y + ranges * np.sin(angles)]))
+        return np.vstack(parts)
+
+    def _feed_scan(self, now: float, source: tuple[str, str], stamp: float, scan: Any) -> None:
+        sweep_time = scan.time_increment * len(scan.ranges)
+        middle = stamp + (sweep_time / 2 if 0 < sweep_time < 1 else 0.0)
+        (mount, is_upside_down, _), pose = self._mount(source[1]), self._pose_at(middle)
+        sense = -1.0 if is_upside_down else 1.0
+        fan = sense * scan.angle_min, sense * scan.angle_increment, scan.range_min, scan.range_max
+        try:
+            self._controller.set_scan(
+                scan.ranges, *fan, mount, "{} from {!r}".format(*source), pose, max(now - middle, 0)
+            )
+        except ValueError as error:
+            raise InputError(f"{source[0]} is invalid: {error}") from None
+        self._fed[source] = scan, compose(pose, mount), sense
+
+    def _mount(self, frame: str) -> Placement:
+        if frame in self._p.sensor_mounts:
+            x, y, _, roll, pitch, yaw = self._p.sensor_mounts[frame].tolist()
+            is_flipped = math.cos(pitch) < 0
+            return Placement((x, y, yaw + math.pi * is_flipped), (math.cos(roll) < 0) != is_flipped, math.inf)
+        if len(self._p.scan_mount) and sum(other not in self._p.sensor_mounts for _, other in self._scans) == 1:
+            return Placement(tuple(self._p.scan_mount.tolist()), self._p.scan_upside_down, math.inf)
+        if placement := self.transforms.place(frame, self._base):
+            return placement
+        raise InputError(f"no transform from {frame!r} to {self._base!r}; record tf_static too, or set scan_mount")
+
+    def _odom_placement(self) -> Placement:
+        placement = self.transforms.place(self.odom_frame, self.frame)
+        assert placement
+        return placement
+
+    def _pose_at(self, t: float) -> Pose:
+        nearest = self._samples[-1]
+        for sample in itertools.takewhile(lambda sample: sample.stamp > t - 0.5, reversed(self._samples)):
+            nearest = min(nearest, sample, key=lambda one: abs(one.stamp - t))
+        return compose(self._odom_placement().pose, coast(nearest.pose, *nearest.twist, t - nearest.stamp))
+
+
+def _refuse_old(what: str, age: float, limit: float) -> None:
+    if abs(age) > limit + 1e-4:
+        raise InputError(f"{what} is stamped more than {limit:g} s {'ago' if age > 0 else 'in the future'}")
