@@ -11,6 +11,7 @@
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
 
+  <exec_depend>ament_index_python</exec_depend>
   <exec_depend>builtin_interfaces</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>geometry_msgs</exec_depend>
@@ -28,7 +29,7 @@
   <exec_depend>tf2_msgs</exec_depend>
   <exec_depend>tf2_ros_py</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
-  <!-- Used where installed: nav2_msgs for follow_path and speed_limit, rviz2 for rviz:=true. -->
+  <!-- Used where installed: nav2_msgs for follow_path and speed_limit, nav2_bringup for nav2.launch.py, rviz2 for rviz:=true. -->
 
   <test_depend>launch_testing</test_depend>
   <test_depend>python3-matplotlib</test_depend>

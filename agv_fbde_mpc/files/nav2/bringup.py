@@ -1,0 +1,118 @@
+"""What Nav2 and the controller's node must each be given, for the node to drive in the controller server's place.
+
+That server stays, idle: the collision monitor, docking and the recoveries all need its costmap.
+"""
+
+import json
+import re
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import yaml
+
+from agv_fbde_mpc.files.nav2.limits import SIGNS, Carried, smoother_limits, tightest
+from agv_fbde_mpc.files.nav2.settings import Nav2File, Settings
+from agv_fbde_mpc.files.nav2.trees import Expand, TreeCopies
+from agv_fbde_mpc.files.parameter_file import read_parameter_file
+from agv_fbde_mpc.files.text_file import FileName, naming
+from agv_fbde_mpc.parameters.controller import Parameters
+
+Version = tuple[int, int]
+JAZZY, KILTED, LYRICAL = (1, 3), (1, 4), (1, 5)
+
+ACTION = "mpc_follow_path"
+SMOOTHER_INPUT = "cmd_vel_nav"
+
+_NAVIGATOR = "$(find-pkg-share nav2_bt_navigator)"
+_TREES = {
+    "default_nav_to_pose_bt_xml": "navigate_to_pose_w_replanning_and_recovery.xml",
+    "default_nav_through_poses_bt_xml": "navigate_through_poses_w_replanning_and_recovery.xml",
+}
+# Milliseconds. A tree that misses the acknowledgement of a long path fails without cancelling, and the robot drives on.
+_REPLY = 1000
+_TIMEOUTS = {"default_server_timeout": _REPLY, "default_cancel_timeout": _REPLY, "wait_for_service_timeout": 5000}
+
+
+class Bringup(NamedTuple):
+    nav2_file: Path
+    robot_file: Path
+    topics: dict[str, str]  # that the controller server reads, by our names for them
+    tightened: list[Carried]  # the robot's limits that the velocity smoother lowers
+
+
+def installed_version(expand: Expand) -> Version:
+    manifest = Path(expand(_NAVIGATOR), "package.xml")
+    with naming(manifest):
+        found = re.search(r"<version[^>]*>\s*(\d+)\.(\d+)", manifest.read_text(encoding="utf-8"))
+        if not found:
+            raise ValueError("it states no version")
+    return int(found[1]), int(found[2])
+
+
+def derive(
+    nav2_file: FileName, robot_file: FileName, folder: Path, expand: Expand, use_sim_time: bool, smoothed: bool
+) -> Bringup:
+    """Write both files and the trees into `folder`. `smoothed` says that commands pass the velocity smoother."""
+    version, given = installed_version(expand), read_parameter_file(robot_file)
+    with naming(robot_file):  # the node warns of a few names that it does not know
+        known = {name: given[name] for name in given if name in Parameters.declarations()}
+        if len(known) < len(given) / 2:
+            raise ValueError("most of its parameters are not the controller's; `agv-mpc import-nav2` converts Nav2's")
+        robot = Parameters.parse(known)
+    with naming(nav2_file):
+        nav2 = Nav2File(nav2_file)
+        navigator, server = nav2.settings("bt_navigator"), nav2.settings("controller_server")
+        trees = TreeCopies(folder / "trees", ACTION, _REPLY, expand)
+        nav2.update("bt_navigator", _timeouts(navigator) | _trees(navigator, trees, version, expand))
+        tightened = _beyond_smoother(robot, nav2.settings("velocity_smoother")) if smoothed else []
+        overrides = {
+            "action_name": ACTION,
+            "autostart": True,
+            "use_path_topics": False,
+            "enable_stamped_cmd_vel": version >= JAZZY and server.flag("enable_stamped_cmd_vel", version >= KILTED),
+            # Humble's bring-up overwrites the file's value, and later ones give way to it.
+            "use_sim_time": server.flag("use_sim_time", use_sim_time) if version >= JAZZY else use_sim_time,
+        }
+        topics = {name: expand(server.topic(f"{name}_topic", name)) for name in ("odom", "speed_limit")}
+    bringup = Bringup(folder / "nav2_params.yaml", folder / "robot_params.yaml", topics, tightened)
+    folder.mkdir(parents=True, exist_ok=True)
+    bringup.nav2_file.write_text(yaml.safe_dump(nav2.document, sort_keys=False), encoding="utf-8")
+    _write_robot(bringup.robot_file, given | overrides | {limit.name: limit.value for limit in tightened})
+    return bringup
+
+
+def _write_robot(file: Path, values: dict[str, Any]) -> None:
+    """Under a wildcard, since a node's name would miss in a namespace. Lists become text, and all text is quoted."""
+    flat = {name: json.dumps(value) if isinstance(value, list) else value for name, value in values.items()}
+    stated = {name: value for name, value in flat.items() if value is not None}
+    text = json.dumps({"/**": {"ros__parameters": stated}}, indent=2, ensure_ascii=False, default=str)
+    file.write_text(text, encoding="utf-8")
+
+
+def _timeouts(navigator: Settings) -> dict[str, int]:
+    stated = {name: int(navigator.number(name)) for name in _TIMEOUTS if name in navigator}
+    return {name: max(stated.get(name, 0), least) for name, least in _TIMEOUTS.items()}
+
+
+def _trees(navigator: Settings, trees: TreeCopies, version: Version, expand: Expand) -> dict[str, Any]:
+    """From Lyrical, a tree may also be named by its ID, and is then looked for in a list of folders."""
+    installed = f"{_NAVIGATOR}/behavior_trees"
+    values: dict[str, Any] = {}
+    for name, default in _TREES.items():
+        tree = expand(navigator.text(name) or f"{installed}/{default}")
+        if version < LYRICAL or tree.endswith(".xml"):
+            values[name] = str(trees.of_file(Path(tree)))
+    if version >= LYRICAL:
+        folders = navigator.names("bt_search_directories", installed)
+        values["bt_search_directories"] = [str(trees.of_folder(Path(expand(folder)))) for folder in folders]
+    return values
+
+
+def _beyond_smoother(robot: Parameters, smoother: Settings) -> list[Carried]:
+    """Stopping distances are worked out from the limits, so none may be more than the smoother lets through."""
+    own = {name: SIGNS[name] * getattr(robot, name) for name in SIGNS}
+    unlimited = {name for name in ("ax_max", "ax_min", "az_max") if not own[name]}
+    limits = tightest(smoother_limits(smoother))
+    return [
+        limits[name] for name in SIGNS if name in limits and (name in unlimited or abs(limits[name].value) < own[name])
+    ]
