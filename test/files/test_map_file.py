@@ -49,6 +49,7 @@ def test_other_formats(tmp_path, kind, mode):
     [
         ({"negate": 1}, [[100, 100, 100], [0, -1, -1]]),
         ({"negate": True, "mode": "Trinary", "made_by": "a tool"}, [[100, 100, 100], [0, -1, -1]]),
+        ({"negate": "0", "free_thresh": "0.196", "resolution": ".05"}, TRINARY),
         ({"mode": "scale"}, [[0, 0, 0], [100, 100, 67]]),
         ({"mode": "raw"}, [[-1, -1, -1], [0, 80, -1]]),
     ],

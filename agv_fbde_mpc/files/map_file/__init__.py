@@ -57,6 +57,9 @@ def _checked_keys(document: Any) -> dict[str, Any]:
         raise ValueError(f"a map needs {', '.join(missing)}")
     if not isinstance(keys["image"], str) or not keys["image"].strip():
         raise ValueError(f"image must be a file's name, got {keys['image']!r:.80}")
+    for key in ("resolution", "negate", *_NEEDED[3:]):
+        if isinstance(keys[key], str) and re.fullmatch(r"\d*\.?\d+", keys[key]):  # map_server takes quoted numbers
+            keys[key] = float(keys[key])
     for key in _NEEDED[3:]:
         if isinstance(keys[key], bool) or not isinstance(keys[key], numbers.Real) or not 0 <= keys[key] <= 1:
             raise ValueError(f"{key} must be 0 to 1, got {keys[key]!r:.80}")
