@@ -28,6 +28,7 @@ def simulation(
         if value is not None
     }
     controller |= {"use_sim_time": lockstep, "autostart": True, "use_path_topics": True}
+    controller |= {"global_frame": "odom", "use_map_topic": False, "use_keepout_topic": False}
     controller["require_scan"] = bool(loaded.lidars)
     if loaded.lidars:
         mounts = {name: lidar.mount.tolist() for name, lidar in loaded.lidars.items()}

@@ -93,6 +93,9 @@ class Parameters(NodeParameters):
     # Maps
     map_file: str = declare("", "A map in `map_server`'s format, on which goals are reached.")
     keepout_file: str = declare("", "A keep-out mask in the same format.")
+    use_map_topic: bool = declare(False, "Read the map from the latched topic `map`.", read_only=True)
+    use_keepout_topic: bool = declare(False, "Read the mask from `keepout_filter_mask`.", read_only=True)
+    global_frame: str = declare("map", "The frame of the map and the mask.", read_only=True)
     map_memory: float = declare(
         60.0, "How long a way that was seen to be closed is believed to be, out of sight.", "s", (0, DAY)
     )
@@ -159,6 +162,11 @@ class Parameters(NodeParameters):
             raise ValueError(f"wheel_speed_max must be above vx_min ({self.vx_min:g}), got {self.wheel_speed_max:g}")
         if both := set(self.scan_topics) & set(self.cloud_topics):
             raise ValueError(f"scan_topics and cloud_topics both name {min(both)!r}")
+        for kind in ("map", "keepout"):
+            if getattr(self, f"{kind}_file") and getattr(self, f"use_{kind}_topic"):
+                raise ValueError(f"{kind}_file and use_{kind}_topic are both set; keep one")
+        if not self.global_frame or self.global_frame.startswith("/"):
+            raise ValueError(f"global_frame must be a name with no leading slash, got {self.global_frame!r}")
         if self.min_obstacle_height >= self.max_obstacle_height:
             raise ValueError(f"min_obstacle_height must be below max_obstacle_height ({self.max_obstacle_height:g})")
         if len(self.footprint) > MAX_CORNERS:

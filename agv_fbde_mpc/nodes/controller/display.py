@@ -15,6 +15,7 @@ from agv_fbde_mpc.nodes.controller.supervisor import Supervisor
 from agv_fbde_mpc.world.tracker import Track
 
 _PERIOD = 0.1  # seconds
+_WAY_POSES = 100  # rclpy takes long over each
 _ANGLES = np.linspace(0, math.tau, 16, endpoint=False)
 _UNIT_CIRCLE = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
 _FIXED, _MOVING = ColorRGBA(r=0.8, g=0.8, b=0.8, a=1.0), ColorRGBA(r=0.9, g=0.6, b=0.1, a=1.0)
@@ -27,6 +28,7 @@ class Display:
         self._topics = [
             (node.create_publisher(Path, "~/prediction", 1), lambda h: self._path(h, self._controller.prediction)),
             (node.create_publisher(Path, "~/reference", 1), lambda h: self._path(h, self._controller.reference)),
+            (node.create_publisher(Path, "~/way", 1), self._way),
             (node.create_publisher(PolygonStamped, "~/footprint", 1), self._footprint),
             (node.create_publisher(MarkerArray, "~/obstacles", 1), self._obstacles),
         ]
@@ -44,6 +46,10 @@ class Display:
 
     def _path(self, head: Header, poses: Callable[[], np.ndarray]) -> Path:
         return path_message(head, np.empty((0, 3)) if self._supervisor.pose is None else poses())
+
+    def _way(self, head: Header) -> Path:
+        way = self._controller.way()
+        return path_message(head, np.vstack([way[:: len(way) // _WAY_POSES + 1], way[-1:]]))
 
     def _footprint(self, head: Header) -> PolygonStamped:
         """In the odometry's frame, so that it shows without a path too."""

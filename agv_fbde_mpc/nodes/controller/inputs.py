@@ -14,6 +14,7 @@ from agv_fbde_mpc.nodes.common.frames import Frames
 from agv_fbde_mpc.nodes.common.messages import NEWEST, circles_of, now_of
 from agv_fbde_mpc.nodes.common.stamps import Newest
 from agv_fbde_mpc.nodes.controller.sensors import Odometer
+from agv_fbde_mpc.nodes.controller.site import Site
 from agv_fbde_mpc.parameters.controller import Parameters
 from agv_fbde_mpc.world.sensors import MAX_SENSORS
 
@@ -39,13 +40,18 @@ class Inputs:
         node.create_subscription(Odometry, "odom", partial(self._receive, self.odom), NEWEST)
         node.create_subscription(PointCloud2, "obstacles", partial(self._receive, self.obstacles), NEWEST)
         self.frames.subscribe(node)
+        self.site = Site(node, p)
         for topic in self.range_topics:
             kind = LaserScan if topic in p.scan_topics else PointCloud2
             node.create_subscription(kind, topic, partial(self._receive_ranges, topic), _SHARED)
 
     def heard(self) -> list[str]:
         ranges = dict.fromkeys(topic for topic, _ in self.sources)
-        return ["odom"] * bool(self.odom.message) + [*ranges] + ["obstacles"] * bool(self.obstacles.message)
+        return (
+            ["odom"] * bool(self.odom.message)
+            + [*ranges, *self.site.heard]
+            + ["obstacles"] * bool(self.obstacles.message)
+        )
 
     def note_tick(self, now: float) -> None:
         self.frames.note_tick(now)
@@ -78,7 +84,8 @@ class Inputs:
                 raise
 
     def doubts(self, now: float, p: Parameters) -> Iterator[str]:
-        """What is wrong with the time of each input that has been heard."""
+        """What is wrong with the maps, and with the time of each input that has been heard."""
+        yield from self.site.faults()
         checks: list[Callable] = [partial(self.check_source, source) for source in self.sources.values()]
         checks = [self.check_odom, self._check_localisation] * bool(self.odom.message) + checks
         for check in checks + [self.check_obstacles] * bool(self.obstacles.message):

@@ -21,7 +21,9 @@ class PathTopics:
         # No one reader gets both a latched path from before the start and a volatile one, so there are two.
         node.create_subscription(Path, "plan", partial(self._receive, False), 1, raw=True, event_callbacks=None)
         node.create_subscription(Path, "plan", partial(self._receive, True), LATCHED, raw=True)
-        node.create_subscription(PoseStamped, "goal_pose", lambda goal: on_goal(path_of("", [goal])), 1)
+        node.create_subscription(
+            PoseStamped, "goal_pose", lambda goal: on_goal(path_of("", [goal])._replace(is_goal=True)), 1
+        )
 
     def _receive(self, latched: bool, data: Any) -> None:
         """A latching writer reaches both readers. The second copy could undo a newer path, so it is dropped."""

@@ -1,5 +1,6 @@
 """Bring the sensors into the path's frame, or say why that cannot be done."""
 
+import cmath
 from functools import partial
 
 import numpy as np
@@ -8,6 +9,7 @@ from sensor_msgs.msg import PointCloud2
 from agv_fbde_mpc.control.controller import Controller
 from agv_fbde_mpc.geometry.pose import ORIGIN, Pose, compose
 from agv_fbde_mpc.nodes.common.faults import Fault, TransformFault
+from agv_fbde_mpc.nodes.common.messages import ReceivedPath
 from agv_fbde_mpc.nodes.controller.inputs import Inputs
 from agv_fbde_mpc.nodes.controller.range_sensors import RangeSensors
 from agv_fbde_mpc.nodes.controller.sensors import OdomSample, placed_circles
@@ -17,6 +19,7 @@ class Perception:
     def __init__(self, inputs: Inputs, controller: Controller) -> None:
         self._inputs, self._controller = inputs, controller
         self.odom, self.obstacles, self.frames = inputs.odom, inputs.obstacles, inputs.frames
+        self.site = inputs.site
         self.range_sensors = RangeSensors(inputs, controller)
         self.circles = np.empty((0, 5))  # as last given to the controller
         self._frame = ""
@@ -43,6 +46,12 @@ class Perception:
             self._frame = frame or odom_frame
             self.forget_points()
         return compose(self._odom_frame, self.odom.pose_at(self.odom.present(now)))
+
+    def carried(self, path: ReceivedPath, frame: str, now: float) -> np.ndarray:
+        """Its poses in another frame. Needs a good `motion`."""
+        x, y, yaw = self._lookup(path.frame or self.odom.message.header.frame_id, frame, now)
+        places = (path.poses[:, :2] @ [1, 1j]) * cmath.exp(1j * yaw) + complex(x, y)
+        return np.column_stack([places.real, places.imag, path.poses[:, 2:] + yaw])
 
     def feed_controller(self, now: float) -> None:
         self.range_sensors.feed_controller(now, self.base_frame, partial(self._pose_at, now))

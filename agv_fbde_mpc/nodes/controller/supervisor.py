@@ -2,6 +2,7 @@
 
 import enum
 import time
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from agv_fbde_mpc.nodes.common.faults import Fault, TransformFault
 from agv_fbde_mpc.nodes.common.frames import HAS_TF2
 from agv_fbde_mpc.nodes.common.messages import ReceivedPath
 from agv_fbde_mpc.nodes.controller.perception import Perception
+from agv_fbde_mpc.nodes.controller.site import is_on_site
 from agv_fbde_mpc.vehicle.command import Command, Status
 
 _TRANSFORM_GRACE = 3.0 if HAS_TF2 else 0.0  # seconds for a new path's frame to show up
@@ -26,6 +28,12 @@ class Ending(enum.Enum):
     UNKNOWN_FRAME = enum.auto()
 
 
+class _Order(NamedTuple):
+    path: ReceivedPath
+    timed: bool
+    is_taken: bool = False  # by the controller
+
+
 class Supervisor:
     def __init__(self, controller: Controller, perception: Perception) -> None:
         self.controller, self.perception = controller, perception
@@ -37,6 +45,7 @@ class Supervisor:
         self.pose: Pose | None = None  # None unless the controller took a step
         self.solve_time = 0.0
         self._ending_text = ""
+        self._order: _Order | None = None
         self._frame_found = False
         self._frame_missing_since: float | None = None
 
@@ -48,16 +57,24 @@ class Supervisor:
         if not len(path.poses):
             self.end(Ending.CANCELLED, "cancelled by an empty path")
             return
-        if path.frame != self.frame or self.ending is not None:
+        if self.ending is not None or not self._order or path.frame != self._order.path.frame:
             self._frame_found, self._frame_missing_since = False, None
-        if path.frame != self.frame:
+        self.ending, self._order = None, _Order(path, timed)
+        if not is_on_site(path, self.controller.parameters):
+            self._take(self._order, path.poses, path.frame)
+
+    def _take(self, order: _Order, poses: np.ndarray, frame: str) -> None:
+        if frame != self.frame:
             self.forget_path()  # the same numbers are another path now
         try:
-            self.controller.set_path(path.poses, path.stamps if timed else None)
+            if order.path.is_goal:
+                self.controller.set_goal(poses[0], wait=False)
+            else:
+                self.controller.set_path(poses, order.path.stamps if order.timed else None)
         except ValueError as error:
             self.end(Ending.INVALID_PATH, f"path refused: {error}")
         else:
-            self.ending, self.frame = None, path.frame
+            self.frame, self._order = frame, order._replace(is_taken=True)
 
     def end(self, ending: Ending, text: str) -> None:
         self.forget_path()
@@ -83,6 +100,7 @@ class Supervisor:
 
     def decide(self, now: float) -> Command:
         self.fault, self.pose = None, None
+        self.perception.site.feed(self.controller)
         if not self.may_rest:
             try:
                 self.command = self._drive(now)
@@ -108,6 +126,7 @@ class Supervisor:
 
     def _locate(self, now: float) -> Pose:
         try:
+            self._move_on_to_site(now)
             pose = self.perception.locate(now, self.frame)
         except TransformFault as fault:
             if self._frame_missing_since is None:
@@ -117,6 +136,17 @@ class Supervisor:
             raise
         self._frame_found = True
         return pose
+
+    def _move_on_to_site(self, now: float) -> None:
+        """An order that a map or a mask bears on waits for them, and for the transform into their frame."""
+        order, p = self._order, self.controller.parameters
+        if not order or (order.is_taken and not is_on_site(order.path, p)):
+            return
+        self.perception.site.check(order.path)
+        if not order.is_taken or self.frame != p.global_frame:
+            self._take(order, self.perception.carried(order.path, p.global_frame, now), p.global_frame)
+        if self.ending:
+            raise Fault(self._ending_text)
 
     def _stop(self, now: float) -> Command:
         if self.ending is Ending.ARRIVED:

@@ -1,7 +1,9 @@
 """The control loop: at each tick, from the inputs to a command and a report."""
 
+import time
 from typing import Any
 
+import numpy as np
 from rclpy.clock import Clock, ClockType
 
 from agv_fbde_mpc.control.controller import Controller
@@ -19,13 +21,14 @@ from agv_fbde_mpc.parameters.controller import Parameters
 DEACTIVATED = "the controller was deactivated"
 _LONG_GAP = 0.2  # seconds without a command, beyond the period, after which a base may have timed out
 _WATCH_PERIOD = 0.1  # seconds between looks at a simulated clock
+_SEARCH_SHARE, _SEARCH_SLICE = 0.3, 0.0015  # of a period for the way to a goal; seconds for one part of that, at best
 
 
 class ControlLoop:
     def __init__(self, node: Any, given: dict[str, Any], inputs: Inputs, reporter: Reporter) -> None:
         self._node, self._inputs, self._reporter = node, inputs, reporter
         self._controller = Controller.from_parameters(given)
-        _rehearse(Controller.from_parameters(given))
+        _rehearse(Controller.from_parameters(given | {"map_file": "", "keepout_file": ""}))
         p = self._controller.parameters
 
         self._cmd_vel = CmdVel(node, p.enable_stamped_cmd_vel)
@@ -95,6 +98,15 @@ class ControlLoop:
         self._diagnosis.doubts = [] if is_driving or was_away else list(self._inputs.doubts(now, p))
         self._reporter.update(now, self._diagnosis.state(), sent)
         self._display.after_tick(now)
+        if is_driving:
+            self._search(period, is_hurried=not p.use_sim_time)
+
+    def _search(self, period: float, is_hurried: bool) -> None:
+        """Once the command is out. A simulated run does a fixed amount, so that it repeats exactly."""
+        deadline = time.monotonic() + _SEARCH_SHARE * period
+        for _ in range(round(_SEARCH_SHARE * period / _SEARCH_SLICE)):
+            if (is_hurried and time.monotonic() > deadline) or not self._controller.search():
+                break
 
     def _command(self, now: float, period: float) -> bool:
         supervisor = self._supervisor
@@ -139,3 +151,7 @@ def _rehearse(spare: Controller) -> None:
     spare.step(0.05, (0, 0, 0), (0, 0))
     spare.tracks()
     spare.brake(0.1, "")
+    spare.set_map(np.zeros((40, 40)), 0.2, (-4, -4, 0))
+    spare.set_goal((-2, 2, 0))
+    for tick in range(3, 9):
+        spare.step(0.05 * tick, (0, 0, 0), (0, 0))

@@ -36,6 +36,7 @@ class Waiting:
 
     def update_parameters(self, changes: dict[str, Any]) -> Parameters:
         parameters = Parameters.parse(self._given | changes)
+        self._inputs.site.show_files(parameters)  # refuses a bad one
         self._given |= changes
         return parameters
 

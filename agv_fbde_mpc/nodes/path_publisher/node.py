@@ -1,17 +1,17 @@
-"""A node that publishes a path file or a scenario's path on `plan`, once and latched."""
+"""Publishes a path file or a scenario's path on `plan`, or its goal on `goal_pose`, once and latched."""
 
 from dataclasses import dataclass
 
+from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 
+from agv_fbde_mpc.files.path_file import OPTIONS
 from agv_fbde_mpc.nodes.common.messages import LATCHED, header, now_of, path_message
 from agv_fbde_mpc.nodes.common.ros_parameters import RosParameters
 from agv_fbde_mpc.parameters.declaration import ParameterSet, declare
 from agv_fbde_mpc.sim.scenario import load_scenario
-
-_FILE_OPTIONS = ("columns", "angle_unit", "decimal")
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +23,9 @@ class PublisherParameters(ParameterSet):
     columns: str = declare("", "Names a file's columns, where it is ambiguous.", read_only=True)
     angle_unit: str = declare("", "The unit of a file's angles, where it is ambiguous.", read_only=True)
     decimal: str = declare("", "A file's decimal mark, where it is ambiguous.", read_only=True)
+    key: str = declare("", "The place of the route in a YAML or JSON file that holds several.", read_only=True)
+    topic: str = declare("", "The topic of a bag that holds several routes.", read_only=True)
+    frame: str = declare("", "The frame into which a bag's route is carried. It replaces `frame_id`.", read_only=True)
 
 
 class PathPublisher(Node):
@@ -32,11 +35,12 @@ class PathPublisher(Node):
         self._p = p = RosParameters(self, PublisherParameters).initial
         if not p.path:
             raise ValueError("name a path file or a scenario: --ros-args -p path:=FILE")
-        changes: dict = {"path": {name: getattr(p, name) for name in _FILE_OPTIONS if getattr(p, name)}}
+        changes: dict = {"path": {name: getattr(p, name) for name in OPTIONS if getattr(p, name)}}
         if p.use_path_stamps:
             changes["controller"] = {"use_path_stamps": True}
         self._scenario = load_scenario(p.path, changes)
-        self._publisher = self.create_publisher(Path, "plan", LATCHED)
+        kind, topic = (PoseStamped, "goal_pose") if self._scenario.is_goal else (Path, "plan")
+        self._publisher = self.create_publisher(kind, topic, LATCHED)
         self._sent = False
         self._timer = self.create_timer(0.02, self._publish_when_heard, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
@@ -53,7 +57,8 @@ class PathPublisher(Node):
             if not self._p.start_time and not (now and self.count_publishers("cmd_vel")):
                 return
             times = times + (self._p.start_time or now)
-        self._publisher.publish(path_message(header(now, self._p.frame_id), poses, times))
+        path = path_message(header(now, self._p.frame or self._p.frame_id), poses, times)
+        self._publisher.publish(path.poses[0] if self._scenario.is_goal else path)
         self.get_logger().info(f"published {len(poses)} poses on {self._publisher.topic_name}")
         self._sent = True
         self._timer.timer_period_ns = 200_000_000  # from now on it only lets signals be noticed
