@@ -22,7 +22,7 @@ from launch.utilities import perform_substitutions
 from launch_ros.actions import Node, PushRosNamespace
 from launch_ros.ros_adapters import get_ros_node
 
-from agv_fbde_mpc.files.nav2.bringup import ACTION, LYRICAL, SMOOTHER_INPUT, derive, installed_version
+from agv_fbde_mpc.files.nav2.bringup import ACTION, LYRICAL, SMOOTHER_INPUT, Launch, derive, installed_version
 from agv_fbde_mpc.files.text_file import as_path
 from agv_fbde_mpc.nodes.launcher import tied_to_this_process
 
@@ -45,8 +45,12 @@ def start(context: LaunchContext) -> list:
     robot_file = given["robot_params_file"]
     nav2_file = given["params_file"] or expand(context, f"{STOCK}/params/nav2_params.yaml")
     folder = Path(tempfile.mkdtemp(prefix="nav2_", dir=launch_config.log_dir))
-    smoothed = given["cmd_vel_topic"] == SMOOTHER_INPUT
-    bringup = derive(nav2_file, robot_file, folder, partial(expand, context), is_on(context, "use_sim_time"), smoothed)
+    launch = Launch(
+        use_sim_time=is_on(context, "use_sim_time"),
+        smoothed=given["cmd_vel_topic"] == SMOOTHER_INPUT,
+        mask_given=bool(given.get("keepout_mask")) and is_on(context, "use_keepout_zones", default="true"),
+    )
+    bringup = derive(nav2_file, robot_file, folder, partial(expand, context), launch)
     nav2 = nav2_launch(context, bringup.nav2_file)
     controller = Node(
         package="agv_fbde_mpc",
@@ -97,8 +101,8 @@ def expand(context: LaunchContext, text: str) -> str:
     return perform_substitutions(context, parse_substitution(text))
 
 
-def is_on(context: LaunchContext, name: str) -> bool:
-    return IfCondition(LaunchConfiguration(name, default="false")).evaluate(context)
+def is_on(context: LaunchContext, name: str, default: str = "false") -> bool:
+    return IfCondition(LaunchConfiguration(name, default=default)).evaluate(context)
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -128,7 +128,10 @@ def test_the_chosen_controller_and_the_first_checkers(imported):
         ({}, "does not give ax_max, az_max, footprint or robot_radius, scan_topics"),
         ({"local_costmap": {"plugins": ["sonar_layer"]}}, "does not see sonar_layer"),
         ({"local_costmap": {"obstacle_layer.observation_sources": "a"}}, "wz_max, scan_topics to Nav2's defaults"),
-        ({"global_costmap": {"filters": ["zones"], "zones.plugin": "nav2_costmap_2d::KeepoutFilter"}}, "keepout_file"),
+        (
+            {"global_costmap": {"filters": ["zones"], "zones.plugin": "nav2_costmap_2d::KeepoutFilter"}},
+            "keep-out zones",
+        ),
         ({"server": {"odom_topic": "/wheels"}}, "odom_topic:=/wheels"),
     ],
 )

@@ -5,7 +5,7 @@ import pytest
 import yaml
 from nav2_files import TREE, expander, navigator_package, parameter_file, with_real_nav2, write
 
-from agv_fbde_mpc.files.nav2.bringup import ACTION, KILTED, LYRICAL, derive, installed_version
+from agv_fbde_mpc.files.nav2.bringup import ACTION, KILTED, LYRICAL, Launch, derive, installed_version
 from agv_fbde_mpc.files.nav2.trees import TreeCopies
 from agv_fbde_mpc.parameters.controller import Parameters
 
@@ -16,12 +16,12 @@ HUMBLE_VERSION, JAZZY_VERSION, KILTED_VERSION, LYRICAL_VERSION = "1.1.20", "1.3.
 
 @pytest.fixture
 def bring_up(tmp_path):
-    def run(version=JAZZY_VERSION, robot=None, text=None, use_sim_time=False, smoothed=True, **nodes):
+    def run(version=JAZZY_VERSION, robot=None, text=None, launch=None, **nodes):
         navigator_package(tmp_path, version)
         nav2 = tmp_path / "nav2.yaml"
         write(nav2, text) if text is not None else parameter_file(nav2, **({"controller_server": {}} | nodes))
         robot_file = parameter_file(tmp_path / "robot.yaml", mpc_controller=robot or {})
-        return derive(nav2, robot_file, tmp_path / "derived", expander(tmp_path), use_sim_time, smoothed)
+        return derive(nav2, robot_file, tmp_path / "derived", expander(tmp_path), Launch(**launch or {}))
 
     return run
 
@@ -111,7 +111,7 @@ def test_the_message_type_and_the_clock_are_the_controller_servers(version, stat
     values = {} if stated is None else {"enable_stamped_cmd_vel": stated, "use_sim_time": stated}
     p = robot_of(bring_up(version, robot={"use_path_topics": True}, **{node: values}))
     assert (p.enable_stamped_cmd_vel, p.use_sim_time, p.use_path_topics) == (stamped, simulated, False)
-    assert robot_of(bring_up(version, use_sim_time=True)).use_sim_time
+    assert robot_of(bring_up(version, launch={"use_sim_time": True})).use_sim_time
 
 
 def test_the_topics_are_the_controller_servers(bring_up):
@@ -133,7 +133,31 @@ def test_no_limit_is_more_than_the_smoother_lets_through(robot, smoother, expect
     bringup = bring_up(robot=robot, velocity_smoother=smoother)
     assert {name: value for name, value, _ in bringup.tightened} == expected
     assert vars(robot_of(bringup)).items() >= (robot | expected).items()
-    assert not bring_up(robot=robot, velocity_smoother=smoother, smoothed=False).tightened
+    assert not bring_up(robot=robot, velocity_smoother=smoother, launch={"smoothed": False}).tightened
+
+
+@pytest.mark.parametrize("costmap", ["local_costmap", "global_costmap"])
+@pytest.mark.parametrize(
+    ("enabled", "mask_given", "robot", "reads"),
+    [
+        (True, False, {}, True),
+        (False, True, {}, False),
+        ("KEEPOUT_ZONE_ENABLED", False, {}, False),
+        ("KEEPOUT_ZONE_ENABLED", True, {}, True),
+        (True, False, {"keepout_file": "mask.yaml"}, False),
+        (True, False, {"use_keepout_topic": False}, False),
+    ],
+)
+def test_the_controller_reads_the_mask_that_nav2_obeys(costmap, enabled, mask_given, robot, reads, bring_up):
+    zones = {"plugin": "nav2_costmap_2d::KeepoutFilter", "enabled": enabled, "filter_info_topic": "/zones_info"}
+    nodes = {
+        costmap: {"filters": ["zones"], "zones": zones},
+        "a_speed_server": {"filter_info_topic": "speed_info", "mask_topic": "speeds"},
+        "b_zone_server": {"filter_info_topic": "zones_info", "mask_topic": "/zones"},
+    }
+    bringup = bring_up(robot=robot, launch={"mask_given": mask_given}, **nodes)
+    assert robot_of(bringup).use_keepout_topic == reads
+    assert not reads or bringup.topics["keepout_filter_mask"] == "/zones"
 
 
 def test_all_else_reaches_nav2_as_its_own_bring_up_would_load_it(bring_up):
@@ -168,13 +192,15 @@ def test_nav2s_own_parameters_change_only_for_the_navigator(share, tmp_path):
     version, files = installed_version(expander(share)), list(share.glob("nav2_bringup/params/*.yaml"))
     assert files
     for file in files:
-        bringup = derive(file, TEMPLATE, tmp_path / file.stem, expander(share), False, True)
+        bringup = derive(file, TEMPLATE, tmp_path / file.stem, expander(share), Launch())
         before, after = yaml.safe_load(file.read_text()), yaml.safe_load(bringup.nav2_file.read_text())
         old, new = (document.pop("bt_navigator")["ros__parameters"] for document in (before, after))
         changed = {name for name in old if old[name] != new[name]}
         assert before == after and all(name.endswith(("_timeout", "_directories")) for name in changed)
         assert servers(new[TO_POSE]) == servers(new[THROUGH_POSES]) == [ACTION]
         assert robot_of(bringup).enable_stamped_cmd_vel == (version >= KILTED)
+        masked = derive(file, TEMPLATE, tmp_path / "masked", expander(share), Launch(mask_given=True))
+        assert not robot_of(bringup).use_keepout_topic and robot_of(masked).use_keepout_topic == (version >= KILTED)
         assert version < LYRICAL or str(Path(new[TO_POSE]).parent) in new["bt_search_directories"]
 
 

@@ -13,6 +13,7 @@ import yaml
 from agv_fbde_mpc.files.nav2.limits import SIGNS, Carried, smoother_limits, tightest
 from agv_fbde_mpc.files.nav2.settings import Nav2File, Settings
 from agv_fbde_mpc.files.nav2.trees import Expand, TreeCopies
+from agv_fbde_mpc.files.nav2.zones import MASK_TOPIC, mask_topic
 from agv_fbde_mpc.files.parameter_file import read_parameter_file
 from agv_fbde_mpc.files.text_file import FileName, naming
 from agv_fbde_mpc.parameters.controller import Parameters
@@ -33,10 +34,18 @@ _REPLY = 1000
 _TIMEOUTS = {"default_server_timeout": _REPLY, "default_cancel_timeout": _REPLY, "wait_for_service_timeout": 5000}
 
 
+class Launch(NamedTuple):
+    """What the launch arguments say."""
+
+    use_sim_time: bool = False
+    smoothed: bool = True  # commands pass the velocity smoother
+    mask_given: bool = False  # of keep-out zones
+
+
 class Bringup(NamedTuple):
     nav2_file: Path
     robot_file: Path
-    topics: dict[str, str]  # that the controller server reads, by our names for them
+    topics: dict[str, str]  # Nav2's, by our names for them
     tightened: list[Carried]  # the robot's limits that the velocity smoother lowers
 
 
@@ -49,10 +58,8 @@ def installed_version(expand: Expand) -> Version:
     return int(found[1]), int(found[2])
 
 
-def derive(
-    nav2_file: FileName, robot_file: FileName, folder: Path, expand: Expand, use_sim_time: bool, smoothed: bool
-) -> Bringup:
-    """Write both files and the trees into `folder`. `smoothed` says that commands pass the velocity smoother."""
+def derive(nav2_file: FileName, robot_file: FileName, folder: Path, expand: Expand, launch: Launch) -> Bringup:
+    """Write both files and the trees into `folder`."""
     version, given = installed_version(expand), read_parameter_file(robot_file)
     with naming(robot_file):  # the node warns of a few names that it does not know
         known = {name: given[name] for name in given if name in Parameters.declarations()}
@@ -64,16 +71,21 @@ def derive(
         navigator, server = nav2.settings("bt_navigator"), nav2.settings("controller_server")
         trees = TreeCopies(folder / "trees", ACTION, _REPLY, expand)
         nav2.update("bt_navigator", _timeouts(navigator) | _trees(navigator, trees, version, expand))
-        tightened = _beyond_smoother(robot, nav2.settings("velocity_smoother")) if smoothed else []
+        tightened = _beyond_smoother(robot, nav2.settings("velocity_smoother")) if launch.smoothed else []
+        simulated = launch.use_sim_time
         overrides = {
             "action_name": ACTION,
             "autostart": True,
             "use_path_topics": False,
             "enable_stamped_cmd_vel": version >= JAZZY and server.flag("enable_stamped_cmd_vel", version >= KILTED),
             # Humble's bring-up overwrites the file's value, and later ones give way to it.
-            "use_sim_time": server.flag("use_sim_time", use_sim_time) if version >= JAZZY else use_sim_time,
+            "use_sim_time": server.flag("use_sim_time", simulated) if version >= JAZZY else simulated,
         }
         topics = {name: expand(server.topic(f"{name}_topic", name)) for name in ("odom", "speed_limit")}
+        if mask := mask_topic(nav2, launch.mask_given):
+            topics[MASK_TOPIC] = expand(mask)
+            frame = nav2.settings("global_costmap").text("global_frame", "map")
+            given = {"use_keepout_topic": not robot.keepout_file, "global_frame": frame} | given
     bringup = Bringup(folder / "nav2_params.yaml", folder / "robot_params.yaml", topics, tightened)
     folder.mkdir(parents=True, exist_ok=True)
     bringup.nav2_file.write_text(yaml.safe_dump(nav2.document, sort_keys=False), encoding="utf-8")

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from agv_fbde_mpc.files.nav2 import costmap
 from agv_fbde_mpc.files.nav2.limits import SIGNS, Carried, is_known, plugin_limits, smoother_limits, tightest
 from agv_fbde_mpc.files.nav2.settings import ASSUMED, Nav2File, Settings
+from agv_fbde_mpc.files.nav2.zones import is_keepout_filter, mask_topic
 from agv_fbde_mpc.files.text_file import FileName, naming
 from agv_fbde_mpc.parameters.controller import Parameters
 
@@ -39,7 +40,11 @@ def convert(file: FileName, controller: str | None = None) -> Conversion:
             *_following(server, plugin),
         ]
         _validate(carried)
-        to_check = [*_doubts(kind, plugin, server, local, whole), *_missing(carried)]
+        to_check = [*_doubts(kind, plugin, server, local), *_missing(carried)]
+        if mask_topic(nav2, mask_given=True):
+            to_check.append(
+                "Nav2 may have keep-out zones. nav2.launch.py sees to them; otherwise set use_keepout_topic."
+            )
     left = {"controller_server": server.unread(), "local_costmap": local.unread()}
     return Conversion(carried, to_check, {node: unread for node, unread in left.items() if unread})
 
@@ -103,7 +108,7 @@ def _validate(carried: list[Carried]) -> None:
     Parameters.parse({name: value for name, value, _ in carried})
 
 
-def _doubts(kind: str, plugin: Settings, server: Settings, local: Settings, whole: Settings) -> Iterator[str]:
+def _doubts(kind: str, plugin: Settings, server: Settings, local: Settings) -> Iterator[str]:
     if not is_known(kind):
         yield f"The limits of {kind or 'the controller'} were not read: only those of MPPI, RPP and DWB are known."
     model = plugin.text("motion_model")
@@ -117,10 +122,10 @@ def _doubts(kind: str, plugin: Settings, server: Settings, local: Settings, whol
     yield f"The body is measured from {frame}. That and the odometry's child frame must be at the drive axle's centre."
     if (topic := server.topic("odom_topic", "odom")) != "odom":
         yield f"Odometry is on {topic}. nav2.launch.py sees to that; controller.launch.py needs odom_topic:={topic}."
-    if any("Keepout" in c.under(name).text("plugin") for c in (local, whole) for name in c.names("filters")):
-        yield "Nav2 has keep-out zones. Give their mask as keepout_file, or a detour may cross one."
     layers = {name: local.under(name) for name in local.names("plugins") + local.names("filters")}
-    unseen = [name for name, layer in layers.items() if "observation_sources" not in layer]
+    unseen = [
+        name for name, layer in layers.items() if "observation_sources" not in layer and not is_keepout_filter(layer)
+    ]
     if unseen := [name for name in unseen if "Inflation" not in layers[name].text("plugin")]:
         yield f"The controller reads sensors and no costmap, so it does not see {', '.join(unseen)}."
 

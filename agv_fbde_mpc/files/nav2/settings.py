@@ -90,6 +90,9 @@ class Nav2File:
         shared = [section for name, section in _sections(self.document, "") if name.endswith("*")]
         return Settings(node, dict(item for part in shared + self._own_sections(node) for item in _flatten(part, "")))
 
+    def every_node(self) -> list[Settings]:
+        return [Settings(name[1:], dict(_flatten(section, ""))) for name, section in _sections(self.document, "")]
+
     def update(self, node: str, values: dict[str, Any]) -> None:
         if not self.has(node):
             self.document[node] = {"ros__parameters": {}}
