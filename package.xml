@@ -27,7 +27,6 @@
   <exec_depend>std_msgs</exec_depend>
   <exec_depend>std_srvs</exec_depend>
   <exec_depend>tf2_msgs</exec_depend>
-  <exec_depend>tf2_ros_py</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
   <!-- Used where installed: nav2_msgs for follow_path and speed_limit, nav2_bringup for nav2.launch.py, rviz2 for rviz:=true. -->
 

@@ -67,7 +67,9 @@ class NodeParameters(ParameterSet):
         False, "Do not drive before the first scan. With several sensors that goes without saying."
     )
     obstacle_timeout: float = declare(1.0, "Brake when a list with moving obstacles is older.", "s", (0.01, 60))
-    transform_tolerance: float = declare(0.5, "Brake when a transform is older.", "s", (0.01, 3600))
+    transform_tolerance: float = declare(
+        0.5, "Brake when a transform is older, or leads by 1 s more.", "s", (0.01, 3600)
+    )
     blocked_timeout: float = declare(10.0, "Give up a `follow_path` goal held up this long; 0 never.", "s", (0, 86400))
 
     scan_topics: tuple[str, ...] = declare("[scan]", "Topics of `LaserScan`.", parse=_parse_topics, read_only=True)

@@ -9,7 +9,7 @@ from agv_fbde_mpc.nodes.common.frames import STATIC
 from agv_fbde_mpc.nodes.common.messages import circles_message, header
 from agv_fbde_mpc.nodes.simulator.sensors import transform_message
 
-pytest.importorskip("tf2_ros", reason="tf2_ros has no wheel; source a ROS 2 installation")
+pytest.importorskip("tf2_msgs", reason="tf2_msgs has no wheel; source a ROS 2 installation")
 from tf2_msgs.msg import TFMessage
 
 NORTH = [[5, 2, math.pi / 2], [5, 8, math.pi / 2]]  # in the map; straight ahead in the odometry's frame

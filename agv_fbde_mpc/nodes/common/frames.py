@@ -15,7 +15,7 @@ from agv_fbde_mpc.nodes.common.stamps import Newest
 from agv_fbde_mpc.nodes.common.transform import IDENTITY, SAME_FRAME, Placement, Transform
 
 try:
-    from tf2_ros.transform_listener import TFMessage
+    from tf2_msgs.msg import TFMessage
 
     HAS_TF2 = True
 except ImportError:
@@ -99,7 +99,7 @@ class Frames:
         for ancestor, up in self._lineage(frame).items():
             if ancestor in down:
                 return up, down[ancestor][::-1]
-        cause = "" if HAS_TF2 else ": tf2_ros is not installed"
+        cause = "" if HAS_TF2 else ": tf2_msgs is not installed"
         raise TransformFault(f"no transform from {frame!r} to {within!r}{cause}")
 
     def _lineage(self, frame: str) -> dict[str, list[_Joint]]:

@@ -50,7 +50,7 @@ class Newest:
             return
         if is_arriving and -offset > limit:
             behind = f"it comes stamped {self._name(offset)} behind this node's clock"
-            raise kind(f"{what} is stale: {behind}; check use_sim_time and the clocks")
+            raise kind(f"{what} is stale: {behind}; check use_sim_time, the clocks and the load")
         raise kind(f"{what} is stale: it is more than {limit - _ROUNDING:g} s old")
 
     def _name(self, offset: float) -> str:
