@@ -8,7 +8,7 @@ from driving import ROBOT, TUGGER, columns, moved, once_at
 from sites import LIDAR, RESOLUTION, box_body, corners, floor, painted, random_site, reachable, travel
 
 from agv_fbde_mpc import Controller, Status
-from agv_fbde_mpc.planning.ways import chart
+from agv_fbde_mpc.planning.ways import chart, wayfinder
 from agv_fbde_mpc.sim.simulator import Outcome
 
 RACK = floor(12, 8, (3, 2, 9, 5))  # the aisle below it is the shorter way
@@ -81,6 +81,23 @@ def test_a_bend_too_tight_for_a_long_body_is_known_before_it_sets_off():
     assert first_way(cells, start, goal, {"robot_radius": 0.3})[0][:, 1].max() < 6
     assert first_way(cells, start, goal, box_body(1.8, 0.6))[0][:, 1].max() > 21
     assert "no way" in first_way(painted(cells, (4, 21, 9, 24)), start, goal, box_body(1.8, 0.6))[1].reason
+
+
+def test_a_place_where_it_gets_stuck_after_all_is_avoided(monkeypatch):
+    def finds_nothing(*arguments):
+        yield
+
+    monkeypatch.setattr(wayfinder, "find_impasse", finds_nothing)
+    cells = painted(floor(14, 24, (4, 0, 9, 21)), (4, 2, 6.9, 2.9), (6, 2, 6.9, 5.9), (6, 5, 9, 5.9), value=0)
+    x, y = columns(reach(cells, [2, 2.45, 0], [11.5, 5.45, 0], box_body(1.8, 0.6)), "x", "y").T
+    assert x[: (y > 10).argmax()].max() > 3.5 and y.max() > 21
+
+
+def test_a_door_too_narrow_is_no_way_wherever_the_axle_is(monkeypatch):
+    monkeypatch.setattr(wayfinder, "find_impasse", None)  # the disc alone must tell
+    cells = painted(floor(8, 5, (4, 0, 4.1, 5)), (4, 2, 4.1, 2.6), value=0)
+    for axle in (0.0, -0.4, -0.6, 0.4):
+        assert "no way" in first_way(cells, (2, 2, 0), (6, 2, 0), box_body(1.0, 0.7, axle))[1].reason
 
 
 def test_it_backs_out_of_one_narrow_aisle_and_into_another():
