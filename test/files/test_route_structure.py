@@ -113,13 +113,15 @@ X, Y, YAW = POSES.T.tolist()
         {"positions": POSES[:, :2].tolist(), "orientations": [list(quaternion(a).values()) for a in YAW]},
         [{f"stop_{i}": thing} for i, thing in enumerate(THINGS)],
         "name: round\nspeed: 1\ntime,x,y,yaw\n" + "".join(f"12:00:01,{x},{y},{a}\n" for x, y, a in ROWS),
+        "```json\n// the round\n" + json.dumps(THINGS, indent=2) + "\n```\n",
+        rows(X, Y, YAW, header="x [m],y [m],yaw\nm,m,rad\n"),
         "\n".join(map(json.dumps, THINGS)),
         "A message was lost!!!\n\ttotal count: 1---\n" + yaml.dump_all(THINGS),
         yaml.dump_all([{"points": THINGS}] * 2),
         "usual: &usual {speed: 1}\nstops:\n"
         + "".join(f"- {{<<: *usual, x: {x}, y: {y}, th: {a}}}\n" for x, y, a in ROWS),
     ],
-    ids=range(17),
+    ids=range(19),
 )
 def test_other_shapes(read, content):
     assert read(content).poses == pytest.approx(POSES)
@@ -204,6 +206,8 @@ def test_a_damaged_pose_is_reported_wherever_it_stands(read, sequence, damage):
         ([thing | {"frame_id": "map" if thing["yaw"] < 2 else "odom"} for thing in THINGS], "different frames"),
         ("a: {x: 1, y: 2}\nb: {x: 2, y: 2}\na: {x: 3, y: 2}\n", "line 3: 'a' is given twice"),
         ({"unit": "pixels", "points": POINTS}, "to metres first"),
+        (rows([*range(12), "Total"], [*X, sum(X)], [*Y, sum(Y)], header="t,x,y\n"), "line 14: this row sums up"),
+        (rows(X, Y, np.sin(TURN / 2), header="x,y,qz\n"), "'qz' is part of a quaternion"),
         ("a: &a [*a]", "no finished anchor"),
         (
             "a0: &a0 [0, 0]\n" + "".join(f"a{i + 1}: &a{i + 1} [{f'*a{i}, ' * 9}]\n" for i in range(9)),
@@ -214,7 +218,7 @@ def test_a_damaged_pose_is_reported_wherever_it_stands(read, sequence, damage):
         (json.dumps({"type": "LineString", "coordinates": ROWS}), "GeoJSON"),
         ('<?xml version="1.0"?>\n<kml>\n8.5,47.3,0\n8.7,47.4,0\n</kml>', "KML"),
     ],
-    ids=range(11),
+    ids=range(13),
 )
 def test_refusals(read, content, cause):
     with pytest.raises(ValueError, match=f"route: .*{cause}"):

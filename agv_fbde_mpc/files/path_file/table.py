@@ -10,10 +10,12 @@ import numpy as np
 
 from agv_fbde_mpc.files.path_file import angles, columns
 from agv_fbde_mpc.files.path_file.columns import INCIDENTAL, MAX_POSES, NAME_THEM, TOO_MANY, Columns, Layout
+from agv_fbde_mpc.files.path_file.names import meaning
 from agv_fbde_mpc.files.path_file.numerals import Numerals, number_or_nan
 from agv_fbde_mpc.files.path_file.table_head import Head, filled_lines, is_comment, read_head, without_remark
 from agv_fbde_mpc.files.text_file import naming
 
+_SUMMARY = re.compile(r"((grand )?totals?|sum|mean|average):?", re.IGNORECASE)
 TRACE_TITLE = "# agv-mpc trace version"
 
 
@@ -54,6 +56,8 @@ def read(text: str, names: list[str] | None, decimal: str | None, topic: str | N
     numerals.check()
     if not lines:
         raise ValueError("the columns x and y are empty")
+    if line == lines[-1] and any(_SUMMARY.fullmatch(cell.strip()) for cell in cells):
+        raise ValueError(f"line {line}: this row sums up the others and is no pose; remove it")
     values = dict(zip(layout.indices, np.array(numbers).reshape(len(lines), -1).T, strict=True))
     if TRACE_TITLE in text[:1000]:  # metres, however little the robot moved
         layout.units.update(x="m", y="m")
@@ -71,8 +75,13 @@ def _layout(head: Head, names: list[str] | None, topic: str | None) -> Layout:
         return columns.layout_by_shape(head.sample)
     if head.separator == " " and len(head.names) > head.longest_row:  # a name with a space would shift the rest
         raise ValueError(f"the header has more words than the rows have cells; {NAME_THEM}")
-    layout = columns.layout_by_name(head.names, head.sample, columns.choose_owner(head.names, topic))
-    return angles.with_unnamed_yaw(layout, head.names, head.sample)
+    owner = columns.choose_owner(head.names, topic)
+    layout = angles.with_unnamed_yaw(columns.layout_by_name(head.names, head.sample, owner), head.names, head.sample)
+    for name, column in zip(head.names, head.sample.T, strict=False):
+        is_half = meaning(name)[::2] in (("qz", owner), ("qw", owner)) and not layout.indices.keys() & {"yaw", "qw"}
+        if is_half and (np.nan_to_num(column) % 1).any():
+            raise ValueError(f"{name!r} is part of a quaternion that lacks its z or its w; {NAME_THEM}")
+    return layout
 
 
 def _rows(text: str, head: Head) -> Iterator[tuple[int, list[str]]]:

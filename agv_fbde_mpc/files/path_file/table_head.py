@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agv_fbde_mpc.files.path_file.names import owners_of_positions, split_at_spaces, unit_named
+from agv_fbde_mpc.files.path_file.names import meaning, owners_of_positions, split_at_spaces, unit_named
 from agv_fbde_mpc.files.path_file.numerals import number_or_nan
 
 MAX_LINES = 5_000_000
@@ -88,7 +88,7 @@ def read_head(text: str) -> Head:
             break
         cells = split(lines[i].text, separator)
         if header and not counts[i] and any(map(unit_named, cells)):
-            names = [f"{name} ({unit})" if (unit := unit_named(cell)) else name for name, cell in _paired(names, cells)]
+            names = [_with_unit(name, unit_named(cell)) for name, cell in _paired(names, cells)]
         elif not header and not counts[i] and i == start - 1 and _is_unknown_header(cells, rows[start]):
             header, names = lines[i], cells
         elif re.search(r"\d", lines[i].text) and (header or not _is_title(lines[i], rows[i], rows[start])):
@@ -139,6 +139,10 @@ def _find_header(text: str, lines: list[Line], separator: str, width: int) -> tu
 
 def _names(line: str, separator: str) -> list[str]:
     return split_at_spaces(without_remark(line)) if separator == " " and '"' not in line else split(line, separator)
+
+
+def _with_unit(name: str, unit: str | None) -> str:
+    return f"{name} ({unit})" if unit and unit != meaning(name).unit else name
 
 
 def _paired(names: list[str], cells: list[str]) -> Iterator[tuple[str, str]]:

@@ -13,8 +13,10 @@ _IS_NUMBER = re.compile(_NUMBER).fullmatch
 # Parameter files cannot nest lists, so people write them as text. 1,5 is left alone: it may be one number.
 _IS_ROW = re.compile(rf"(?!-?\d+,\d+$)[(\[]? *{_NUMBER}([ ,;]+{_NUMBER})+ *[)\]]?").fullmatch
 _NOTHING = ("", "~", "null", "Null", "NULL", "None")
-# What `ros2 topic echo` and OpenCV print, and no YAML parser takes.
-_NOISE = re.compile(r"^(%YAML:.*|WARNING: .*|A message was lost.*|\ttotal count( change)?: ?\d+)", re.MULTILINE)
+# What `ros2 topic echo`, OpenCV, Markdown and editors of JSON add, and no YAML parser takes.
+_NOISE = re.compile(
+    r"^(```.*|[ \t]*//.*|%YAML:.*|WARNING: .*|A message was lost.*|\ttotal count( change)?: ?\d+)", re.MULTILINE
+)
 
 
 class Keys(dict):
