@@ -2,7 +2,6 @@
 
 import math
 import time
-from array import array
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -16,7 +15,7 @@ from agv_fbde_mpc.files.bag_file import messages as ros
 from agv_fbde_mpc.files.bag_file.bag import Message
 from agv_fbde_mpc.files.bag_file.clock import Clock
 from agv_fbde_mpc.geometry.pose import Pose, compose
-from agv_fbde_mpc.sim.trace import Row, Trace
+from agv_fbde_mpc.sim.trace import Row
 from agv_fbde_mpc.vehicle.command import Command, Status
 
 _LONGEST_SILENCE = 10.0  # seconds without any message that are ticked through; more is a pause in the recording
@@ -38,16 +37,14 @@ class Replay:
         self._bag, self._topics, self.controller, self._waiting = bag, topics, controller, path
         self.clock = Clock(bag, topics.odometry)
         self.senses = Senses(controller, path.frame if path else _first_frame(bag, topics.paths))
-        self.trace = Trace()
-        self.recorded = array("d")  # for each row, the v and ω that were sent; NaN if the bag has none
         self.path = np.empty((0, 2))  # the newest
         self._period = 1 / controller.parameters.controller_frequency
         self._rest: Command | None = Command(0.0, 0.0, Status.IDLE, "waiting for a path")  # None while under way
         self._commands: list[tuple[float, tuple[float, float]]] = [(-math.inf, (0.0, 0.0))]
         self._yaw = 0.0
 
-    def rows(self, start: float = 0.0, end: float = math.inf) -> Iterator[Row]:
-        """Tick from the bag's beginning, and add to the trace from `start` to `end`."""
+    def rows(self, start: float = 0.0, end: float = math.inf) -> Iterator[tuple[Row, tuple[float, float] | None]]:
+        """Each with the recorded command. The controller runs from the bag's beginning, whatever `start` is."""
         first, first_t, ticks = math.nan, 0.0, 0
         for message in self._bag.read(self._topics.all()):
             now = self.clock.arrival(message)
@@ -57,20 +54,14 @@ class Replay:
                 if (t := first_t + ticks * self._period) > end:
                     return
                 if (row := self._tick(due, t)) and t >= start - _INSTANT:
-                    self.trace.append(row)
-                    self.recorded.extend(self._sent_at(due) or (math.nan, math.nan))
-                    yield row
+                    yield row, self._sent_at(due)
                 ticks += 1
             self._take(now, message)
 
-    def check_rows(self) -> None:
-        """Say why there are none."""
+    def why_no_rows(self) -> str:
         if not self.senses.transforms.place(own := self.senses.odom_frame, frame := self.senses.frame):
-            raise ValueError(f"the bag has no transform from {own!r} to the path's {frame!r}; record tf too")
-        if not len(self.trace):
-            raise ValueError(
-                f"there is no odometry between --start and --end; the bag lasts {self._bag.duration:.1f} s"
-            )
+            return f"the bag has no transform from {own!r} to the path's {frame!r}; record tf too"
+        return f"there is no odometry between --start and --end; the bag lasts {self._bag.duration:.1f} s"
 
     def _take(self, now: float, message: Message) -> None:
         topics, (topic, _, content) = self._topics, message

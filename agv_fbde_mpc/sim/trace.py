@@ -1,12 +1,13 @@
 """A run's record, one row a tick, and its CSV file."""
 
+import contextlib
 import csv
 import io
 import math
 import re
 import sys
 from array import array
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -64,12 +65,18 @@ class Trace:
 
 
 def write_trace(trace: Trace, file: FileName) -> None:
+    with trace_writer(file) as write:
+        for index in range(len(trace)):
+            write(trace[index])
+
+
+@contextlib.contextmanager
+def trace_writer(file: FileName) -> Iterator[Callable[[Row], object]]:
     with Path(file).open("w", newline="", encoding="utf-8") as stream:
         stream.write(f"{TRACE_TITLE} {VERSION}\n")
         writer = csv.writer(stream, lineterminator="\n")
         writer.writerow(Row._fields)
-        for index in range(len(trace)):
-            writer.writerow(round(value, 7) + 0.0 if isinstance(value, float) else value for value in trace[index])
+        yield lambda row: writer.writerow(round(value, 7) + 0.0 if isinstance(value, float) else value for value in row)
 
 
 def is_trace(file: FileName) -> bool:

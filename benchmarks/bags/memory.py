@@ -12,7 +12,11 @@ import numpy as np
 from benchmarks.bags.recorder import recording
 
 MINUTES = (6, 60)
-COMMANDS = {"read_path": ["plot", "--topic", "odom", "-o", "route.png"], "identify": ["identify"], "replay": ["replay"]}
+COMMANDS = {
+    "read_path": ["plot", "--topic", "odom", "-o", "route.png"],
+    "identify": ["identify"],
+    "replay": ["replay", "--trace", "run.csv"],
+}
 _PERIOD, _BEAMS, _ROOM = 0.05, 360, 6.0
 
 

@@ -1,5 +1,7 @@
 """Feed a bag's odometry, scans and paths to the controller, to see why the robot did what it did."""
 
+import contextlib
+import itertools
 import math
 from argparse import ArgumentParser, Namespace
 
@@ -11,13 +13,13 @@ from agv_fbde_mpc.commissioning.passenger import Passenger
 from agv_fbde_mpc.commissioning.pictures import Pictures
 from agv_fbde_mpc.commissioning.replay import GivenPath, Replay
 from agv_fbde_mpc.commissioning.replay_topics import Topics
-from agv_fbde_mpc.commissioning.story import story
+from agv_fbde_mpc.commissioning.story import Story
 from agv_fbde_mpc.files.bag_file import files_of, open_bag
 from agv_fbde_mpc.files.parameter_file import read_parameter_file
 from agv_fbde_mpc.files.path_file import read_path
 from agv_fbde_mpc.files.text_file import as_path, naming
 from agv_fbde_mpc.parameters.controller import Parameters
-from agv_fbde_mpc.sim.trace import write_trace
+from agv_fbde_mpc.sim.trace import trace_writer
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -48,21 +50,32 @@ def run(arguments: Namespace) -> int:
             load_with_progress()
             replay = Replay(bag, topics, Passenger(given), path)
             pictures = Pictures(replay, arguments.bag.name, given, is_animated=bool(arguments.animation))
-            for _ in replay.rows(arguments.start, arguments.end):
-                if arguments.plot or arguments.animation:
-                    pictures.record()
-            replay.check_rows()
+            story = _watch(replay, pictures, arguments)
             remarks = [*topics.remarks(bag, p), *([] if replay.clock.is_recorders else [replay.clock.remark()])]
     remarks += [] if arguments.params else ["without --params, the limits and the body are the defaults"]
     try:
-        print(story(replay, remarks), flush=True)
+        print(story.text(replay.senses.frame or replay.senses.odom_frame, remarks), flush=True)
     finally:  # a reader that has closed the pipe still gets its files
-        savers = (lambda file: write_trace(replay.trace, file)), pictures.plot, pictures.animate
-        for file, save in zip(outputs.values(), savers, strict=True):
+        for file, save in ((arguments.plot, pictures.plot), (arguments.animation, pictures.animate)):
             if file:
                 with naming(file):
                     save(file)
     return 0
+
+
+def _watch(replay: Replay, pictures: Pictures, arguments: Namespace) -> Story:
+    """The trace is written as it goes, and begun only when there is a row."""
+    story, rows = Story(), replay.rows(arguments.start, arguments.end)
+    if not (first := next(rows, None)):
+        raise ValueError(replay.why_no_rows())
+    with trace_writer(arguments.trace) if arguments.trace else contextlib.nullcontext() as write:
+        for row, sent in itertools.chain([first], rows):
+            story.add(row, sent)
+            if write:
+                write(row)
+            if arguments.plot or arguments.animation:
+                pictures.add(row)
+    return story
 
 
 def _given_path(arguments: Namespace, p: Parameters) -> GivenPath | None:
