@@ -59,11 +59,14 @@ def fit(signal: Signal, on_progress: Callable[[], None] = lambda: None) -> Fit:
         search.vary(delays, lag=lags, speeding_up=up, braking=down)
     search.reweigh()
     search.vary_limits(sizes)
-    for step, count in ((0.03, 7), (0.007, 5)):
+    for step, count in ((0.03, 7), (0.007, 5)):  # a ramp and a time-out trade against the timing
         best, ramps = search.best, dict[str, np.ndarray | None]()
-        if best.speeding_up == best.braking:  # a ramp trades against the lag
+        if best.speeding_up == best.braking:
             ramps = {"speeding_up": best.speeding_up * _around(1, step, 2), "braking": None}
         search.vary(_around(best.delay, step, count), lag=_around(best.lag, step, count), **ramps)
+        if (best := search.best).timeout < math.inf:
+            delays, lags, timeouts = (_around(value, 2 * step / 3, 4) for value in (best.delay, best.lag, best.timeout))
+            search.vary(delays, lag=lags, timeout=timeouts)
     return search.result()
 
 
