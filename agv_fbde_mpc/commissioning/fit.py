@@ -20,7 +20,7 @@ MAX_DELAY = 1.5
 _LAGS = (*LAGS, 0.9, 1.4)
 _TIMEOUTS = (0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.6, 0.75, 1.0, 1.5, 2.0)
 _RAMP_TIMES = (0.15, 0.3, 0.5, 0.8, 1.3, 2.0, 3.2, 5.0)  # seconds to the largest command
-_WIDEST_DEADBAND = 0.5  # of the largest command
+_WIDEST_DEADBAND, _DEADBAND_STEP = 0.5, 0.01  # shares of the largest command
 _PRICE, _PLAUSIBLE = 15.0, 6.0  # scores: of a part, and above the best
 _LEAST_ERROR = 0.005  # of the top speed; nothing is known better, however clean the signal
 _OUTLIER = 4.0  # standard deviations at which a sample counts half
@@ -38,19 +38,18 @@ class Fit(NamedTuple):
 
 def fit(signal: Signal, on_progress: Callable[[], None] = lambda: None) -> Fit:
     search = _Search(signal, on_progress)
-    sizes = np.unique(np.abs(signal.commands[signal.commands != 0]))
     silence = signal.ages[signal.commands != 0].max()  # a time-out shows only in one
     timeouts = [math.inf, *(timeout for timeout in _TIMEOUTS if timeout < silence)]
     search.vary(np.arange(0, MAX_DELAY, 0.05), lag=_LAGS, timeout=timeouts)
     for round_ in range(3):
         if round_:  # not by the first, crude model, which would hide its own faults
             search.reweigh()
-        rates = [math.inf, *(min(sizes[-1], search.best.top) / np.array(_RAMP_TIMES))]
+        rates = [math.inf, *(min(search.largest, search.best.top) / np.array(_RAMP_TIMES))]
         delays = _around(search.best.delay + min(search.best.lag, 0.1) - 0.15, 0.05, 5)
         search.vary(delays, lag=_LAGS, speeding_up=rates, braking=None)
         if len(timeouts) > 1:
             search.vary(delays, timeout=timeouts, speeding_up=rates, braking=None)
-        search.vary_limits(sizes)
+        search.vary_limits()
     search.reweigh()
     for reach in (1.5, 1.2, 1.1, 1.04):
         best, shares = search.best, np.array([1 / reach, 1, reach])
@@ -58,16 +57,21 @@ def fit(signal: Signal, on_progress: Callable[[], None] = lambda: None) -> Fit:
         delays, lags = _around(best.delay, (reach - 1) / 15, 4), _around(best.lag, (reach - 1) / 8, 1)
         search.vary(delays, lag=lags, speeding_up=up, braking=down)
     search.reweigh()
-    search.vary_limits(sizes)
+    search.vary_limits()
     for step, count in ((0.03, 7), (0.007, 5)):  # a ramp and a time-out trade against the timing
-        best, ramps = search.best, dict[str, np.ndarray | None]()
-        if best.speeding_up == best.braking:
-            ramps = {"speeding_up": best.speeding_up * _around(1, step, 2), "braking": None}
-        search.vary(_around(best.delay, step, count), lag=_around(best.lag, step, count), **ramps)
-        if (best := search.best).timeout < math.inf:
-            delays, lags, timeouts = (_around(value, 2 * step / 3, 4) for value in (best.delay, best.lag, best.timeout))
-            search.vary(delays, lag=lags, timeout=timeouts)
+        best = search.best
+        search.vary(_around(best.delay, step, count), lag=_around(best.lag, step, count), **_near_ramps(best, step))
+        for _ in range(3 if best.timeout < math.inf else 0):
+            best = search.best
+            lags, lives = (_around(value, 2 * step / 3, 2) for value in (best.lag, best.timeout))
+            search.vary(_around(best.delay, step / 2, 4), lag=lags, timeout=lives, **_near_ramps(best, 2 * step))
     return search.result()
+
+
+def _near_ramps(model: Model, share: float) -> dict[str, np.ndarray | None]:
+    if model.speeding_up != model.braking:
+        return {}
+    return {"speeding_up": model.speeding_up * _around(1, share, 2), "braking": None}
 
 
 def _around(middle: float, step: float, count: int) -> np.ndarray:
@@ -79,7 +83,8 @@ class _Search:
         self._signal, self._on_progress = signal, on_progress
         self.best = Model()
         self._weights, self._count = np.ones(len(signal.speeds)), len(signal.speeds) / SPAN
-        self._least_error = _LEAST_ERROR * np.abs(signal.commands).max()
+        self.largest = np.abs(signal.commands).max()
+        self._least_error = _LEAST_ERROR * self.largest
         self._tried: list[tuple[float, float, Model]] = []  # since the last weighing: score, the gain's spread, model
 
     def vary(self, delays: Iterable[float], **values: Iterable[float] | None) -> None:
@@ -100,13 +105,11 @@ class _Search:
         self.best = min(self._tried)[2]
         self._on_progress()
 
-    def vary_limits(self, sizes: np.ndarray) -> None:
-        """A deadband or a top speed shows only between the `sizes` of the commands."""
+    def vary_limits(self) -> None:
         if self.best.timeout < math.inf:
             self.vary([self.best.delay], timeout=_around(self.best.timeout, STEP, 10))
-        smallest_obeyed = sizes[sizes.searchsorted(np.linspace(0, _WIDEST_DEADBAND * sizes[-1], 50))]
-        self.vary([self.best.delay], deadband=[0.0, *smallest_obeyed[smallest_obeyed > sizes[0]]])
-        self.vary([self.best.delay], top=[math.inf, *np.linspace(0.3, 0.98, 35) * sizes[-1]])
+        self.vary([self.best.delay], deadband=np.arange(0, _WIDEST_DEADBAND, _DEADBAND_STEP) * self.largest)
+        self.vary([self.best.delay], top=[math.inf, *np.linspace(0.3, 0.98, 35) * self.largest])
 
     def reweigh(self) -> None:
         predicted = self._signal.predicted(self.best)
@@ -121,7 +124,7 @@ class _Search:
     def result(self) -> Fit:
         score, spread, best = min(self._tried)
         plausible = np.array([model for other, _, model in self._tried if other <= score + _PLAUSIBLE])
-        slack = np.array(Model(STEP, STEP, math.sqrt(_PLAUSIBLE) * spread, *[0.0] * 5))  # what the grids cannot tell
+        slack = np.array(Model(STEP, STEP, math.sqrt(_PLAUSIBLE) * spread, _DEADBAND_STEP * self.largest, *[0.0] * 4))
         least, most = Model(*(plausible.min(axis=0) - slack)), Model(*(plausible.max(axis=0) + slack))
         least = least._replace(delay=max(least.delay, 0.0), lag=max(least.lag, 0.0))
         predicted = self._signal.predicted(best)

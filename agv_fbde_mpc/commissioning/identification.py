@@ -89,4 +89,8 @@ def _reached(signal: Signal, found: Fit) -> Reached:
     both = np.stack([signal.speeds, found.predicted])
     gaps = signal.times[SPAN:] - signal.times[:-SPAN]
     rises = (np.abs(both[:, SPAN:]) - np.abs(both[:, :-SPAN])) / np.maximum(gaps, SPAN * SPACING / 2)
-    return Reached(*(float(values.min(axis=0).max(initial=0)) for values in (both, -both, rises, -rises)))
+    forwards, backwards, up, down = (float(each.min(axis=0).max(initial=0)) for each in (both, -both, rises, -rises))
+    model = found.model  # the jump at a deadband's edge is no acceleration to rely on
+    return Reached(
+        forwards, backwards, min(up, abs(model.gain) * model.speeding_up), min(down, abs(model.gain) * model.braking)
+    )

@@ -31,12 +31,14 @@ class GivenPath(NamedTuple):
 
 
 class Replay:
-    """Times are seconds into the bag, and positions are in the first path's frame."""
+    """Times are seconds into the bag, and positions are in the map's frame, or else the first path's."""
 
     def __init__(self, bag: Bag, topics: Topics, controller: Passenger, path: GivenPath | None) -> None:
         self._bag, self._topics, self.controller, self._waiting = bag, topics, controller, path
         self.clock = Clock(bag, topics.odometry)
-        self.senses = Senses(controller, path.frame if path else _first_frame(bag, topics.paths))
+        p = controller.parameters
+        frame = path.frame if path else _first_frame(bag, topics.paths)
+        self.senses = Senses(controller, p.global_frame if p.map_file or p.keepout_file else frame)
         self.path = np.empty((0, 2))  # the newest
         self._period = 1 / controller.parameters.controller_frequency
         self._rest: Command | None = Command(0.0, 0.0, Status.IDLE, "waiting for a path")  # None while under way
@@ -60,7 +62,7 @@ class Replay:
 
     def why_no_rows(self) -> str:
         if not self.senses.transforms.place(own := self.senses.odom_frame, frame := self.senses.frame):
-            return f"the bag has no transform from {own!r} to the path's {frame!r}; record tf too"
+            return f"the bag has no transform from {own!r} to {frame!r}; record tf too"
         return f"there is no odometry between --start and --end; the bag lasts {self._bag.duration:.1f} s"
 
     def _take(self, now: float, message: Message) -> None:

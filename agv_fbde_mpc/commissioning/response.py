@@ -45,7 +45,7 @@ class Signal:
         each = Model(*np.array(models).T)
         commands = self.commands[..., None]
         targets = commands.clip(-each.top, each.top)
-        targets *= (np.abs(commands) >= each.deadband) & (self.ages[..., None] < each.timeout)
+        targets *= self.ages[..., None] < each.timeout
         decays = np.array([lag_decay(model.lag, STEP) for model in models])
         up, down = each.speeding_up * STEP, each.braking * STEP
         has_ramp = np.isfinite([up, down]).any()
@@ -55,7 +55,8 @@ class Signal:
             if has_ramp:
                 most = np.where(ramped * (target - ramped) < 0, down, up)
                 ramped = target = np.minimum(np.maximum(target, ramped - most), ramped + most)
-            speed, travel[step + 1] = follow_lag(speed, target, decays, each.lag, STEP)  # type: ignore[arg-type, assignment]
+            felt = target * (np.abs(target) >= each.deadband)
+            speed, travel[step + 1] = follow_lag(speed, felt, decays, each.lag, STEP)  # type: ignore[arg-type, assignment]
         return np.cumsum(travel, axis=0, out=travel) * STEP
 
     def mean_speeds(self, travel: np.ndarray, delay: float) -> np.ndarray:

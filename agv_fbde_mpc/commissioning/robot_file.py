@@ -82,12 +82,12 @@ def _cells(axis: Axis, unit: str) -> Iterator[str]:
     for name, suffix in (("delay", " s"), ("lag", " s"), ("gain", "")):
         best, low, high = (getattr(values, name) for values in (model, least, most))
         yield f"{best:.2f}{suffix} ({math.floor(100 * low) / 100:.2f} to {math.ceil(100 * high) / 100:.2f})"
-    sizes = np.abs(axis.signal.commands[axis.signal.commands != 0])
-    ignored, obeyed = sizes[sizes < least.deadband].max(initial=0), max(most.deadband, sizes.min())
-    middle = (sizes[sizes < model.deadband].max(initial=0) + model.deadband) / 2
-    yield (
-        f"{middle:.3f} {unit} ({ignored:.3f} to {obeyed:.3f})" if model.deadband else f"none found (0 to {obeyed:.3f})"
-    )
+    if model.deadband:
+        low, high = max(least.deadband, 0), most.deadband
+        yield f"{(low + high) / 2:.3f} {unit} ({low:.3f} to {high:.3f})"
+    else:
+        smallest = np.abs(axis.signal.commands[axis.signal.commands != 0]).min()
+        yield f"none found (0 to {max(most.deadband, smallest):.3f})"
     yield _optional(f"{model.timeout:.2f} s", model.timeout)
     yield _optional(f"{model.top:.2f} {unit}", model.top)
     ramps = ", ".join(_optional(f"{ramp:.2f}", ramp) for ramp in (model.speeding_up, model.braking))
@@ -134,6 +134,8 @@ def _gaps(found: Identification) -> Iterator[str]:
         commands, (_, least, most) = axis.signal.commands, axis.fit[:3]
         if most.delay - least.delay > 2 * _TICK:
             yield f"The delay of {NAMES[i]} to a tick. Record more sudden starts and stops."
+        if most.gain - least.gain > _NOTICEABLE * axis.fit.model.gain:
+            yield f"The gain of {NAMES[i]} to 5%. Hold each speed for a few seconds."
         if np.abs(commands[commands != 0]).min() > _NOTICEABLE * np.abs(commands).max():
             yield f"Whether a small {NAMES[i]} moves the robot. Creep, too."
         if not ((commands < 0).any() and (commands > 0).any()):

@@ -45,7 +45,7 @@ def test_a_parameter_file_and_a_plot(run, monkeypatch):
 
     for name, truths in {"delay": [0.22] * 2, "lag": [0.15] * 2, "gain": [0.8, 1.25], "deadband": [0.08] * 2}.items():
         ranges = np.array(re.findall(r"\((\S+) to (\S+)\)", re.search(f"# {name} .*", output)[0]), float)
-        assert (ranges[:, 0] <= truths).all() and (ranges[:, 1] >= truths).all() and (np.diff(ranges) < 0.14).all()
+        assert (ranges[:, 0] <= truths).all() and (ranges[:, 1] >= truths).all() and (np.diff(ranges) < 0.16).all()
     with Image.open("fit.png") as figure:
         assert len(figure.getcolors(10**6)) > 100
 
@@ -53,7 +53,7 @@ def test_a_parameter_file_and_a_plot(run, monkeypatch):
 @pytest.mark.parametrize(
     ("drive", "base", "hand", "epoch"),
     [
-        ({"delay": 0.1, "gain": [0.9, 1]}, Base(ramp=0.7, top=0.6), "steps", 1.7e9),
+        ({"delay": 0.1, "gain": [0.9, 1], "deadband": 0.1}, Base(ramp=0.7, top=0.6), "steps", 1.7e9),
         ({"delay": 0.4, "lag": 0.1}, Base(timeout=0.5, odometry_period=0.1), "keys", 5.0),
         ({"delay": 0.0, "lag": 0.4, "gain": [1.2, 1], "noise": 0.005}, Base(has_poses=False), "stick", 1.7e9 + 3),
         ({"delay": 0.3, "held": [[12, 16]], "jumps": [[20, 1, 1], [30, -2, 0]]}, Base(), "steps", 1.7e9),

@@ -102,7 +102,7 @@ def test_a_path_file_serves_a_bag_without_one(run):
     code, _, errors = run()
     assert code == 2 and re.search("no messages on plan, only /odom.*--path", errors)
     assert "BRAKING: no transform from 'laser' to 'base'; record tf_static" in run("--path", "route.csv")[1]
-    assert "no transform from 'odom' to the path's 'map'" in run("--path", "route.csv", "--path-frame", "map")[2]
+    assert "no transform from 'odom' to 'map'" in run("--path", "route.csv", "--path-frame", "map")[2]
     assert "the bag lasts" in run("--path", "route.csv", "--start", "9")[2]
     assert "would overwrite" in run("--path", "route.csv", "--trace", "bag/metadata.yaml")[2]
 
@@ -124,3 +124,18 @@ def test_of_many_spells_the_longest_are_told():
         story.add(Row(tick / 20, *[0.0] * 10, "BLOCKED", reason), None)
     text = story.text("map", [])
     assert re.search(r"5\.0 +9\.9 .*the long wait", text) and "left out" in text and text.count("\n") < 40
+
+
+def test_a_goal_is_reached_on_the_map_of_the_parameters(run):
+    cells = np.full((60, 60), 254, np.uint8)
+    cells[:, 30] = 0
+    Image.fromarray(cells).save("hall.png")
+    thresholds = "negate: 0\noccupied_thresh: 0.65\nfree_thresh: 0.2\n"
+    Path("hall.yaml").write_text("image: hall.png\nresolution: 0.1\norigin: [10, 10, 0]\n" + thresholds)
+    Path("robot.yaml").write_text("map_file: hall.yaml")
+    with recording(Path("bag")) as bag:
+        bag.transform(0, "map", "odom", (11, 13, 0), "/tf_static")
+        bag.pose(0, (4, 0, 0), "/goal_pose")
+        list(standing(bag))
+    output = run("--plot", "run.png")[1]
+    assert "in the frame map" in output and re.search(r"11\.00 +13\.00 +BLOCKED: .*way", output)
