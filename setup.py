@@ -44,7 +44,7 @@ setup(
         "plot": PLOT,
         "bags": BAGS + PLOT,
         "test": ["pytest<9.1", "casadi", *BAGS, *PLOT],  # Jazzy's launch_testing plugin crashes pytest 9.1
-        "bench": ["casadi", "alpaqa==1.1.0a2", *PLOT],
+        "bench": ["casadi", "alpaqa==1.1.0a2", "scikit-image", *PLOT],
     },
     entry_points={
         "console_scripts": [

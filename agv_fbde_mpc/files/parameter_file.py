@@ -20,11 +20,11 @@ def read_parameter_file(file: FileName, node: str = "mpc_controller") -> dict[st
         document = read_yaml(file, keep_repeats=True)
         if not isinstance(document, dict):
             raise ValueError(f"expected `{node}:`, `{_MARKER}:` and `name: value` lines, got {document!r:.80}")
-        sections = list(_sections(document, ""))
+        sections = list(node_sections(document, ""))
         if not sections:
             if any(isinstance(value, dict) for value in document.values()):
                 raise ValueError(f"expected `{_MARKER}:`, with two underscores, under the node's name")
-            return dict(_flatten(document, ""))
+            return dict(flatten(document, ""))
         shared = [(name, section) for name, section in sections if name.endswith("*")]
         named = [(name, section) for name, section in sections if not name.endswith("*")]
         own = [(name, section) for name, section in named if name.endswith(f"/{node}")]
@@ -38,7 +38,7 @@ def read_parameter_file(file: FileName, node: str = "mpc_controller") -> dict[st
         return {name: value for name, value in values.items() if not name.startswith(_OF_EVERY_NODE)}
 
 
-def _sections(mapping: dict, name: str) -> Iterator[tuple[str, dict]]:
+def node_sections(mapping: dict, name: str) -> Iterator[tuple[str, dict]]:
     """Each node's full name and parameters. Namespaces may be nested keys."""
     for key, value in mapping.items():
         if str(key) == _MARKER:
@@ -48,7 +48,7 @@ def _sections(mapping: dict, name: str) -> Iterator[tuple[str, dict]]:
                 raise ValueError(f"{strays[0]!r} must be indented under {_MARKER}")
             yield name, value
         elif isinstance(value, dict):
-            yield from _sections(value, f"{name}/{str(key).strip('/')}")
+            yield from node_sections(value, f"{name}/{str(key).strip('/')}")
         elif not name and any(isinstance(other, dict) for other in mapping.values()):
             raise ValueError(f"{key!r} must be indented under a node's {_MARKER}")
 
@@ -57,18 +57,18 @@ def _merged(sections: list[tuple[str, dict]]) -> dict[str, Any]:
     """A later section overrides an earlier one, unless it is the same node's again."""
     values: dict[tuple[str, str], Any] = {}
     for node, section in sections:
-        for name, value in _flatten(section, ""):
+        for name, value in flatten(section, ""):
             if (node, name) in values:
                 raise ValueError(f"{name!r} is given twice for {node}")
             values[node, name] = value
     return {name: value for (_, name), value in values.items()}
 
 
-def _flatten(mapping: dict, prefix: str) -> Iterator[tuple[str, Any]]:
+def flatten(mapping: dict, prefix: str) -> Iterator[tuple[str, Any]]:
     for key, value in mapping.items():
         if isinstance(key, RepeatedKey):
             raise key.error()
         if isinstance(value, dict):
-            yield from _flatten(value, f"{prefix}{key}.")
+            yield from flatten(value, f"{prefix}{key}.")
         else:
             yield f"{prefix}{key}", value

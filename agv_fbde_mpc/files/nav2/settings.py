@@ -5,7 +5,7 @@ from typing import Any
 
 import yaml
 
-from agv_fbde_mpc.files.parameter_file import _flatten, _sections
+from agv_fbde_mpc.files.parameter_file import flatten, node_sections
 from agv_fbde_mpc.files.text_file import FileName, decode, read_bytes
 from agv_fbde_mpc.files.yaml_file import MAX_MEGABYTES, parse_yaml
 
@@ -87,11 +87,11 @@ class Nav2File:
         return bool(self._own_sections(node))
 
     def settings(self, node: str) -> Settings:
-        shared = [section for name, section in _sections(self.document, "") if name.endswith("*")]
-        return Settings(node, dict(item for part in shared + self._own_sections(node) for item in _flatten(part, "")))
+        shared = [section for name, section in node_sections(self.document, "") if name.endswith("*")]
+        return Settings(node, dict(item for part in shared + self._own_sections(node) for item in flatten(part, "")))
 
     def every_node(self) -> list[Settings]:
-        return [Settings(name[1:], dict(_flatten(section, ""))) for name, section in _sections(self.document, "")]
+        return [Settings(name[1:], dict(flatten(section, ""))) for name, section in node_sections(self.document, "")]
 
     def update(self, node: str, values: dict[str, Any]) -> None:
         if not self.has(node):
@@ -100,7 +100,7 @@ class Nav2File:
             section.update(values)
 
     def _own_sections(self, node: str) -> list[dict]:
-        own = [(name, section) for name, section in _sections(self.document, "") if name.endswith(f"/{node}")]
+        own = [(name, section) for name, section in node_sections(self.document, "") if name.endswith(f"/{node}")]
         if len(robots := sorted({name for name, _ in own if "*" not in name})) > 1:
             raise ValueError(f"both {robots[0]} and {robots[1]} are here; give a file for one robot")
         return [section for _, section in sorted(own, key=lambda item: "*" not in item[0])]
