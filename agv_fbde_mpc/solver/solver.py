@@ -1,6 +1,7 @@
 """The solver as a Python object, for models of your own."""
 
 import contextlib
+import functools
 from typing import Any, NamedTuple
 
 import numba
@@ -26,7 +27,7 @@ class Result(NamedTuple):
 class Solver:
     """Solves one model's problem again and again, each time from the last solution.
 
-    The model is compiled at the first `solve` of each process, so an edit to it always takes effect.
+    Each class of model is compiled at its first `solve` in a process, so one that is defined again takes effect.
     Assign `solver.model` another tuple of the same class to change its numbers.
     """
 
@@ -66,7 +67,7 @@ class Solver:
             stages["u"][:-1] = guess
             stages["multiplier"] = 0.0
         stages["x"][0] = x0
-        _optimise(self.model, stages, self._solve, self._matrix)
+        _optimise(_named_apart(type(self.model))._make(self.model), stages, self._solve, self._matrix)
         status, *figures = self._solve[["status", "cost", "violation", "iterations", "outer_iterations"]].item()
         result = Result._make([SolverStatus(status), *figures, stages["x"].copy(), stages["u"][:-1].copy()])
         if not np.isfinite(result.x).all():  # in a state that neither the cost nor a constraint reads
@@ -78,6 +79,12 @@ class Solver:
     def shift(self) -> None:
         """Advance the warm start by one stage, as MPC does between ticks."""
         _shift(self._stages)
+
+
+@functools.cache
+def _named_apart(kind: Any) -> Any:
+    """Numba tells tuples apart by their names alone, so a class that is defined again would get the old one's code."""
+    return type(f"{kind.__name__}_{id(kind):x}", (kind,), {"__slots__": ()})
 
 
 def _rehearse(model: Any, stages: np.ndarray, room: int) -> None:

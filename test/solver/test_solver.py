@@ -61,6 +61,17 @@ def test_lqr_matches_its_closed_form(algorithm, horizon):
     assert result.iterations == 1 or algorithm == "paper"
 
 
+def test_a_model_that_is_defined_again_under_its_name_is_the_one_that_is_solved():
+    def dearer(self, stage):
+        return 7.0 + (stage.x[0] ** 2 + stage.u[0] ** 2) / 2
+
+    a, edited = np.array([[0.5, 1.0]]), type("Linear", (Linear,), {"cost": dearer})
+    old, new = (
+        Solver(kind(a), states=1, controls=1, constraints=0, horizon=4).solve([1.0]) for kind in (Linear, edited)
+    )
+    assert new.cost == pytest.approx(old.cost + 5 * 7.0)
+
+
 @pytest.mark.parametrize(("states", "controls"), [(1, 1), (12, 5)])
 def test_both_algorithms_solve_a_problem_of_any_size(states, controls):
     rng, horizon = np.random.default_rng(0), 6
