@@ -67,7 +67,7 @@ class Solver:
             stages["u"][:-1] = guess
             stages["multiplier"] = 0.0
         stages["x"][0] = x0
-        _optimise(_named_apart(type(self.model))._make(self.model), stages, self._solve, self._matrix)
+        _optimise(_named_apart(self.model.__class__)._make(self.model), stages, self._solve, self._matrix)
         status, *figures = self._solve[["status", "cost", "violation", "iterations", "outer_iterations"]].item()
         result = Result._make([SolverStatus(status), *figures, stages["x"].copy(), stages["u"][:-1].copy()])
         if not np.isfinite(result.x).all():  # in a state that neither the cost nor a constraint reads
