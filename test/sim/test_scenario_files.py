@@ -197,4 +197,5 @@ def test_the_manual_lists_every_key_and_its_example_loads(write):
     manual = (Path(__file__).parents[2] / "docs/files.md").read_text(encoding="utf-8")
     names = [*Row._fields, *(name for section in (World, Drive, Lidar, Run) for name in section.declarations())]
     assert not [name for name in names if f"`{name}`" not in manual]
-    assert load_scenario(write(manual.split("```yaml")[1].split("```")[0])).lidars["laser"].beams == 360
+    example = manual.split("## Scenarios")[1].split("```yaml")[1].split("```")[0]
+    assert load_scenario(write(example)).lidars["laser"].beams == 360
