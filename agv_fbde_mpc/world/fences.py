@@ -19,18 +19,21 @@ class Fences:
         self.walls: Grid | None = None
         self.needs_watching = False
         self._gathered_at: complex | None = None
-        self._let_off: tuple[complex, float] = 0j, 0.0  # a circle in which the map's walls do not count
+        self._let_off: tuple[complex, float] = (
+            0j,
+            0.0,
+        )  # a circle where the walls do not count, until it is left
 
     def set(self, keep_out: Grid | None, walls: Grid | None) -> None:
         self.keep_out, self.walls, self._gathered_at, self.needs_watching = keep_out, walls, None, True
-        if not walls:
-            self._let_off = 0j, 0.0
 
     def update(self, robot: np.ndarray, pose: np.ndarray) -> bool:
         """True if `capsules` are new."""
         place = complex(pose[X], pose[Y])
         if self._gathered_at is not None and abs(place - self._gathered_at) < SLACK:
             return False
+        if abs(place - self._let_off[0]) > self._let_off[1] + SLACK:
+            self._let_off = place, 0.0
         limits = robot[0]
         speed = max(limits["vx_max"], -limits["vx_min"])
         stopping = speed * (speed / limits["reversing"] + limits["horizon"] + limits["model_delay"])

@@ -17,7 +17,7 @@ SPARE = 0.05  # metres beyond the safety margin at a place that is chosen for tu
 
 
 class Way(NamedTuple):
-    poses: np.ndarray  # a path like any other. It has yaws only if the goal has
+    poses: np.ndarray  # a path like any other
     places: np.ndarray  # complex
     to_go: np.ndarray
     room: np.ndarray  # the distance from the obstacles that were known
