@@ -238,9 +238,13 @@ def _time_to_contact(
         spread, free = spread + widening, free - widening
         if is_over:
             speed, turning = overrun / robot.period, overturn / robot.period
+            if motion.deadband[ANGULAR] > 0.0 and overrun != 0.0:  # a turn that is in doubt may also fail to come
+                to_x, to_y, _ = along_arc(x, y, yaw, overrun, 0.0)
+                if not _clearance(robot, around, to_x, to_y, yaw, gap + FAR, now + pace * t) >= gap:
+                    return t
         closing, left = abs(speed) + abs(turning) * robot.swing + fastest_mover, robot.period
         while left > 0.0:
-            step = left if closing * left <= free else max(free, 0.0) / closing
+            step = left if closing * left <= max(free, 0.0) else max(free, 0.0) / closing
             x, y, yaw = along_arc(x, y, yaw, speed * step, turning * step)
             t, left, free = t + step, left - step, free - closing * step
             if left > 0.0:

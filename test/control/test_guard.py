@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 import pytest
-from driving import ROBOT, STRAIGHT, drive
+from driving import ROBOT, STRAIGHT, TUGGER, drive
 
 from agv_fbde_mpc import Controller
+from agv_fbde_mpc.control.guard import Verdict
 from agv_fbde_mpc.control.mpc import Mpc
 from agv_fbde_mpc.sim.closed_loop import simulate
 from agv_fbde_mpc.sim.scenario import build_scenario
@@ -78,6 +79,26 @@ def test_whatever_the_solver_says_the_robot_is_at_rest_before_a_mover_touches_it
 
 def lead_anywhere(_, targets, has_left):
     targets["lowest"], targets["highest"] = -9, 9
+
+
+@pytest.mark.parametrize("has_crept_nearer", [False, True])
+def test_a_command_inside_a_learnt_deadband_passes_only_if_it_is_safe_with_or_without_its_turn(has_crept_nearer):
+    rng, verdicts = np.random.default_rng(0), set()
+    for gap, slant, v, omega in rng.uniform((0.002, 0.05, 0.1, -0.45), (0.02, 0.5, 0.45, 0), (200, 4)):
+        corner, along = complex(0.45, 0.25 + gap), np.exp(-1j * slant)
+        walls = np.array([[corner - along, corner + along]]).view(float)
+        controller = Controller.from_parameters(TUGGER | {"ax_max": 10, "az_max": 10, "walls": walls})
+        controller.step(0, (0, 0, 0), (0, 0))
+        robot, motion, guard, plan = controller._robot, controller._motion, controller._guard, controller._choice.plan
+        motion["deadband"], motion["overrun"], motion["is_at_rest"] = 0.5, 0.0, not has_crept_nearer
+        guard._stops["gap"] = 0.015
+        plan.stages["lowest"], plan.stages["highest"] = -9, 9
+        plan.stages["u"][:], plan.solve["status"] = (v, omega), SolverStatus.CONVERGED.value
+        sent, _, verdict = guard.check(robot, motion, controller._surroundings, plan.stages, plan.solve)
+        verdicts.add(Verdict(verdict))
+        straight_on = np.array([[0.05 * sent, 0, 0]])
+        assert World.parse({"walls": walls}).clearance(Body.of(controller.parameters), straight_on, np.zeros(1)) > 0
+    assert verdicts == {Verdict.PASSED, Verdict.UNSAFE}
 
 
 def test_the_tail_that_swings_out_counts(monkeypatch):
