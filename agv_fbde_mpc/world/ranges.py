@@ -11,7 +11,7 @@ import numpy as np
 from numba import int64
 
 from agv_fbde_mpc.geometry.plane import cos_sin
-from agv_fbde_mpc.jit import Record, entry, kernel, layout
+from agv_fbde_mpc.jit import Record, entry, inlined, kernel, layout
 from agv_fbde_mpc.vehicle.body import is_on_body
 from agv_fbde_mpc.vehicle.robot import ROBOT
 from agv_fbde_mpc.world.point_memory import POINT, Kind
@@ -40,7 +40,9 @@ EDGES_TO_LEARN = 3
 MOST_CHANGED = 0.1  # of the beams, which the edges of things may pass from one scan to the next
 RESOLVED = 0.02  # metres between beams, below which even a thin thing is seen in each scan
 
+UNKNOWN, AS_FAR, AS_NAN, AS_ZERO = range(4)  # how an empty beam is written; the last is any number that is too small
 HABITS = layout(
+    ("spelling", int),  # of most empty beams, in the last scan that passed
     ("writes_no_return", bool),  # as infinity or `range_max`, so its mute beams mean something else
     ("edges", int),  # of things, seen against a mute background
 )
@@ -59,20 +61,26 @@ def read_ranges(
 ) -> bool:
     """Fill in the beams, which hold the sensor's last scan. False if this one has no information in it."""
     sweep, habit = sweeps[0], habits[0]
-    telling = mute = 0
+    telling = mute = far = nans = 0
     for i in range(len(beams)):
         beam, r = beams[i], ranges[i]
         beam.reading_before, beam.hit, beam.clear, beam.is_shadowed = beam.reading, math.inf, 0.0, False
         if r >= sweep.range_max:
-            beam.reading, beam.clear, habit.writes_no_return = NO_RETURN, sweep.range_max, True
+            beam.reading, beam.clear, far = NO_RETURN, sweep.range_max, far + 1
         elif r >= sweep.range_min and r > 0.0:
             beam.reading, beam.hit, beam.clear = RETURN, r, r
         else:
             beam.reading = TOO_CLOSE if r == -math.inf or meaning == TOO_CLOSE else MUTE
+            nans += beam.reading == MUTE and math.isnan(r)
         beam.open = beam.clear
         telling, mute = telling + (beam.clear > 0.0), mute + (beam.reading == MUTE)
+    habit.writes_no_return |= far > 0
+    spellings = (0, far, nans, mute - nans)
     if telling == len(beams):
+        habit.spelling = _commonest(spellings)
         return True
+    if not telling and habit.spelling != UNKNOWN and not spellings[habit.spelling]:
+        return False  # an open floor would be written as it was before
 
     _mark_shadows(sweep, remembered, beams)
     if telling:
@@ -81,11 +89,20 @@ def read_ranges(
     is_open = meaning == NO_RETURN or (meaning == UNREAD and has_learnt)
     if not telling and not (mute and is_open and not _misses_something(sweep, remembered, beams)):
         return False
+    habit.spelling = _commonest(spellings)
     _read_gaps(robots[0], sweep, views, beams, is_open, meaning == UNREAD, habit.writes_no_return)
     if not telling:  # it may be blind, so it clears no point; one that was fading will tell once it is nearer
         for beam in beams:
             beam.clear = 0.0
     return True
+
+
+@inlined
+def _commonest(counts: tuple[int, int, int, int]) -> int:
+    best = UNKNOWN
+    for spelling in (AS_FAR, AS_NAN, AS_ZERO):
+        best = spelling if counts[spelling] > counts[best] else best
+    return best
 
 
 @kernel

@@ -87,6 +87,25 @@ def test_nor_one_that_had_only_just_come_into_range(distance, mute):
     assert "no valid range" in bench.controller.sensor_fault()
 
 
+@pytest.mark.parametrize("blind", [0.0, NAN])
+@pytest.mark.parametrize("empty", [0.0, NAN, INF])
+def test_an_open_floor_is_written_as_before_or_else_the_lidar_is_blind(empty, blind):
+    bench = Bench(invalid_range_means="no_return")
+    bench.send(empty, empty).step()
+    for _ in range(3):
+        bench.send(blind, blind).step()
+        assert bench.command.status is (Status.TRACKING if blind is empty else Status.BRAKING)
+    bench.send(empty, empty).step()
+    assert bench.command.status is Status.TRACKING
+
+
+def test_a_lidar_that_mixes_zero_and_nan_may_see_an_open_floor():
+    bench = Bench(invalid_range_means="no_return")
+    for ahead, rest in ((0.0, NAN), (NAN, 0.0), (0.0, 0.0)):
+        bench.send(ahead, rest).step()
+        assert bench.command.status is Status.TRACKING
+
+
 def test_what_lies_behind_something_too_close_is_not_missed():
     bench = Bench(invalid_range_means="no_return")
     bench.send(2.0, 0.0).step()
