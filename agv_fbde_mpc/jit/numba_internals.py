@@ -18,8 +18,9 @@ class _KernelLibrary(JITCodeLibrary):
 
     def add_ir_module(self, module: Any) -> None:
         for function in module.functions:
-            if not function.is_declaration:
-                function.attributes.add("noimplicitfloat")  # no vectoriser: it turns our short loops into slow gathers
+            # No vectoriser: it turns our short loops into slow gathers. What is inlined would pass that to its caller.
+            if not function.is_declaration and "alwaysinline" not in function.attributes:
+                function.attributes.add("noimplicitfloat")
         super().add_ir_module(module)
 
     def _optimize_final_module(self) -> None:
