@@ -13,6 +13,12 @@ def compose(outer: Pose, inner: Pose) -> Pose:
     return outer[X] + c * inner[X] - s * inner[Y], outer[Y] + s * inner[X] + c * inner[Y], outer[YAW] + inner[YAW]
 
 
+def relative(outer: Pose, pose: Pose) -> Pose:
+    """The inverse of `compose`."""
+    c, s, x, y = math.cos(outer[YAW]), math.sin(outer[YAW]), pose[X] - outer[X], pose[Y] - outer[Y]
+    return c * x + s * y, c * y - s * x, pose[YAW] - outer[YAW]
+
+
 def coast(pose: Pose, v: float, omega: float, duration: float) -> Pose:
     """Where a constant velocity leads. `duration` may be negative."""
     half_turn = omega * duration / 2

@@ -20,6 +20,7 @@ BODY_FIELDS = (
     ("rim_points", int),
     ("rim", MAX_RIM, len(RIM)),
     ("box", len(BOX)),  # the rectangle round the corners
+    ("is_own_box", bool),  # a disc, or a rectangle along the axes
     ("swing",),  # how far a turn of one radian moves any corner
     ("inner_radius",),  # of the largest disc about the axle that the body contains; negative for an axle outside it
 )
@@ -36,6 +37,7 @@ def describe_body(body: Record, footprint: np.ndarray, radius: float) -> None:
     body["corner"][: len(corners)] = np.column_stack([corners, edges, lengths])
     body["radius"] = 0.0 if len(footprint) else radius
     body["box"] = [*(high + low) / 2, *(high - low) / 2]
+    body["is_own_box"] = len(corners) == 1 or (len(corners) == 4 and not edges.prod(axis=1).any())
     body["swing"] = np.hypot(*corners.T).max()
     body["inner_radius"] = -point_gap(np.array([body]).view(np.recarray)[0], 0.0, 0.0)[0]
     rim = _polygon_rim(corners, edges, lengths) if len(footprint) else _disc_rim(radius)
@@ -96,23 +98,49 @@ def _beyond_box(body: Record, x: float, y: float) -> tuple[float, float]:
 
 
 @inlined
+def squared_box_distance(body: Record, x: float, y: float) -> float:
+    beyond_x, beyond_y = _beyond_box(body, x, y)
+    return beyond_x * beyond_x + beyond_y * beyond_y
+
+
+@inlined
 def box_gap(body: Record, x: float, y: float) -> float:
     """Where it is positive, a lower bound on a point's gap."""
-    beyond_x, beyond_y = _beyond_box(body, x, y)
-    return norm(beyond_x, beyond_y) - body.radius
+    return math.sqrt(squared_box_distance(body, x, y)) - body.radius
 
 
 @inlined
 def may_be_within(body: Record, x: float, y: float, gap: float) -> bool:
     """A quick test on the bounding box. False means that the point is farther than `gap` from the body."""
-    beyond_x, beyond_y = _beyond_box(body, x, y)
     reach = max(gap + body.radius, 0.0)
-    return beyond_x * beyond_x + beyond_y * beyond_y <= reach * reach
+    return squared_box_distance(body, x, y) <= reach * reach
+
+
+@inlined
+def segment_may_be_within(body: Record, x: float, y: float, dx: float, dy: float, gap: float) -> bool:
+    """As `may_be_within`: the box is held against the segment's own box, and against its line."""
+    x, y, reach = x + dx / 2 - body.box[CENTRE_X], y + dy / 2 - body.box[CENTRE_Y], max(gap + body.radius, 0.0)
+    beyond_x = max(abs(x) - abs(dx) / 2 - body.box[HALF_LENGTH], 0.0)
+    beyond_y = max(abs(y) - abs(dy) / 2 - body.box[HALF_WIDTH], 0.0)
+    across = max(abs(x * dy - y * dx) - abs(dy) * body.box[HALF_LENGTH] - abs(dx) * body.box[HALF_WIDTH], 0.0)
+    return (beyond_x**2 + beyond_y**2 <= reach**2) & (across**2 <= reach**2 * (dx * dx + dy * dy))
+
+
+@inlined
+def point_gap(body: Record, x: float, y: float) -> tuple[float, float, float, float]:
+    """The signed distance, the direction in which it grows, and the curvature of its contour."""
+    beyond_x, beyond_y = _beyond_box(body, x, y)
+    if not (body.is_own_box and beyond_x + beyond_y > 0.0):
+        return _gap_to_outline(body, x, y)
+    distance = norm(beyond_x, beyond_y)
+    inverse, is_round = 1 / distance, min(beyond_x, beyond_y) > 0.0 or body.corners == 1
+    normal_x = math.copysign(beyond_x * inverse, x - body.box[CENTRE_X])
+    normal_y = math.copysign(beyond_y * inverse, y - body.box[CENTRE_Y])
+    return distance - body.radius, normal_x, normal_y, inverse if is_round else 0.0
 
 
 @kernel
-def point_gap(body: Record, x: float, y: float) -> tuple[float, float, float, float]:
-    """The signed distance, the direction in which it grows, and the curvature of its contour."""
+def _gap_to_outline(body: Record, x: float, y: float) -> tuple[float, float, float, float]:
     least, best, is_abreast, is_inside = math.inf, 0, False, False
     from_x = from_y = 0.0  # the nearest place of the outline
     for i in range(body.corners):

@@ -1,6 +1,9 @@
 """What the estimator tells the rest of the controller about the robot's motion."""
 
-from agv_fbde_mpc.jit import Record, inlined, layout
+import numpy as np
+
+from agv_fbde_mpc.geometry.pose import YAW, Pose, X, Y
+from agv_fbde_mpc.jit import Record, entry, inlined, layout
 
 # Speeds are the robot's own. What is sent to get them is the estimator's business.
 MOTION = layout(
@@ -27,6 +30,23 @@ MOTION = layout(
     ("most", 2),  # and the most, so that a base which is held finds no high command waiting
     ("is_held", bool),
 )
+
+
+Moment = tuple[float, int, Pose, Pose, float]
+
+
+@entry(MOTION, each_tick=True)
+def moment(motions: np.ndarray) -> Moment:
+    """The clock, gaps, pose, reported pose and pose error. NumPy takes several times as long to hand them to Python."""
+    motion = motions[0]
+    pose, reported = motion.pose, motion.reported
+    return (
+        motion.clock,
+        motion.gaps,
+        (pose[X], pose[Y], pose[YAW]),
+        (reported[X], reported[Y], reported[YAW]),
+        motion.pose_error,
+    )
 
 
 @inlined

@@ -5,11 +5,11 @@ import numpy as np
 from agv_fbde_mpc.geometry.pose import YAW, X, Y
 from agv_fbde_mpc.world.grid import PIECE, Grid
 from agv_fbde_mpc.world.point_memory import MEMORY_RANGE
-from agv_fbde_mpc.world.scene import CAPSULE_COLUMNS, SceneBuilder, clearance_at
+from agv_fbde_mpc.world.scene import NO_CAPSULES, NO_POINTS, SceneBuilder, clearance_at
 
 SLACK = 1.0  # metres that the robot may move before they are gathered anew
 LET_OFF = 0.5  # metres round the body
-NO_CAPSULES = np.zeros((0, len(CAPSULE_COLUMNS)))
+GATHERING_WORK = 400.0  # of a search's budget, for one grid near one place
 
 
 class Fences:
@@ -18,11 +18,9 @@ class Fences:
         self.keep_out: Grid | None = None
         self.walls: Grid | None = None
         self.needs_watching = False
+        self.work = 0.0  # that the last update took
         self._gathered_at: complex | None = None
-        self._let_off: tuple[complex, float] = (
-            0j,
-            0.0,
-        )  # a circle where the walls do not count, until it is left
+        self._let_off = 0j, 0.0  # a circle where the walls do not count, until it is left
 
     def set(self, keep_out: Grid | None, walls: Grid | None) -> None:
         self.keep_out, self.walls, self._gathered_at, self.needs_watching = keep_out, walls, None, True
@@ -30,6 +28,7 @@ class Fences:
     def update(self, robot: np.ndarray, pose: np.ndarray) -> bool:
         """True if `capsules` are new."""
         place = complex(pose[X], pose[Y])
+        self.work = 0.0
         if self._gathered_at is not None and abs(place - self._gathered_at) < SLACK:
             return False
         if abs(place - self._let_off[0]) > self._let_off[1] + SLACK:
@@ -39,7 +38,12 @@ class Fences:
         stopping = speed * (speed / limits["reversing"] + limits["horizon"] + limits["model_delay"])
         self.capsules = self.near(place, max(MEMORY_RANGE, stopping) + limits["swing"] + limits["radius"] + SLACK)
         self._gathered_at, self.needs_watching = place, bool(self.keep_out or self.walls)
+        self.work = self.gathering_work
         return True
+
+    @property
+    def gathering_work(self) -> float:
+        return GATHERING_WORK * (bool(self.keep_out) + bool(self.walls))
 
     def near(self, place: complex, reach: float) -> np.ndarray:
         walls = self.walls.outline_near(place, reach) if self.walls else NO_CAPSULES
@@ -51,7 +55,7 @@ class Fences:
         """A wall that overlaps the body is not where the map has it. There the sensors alone must judge."""
         place, reach = complex(pose[X], pose[Y]), float(robot[0]["swing"] + robot[0]["radius"] + LET_OFF)
         walls = self.walls.outline_near(place, reach) if self.walls else NO_CAPSULES
-        scene = SceneBuilder().build(walls, np.zeros((0, 2)), pose[X], pose[Y])
+        scene = SceneBuilder().build(walls, NO_POINTS, pose[X], pose[Y])
         is_wrong = clearance_at(robot, scene, pose[None, : YAW + 1].copy(), 1.0)[0] <= 0.0
         if is_wrong or (self.walls and self.walls.is_solid(place)):
             self._let_off, self._gathered_at = (place, reach), None

@@ -7,7 +7,7 @@ import numpy as np
 from numba import float64, int64
 
 from agv_fbde_mpc.geometry.plane import cos_sin, norm
-from agv_fbde_mpc.jit import Record, entry, inlined, layout
+from agv_fbde_mpc.jit import Record, entry, inlined, layout, vectorised
 from agv_fbde_mpc.parameters.shapes import MAX_COORDINATE
 from agv_fbde_mpc.vehicle.body import is_on_body
 from agv_fbde_mpc.vehicle.robot import ROBOT
@@ -17,6 +17,7 @@ from agv_fbde_mpc.world.tracker import is_under_way
 
 MAX_REMEMBERED = 20_000
 RESOLUTION = 0.015  # metres; one point is remembered in each square of this side
+DENSE, DENSE_SHARE = 0.005, 1 / 6  # metres, and of the safety margin, within which one return stands for another
 SAME_DEPTH = 0.06  # metres along a beam within which a return is an old point seen again
 SAME_SIDE = 0.03  # and across it, for a thin thing
 THINNEST = 0.005  # metres from a thin point within which a beam must pass to disprove it
@@ -26,6 +27,8 @@ CONFIRM_TIME = 1.0  # seconds for a second return
 HIDDEN_MEMORY = 10.0  # times as long as points out of view; the far side of a dead end is worth keeping
 MEMORY_RANGE = 8.0  # metres, or twice the braking distance
 _SQUARES = 1 << 12
+_HASH = 66_115, 7  # of a square's column and row; small enough to be exact in a double
+_NOTES = DISTANCE, PLACE, SQUARE = range(3)  # on each old point
 
 
 class Kind(IntEnum):
@@ -41,9 +44,6 @@ POINT = layout(
     ("time",),
     ("kind", np.int32),
     ("track", np.int32),  # the id of the track that it was a return from, or 0
-    ("distance",),  # these three are notes of `_keep_old`
-    ("place",),
-    ("square", int),
 )
 
 
@@ -51,19 +51,21 @@ class PointMemory:
     def __init__(self) -> None:
         self.points = np.zeros(0, POINT)  # newest first
         self._buffers = [self.points, self.points]
-        self._squares = np.zeros(_SQUARES, np.int64)
+        self._squares, self._notes = np.zeros(_SQUARES, np.int64), np.zeros((len(_NOTES), 0))
 
     def add(
         self, robot: np.ndarray, sweep: np.ndarray, beams: np.ndarray, lifetime: float, given: np.ndarray | None = None
     ) -> None:
         """The new points are the beams' hits, unless they are `given` as rows of x, y."""
-        self._buffers.reverse()
-        room = len(beams if given is None else given) + min(len(self.points), MAX_REMEMBERED)
-        if room > len(self._buffers[0]):
-            self._buffers[0] = np.zeros(room * 3 // 2, POINT)
-        merged = self._buffers[0]
+        old, buffers = self.points, self._buffers
+        buffers.reverse()
+        room = len(beams if given is None else given) + min(len(old), MAX_REMEMBERED)
+        if room > len(buffers[0]):
+            buffers[0] = np.zeros(room * 3 // 2, POINT)
+            self._notes = np.zeros((len(_NOTES), max(map(len, buffers))))
+        merged = buffers[0]
         count = _note_hits(robot, sweep, beams, merged) if given is None else _note_given(robot, sweep, given, merged)
-        self.points = merged[: _keep_old(robot, sweep, beams, self.points, lifetime, self._squares, merged, count)]
+        self.points = merged[: _keep_old(robot, sweep, beams, old, lifetime, self._squares, self._notes, merged, count)]
 
     def drop_trails(self, tracks: np.ndarray) -> None:
         if len(tracks):
@@ -80,24 +82,41 @@ def _note(robot: Record, sweep: Record, x: float, y: float, kind: Kind, point: R
 
 @entry(ROBOT, SWEEP, BEAM, POINT, each_tick=True)
 def _note_hits(robots: np.ndarray, sweeps: np.ndarray, beams: np.ndarray, points: np.ndarray) -> int:
-    sweep, n, count = sweeps[0], len(beams), 0
+    robot, sweep, n, count = robots[0], sweeps[0], len(beams), 0
     cos, sin = sweep.cos, sweep.sin
     step_cos, step_sin = cos_sin(sweep.step)
+    solid, dense = -1, min(DENSE, DENSE_SHARE * robot.safety_margin)  # the last beam with a solid point
     for i in range(n):
         beam = beams[i]
         beam.point = -1
-        if beam.hit < math.inf:
-            kind = Kind.GUESSED if beam.clear == 0.0 else Kind.UNCONFIRMED
-            for side in (-1, 1):
-                j = neighbour(sweep, n, i, side)
-                if kind == Kind.UNCONFIRMED and j != i and _is_beside(sweep, beam.hit, beams[j].hit):
-                    kind = Kind.SOLID
-            if kind == Kind.UNCONFIRMED and _is_on_slope(sweep, beams, i):
-                kind = Kind.SOLID
-            if _note(robots[0], sweep, sweep.x + beam.hit * cos, sweep.y + beam.hit * sin, kind, points[count]):
+        if solid >= 0 and i + 1 < n and _stands_for(sweep, beams, solid, i, dense):
+            beam.point = beams[solid].point
+        elif beam.hit < math.inf:
+            kind = _kind_of(sweep, beams, i)
+            if _note(robot, sweep, sweep.x + beam.hit * cos, sweep.y + beam.hit * sin, kind, points[count]):
                 beam.point, points[count].track, count = count, beam.track, count + 1
+                solid = i if kind == Kind.SOLID else solid
         cos, sin = cos * step_cos - sin * step_sin, sin * step_cos + cos * step_sin
     return count
+
+
+@inlined
+def _stands_for(sweep: Record, beams: np.ndarray, solid: int, i: int, dense: float) -> bool:
+    """Whether a beam's return, and the next one's, lie so near a point. Asking the next too keeps a surface's end."""
+    hit = beams[solid].hit
+    aside, depth = (i + 1 - solid) * sweep.step * hit, max(abs(beams[i].hit - hit), abs(beams[i + 1].hit - hit))
+    return (aside * aside + depth * depth < dense * dense) & (beams[i].track == beams[solid].track)
+
+
+@inlined
+def _kind_of(sweep: Record, beams: np.ndarray, i: int) -> Kind:
+    if beams[i].clear == 0.0:
+        return Kind.GUESSED
+    for side in (-1, 1):
+        j = neighbour(sweep, len(beams), i, side)
+        if j != i and _is_beside(sweep, beams[i].hit, beams[j].hit):
+            return Kind.SOLID
+    return Kind.SOLID if _is_on_slope(sweep, beams, i) else Kind.UNCONFIRMED
 
 
 @inlined
@@ -125,7 +144,7 @@ def _note_given(robots: np.ndarray, sweeps: np.ndarray, given: np.ndarray, point
     return count
 
 
-@entry(ROBOT, SWEEP, BEAM, POINT, float64, np.dtype(np.int64), POINT, int64, each_tick=True)
+@entry(ROBOT, SWEEP, BEAM, POINT, float64, np.dtype(np.int64), float64[:, ::1], POINT, int64, each_tick=True)
 def _keep_old(
     robots: np.ndarray,
     sweeps: np.ndarray,
@@ -133,6 +152,7 @@ def _keep_old(
     old: np.ndarray,
     lifetime: float,
     squares: np.ndarray,
+    notes: np.ndarray,
     merged: np.ndarray,
     count: int,
 ) -> int:
@@ -141,31 +161,52 @@ def _keep_old(
     squares[:] = -1
     most, reach = min(count + MAX_REMEMBERED, len(merged)), max(MEMORY_RANGE, robot.vx_max**2 / robot.braking)
     body_reach = norm(sweep.x - sweep.robot_x, sweep.y - sweep.robot_y) + robot.swing + robot.radius + 1e-6
-    for point in old:  # in a loop without branches, the processor works on several at once
-        point.distance, point.place = locate(sweep, len(beams), point.x, point.y)
-        point.square = (int(point.x / RESOLUTION) * 1_000_003 + int(point.y / RESOLUTION) * 7) & 0xFFFFFFFFFFFF
-    for point in old:
+    _take_notes(sweep, len(beams), old, notes)
+    for n in range(len(old)):
         if count == most:
             break
-        distance, place = point.distance, point.place
+        point, distance, place = old[n], notes[DISTANCE, n], notes[PLACE, n]
         if point.kind == Kind.GUESSED.value or distance > reach:
             continue
         is_in_view = place >= 0.0 and sweep.range_min <= distance < sweep.range_max
         if is_in_view and _is_superseded(sweep, beams, point, distance, place, merged):
             continue
-        limit = lifetime * (HIDDEN_MEMORY if is_in_view and beams[int(place)].clear > 0.0 else 1.0)
-        is_old = sweep.time - point.time >= (
-            min(CONFIRM_TIME, limit) if point.kind == Kind.UNCONFIRMED.value else limit
-        )
-        if is_old or (distance < body_reach and is_on_body(robot, *on_robot(sweep, point.x, point.y))):
+        if _has_expired(sweep, beams, point, place if is_in_view else -1.0, lifetime) or (
+            distance < body_reach and is_on_body(robot, *on_robot(sweep, point.x, point.y))
+        ):
             continue
-        square = point.square
+        square = int(notes[SQUARE, n]) & 0xFFFFFFFFFFFF
         if squares[square & (_SQUARES - 1)] != square:  # a clash in this table only keeps a point too many
             if point.kind != Kind.UNCONFIRMED.value:
                 squares[square & (_SQUARES - 1)] = square
-            merged[count] = point
+            _copy(point, merged[count])
             count += 1
     return count
+
+
+@vectorised
+def _take_notes(sweep: Record, beams: int, points: np.ndarray, notes: np.ndarray) -> None:
+    for n in range(len(points)):
+        x, y = points[n].x, points[n].y
+        notes[DISTANCE, n], notes[PLACE, n] = locate(sweep, beams, x, y)
+        notes[SQUARE, n] = np.trunc(x / RESOLUTION) * _HASH[0] + np.trunc(y / RESOLUTION) * _HASH[1]
+
+
+@inlined
+def _copy(point: Record, to: Record) -> None:
+    """A whole record would be copied byte by byte."""
+    to.x, to.y, to.time, to.kind, to.track = point.x, point.y, point.time, point.kind, point.track
+
+
+@inlined
+def _has_expired(sweep: Record, beams: np.ndarray, point: Record, place: float, lifetime: float) -> bool:
+    age = sweep.time - point.time
+    if age >= CONFIRM_TIME and point.kind == Kind.UNCONFIRMED.value:
+        return True
+    if age < lifetime or place < 0.0:
+        return age >= lifetime
+    is_hidden = min(beams[int(place)].clear, beams[neighbour(sweep, len(beams), int(place), 1)].clear) > 0.0
+    return not is_hidden or age >= HIDDEN_MEMORY * lifetime
 
 
 @inlined
@@ -212,7 +253,8 @@ def _drop_trails(points: np.ndarray, tracks: np.ndarray) -> int:
     for point in points:
         i = _mover_of(point, tracks)
         if i < 0 or (point.time >= tracks[i].seen_at and not is_under_way(tracks[i])):
-            points[count], count = point, count + 1
+            _copy(point, points[count])
+            count += 1
     return count
 
 

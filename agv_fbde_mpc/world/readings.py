@@ -1,5 +1,6 @@
 """What a sensor reports at one time, checked. ValueError names what is wrong."""
 
+import functools
 import math
 from typing import Any, NamedTuple
 
@@ -55,18 +56,31 @@ def check_scan(
     values = _floats("ranges", ranges, "a range for each beam")
     if values.ndim != 1 or not 0 < len(values) <= MAX_POINTS:
         raise ValueError(f"ranges: expected 1 to {MAX_POINTS} numbers in a row, got shape {values.shape}")
+    try:
+        fan = _known_fan(len(values), first, step, range_min, range_max)
+    except TypeError:  # something that cannot be hashed
+        fan = _fan(len(values), first, step, range_min, range_max)
+    return Scan(values, *fan, _row("mount", mount, 3), None if pose is None else _row("pose", pose, 3), _age(age))
+
+
+def _fan(
+    beams: int, first: float, step: float, range_min: float, range_max: float
+) -> tuple[float, float, float, float]:
     first, step = _row("angle_min and angle_increment", (first, step), 2)
-    if len(values) == 1:
+    if beams == 1:
         step = LONE_BEAM
-    elif not 1e-9 < abs(step) * (len(values) - 1) < 1.1 * math.tau:
-        raise ValueError(f"angle_increment: {len(values)} beams must cover up to one turn, in radians, got {step!r}")
+    elif not 1e-9 < abs(step) * (beams - 1) < 1.1 * math.tau:
+        raise ValueError(f"angle_increment: {beams} beams must cover up to one turn, in radians, got {step!r}")
     try:
         low, high = float(range_min), float(range_max)
     except (TypeError, ValueError, OverflowError):
         raise ValueError(f"range_min and range_max: expected two numbers, got {(range_min, range_max)!r:.80}") from None
     if not 0 <= low < high:
         raise ValueError(f"range_min must be at least 0 and below range_max, got {low:g} and {high:g}")
-    return Scan(values, first, step, low, high, _row("mount", mount, 3), _optional("pose", pose, 3), _age(age))
+    return first, step, low, high
+
+
+_known_fan = functools.lru_cache(_fan)  # a scanner sends the same one each time
 
 
 def check_cloud(points: ArrayLike, origin: ArrayLike, pose: ArrayLike | None, age: float) -> Cloud:

@@ -7,11 +7,11 @@ A scene is one array. Its first items are groups, each a circle round some capsu
 import math
 
 import numpy as np
-from numba import float64
+from numba import float64, int32
 
 from agv_fbde_mpc.geometry.plane import clip, cos_sin, in_body_frame, norm
-from agv_fbde_mpc.jit import Record, entry, inlined, kernel, layout
-from agv_fbde_mpc.vehicle.body import may_be_within, point_gap, segment_gap
+from agv_fbde_mpc.jit import Record, entry, inlined, kernel, layout, vectorised
+from agv_fbde_mpc.vehicle.body import may_be_within, point_gap, segment_gap, segment_may_be_within, squared_box_distance
 from agv_fbde_mpc.vehicle.robot import ROBOT
 
 CAPSULE_COLUMNS = ("x", "y", "dx", "dy", "radius")
@@ -20,9 +20,14 @@ ITEM = layout(
     *((name,) for name in CAPSULE_COLUMNS),
     ("first", np.int32),  # a group's capsules
     ("end", np.int32),
+    ("points_end", np.int32),  # its bare points come first
 )
+NO_CAPSULES, NO_POINTS = np.zeros((0, len(CAPSULE_COLUMNS))), np.zeros((0, 2))
 CELL = 0.5  # metres; small capsules in one cell of a grid about the robot make a group
 CELLS = 40  # a side; the outermost cells reach to infinity
+_APART = CELLS * CELLS  # the cell of large capsules, each of which is a group
+_NOTES = HOME, SLOT, GROUP_HOME = range(3)  # an obstacle's cell and place in the scene; a group's cell
+GLANCE_WORK, CORNER_WORK = 0.002, 0.006
 
 
 @inlined
@@ -30,11 +35,19 @@ def groups(scene: np.ndarray) -> int:
     return scene[0].first if len(scene) else 0
 
 
-@kernel
+@inlined
 def clearance(body: Record, scene: np.ndarray, x: float, y: float, yaw: float, enough: float) -> float:
     """The gap between the body and the nearest obstacle, or `enough` if that is less."""
+    return clearance_and_work(body, scene, x, y, yaw, enough)[0]
+
+
+@kernel
+def clearance_and_work(
+    body: Record, scene: np.ndarray, x: float, y: float, yaw: float, enough: float
+) -> tuple[float, float]:
+    """Also what it took to find, for a search's budget."""
     cos, sin = cos_sin(yaw)
-    least = enough
+    least, glances, gaps = enough, groups(scene), 0
     for g in range(groups(scene)):
         group = scene[g]
         if (group.x - x) ** 2 + (group.y - y) ** 2 > (body.swing + body.radius + least + group.radius) ** 2:
@@ -42,15 +55,23 @@ def clearance(body: Record, scene: np.ndarray, x: float, y: float, yaw: float, e
         at_x, at_y = in_body_frame(group.x - x, group.y - y, cos, sin)
         if not may_be_within(body, at_x, at_y, least + group.radius):
             continue
-        for i in range(group.first, group.end):
-            item = scene[i]
+        glances += group.end - group.first
+        first, squared = group.points_end, math.inf
+        for item in scene[group.first : first]:  # with no branch, the processor works on several at once
+            squared = min(squared, squared_box_distance(body, *in_body_frame(item.x - x, item.y - y, cos, sin)))
+        if body.is_own_box and squared > 0.0:
+            least = min(least, math.sqrt(squared) - body.radius)
+        elif squared <= max(least + body.radius, 0.0) ** 2:
+            first = group.first
+        for item in scene[first : group.end]:
             at_x, at_y = in_body_frame(item.x - x, item.y - y, cos, sin)
             if item.dx != 0.0 or item.dy != 0.0:
                 dx, dy = in_body_frame(item.dx, item.dy, cos, sin)
-                least = min(least, segment_gap(body, at_x, at_y, dx, dy) - item.radius)
+                if segment_may_be_within(body, at_x, at_y, dx, dy, least + item.radius):
+                    least, gaps = min(least, segment_gap(body, at_x, at_y, dx, dy) - item.radius), gaps + 4
             elif may_be_within(body, at_x, at_y, least + item.radius):
-                least = min(least, point_gap(body, at_x, at_y)[0] - item.radius)
-    return least
+                least, gaps = min(least, point_gap(body, at_x, at_y)[0] - item.radius), gaps + 1
+    return least, GLANCE_WORK * glances + CORNER_WORK * body.corners * gaps
 
 
 def clearance_at(robot: np.ndarray, scene: np.ndarray, poses: np.ndarray, enough: float) -> np.ndarray:
@@ -70,20 +91,28 @@ class SceneBuilder:
     """Owns the memory of one scene at a time."""
 
     def __init__(self) -> None:
-        self._items, self._homes = np.zeros(0, ITEM), np.zeros(0, np.int32)  # each point's cell
-        self._cells = np.zeros(CELLS * CELLS, np.int32)
+        self._items, self._notes = np.zeros(0, ITEM), np.zeros((len(_NOTES), 0), np.int32)
+        self._cells = np.zeros(CELLS * CELLS + 1, np.int32)
 
     def build(self, capsules: np.ndarray, points: np.ndarray, x: float, y: float) -> np.ndarray:
-        """`capsules` has CAPSULE_COLUMNS, and `points` begins with x and y. Questions near (x, y) are quickest."""
-        room = 2 * len(capsules) + len(points) + min(len(points), len(self._cells))
-        if room > len(self._items):
-            self._items, self._homes = np.zeros(room * 3 // 2, ITEM), np.zeros(room * 3 // 2, np.int32)
-        return self._items[: _build(capsules, points, x, y, self._cells, self._homes, self._items)]
+        """`capsules` has CAPSULE_COLUMNS, and `points` has x and y. Questions near (x, y) are quickest."""
+        count = len(capsules) + len(points)
+        if 2 * count > len(self._items):
+            self._items, self._notes = np.empty(3 * count, ITEM), np.empty((len(_NOTES), 3 * count), np.int32)
+        return self._items[: _build(capsules, points, x, y, self._cells, self._notes, self._items)]
 
 
 @inlined
-def _cell(x: float, y: float) -> int:
-    return int(clip(x / CELL + CELLS / 2, 0.0, CELLS - 1.0)) * CELLS + int(clip(y / CELL + CELLS / 2, 0.0, CELLS - 1.0))
+def _cell(x: float, y: float) -> np.int32:
+    column, row = clip(x / CELL + CELLS / 2, 0.0, CELLS - 1.0), clip(y / CELL + CELLS / 2, 0.0, CELLS - 1.0)
+    return np.int32(np.floor(column) * CELLS + np.floor(row))
+
+
+@vectorised
+def _find_homes(points: np.ndarray, x: float, y: float, homes: np.ndarray) -> None:
+    flat = points.flat  # so that the compiler knows the stride
+    for i in range(len(points)):
+        homes[i] = _cell(flat[2 * i] - x, flat[2 * i + 1] - y)
 
 
 @inlined
@@ -96,7 +125,9 @@ def _enclose(scene: np.ndarray, group: Record) -> None:
     low_x = low_y = math.inf
     high_x = high_y = -math.inf
     radius = 0.0
-    for item in scene[group.first : group.end]:
+    for item in scene[group.first : group.points_end]:
+        low_x, high_x, low_y, high_y = min(low_x, item.x), max(high_x, item.x), min(low_y, item.y), max(high_y, item.y)
+    for item in scene[group.points_end : group.end]:
         x, y = item.x + item.dx / 2, item.y + item.dy / 2
         half_x, half_y, radius = abs(item.dx) / 2, abs(item.dy) / 2, max(radius, item.radius)
         low_x, high_x, low_y, high_y = (
@@ -109,52 +140,54 @@ def _enclose(scene: np.ndarray, group: Record) -> None:
     group.radius = radius + norm(high_x - low_x, high_y - low_y) / 2
 
 
-@entry(float64[:, ::1], float64[:, ::1], float64, float64, np.dtype(np.int32), np.dtype(np.int32), ITEM, each_tick=True)
+@entry(float64[:, ::1], float64[:, ::1], float64, float64, np.dtype(np.int32), int32[:, ::1], ITEM, each_tick=True)
 def _build(
     capsules: np.ndarray,
     points: np.ndarray,
     x: float,
     y: float,
     cells: np.ndarray,
-    homes: np.ndarray,
+    notes: np.ndarray,
     scene: np.ndarray,
 ) -> int:
-    """A counting sort by cell. Returns the number of items."""
+    """A counting sort by cell. Returns the number of items.
+
+    It makes several short passes, since a store to an address that takes long to find holds up the loads after it.
+    """
+    homes, slots, group_homes, total = notes[HOME], notes[SLOT], notes[GROUP_HOME], len(points) + len(capsules)
+    _find_homes(points, x, y, homes)
+    for i in range(len(capsules)):
+        row = capsules[i]
+        homes[len(points) + i] = _APART if _is_large(row) else _cell(row[X] - x, row[Y] - y)
     cells[:] = 0
     count = 0
-    for i in range(len(points)):
-        homes[i] = _cell(points[i, 0] - x, points[i, 1] - y)
-    for i in range(len(points)):
+    for i in range(total):
+        slots[i] = cells[homes[i]]
         cells[homes[i]] += 1
-    for i in range(len(capsules)):
-        if _is_large(capsules[i]):
-            count += 1
-        else:
-            cells[_cell(capsules[i, 0] - x, capsules[i, 1] - y)] += 1
-    for cell in range(len(cells)):
-        count += cells[cell] > 0
+        if not slots[i] and homes[i] != _APART:
+            group_homes[count], count = homes[i], count + 1
 
-    g, free = 0, count
-    for cell in range(len(cells)):
-        if cells[cell]:
-            scene[g].first, scene[g].end = free, free + cells[cell]
-            cells[cell], free, g = free, free + cells[cell], g + 1
+    free = count + cells[_APART]
+    for g in range(count):
+        group, home = scene[g], group_homes[g]
+        group.first, group.end = free, free + cells[home]
+        group.points_end, cells[home], free = group.end, group.first, group.end
+        scene[group.first].first = g  # so that a cell leads to its group
+    for g in range(cells[_APART]):
+        group = scene[count + g]
+        group.first, group.points_end, group.end = free + g, free + g, free + g + 1
+    count, cells[_APART] = count + cells[_APART], free
+    for i in range(total):
+        slots[i] += cells[homes[i]]
+
     for i in range(len(points)):
-        cell = homes[i]
-        item = scene[cells[cell]]
-        cells[cell] += 1
-        item.x, item.y = points[i, 0], points[i, 1]
-        item.dx = item.dy = item.radius = 0.0
-    for row in capsules:
-        if _is_large(row):
-            item = scene[free]
-            scene[g].first, scene[g].end = free, free + 1
-            free, g = free + 1, g + 1
-        else:
-            cell = _cell(row[X] - x, row[Y] - y)
-            item = scene[cells[cell]]
-            cells[cell] += 1
+        item = scene[slots[i]]
+        item.x, item.y, item.dx, item.dy, item.radius = points[i, X], points[i, Y], 0.0, 0.0, 0.0
+    for i in range(len(capsules)):
+        item, row = scene[slots[len(points) + i]], capsules[i]
         item.x, item.y, item.dx, item.dy, item.radius = row[X], row[Y], row[DX], row[DY], row[RADIUS]
+        if not _is_large(row):
+            scene[scene[cells[homes[len(points) + i]]].first].points_end -= 1
     for g in range(count):
         _enclose(scene, scene[g])
-    return free
+    return count + total

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from agv_fbde_mpc.geometry.pose import YAW, Pose, compose
+from agv_fbde_mpc.geometry.pose import Pose, relative
 from agv_fbde_mpc.parameters.controller import DAY, Parameters
 from agv_fbde_mpc.world import point_sweeps
 from agv_fbde_mpc.world.changes import Changes
 from agv_fbde_mpc.world.point_memory import PointMemory
 from agv_fbde_mpc.world.ranges import HABITS, MEANINGS, read_ranges
 from agv_fbde_mpc.world.readings import Cloud, Points, Reading, Scan
-from agv_fbde_mpc.world.sweep import BEAM, SWEEP
+from agv_fbde_mpc.world.sweep import BEAM, SWEEP, aim_sweep
 from agv_fbde_mpc.world.tracker import Tracker
 from agv_fbde_mpc.world.views import VIEW, add_view
 
@@ -47,9 +47,10 @@ class Sensor:
         add_view(sweep, beams, self.views)
 
     def _read_scan(self, scan: Scan, p: Parameters, robot: np.ndarray, pose: Pose) -> str:
-        x, y, yaw = compose(pose, scan.mount)
-        limits = scan.range_min, scan.range_max
-        self._aim(pose, (x, y, yaw + scan.angle_min), scan.angle_increment, len(scan.ranges), *limits)
+        x, y, yaw = scan.mount
+        self._aim(
+            pose, (x, y, yaw + scan.angle_min), scan.angle_increment, len(scan.ranges), scan.range_min, scan.range_max
+        )
         meaning = MEANINGS[p.invalid_range_means]
         if read_ranges(
             robot, self._sweep, self._habits, scan.ranges, self.memory.points, self.views, meaning, self._beams
@@ -60,7 +61,7 @@ class Sensor:
 
     def _read_cloud(self, cloud: Cloud, p: Parameters, robot: np.ndarray, pose: Pose) -> str:
         x, y, height = cloud.origin
-        self._aim(pose, compose(pose, (x, y, -math.pi)), point_sweeps.STEP, point_sweeps.BEAMS)
+        self._aim(pose, (x, y, -math.pi), point_sweeps.STEP, point_sweeps.BEAMS)
         band = p.min_obstacle_height, p.max_obstacle_height
         return (
             ""
@@ -71,7 +72,7 @@ class Sensor:
     def _take_points(self, given: Points, p: Parameters, robot: np.ndarray, pose: Pose) -> None:
         """Without a view, the sensor is taken to look ahead from the axle, as wide as it has ever seen anything."""
         x, y, yaw, half_angle = given.view or (*pose, self._widest_bearing)
-        self._aim(pose, (x, y, yaw - math.pi), point_sweeps.STEP, point_sweeps.BEAMS)
+        self._aim(pose, relative(pose, (x, y, yaw - math.pi)), point_sweeps.STEP, point_sweeps.BEAMS)
         widest = point_sweeps.sort_points(robot, self._sweep, given.points, half_angle, self._beams)
         self._widest_bearing = max(self._widest_bearing, widest)
         # Bare points carry no beams, which are the evidence that would clear them, so by default they expire.
@@ -81,15 +82,13 @@ class Sensor:
     def _aim(
         self,
         robot: Pose,
-        first_beam: Pose,
+        mount: Pose,
         step: float,
         beams: int,
         range_min: float = 0.0,
         range_max: float = math.inf,
     ) -> None:
+        """`mount` is the first beam's pose on the robot."""
         if len(self._beams) != beams:
             self._beams = np.zeros(beams, BEAM)
-        on_robot = *robot[:YAW], math.cos(robot[YAW]), math.sin(robot[YAW])
-        heading = math.cos(first_beam[YAW]), math.sin(first_beam[YAW])
-        spacing = step, 1 / step, abs(step) * (beams + 0.5) >= math.tau
-        self._sweep[0] = (self._taken_at, *on_robot, *first_beam, *heading, *spacing, range_min, range_max)
+        aim_sweep(self._sweep, self._taken_at, *robot, *mount, step, beams, range_min, range_max)

@@ -6,8 +6,8 @@ import math
 import numpy as np
 
 from agv_fbde_mpc.geometry.pose import YAW, Pose
-from agv_fbde_mpc.jit import Record
 from agv_fbde_mpc.parameters.controller import Parameters
+from agv_fbde_mpc.vehicle.motion import Moment
 from agv_fbde_mpc.world.point_memory import collect
 from agv_fbde_mpc.world.readings import Points, Reading
 from agv_fbde_mpc.world.sensor import Sensor
@@ -32,15 +32,16 @@ class Sensors:
             raise ValueError(f"sensor: expected a name, got {name!r:.80}")
         if name not in self._sensors and len({name, *self._sensors, *self._waiting}) > MAX_SENSORS:
             raise ValueError(f"sensor: at most {MAX_SENSORS} are allowed, and {name!r} is one more")
-        self._waiting[name] = [*self._waiting.get(name, [])[1 - BACKLOG :], reading]
+        waiting = self._waiting.setdefault(name, [])
+        waiting.append(reading)
+        del waiting[:-BACKLOG]
 
-    def take_in(self, p: Parameters, robot: np.ndarray, motion: Record) -> None:
+    def take_in(self, p: Parameters, robot: np.ndarray, moment: Moment) -> None:
         if not self._waiting:
             return
-        now, here, reported = float(motion["clock"]), tuple(motion["pose"].tolist()), motion["reported"].tolist()
-        error = float(motion["pose_error"])
-        if motion["gaps"] != self._gaps:  # who knows how long ago the ground was free
-            self._gaps, self.views["is_fresh"], self.views["time"] = motion["gaps"], False, -math.inf
+        now, gaps, here, reported, error = moment
+        if gaps != self._gaps:  # who knows how long ago the ground was free
+            self._gaps, self.views["is_fresh"], self.views["time"] = gaps, False, -math.inf
             self.forget_movers()
         for name, readings in self._waiting.items():
             sensor = self._sensors.get(name) or self._add(name)
@@ -87,7 +88,9 @@ class Sensors:
         return self._sensors[name]
 
     def _collect(self) -> None:
-        room, count = sum([len(sensor.memory.points) for sensor in self._sensors.values()]), 0
+        room = count = 0
+        for sensor in self._sensors.values():
+            room += len(sensor.memory.points)
         if room > len(self._table):
             self._table = np.zeros((room * 3 // 2, 2))
         for sensor in self._sensors.values():

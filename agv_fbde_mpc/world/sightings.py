@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from agv_fbde_mpc.world.views import SECTORS, VIEWS_PER_SENSOR
+from agv_fbde_mpc.world.views import note_seen_through
 
 SQUARE = 0.04  # metres; one point is kept in each
 THROUGH = 0.15  # metres by which the beams must pass a point to disprove it
@@ -21,12 +21,9 @@ class Sightings:
 
     def disprove(self, views: np.ndarray) -> int:
         """Forget those that a sensor now sees through, and return how many."""
-        stands = np.ones(len(self.places), bool)
-        for view in views[::VIEWS_PER_SENSOR]:
-            offsets = (self.places - complex(view["x"], view["y"])) * complex(view["cos"], -view["sin"])
-            reach = view["reach"][np.rint(np.angle(offsets) * SECTORS / (2 * np.pi)).astype(int) % SECTORS]
-            stands &= ~(view["is_fresh"] & (view["range_min"] <= abs(offsets)) & (abs(offsets) < reach - THROUGH))
-        return self._keep(stands)
+        is_gone = np.zeros(len(self.places), bool)
+        note_seen_through(views, self.places, THROUGH, is_gone)
+        return self._keep(~is_gone) if is_gone.any() else 0
 
     def forget(self, before: float) -> int:
         return self._keep(self._times >= before)

@@ -4,14 +4,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from agv_fbde_mpc.geometry.pose import X, Y
-from agv_fbde_mpc.jit import Record
 from agv_fbde_mpc.parameters.controller import Parameters
 from agv_fbde_mpc.parameters.shapes import as_table, check_circles
-from agv_fbde_mpc.world.fences import NO_CAPSULES, Fences
+from agv_fbde_mpc.vehicle.motion import moment
+from agv_fbde_mpc.world.fences import Fences
 from agv_fbde_mpc.world.movers import MOVER, sort_listed
 from agv_fbde_mpc.world.readings import Reading
 from agv_fbde_mpc.world.room import measure_room, new_room
-from agv_fbde_mpc.world.scene import CAPSULE_COLUMNS, ITEM, SceneBuilder
+from agv_fbde_mpc.world.scene import CAPSULE_COLUMNS, ITEM, NO_CAPSULES, SceneBuilder
 from agv_fbde_mpc.world.sensors import Sensors
 from agv_fbde_mpc.world.tracker import Track
 from agv_fbde_mpc.world.views import VIEW
@@ -71,16 +71,16 @@ class Surroundings:
         if self.fences.needs_watching and self.fences.update(robot, motion[0]["pose"]):
             self._outdated = True
         if self._outdated or has_jumped:
-            self._refresh(robot, motion[0])
+            self._refresh(robot, motion)
         measure_room(robot, motion, self.scene, self.movers, self.room)
         self.fault = (
             self._sensors.fault(motion["clock"].item(), self.parameters.scan_timeout) if len(self.views) else ""
         )
 
-    def _refresh(self, robot: np.ndarray, motion: Record) -> None:
+    def _refresh(self, robot: np.ndarray, motion: np.ndarray) -> None:
         """Take in new readings, bring the movers up to date, and build the scene."""
-        now, pose = float(motion["clock"]), motion["pose"]
-        self._sensors.take_in(self.parameters, robot, motion)
+        now, _, pose, _, _ = present = moment(motion)
+        self._sensors.take_in(self.parameters, robot, present)
         self.views = self._sensors.views
         self.listed, self._outdated = self._fixed, False
         if len(self._told) or len(self._listed_movers):

@@ -3,9 +3,10 @@
 import math
 
 import numpy as np
+from numba import float64, int64
 
 from agv_fbde_mpc.geometry.plane import bearing, cos_sin, in_body_frame, norm
-from agv_fbde_mpc.jit import Record, inlined, layout
+from agv_fbde_mpc.jit import Record, entry, inlined, layout
 
 EDGE = 0.25  # of the angle between beams, by which the outermost two reach further
 
@@ -39,6 +40,30 @@ BEAM = layout(
 )
 
 
+@entry(SWEEP, *[float64] * 8, int64, float64, float64, each_tick=True)
+def aim_sweep(
+    sweeps: np.ndarray,
+    time: float,
+    x: float,
+    y: float,
+    yaw: float,
+    ahead: float,
+    left: float,
+    turn: float,
+    step: float,
+    beams: int,
+    range_min: float,
+    range_max: float,
+) -> None:
+    """From the robot's pose, and the first beam's on the robot."""
+    sweep, cos, sin = sweeps[0], math.cos(yaw), math.sin(yaw)
+    sweep.time, sweep.robot_x, sweep.robot_y, sweep.robot_cos, sweep.robot_sin = time, x, y, cos, sin
+    sweep.x, sweep.y, sweep.yaw = x + cos * ahead - sin * left, y + sin * ahead + cos * left, yaw + turn
+    sweep.cos, sweep.sin = math.cos(sweep.yaw), math.sin(sweep.yaw)
+    sweep.step, sweep.density, sweep.is_full_circle = step, 1 / step, abs(step) * (beams + 0.5) >= math.tau
+    sweep.range_min, sweep.range_max = range_min, range_max
+
+
 @inlined
 def locate(sweep: Record, beams: int, x: float, y: float) -> tuple[float, float]:
     """A point's range, and its place among the beams: 2.5 is between the third and the fourth, and -1 out of view."""
@@ -67,7 +92,7 @@ def neighbour(sweep: Record, beams: int, i: int, side: int) -> int:
     """The beam beside one, or that one itself at the edge of the view."""
     if 0 <= i + side < beams:
         return i + side
-    return (i + side) % beams if sweep.is_full_circle else i
+    return i + side - side * beams if sweep.is_full_circle else i
 
 
 @inlined

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numba import float64
 
 from agv_fbde_mpc.geometry.plane import bearing, cos_sin, in_body_frame, norm, wrap
 from agv_fbde_mpc.geometry.pose import YAW, X, Y
@@ -51,7 +52,7 @@ def add_view(sweeps: np.ndarray, beams: np.ndarray, views: np.ndarray) -> None:
     last = views[newest]
     has_moved = norm(sweep.x - last.x, sweep.y - last.y) > max(SPACING, sweep.range_min / 4)
     if has_moved or abs(wrap(sweep.yaw - last.yaw)) > SPACING_ANGLE or last.time == -math.inf:
-        _fill(sweep, beams, views[oldest])
+        views[oldest] = views[0]
 
 
 @kernel
@@ -83,6 +84,15 @@ def is_free(views: np.ndarray, x: float, y: float) -> bool:
             if views[i].range_min <= distance <= reach:
                 return True
     return False
+
+
+@entry(VIEW, np.dtype(complex), float64, np.dtype(bool))
+def note_seen_through(views: np.ndarray, places: np.ndarray, beyond: float, marks: np.ndarray) -> None:
+    """Mark the places that a sensor's newest sweep passes by more than `beyond`."""
+    for view in views[::VIEWS_PER_SENSOR]:
+        for i in range(len(places) if view.is_fresh else 0):
+            reach, distance = _reach_towards(view, places[i].real, places[i].imag)
+            marks[i] |= view.range_min <= distance < reach - beyond
 
 
 @kernel

@@ -137,6 +137,19 @@ def test_one_beam_in_one_scan_is_dust_and_in_two_a_pole():
     assert bench.send(4.0).step() == pytest.approx(4)
 
 
+@pytest.mark.parametrize(("margin", "within"), [(0.0, 1e-9), (0.012, 0.002), (0.3, 0.005)])
+def test_of_a_dense_scan_a_point_is_kept_near_every_return_and_at_every_end(margin, within):
+    bench, angles = Bench(safety_margin=margin), np.arange(20_000) * math.tau / 20_000
+    ranges = np.where(angles % 1 < 0.3, 1 + 0.2 * np.sin(9 * angles), INF)
+    ranges[[700, 701]] = 0.5
+    bench.controller.set_scan(ranges, 0, angles[1])
+    bench.step()
+    kept, has_hit = bench.controller._surroundings.points @ [1, 1j], ranges < INF
+    apart = np.array([abs(kept - place).min() for place in ranges[has_hit] * np.exp(1j * angles[has_hit])])
+    is_end = ~(np.roll(has_hit, 1) & np.roll(has_hit, -1))[has_hit]
+    assert apart.max() < within and apart[is_end].max() < 1e-9 and (len(kept) < len(apart) / 2) == (margin > 0)
+
+
 def test_something_too_close_that_nothing_explains_is_taken_to_be_near():
     assert Bench().send(-INF, range_min=0.8).step() < 0.07
     assert Bench().send(-INF, beams=360, range_min=0.8).step() == pytest.approx(4)  # dust
