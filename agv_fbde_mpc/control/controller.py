@@ -17,6 +17,7 @@ from agv_fbde_mpc.parameters.controller import Parameters
 from agv_fbde_mpc.parameters.occupancy import check_occupancy
 from agv_fbde_mpc.planning.navigator import NO_PROGRESS, Navigator
 from agv_fbde_mpc.planning.targets import new_targets
+from agv_fbde_mpc.planning.ways.way import NO_POSES
 from agv_fbde_mpc.solver import SolverStatus
 from agv_fbde_mpc.vehicle.command import Command, Status
 from agv_fbde_mpc.vehicle.estimator import Estimate, Estimator
@@ -27,7 +28,6 @@ from agv_fbde_mpc.world.surroundings import Surroundings
 from agv_fbde_mpc.world.tracker import Track
 
 _SHAPE_OF_PROBLEM = ("time_steps", "model_dt", "controller_frequency", "algorithm", "max_iterations")
-_NO_WAY = np.zeros((0, 3))
 _TRACKING = Status.TRACKING
 _GIVING_WAY = (Status.BLOCKED, "giving way to a moving obstacle")
 _command: Any = functools.partial(tuple.__new__, Command)  # half the time of a named tuple's own constructor
@@ -99,13 +99,11 @@ class Controller:
 
         Unless it is to `wait` for the bulk of the search, it returns at once. Each `step` or `search` does a little.
         """
-        self._navigator.set_goal(pose)
-        while wait and self.search():
-            pass
+        self._navigator.set_goal(pose, wait)
 
     def search(self) -> bool:
-        """Spend a millisecond or two between ticks on the way to the goal. False if there is nothing to do."""
-        return bool(self._navigator.trip and self._navigator.trip.search())
+        """Spend about a millisecond between ticks on the way to the goal or on a detour. False if that is done."""
+        return self._navigator.search()
 
     def set_map(self, cells: ArrayLike | None, resolution: float = 0.0, origin: ArrayLike = (0.0, 0.0, 0.0)) -> None:
         """As in nav_msgs/OccupancyGrid: (rows, columns) of 0 to 100 or -1, row 0 at the lowest y. None removes it.
@@ -218,7 +216,7 @@ class Controller:
 
     def way(self) -> np.ndarray:
         """The way to the goal on the map as rows of x, y, yaw; empty if there is none. A new way is a new array."""
-        return self._navigator.trip.path if self._navigator.trip else _NO_WAY
+        return self._navigator.trip.path if self._navigator.trip else NO_POSES
 
     def _read_maps(self, old: Parameters | None, new: Parameters) -> None:
         """Both are read before either is set, so that a bad file changes nothing."""

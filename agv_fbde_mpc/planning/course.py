@@ -6,11 +6,13 @@ A leg is a run of rows in one gear, and ends in a stop. Turning on the spot is a
 import math
 
 import numpy as np
+from numba import float64
 from numpy.typing import ArrayLike
 
 from agv_fbde_mpc.geometry.plane import cos_sin, norm, wrap
 from agv_fbde_mpc.jit import Record, entry, inlined, layout
-from agv_fbde_mpc.world.scene import clearance_at
+from agv_fbde_mpc.vehicle.robot import ROBOT
+from agv_fbde_mpc.world.scene import ITEM, clearance
 
 FORWARD, REVERSE, LEFT, RIGHT = 1, -1, 2, -2
 PIVOT_STEP = 0.05  # radians between the rows of a turn on the spot
@@ -50,6 +52,11 @@ def pivot_rows(position: ArrayLike, yaw: float, to_yaw: float, to_go: float) -> 
     turn = math.remainder(to_yaw - yaw - TIE, math.tau) + TIE
     yaws = np.linspace(yaw, yaw + turn, math.ceil(abs(turn) / PIVOT_STEP) + 1)
     return new_rows(np.broadcast_to(position, (len(yaws), 2)), yaws, LEFT if turn > 0 else RIGHT, to_go)
+
+
+def joined(*parts: np.ndarray) -> np.ndarray:
+    """A copy of rows. NumPy copies bytes many times faster than fields."""
+    return np.concatenate([part.view(np.uint8) for part in parts]).view(ROW)
 
 
 def positions(rows: np.ndarray) -> np.ndarray:
@@ -108,6 +115,7 @@ def top_rate(robot: Record, row: Record, doubt: float) -> float:
     return min(cruise, possible, max(min(smooth, possible) / (1 + min(doubt, 1.0)), robot.vx_min))
 
 
-def measure_clearance(robot: np.ndarray, scene: np.ndarray, rows: np.ndarray, enough: float) -> None:
-    poses = np.column_stack([rows["x"], rows["y"], rows["yaw"]])
-    rows["clearance"] = clearance_at(robot, scene, poses, enough + 1e-6)
+@entry(ROBOT, ITEM, ROW, float64)
+def measure_clearance(robots: np.ndarray, scene: np.ndarray, rows: np.ndarray, enough: float) -> None:
+    for row in rows:
+        row.clearance = clearance(robots[0], scene, row.x, row.y, row.yaw, enough + 1e-6)

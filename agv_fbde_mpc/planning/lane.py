@@ -6,11 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from agv_fbde_mpc.geometry.pose import YAW
-from agv_fbde_mpc.planning.course import FORWARD, REVERSE, ROW, new_rows, pivot_rows
+from agv_fbde_mpc.planning.course import FORWARD, REVERSE, ROW, joined, new_rows, pivot_rows
 from agv_fbde_mpc.planning.route import Route
 
 ROWS_PER_SMOOTHING = 7
 STRETCH = 200  # rows
+ROW_WORK = 1.0  # for a search's budget
 SHORT_LEG = 0.5  # metres; with no gear given, a shorter leg is reversed if that saves turning
 SMALL_KINK = 0.1  # radians between two legs that need no turn on the spot
 MERGING_KINK = 0.4  # the same, where the robot meets the route
@@ -40,10 +41,10 @@ class Lane:
             else:
                 added.append(stretch)
                 count -= len(stretch)
-        new = np.concatenate(added)
+        new = joined(*added)
         new["mark"] = self._made + np.arange(len(new))
         self._made += len(new)
-        self.rows = np.concatenate([self.rows[self.index(keep_from) :], new])
+        self.rows = joined(self.rows[self.index(keep_from) :], new)
         return new
 
     def index(self, mark: int) -> int:

@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from agv_fbde_mpc.geometry.plane import clip, norm
-from agv_fbde_mpc.jit import Record, inlined, kernel
+from agv_fbde_mpc.jit import Record, entry, inlined, kernel
 from agv_fbde_mpc.planning.course import FORWARD, SHARE, is_pivot, top_rate
 from agv_fbde_mpc.vehicle.command import ANGULAR, LINEAR
+from agv_fbde_mpc.vehicle.robot import ROBOT
 from agv_fbde_mpc.world.scene import clearance
 from agv_fbde_mpc.world.views import SLIVER, STRIDE, enters_unseen
 
@@ -35,6 +36,11 @@ def present_rate(motion: Record, row: Record) -> float:
 def sight(robot: Record, speed: float) -> float:
     """How far along the course a tick looks, in metres."""
     return speed**2 / (SHARE * min(robot.braking, robot.reversing)) + max(speed * robot.horizon, DETOUR_LEAD) + 0.5
+
+
+@entry(ROBOT, each_tick=True)
+def cruising_sight(robots: np.ndarray) -> float:
+    return sight(robots[0], robots[0].cruise_speed)
 
 
 @kernel

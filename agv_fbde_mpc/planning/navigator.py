@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from agv_fbde_mpc.parameters.shapes import as_pose, as_table
+from agv_fbde_mpc.planning.budget import Budget
 from agv_fbde_mpc.planning.progress import DEVIATION
 from agv_fbde_mpc.planning.route import Route
 from agv_fbde_mpc.planning.route_follower import RouteFollower, Stop
@@ -22,6 +23,7 @@ from agv_fbde_mpc.world.surroundings import Surroundings
 MAX_POSES = 1_000_000
 REPEAT_TIME = 2.5  # seconds; after arrival, the same path sooner than this after the last is no new order
 LAST_STRETCH = 0.5  # metres from the goal within which a new path to it changes nothing
+DETOUR_SHARE = 0.5  # of a tick's budget, while the way to the goal is sought too
 NO_PROGRESS = (Status.BLOCKED, "the robot keeps trying, but gets no nearer to the goal")
 _IDLE = (Status.IDLE, "")
 _IN_ZONE = (Status.BLOCKED, "the robot is inside a keep-out zone")
@@ -36,8 +38,9 @@ class Navigator:
         self.trip: Trip | None = None  # to a goal on the map; its way is the follower's route
         self._finder = Wayfinder(self._robot, self._motion, surroundings)
         self.deviation = np.zeros(1, DEVIATION)
+        self._to_go, self._elapsed = self.deviation["distance_to_goal"], self._motion["elapsed"]  # slow to look up
         self.is_overdue = False  # it has long got no nearer to the goal
-        self._watchdog = Watchdog()
+        self._watchdog, self._budget = Watchdog(), Budget()
         self._sent_at = -math.inf
         self._is_new = self._check_zones = self._is_held_up = False
 
@@ -65,7 +68,7 @@ class Navigator:
             self._follower, self._trajectory = self._new_follower(route), None
         self._is_new = self._check_zones = bool(len(table))
 
-    def set_goal(self, pose: ArrayLike) -> None:
+    def set_goal(self, pose: ArrayLike, wait: bool) -> None:
         goal, now = as_pose("goal", pose, (2, 3)), float(self._motion[0]["clock"])
         if not self._finder.map:
             self.set_path([goal], None)
@@ -74,6 +77,8 @@ class Navigator:
         if not (self.trip and self.trip.goal == goal and (self.is_under_way or (is_soon and self._is_at_goal()))):
             self._finder.sightings.forget(now - self._surroundings.parameters.map_memory)
             self._begin(Trip(goal, self._finder, self._motion, self._surroundings))
+        while wait and self.trip and self.trip.search(Budget()):
+            pass
 
     def set_map(self, grid: Grid | None) -> None:
         if grid and grid.equals(self._finder.map):
@@ -86,6 +91,14 @@ class Navigator:
     def set_keep_out(self, grid: Grid | None) -> None:
         if not (grid and grid.equals(self._surroundings.fences.keep_out)):
             self._fence(grid)
+
+    def search(self) -> bool:
+        """Between ticks, with a budget of its own. True if there is more to do."""
+        budget = Budget()
+        budget.share = DETOUR_SHARE if self.trip and self.trip.is_searching else 1.0
+        has_more = bool(self._follower and self._follower.search(budget))
+        budget.share = 1.0
+        return bool(self.trip and self.trip.search(budget)) or has_more
 
     def forget_sightings(self) -> None:
         self._finder.sightings.forget(math.inf)
@@ -112,17 +125,22 @@ class Navigator:
             if self._surroundings.is_in_keepout_zone(*self._motion[0]["pose"][:2]):
                 return _IN_ZONE
             self._check_zones = False
+        self._budget.spent = self._surroundings.fences.work
         if self.trip and self.is_under_way:
             return self._lead_on_trip(self.trip, targets, has_left)
         return self._lead(targets, has_left)
 
     def _lead_on_trip(self, trip: Trip, targets: np.ndarray, has_left: bool) -> Stop | None:
-        if trip.advance(self.deviation["distance_to_goal"].item(), self._is_held_up):
-            self._follower = self._new_follower(Route(trip.path, float(self._robot[0]["path_smoothing"])))
+        if trip.advance(self._to_go.item(), self._is_held_up):
+            assert trip.way
+            self._follower = self._new_follower(trip.way.route)
             self._watchdog.reset()
+        self._budget.share = DETOUR_SHARE if trip.is_searching else 1.0
+        stop = self._lead(targets, has_left) if self._follower else None
+        self._budget.share = 1.0
+        trip.search(self._budget)
         if not self._follower:
             return Status.BLOCKED, trip.failure or SEARCHING
-        stop = self._lead(targets, has_left)
         self._is_held_up = self.is_overdue or bool(stop and stop[0] is Status.BLOCKED)
         return (Status.BLOCKED, trip.failure) if stop and self._is_held_up and trip.failure else stop
 
@@ -143,8 +161,7 @@ class Navigator:
             if stop[0] is Status.BRAKING:  # it is off the path, and has further to go than before
                 self._watchdog.reset()
             return stop
-        to_go = self.deviation["distance_to_goal"].item()
-        self.is_overdue = self._watchdog.is_overdue(self._robot, self._motion["elapsed"].item(), to_go)
+        self.is_overdue = self._watchdog.is_overdue(self._robot, self._elapsed.item(), self._to_go.item())
         return NO_PROGRESS if stop and self.is_overdue else stop
 
     def lay_road(self, road: np.ndarray) -> bool:
@@ -152,7 +169,7 @@ class Navigator:
         return bool(self._follower and not self._check_zones and self._follower.lay_road(road))
 
     def _new_follower(self, route: Route) -> RouteFollower:
-        return RouteFollower(route, self._robot, self._motion, self._surroundings, self.deviation)
+        return RouteFollower(route, self._robot, self._motion, self._surroundings, self.deviation, self._budget)
 
     def _begin(self, trip: Trip | None) -> None:
         """The map's walls are obstacles only on a trip: a path that the user gives may know better."""

@@ -1,17 +1,19 @@
 """Leads the robot along a route: joins it, keeps a course ahead, goes round obstacles, and parks."""
 
 import math
+from functools import partial
 
 import numpy as np
 
 from agv_fbde_mpc.geometry.pose import YAW
 from agv_fbde_mpc.planning import reference
-from agv_fbde_mpc.planning.course import ROW, measure_clearance, new_rows, pivot_rows, shape_course
+from agv_fbde_mpc.planning.budget import Budget
+from agv_fbde_mpc.planning.course import ROW, joined, measure_clearance, new_rows, pivot_rows, shape_course
 from agv_fbde_mpc.planning.detours.attempts import Attempts
 from agv_fbde_mpc.planning.detours.bypass import SPARE, Bypass
 from agv_fbde_mpc.planning.detours.detour import Detour, Obstacles, Tactic
-from agv_fbde_mpc.planning.lane import ROWS_PER_SMOOTHING, Lane
-from agv_fbde_mpc.planning.lookahead import PASSABLE, sight
+from agv_fbde_mpc.planning.lane import ROW_WORK, ROWS_PER_SMOOTHING, Lane
+from agv_fbde_mpc.planning.lookahead import PASSABLE, cruising_sight
 from agv_fbde_mpc.planning.parking import Rest, bent_towards, find_spot, has_stopped
 from agv_fbde_mpc.planning.progress import PROGRESS
 from agv_fbde_mpc.planning.reference import FINISHED, NOTHING_NEW, Outlook
@@ -29,9 +31,15 @@ _ARRIVED, _SETTLING = (Status.ARRIVED, ""), (Status.TRACKING, "")
 
 class RouteFollower:
     def __init__(
-        self, route: Route, robot: np.ndarray, motion: np.ndarray, surroundings: Surroundings, deviation: np.ndarray
+        self,
+        route: Route,
+        robot: np.ndarray,
+        motion: np.ndarray,
+        surroundings: Surroundings,
+        deviation: np.ndarray,
+        budget: Budget,
     ) -> None:
-        self._deviation = deviation
+        self._deviation, self._budget = deviation, budget
         self.route, self.arrived = route, False
         self._robot, self._motion, self._surroundings = robot, motion, surroundings
         self._lane: Lane | None = None
@@ -55,8 +63,11 @@ class RouteFollower:
             self._reconsider(self._bypass)
         outlook = self._follow(targets)
         if not (outlook.obstructed or outlook.stuck):
-            self._attempts.forget_obstruction()
+            self._attempts.forget_obstruction(keep_search=outlook.narrowed)
         return None if outlook is NOTHING_NEW else self._respond(outlook, targets)
+
+    def search(self, budget: Budget) -> bool:
+        return self._attempts.search(budget)
 
     def lay_road(self, road: np.ndarray) -> bool:
         if len(self._course):
@@ -114,7 +125,7 @@ class RouteFollower:
     def _why_blocked(self) -> str:
         if not self._robot[0]["max_detour"]:
             return "an obstacle is on the path, and max_detour is 0"
-        outlook = "looking for a way round" if self._attempts.is_undecided else "no way leads past it"
+        outlook = "looking for a way round" if self._attempts.is_hopeful else "no way leads past it"
         return f"an obstacle is on the path; {outlook}"
 
     def _join(self) -> None:
@@ -141,13 +152,14 @@ class RouteFollower:
 
     def _extend(self) -> None:
         assert self._lane
-        robot, index = self._robot[0], int(self._progress[0]["index"])
-        metres = DETOUR_RANGE + sight(self._robot.view(np.recarray)[0], robot["cruise_speed"])
+        index = int(self._progress[0]["index"])
+        metres = DETOUR_RANGE + cruising_sight(self._robot)
         rows_per_metre = ROWS_PER_SMOOTHING / self.route.smoothing
         passed = int(self._course[index]["mark"] - rows_per_metre) if len(self._course) else 0
         kept = min(index, 10)  # curvature is measured over a few rows
         new = self._lane.extend(passed, math.ceil(metres * rows_per_metre))
-        self._set_course(np.concatenate([self._course[index - kept :], new]), kept)
+        self._budget.spent += ROW_WORK * len(new)
+        self._set_course(joined(self._course[index - kept :], new), kept)
 
     def _set_course(self, rows: np.ndarray, index: int = 0) -> None:
         shape_course(rows)
@@ -164,7 +176,7 @@ class RouteFollower:
         assert self._lane
         detour = None
         if self._robot[0]["max_detour"]:
-            detour = self._attempts.advance(self._motion[0], stuck, lambda tactic: self._plan_detour(stuck, tactic))
+            detour = self._attempts.advance(self._motion[0], stuck, self._budget, partial(self._plan_detour, stuck))
             if detour is None:
                 return False
         if detour is None or detour.rows is None:
@@ -172,17 +184,17 @@ class RouteFollower:
             return False
         index, blocked = self._progress[["index", "blocked"]].item()
         bypass = self._bypass or Bypass(self._course[index:], blocked - index)  # the course before the first detour
-        self._set_course(np.concatenate([detour.rows, self._lane.rows[self._lane.index(detour.rejoin) :]]))
-        if not stuck and bypass.least_clearance(self._robot, self._surroundings.scene) < 0:
+        self._set_course(joined(detour.rows, self._lane.rows[self._lane.index(detour.rejoin) :]))
+        if not stuck and not bypass.is_clear(self._robot, self._surroundings.scene, 0.0):
             self._bypass = bypass
         return True
 
     def _reconsider(self, bypass: Bypass) -> None:
         """Give up a detour whose cause has gone before the robot has turned off."""
-        rest = bypass.rest(self._motion[0]["start"][:YAW])
+        rest = bypass.rest(self._motion)
         if rest is None:
             self._bypass = None
-        elif bypass.least_clearance(self._robot, self._surroundings.scene) >= SPARE:
+        elif bypass.is_clear(self._robot, self._surroundings.scene, SPARE):
             self._set_course(rest)
 
     def _plan_detour(self, stuck: bool, tactic: Tactic) -> Detour:
@@ -207,7 +219,7 @@ class RouteFollower:
         assert self._lane
         robot, motion, scene = self._robot, self._motion[0], self._surroundings.scene
         rows, aim = self._course[self._progress[0]["index"] :], self._aim()
-        is_near = len(rows) and rows[0]["to_go"] < sight(robot.view(np.recarray)[0], robot[0]["cruise_speed"])
+        is_near = len(rows) and rows[0]["to_go"] < cruising_sight(robot)
         if not (is_near and self._lane.complete) or motion["clock"] < self._next_look:
             return False
         self._next_look = motion["clock"] + LOOK_PERIOD

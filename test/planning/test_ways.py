@@ -8,6 +8,7 @@ from driving import ROBOT, TUGGER, columns, moved, once_at
 from sites import LIDAR, RESOLUTION, box_body, corners, floor, painted, random_site, reachable, travel
 
 from agv_fbde_mpc import Controller, Status
+from agv_fbde_mpc.planning import budget
 from agv_fbde_mpc.planning.ways import chart, wayfinder
 from agv_fbde_mpc.sim.simulator import Outcome
 
@@ -85,7 +86,7 @@ def test_a_bend_too_tight_for_a_long_body_is_known_before_it_sets_off():
 
 def test_a_place_where_it_gets_stuck_after_all_is_avoided(monkeypatch):
     def finds_nothing(*arguments):
-        yield
+        yield 0.0
 
     monkeypatch.setattr(wayfinder, "find_impasse", finds_nothing)
     cells = painted(floor(14, 24, (4, 0, 9, 21)), (4, 2, 6.9, 2.9), (6, 2, 6.9, 5.9), (6, 5, 9, 5.9), value=0)
@@ -208,8 +209,8 @@ def test_without_a_map_a_goal_is_a_path_of_one_pose():
 
 def test_a_search_in_small_parts_finds_the_same_way(monkeypatch):
     whole, _ = first_way(RACK, START, GOAL)
-    for name in ("CELLS_FILLED", "CELLS_DRAWN", "CELLS_MARCHED"):
-        monkeypatch.setattr(chart, name, 300)
+    monkeypatch.setattr(chart, "STEP", 3)
+    monkeypatch.setattr(budget, "TICK", 3)
     controller = Controller.from_parameters(ROBOT)
     controller.set_map(RACK, RESOLUTION, (0, 0, 0))
     controller.set_goal(GOAL, wait=False)

@@ -11,8 +11,9 @@ from numba import float64, int64
 
 from agv_fbde_mpc.geometry.plane import clip, cos_sin, in_body_frame, nearest_on_segment, norm
 from agv_fbde_mpc.geometry.pose import YAW, X, Y
-from agv_fbde_mpc.jit import Record, entry, inlined, kernel, layout
-from agv_fbde_mpc.planning.detours.heap import HEAP, pop, push
+from agv_fbde_mpc.jit import Record, entry, inlined, layout, vectorised
+from agv_fbde_mpc.planning.budget import STEP, Steps
+from agv_fbde_mpc.planning.detours.buckets import LINK, QUEUE, put, take
 from agv_fbde_mpc.vehicle.robot import ROBOT
 from agv_fbde_mpc.world.scene import ITEM, groups
 from agv_fbde_mpc.world.views import SLIVER, VIEW, is_watched
@@ -21,6 +22,8 @@ DISTANCE, OFFSET, COST, NEAR_GOAL = LAYERS = range(4)  # to an obstacle, from th
 TIGHT_COST = 4.0  # per metre, with nothing to spare beyond the safety margin
 HEADING_COST = 0.6  # of a quarter turn
 OFFSET_COST = 0.3  # per metre and metre from the lane
+SAG = 0.01  # metres by which the lane may leave a chord that is drawn for it
+FILLING, DRAWING, WATCHING, MARCHING = 0.004, 0.0015, 0.03, 0.075  # the work for a cell
 
 FRAME = layout(
     ("x",),  # of the centre of cell (0, 0)
@@ -45,18 +48,58 @@ def tightness_cost(robot: Record, gap: float) -> float:
     return TIGHT_COST * clip(1 - (gap - robot.safety_margin) / spare, 0.0, 1.5) ** 2
 
 
-@entry(FRAME, float64[:, :, ::1], ITEM, float64, float64[:, ::1])
-def draw_layers(frames: np.ndarray, grid: np.ndarray, scene: np.ndarray, reach: float, lane: np.ndarray) -> None:
-    """Lower the distances from obstacles, out to `reach`, and from the `lane`, which is a polyline."""
-    frame = frames[0]
-    for n in range(groups(scene), len(scene)):
-        item = scene[n]
+def draw_obstacles(frame: np.ndarray, grid: np.ndarray, scene: np.ndarray, reach: float) -> Steps[None]:
+    """Lower the distances from obstacles, out to `reach`."""
+    item = 0
+    while item < len(scene):
+        yield STEP
+        item = _draw_items(frame, grid, scene, reach, item, int(STEP / DRAWING))
+
+
+@entry(FRAME, float64[:, :, ::1], ITEM, float64, int64, int64)
+def _draw_items(frames: np.ndarray, grid: np.ndarray, scene: np.ndarray, reach: float, first: int, cells: int) -> int:
+    """From the `first` on, until so many `cells` are drawn. Returns the next."""
+    frame, n = frames[0], max(first, groups(scene))
+    while n < len(scene) and cells > 0:
+        item, n = scene[n], n + 1
         i, j = cell_of(frame, grid, item.x, item.y)
         if item.radius or item.dx or item.dy or grid[DISTANCE, i, j] > 0.4 * frame.cell:  # dense points add nothing
-            _draw(frame, grid, DISTANCE, item.x, item.y, item.dx, item.dy, item.radius, reach)
-    for n in range(1, len(lane)):
-        x, y = lane[n - 1, 0], lane[n - 1, 1]
-        _draw(frame, grid, OFFSET, x, y, lane[n, 0] - x, lane[n, 1] - y, 0.0, frame.max_offset + frame.cell)
+            cells -= _draw(frame, grid, DISTANCE, item.x, item.y, item.dx, item.dy, item.radius, reach)
+    return n
+
+
+def draw_lane(frame: np.ndarray, grid: np.ndarray, lane: np.ndarray) -> Steps[None]:
+    """Lower the distances from a polyline."""
+    point = 0
+    while point < len(lane) - 1:
+        yield STEP
+        point = _draw_chords(frame, grid, lane, point, int(STEP / DRAWING))
+
+
+@entry(FRAME, float64[:, :, ::1], float64[:, ::1], int64, int64)
+def _draw_chords(frames: np.ndarray, grid: np.ndarray, lane: np.ndarray, first: int, cells: int) -> int:
+    """As `_draw_items`. A chord costs much the same whatever its length, so each spans as many points as it can."""
+    frame = frames[0]
+    while first < len(lane) - 1 and cells > 0:
+        last = first + 1
+        while last + 1 < len(lane) and _is_straight(lane[first : last + 2]):
+            last += 1
+        x, y = lane[first, X], lane[first, Y]
+        cells -= _draw(
+            frame, grid, OFFSET, x, y, lane[last, X] - x, lane[last, Y] - y, 0.0, frame.max_offset + frame.cell
+        )
+        first = last
+    return first
+
+
+@inlined
+def _is_straight(points: np.ndarray) -> bool:
+    x, y = points[0, X], points[0, Y]
+    for i in range(1, len(points) - 1):
+        near_x, near_y = nearest_on_segment(x, y, points[-1, X] - x, points[-1, Y] - y, points[i, X], points[i, Y])
+        if norm(near_x - points[i, X], near_y - points[i, Y]) > SAG:
+            return False
+    return True
 
 
 @entry(ROBOT, FRAME, float64[:, :, ::1], VIEW, np.dtype(float))
@@ -74,28 +117,32 @@ def close_unwatched(
                 grid[OFFSET, i, j] = math.inf
 
 
-@entry(FRAME, float64[:, :, ::1], GOAL, HEAP)
-def draw_goals(frames: np.ndarray, grid: np.ndarray, goals: np.ndarray, heap: np.ndarray) -> None:
+@entry(FRAME, float64[:, :, ::1], GOAL, QUEUE, LINK)
+def draw_goals(frames: np.ndarray, grid: np.ndarray, goals: np.ndarray, queues: np.ndarray, links: np.ndarray) -> None:
     frame = frames[0]
-    heap[0].value, columns = 0, grid.shape[2]
     for n in range(len(goals)):
         goal = goals[n]
         _draw(frame, grid, NEAR_GOAL, goal.x, goal.y, 0.0, 0.0, 0.0, 3 * frame.cell)
         i, j = cell_of(frame, grid, goal.x, goal.y)
         if goal.cost < grid[COST, i, j]:
             grid[COST, i, j] = goal.cost
-            push(heap, goal.cost, i * columns + j)
+            put(queues[0], links, goal.cost, i, j)
 
 
-@entry(ROBOT, FRAME, float64[:, :, ::1], HEAP, float64, int64)
+@entry(ROBOT, FRAME, float64[:, :, ::1], QUEUE, LINK, float64, int64)
 def march(
-    robots: np.ndarray, frames: np.ndarray, grid: np.ndarray, heap: np.ndarray, margin: float, budget: int
+    robots: np.ndarray,
+    frames: np.ndarray,
+    grid: np.ndarray,
+    queues: np.ndarray,
+    links: np.ndarray,
+    margin: float,
+    budget: int,
 ) -> None:
     """Spread the costs to `budget` more cells by fast marching: Dijkstra's method with no bias towards the axes."""
-    robot, frame, columns = robots[0], frames[0], grid.shape[2]
-    while heap[0].value and budget:
-        cost, cell = pop(heap)
-        i, j = cell // columns, cell % columns
+    robot, frame, queue, columns = robots[0], frames[0], queues[0], grid.shape[2]
+    while queue.size and budget:
+        cost, i, j = take(queue, links)
         if cost > grid[COST, i, j]:
             continue
         budget -= 1
@@ -110,7 +157,7 @@ def march(
                 total = cost + ((math.sqrt(2 * price**2 - lower**2) - lower) / 2 if 0.0 <= lower < price else price)
                 if total < grid[COST, a, b]:
                     grid[COST, a, b] = total
-                    push(heap, total, a * columns + b)
+                    put(queue, links, total, a, b)
 
 
 @inlined
@@ -119,8 +166,10 @@ def _may_pass(grid: np.ndarray, i: int, j: int, cell: float, radius: float) -> b
     room = grid[DISTANCE, i, j]
     if room <= max(radius - 0.7 * cell, 0.5 * cell):  # with less, the next cell could be beyond a wall
         return False
+    if room >= radius:
+        return True
     for a, b, apart in ((1, 0, 1.0), (0, 1, 1.0), (1, 1, math.sqrt(2)), (1, -1, math.sqrt(2))):
-        if room < radius and (grid[DISTANCE, i + a, j + b] + grid[DISTANCE, i - a, j - b]) / 2 + apart * cell < radius:
+        if (grid[DISTANCE, i + a, j + b] + grid[DISTANCE, i - a, j - b]) / 2 + apart * cell < radius:
             return False
     return True
 
@@ -149,17 +198,18 @@ def _slope(before: float, here: float, after: float) -> float:
     return max(here - before, 0.0) if before < after else min(after - here, 0.0)
 
 
-@kernel
+@vectorised
 def _draw(
     frame: Record, grid: np.ndarray, layer: int, x: float, y: float, dx: float, dy: float, radius: float, reach: float
-) -> None:
-    """Lower a layer to the distance from a capsule, out to `reach`."""
+) -> int:
+    """Lower a layer to the distance from a capsule, out to `reach`. Returns the number of cells."""
     low_i, low_j = cell_of(frame, grid, x + min(dx, 0.0) - radius - reach, y + min(dy, 0.0) - radius - reach)
     high_i, high_j = cell_of(frame, grid, x + max(dx, 0.0) + radius + reach, y + max(dy, 0.0) + radius + reach)
     from_x, from_y, cell = frame.x, frame.y, frame.cell
     for i in range(low_i, high_i + 1):
         row = grid[layer, i, low_j : high_j + 1]
         for j in range(len(row)):
-            at_x, at_y = from_x + i * cell, from_y + (low_j + j) * cell
+            at_x, at_y = from_x + i * cell, from_y + np.int32(low_j + j) * cell  # AVX2 cannot convert 64-bit integers
             near_x, near_y = nearest_on_segment(x, y, dx, dy, at_x, at_y)
             row[j] = min(row[j], norm(near_x - at_x, near_y - at_y) - radius)
+    return (high_i + 1 - low_i) * (high_j + 1 - low_j)

@@ -1,36 +1,37 @@
 """The map as the cost grid that detours use too: each cell's distance from obstacles, and its cost to the goal."""
 
 import math
-from collections.abc import Generator, Iterator
 
 import numpy as np
 from numba import float64, int64
 
 from agv_fbde_mpc.geometry.plane import norm
 from agv_fbde_mpc.jit import entry
+from agv_fbde_mpc.planning.budget import STEP, Steps
+from agv_fbde_mpc.planning.detours.buckets import begin_at, new_queue, settled_cost
 from agv_fbde_mpc.planning.detours.cost_grid import (
     COST,
     DISTANCE,
+    FILLING,
     FRAME,
     LAYERS,
+    MARCHING,
     OFFSET,
-    draw_layers,
+    draw_obstacles,
     march,
     slopes,
 )
-from agv_fbde_mpc.planning.detours.heap import HEAP
-from agv_fbde_mpc.world.fences import NO_CAPSULES
 from agv_fbde_mpc.world.grid import Grid
-from agv_fbde_mpc.world.scene import SceneBuilder, clearance_at
+from agv_fbde_mpc.world.scene import NO_CAPSULES, NO_POINTS, SceneBuilder, clearance_at
 
 MAX_CELLS = 4_000_000  # a larger site gets coarser cells
 FINEST, COARSEST = 0.04, 0.1  # metres
 ROOMY = 0.15  # metres beyond comfort_margin that a way keeps where it can, so that it is driven at full speed
 CAUTION = 0.6  # so that a narrow aisle costs about the time that it takes
 ENTRY_REACH = 1.0  # metres from the robot or the goal within which a cell must have room
-CELLS_FILLED, CELLS_DRAWN, CELLS_MARCHED = 250_000, 400_000, 8_000  # in a tick
+TILE_WORK = 400.0  # to outline one
+SORTED_AT_ONCE = 5000  # capsules
 STRIDE = 0.5  # cells between the points of a descent
-_NO_POINTS = np.zeros((0, 2))
 
 
 class Chart:
@@ -58,16 +59,19 @@ class Chart:
         self._reach = max(self.ample, self.turning_room + ROOMY) + 2 * self.cell
         shape = np.ceil(size / self.cell).astype(int) + 3
         self._mapped, self._grid = np.zeros((1, *shape)), np.zeros((len(LAYERS), *shape))  # pages come when written
-        self._heap, self._builder = np.zeros(200 * shape.sum(), HEAP), SceneBuilder()
+        self._builder = SceneBuilder()
+        self.settled = -math.inf  # the cost up to which the flood is final
         self._closed: list[tuple[slice, slice]] = []
 
-    def draw_map(self) -> Iterator[None]:
+    def draw_map(self) -> Steps[None]:
         yield from _fill(self._mapped[DISTANCE], self._reach)
         for grid in filter(None, (self._walls, self._keep_out)):
+            yield TILE_WORK
             for capsules in grid.outlines():
                 yield from self._draw(self._mapped, capsules)
+                yield TILE_WORK
 
-    def draw_obstacles(self, capsules: np.ndarray) -> Iterator[None]:
+    def draw_obstacles(self, capsules: np.ndarray) -> Steps[None]:
         """Begin again from the bare map."""
         while self._closed:
             self._grid[OFFSET][self._closed.pop()] = 0.0
@@ -105,15 +109,17 @@ class Chart:
         is_parted = rooms.min() < rooms[0] - self.cell and not self.is_solid(place)
         return None if is_parted else (window[0].start + int(i), window[1].start + int(j))
 
-    def flood(self, goal: tuple[int, int]) -> Generator[float, None, None]:
-        """Spread the cost to go. Each pause gives the cost up to which it is final."""
-        for _ in _fill(self._grid[COST], math.inf):
-            yield -math.inf
-        self._grid[COST][goal] = 0.0
-        self._heap[:2] = [(0.0, 1), (0.0, goal[0] * self._grid.shape[2] + goal[1])]
-        while self._heap[0]["value"]:
-            march(self.robot, self._frame, self._grid, self._heap, self.robot[0]["safety_margin"], CELLS_MARCHED)
-            yield self._heap[1]["key"] if self._heap[0]["value"] else math.inf
+    def flood(self, goal: tuple[int, int]) -> Steps[None]:
+        """Spread the cost to go."""
+        self.settled = -math.inf
+        yield from _fill(self._grid[COST], math.inf)
+        queue, links = new_queue(self.cell, self._grid)
+        self._grid[COST][goal], margin = 0.0, self.robot[0]["safety_margin"]
+        begin_at(queue, links, *goal)
+        while self.settled < math.inf:
+            yield STEP
+            march(self.robot, self._frame, self._grid, queue, links, margin, int(STEP / MARCHING))
+            self.settled = settled_cost(queue)
 
     def cost(self, cell: tuple[int, int]) -> float:
         return float(self._grid[COST][cell])
@@ -123,12 +129,10 @@ class Chart:
         cells = np.zeros((int(3 * self.cost(cell) / (STRIDE * self.cell)) + 10, 2))
         return self._first + self.cell * (cells[: _descend(self._grid, *cell, cells)] @ [1, 1j])
 
-    def _draw(self, grid: np.ndarray, capsules: np.ndarray) -> Iterator[None]:
-        count = max(int(CELLS_DRAWN / (2 * self._reach / self.cell + 3) ** 2), 1)
-        for first in range(0, max(len(capsules), 1), count):
-            scene = self._builder.build(capsules[first : first + count], _NO_POINTS, 0.0, 0.0)
-            draw_layers(self._frame, grid, scene, self._reach, NO_CAPSULES)
-            yield
+    def _draw(self, grid: np.ndarray, capsules: np.ndarray) -> Steps[None]:
+        for first in range(0, len(capsules), SORTED_AT_ONCE):
+            scene = self._builder.build(capsules[first : first + SORTED_AT_ONCE], NO_POINTS, 0.0, 0.0)
+            yield from draw_obstacles(self._frame, grid, scene, self._reach)
 
     def _window(self, place: complex, reach: float) -> tuple[slice, slice]:
         middle, half = (place - self._first) / self.cell, reach / self.cell + 1
@@ -150,12 +154,12 @@ def _largest_disc(robot: np.ndarray) -> float:
     return float(-clearance_at(robot, origin, poses, 0.0).min())
 
 
-def _fill(layer: np.ndarray, source: np.ndarray | float) -> Iterator[None]:
-    values, rows = np.broadcast_to(source, layer.shape), max(CELLS_FILLED // layer.shape[1], 1)
+def _fill(layer: np.ndarray, source: np.ndarray | float) -> Steps[None]:
+    values, rows = np.broadcast_to(source, layer.shape), math.ceil(STEP / FILLING / layer.shape[1])
     for first in range(0, len(layer), rows):
-        if first:
-            yield
-        layer[first : first + rows] = values[first : first + rows]
+        part = slice(first, first + rows)
+        yield FILLING * layer[part].size
+        layer[part] = values[part]
 
 
 @entry(float64[:, :, ::1], int64, int64, float64[:, ::1])

@@ -1,52 +1,54 @@
 """Try the true body along a way that was found for a disc: where it does not fit, a detour's search must get it by."""
 
-import itertools
 import math
-from collections.abc import Callable, Generator
+from collections.abc import Callable
 
 import numpy as np
 
 from agv_fbde_mpc.geometry.pose import YAW, Pose
-from agv_fbde_mpc.planning.course import measure_clearance, pivot_rows
+from agv_fbde_mpc.planning.budget import STEP, Steps
+from agv_fbde_mpc.planning.course import joined, measure_clearance, pivot_rows
 from agv_fbde_mpc.planning.detours.detour import LATEST, Detour, Obstacles, Tactic
-from agv_fbde_mpc.planning.lane import ROWS_PER_SMOOTHING, Lane
+from agv_fbde_mpc.planning.lane import ROW_WORK, ROWS_PER_SMOOTHING, Lane
 from agv_fbde_mpc.planning.lookahead import DETOUR_LEAD, PASSABLE
 from agv_fbde_mpc.planning.route import Route
 from agv_fbde_mpc.planning.route_follower import DETOUR_RANGE
 from agv_fbde_mpc.planning.ways.chart import Chart
 from agv_fbde_mpc.vehicle.motion import MOTION
-from agv_fbde_mpc.world.scene import SceneBuilder
+from agv_fbde_mpc.world.scene import NO_POINTS, SceneBuilder
 from agv_fbde_mpc.world.views import VIEW
 
 STRETCH = 8.0  # metres that are tried at a time
-ROOMY_STRETCHES = 3  # in a tick
 TACTICS = (Tactic(), Tactic(merging=LATEST))
-_NO_POINTS, _NO_VIEWS = np.zeros((0, 2)), np.zeros(0, VIEW)
+_NO_VIEWS = np.zeros(0, VIEW)
+
+ObstaclesNear = Callable[[complex, float], Steps[np.ndarray]]  # the capsules within a reach of a place
 
 
 def find_impasse(
-    robot: np.ndarray, chart: Chart, route: Route, start: Pose, obstacles_near: Callable[[complex, float], np.ndarray]
-) -> Generator[None, None, float | None]:
+    robot: np.ndarray, chart: Chart, route: Route, start: Pose, obstacles_near: ObstaclesNear
+) -> Steps[float | None]:
     """How far from the goal the body first cannot get by, if anywhere."""
     limits = robot[0]
     lane = Lane(route, np.array(start), 0.0, False, False, limits["vx_min"] < 0)
     per_metre, mark, earliest = ROWS_PER_SMOOTHING / route.smoothing, 0, 0
     lead, stretch, ahead = (round(metres * per_metre) for metres in (DETOUR_LEAD, STRETCH, STRETCH + DETOUR_RANGE))
-    for tries in itertools.count(1):
-        lane.extend(mark - lead, ahead - len(lane.rows) + lane.index(mark))
+    while True:
+        missing = ahead - len(lane.rows) + lane.index(mark)
+        yield STEP / 2 + ROW_WORK * max(missing, 0)
+        lane.extend(mark - lead, missing)
         rows, here = _with_last_turn(lane), lane.index(mark)
         if here >= len(rows):
-            break
+            return None
         tried = rows[here : here + stretch]
         mark += len(tried)
         tight = np.flatnonzero(chart.room(tried["x"] + 1j * tried["y"]) < chart.turning_room + chart.cell)
-        if len(tight) or tries % ROOMY_STRETCHES == 0:
-            yield
         if not len(tight):
             continue
         middle = complex(*tried[len(tried) // 2][["x", "y"]].item())
-        capsules = obstacles_near(middle, STRETCH / 2 + chart.turning_room)
-        measure_clearance(robot, SceneBuilder().build(capsules, _NO_POINTS, middle.real, middle.imag), tried, 0.1)
+        capsules = yield from obstacles_near(middle, STRETCH / 2 + chart.turning_room)
+        yield STEP
+        measure_clearance(robot, SceneBuilder().build(capsules, NO_POINTS, middle.real, middle.imag), tried, 0.1)
         too_tight = tight[tried["clearance"][tight] < min(PASSABLE * limits["safety_margin"], 0.1) + 1e-9]
         if not len(too_tight):
             continue
@@ -56,7 +58,6 @@ def find_impasse(
         if rejoin is None:
             return float(rows[blocked]["to_go"])
         mark = earliest = rejoin
-    return None
 
 
 def _with_last_turn(lane: Lane) -> np.ndarray:
@@ -65,7 +66,7 @@ def _with_last_turn(lane: Lane) -> np.ndarray:
     end = lane.rows[-1]
     turn = pivot_rows(lane.route.goal, end["yaw"], lane.route.goal_yaw, 0.0)
     turn["mark"] = end["mark"] + 1 + np.arange(len(turn))
-    return np.concatenate([lane.rows, turn])
+    return joined(lane.rows, turn)
 
 
 def _get_by(
@@ -74,19 +75,17 @@ def _get_by(
     rows: np.ndarray,
     first: int,
     blocked: int,
-    obstacles_near: Callable[[complex, float], np.ndarray],
-) -> Generator[None, None, int | None]:
+    obstacles_near: ObstaclesNear,
+) -> Steps[int | None]:
     """The mark at which a robot that stands at the `first` row is back on the lane."""
     motion, place = np.zeros(1, MOTION)[0], complex(rows[blocked]["x"], rows[blocked]["y"])
     motion["start"] = rows[first][["x", "y", "yaw"]].item()
-    world = Obstacles(obstacles_near(place, 2 * LATEST), _NO_POINTS, _NO_VIEWS)
+    world = Obstacles((yield from obstacles_near(place, 2 * LATEST)), NO_POINTS, _NO_VIEWS)
     goal = lane.route.poses[-1]
     goal_yaw = None if not lane.complete else goal[YAW] if len(goal) > YAW else math.nan
     for tactic in TACTICS if robot[0]["max_detour"] else ():
-        yield
         detour = Detour(robot, motion, rows, first, blocked, goal_yaw, world, tactic)
-        while not detour.advance():
-            yield
-        if not detour.failed:
+        yield from detour.steps()
+        if detour.rows is not None:
             return detour.rejoin
     return None

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from agv_fbde_mpc.planning.ways.way import Way
-from agv_fbde_mpc.planning.ways.wayfinder import WAITING, Search, Wayfinder
+from agv_fbde_mpc.planning.budget import Budget, Search
+from agv_fbde_mpc.planning.ways.way import NO_POSES, Way
+from agv_fbde_mpc.planning.ways.wayfinder import Wayfinder
 from agv_fbde_mpc.vehicle.robot import ROBOT
 from agv_fbde_mpc.world.point_memory import MEMORY_RANGE
 from agv_fbde_mpc.world.scene import clearance_at
@@ -17,7 +18,6 @@ NARROWING = 0.15  # metres less room than the way was found with
 SPARE = 0.1  # metres beyond the safety margin, with which it is open anyway
 WORTH_CHANGING = 1.0  # metres shorter
 SEARCHING = "looking for a way to the goal"
-_NO_PATH = np.zeros((0, 3))
 
 
 class Trip:
@@ -26,10 +26,10 @@ class Trip:
         self.way: Way | None = None
         self.failure = ""  # why the last search found none
         self._finder, self._motion, self._world = finder, motion, world
-        finder.is_located = False
+        self._is_located = False  # a step has given the robot's pose
         self._impasses: list[complex] = []  # where the robot has been stuck, though the search saw a way
         self._stuck_at: complex | None = None
-        self._search: Search | None = finder.search(goal, self._impasses)
+        self._search: Search[Way | str] | None = self._new_search()
         self._found: Way | None = None
         self._next_look = self._searched_at = self._moving_at = float(motion[0]["clock"])
         self._failing_since = math.inf
@@ -38,29 +38,31 @@ class Trip:
 
     @property
     def path(self) -> np.ndarray:
-        return _NO_PATH if self.way is None else self.way.poses
+        return NO_POSES if self.way is None else self.way.route.poses
 
-    def search(self) -> bool:
-        """Do a tick's share of the search, if there is one. True if there is more that can be done now."""
+    @property
+    def is_searching(self) -> bool:
+        return self._search is not None
+
+    def search(self, budget: Budget) -> bool:
+        """Go on with the search, if there is one. True if there is more that can be done before the next tick."""
         if self._search is None:
             return False
-        try:
-            return next(self._search) is not WAITING
-        except StopIteration as end:
-            self._search, self._searched_at = None, float(self._motion[0]["clock"])
-            self._found, self.failure = (None, end.value) if isinstance(end.value, str) else (end.value, "")
-            self._failing_since = min(self._failing_since, self._searched_at) if self.failure else math.inf
-            return False
+        if not self._search.advance(budget):
+            return not self._search.is_waiting
+        result, self._search, self._searched_at = self._search.result, None, float(self._motion[0]["clock"])
+        self._found, self.failure = (None, result) if isinstance(result, str) else (result, "")
+        self._failing_since = min(self._failing_since, self._searched_at) if self.failure else math.inf
+        return False
 
     def advance(self, to_go: float, is_held_up: bool) -> bool:
         """True if `way` is new. The robot has `to_go` metres of the old one left."""
-        now, self._finder.is_located = float(self._motion[0]["clock"]), True
+        now, self._is_located = float(self._motion[0]["clock"]), True
         self._moving_at = self._moving_at if is_held_up else now
         if now >= self._next_look and self._search is None and self._found is None:
             self._next_look = now + LOOK_PERIOD
             if self._is_search_due(now, to_go):
-                self._search = self._finder.search(self.goal, self._impasses)
-        self.search()
+                self._search = self._new_search()
         found, self._found = self._found, None
         if found is None or not (self.way is None or self._is_better(found, now, to_go)):
             return False
@@ -68,6 +70,9 @@ class Trip:
             self._note_impasse(found)
         self.way, self._moving_at = found, now
         return True
+
+    def _new_search(self) -> Search[Way | str]:
+        return Search(self._finder.search(self.goal, self._impasses, lambda: self._is_located))
 
     def _note_impasse(self, found: Way) -> None:
         """A new way has not helped the last time, so the next search is to avoid this place."""
@@ -79,7 +84,7 @@ class Trip:
     def _is_search_due(self, now: float, to_go: float) -> bool:
         """What was seen is doubted for its age only after a wait with no way, or two closed ways would take turns."""
         sightings, memory = self._finder.sightings, self._world.parameters.map_memory
-        self._finder.is_outdated |= sightings.disprove(self._world.views) > 0
+        self._finder.look_again()
         if now - self._failing_since >= memory:
             self._failing_since = now
             sightings.forget(now - memory)

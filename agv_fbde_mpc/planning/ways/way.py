@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from agv_fbde_mpc.geometry.pose import YAW, Pose
+from agv_fbde_mpc.planning.budget import STEP, Steps
+from agv_fbde_mpc.planning.route import Route
 from agv_fbde_mpc.planning.ways.chart import ROOMY, Chart
 
 SPACING = 0.1  # metres
@@ -14,10 +16,12 @@ SMOOTHING = 4  # points each way
 ROUNDS = 3
 CURVE, WIDEST_TURN = 4.0, math.radians(105)  # at an end of the way; the length is in turning radii
 SPARE = 0.05  # metres beyond the safety margin at a place that is chosen for turning round
+PLACE_WORK = 0.25  # for each place, in each pass over them
+NO_POSES = np.zeros((0, 3))
 
 
 class Way(NamedTuple):
-    poses: np.ndarray  # a path like any other
+    route: Route  # its poses are a path like any other
     places: np.ndarray  # complex
     to_go: np.ndarray
     room: np.ndarray  # the distance from the obstacles that were known
@@ -32,18 +36,23 @@ class Way(NamedTuple):
         return complex(self.places[rooms.argmin()]) if rooms.min() < math.inf else None
 
 
-def shape_way(chart: Chart, descent: np.ndarray, start: Pose, goal: tuple[float, ...]) -> Way:
+def shape_way(chart: Chart, descent: np.ndarray, start: Pose, goal: tuple[float, ...], smoothing: float) -> Steps[Way]:
     places = _respaced(np.concatenate([[complex(*start[:YAW])], descent[1:-1], [complex(*goal[:YAW])]]))
+    work = STEP + PLACE_WORK * len(places)
     for _ in range(ROUNDS if len(places) > 2 else 0):
+        yield work
         places = _centred(chart, _smoothed(places))
+    yield work
     places = _turned_in(chart, places, start[YAW], 0.0)
     if len(goal) > YAW:
+        yield work
         places = _turned_in(chart, places[::-1], goal[YAW] + math.pi, chart.robot[0]["path_smoothing"] + SPACING)[::-1]
+    yield work
     room = chart.room(places)
     to_go = np.append(np.cumsum(abs(np.diff(places))[::-1])[::-1], 0.0)
-    return Way(
-        _with_headings(chart, places, room, start[YAW], goal), places, to_go, room, chart.narrowest, chart.turning_room
-    )
+    poses = _with_headings(chart, places, room, start[YAW], goal)
+    yield 2 * work
+    return Way(Route(poses, smoothing), places, to_go, room, chart.narrowest, chart.turning_room)
 
 
 def _respaced(places: np.ndarray) -> np.ndarray:
