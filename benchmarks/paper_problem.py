@@ -47,15 +47,15 @@ def first_guess(horizon: int) -> np.ndarray:
     return np.column_stack([np.full(horizon, SPEED), np.diff(yaws) / DT])
 
 
-def drive_solver(solver: Any, horizon: int) -> tuple[Run, np.ndarray]:
+def drive_solver(solver: Any, horizon: int, pause: Callable[[], None] | None = None) -> tuple[Run, np.ndarray]:
     def tick(n: int, pose: np.ndarray, _velocity: np.ndarray) -> tuple:
         answer = solver.solve(pose, data_at(n, horizon), None if n else first_guess(horizon))
         return answer.u[0], answer.seconds, answer.converged
 
-    return _closed_loop(tick)
+    return _closed_loop(tick, pause)
 
 
-def drive_controller(parameters: dict) -> tuple[Run, np.ndarray]:
+def drive_controller(parameters: dict, pause: Callable[[], None] | None = None) -> tuple[Run, np.ndarray]:
     controller = Controller.from_parameters(parameters)
     times = DT * np.arange(TICKS + parameters["time_steps"] + 200)
     controller.set_path(np.outer(times, [SPEED, 0, 0]), times)
@@ -70,13 +70,15 @@ def drive_controller(parameters: dict) -> tuple[Run, np.ndarray]:
             controller.report().solver_status == SolverStatus.CONVERGED,
         )
 
-    return _closed_loop(tick)
+    return _closed_loop(tick, pause)
 
 
-def _closed_loop(tick: Callable) -> tuple[Run, np.ndarray]:
+def _closed_loop(tick: Callable, pause: Callable[[], None] | None) -> tuple[Run, np.ndarray]:
     """The run, and its rows of x, y, θ, v, ω."""
     pose, u, rows = np.array(START), np.array([SPEED, 0.0]), []
     for n in range(TICKS):
+        if pause:
+            pause()
         u, seconds, converged = tick(n, pose, u)
         rows.append([*pose, *u, seconds, converged])
         pose = pose + DT * np.array([u[0] * math.cos(pose[2]), u[0] * math.sin(pose[2]), u[1]])

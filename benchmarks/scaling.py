@@ -6,14 +6,15 @@ from functools import partial
 import numpy as np
 
 from agv_fbde_mpc.sim.closed_loop import simulate
-from agv_fbde_mpc.sim.scenario import Scenario, build_scenario
-from benchmarks import paper_problem
+from agv_fbde_mpc.sim.scenario import Scenario, build_scenario, load_scenario
+from benchmarks import maps, paper_problem
 from benchmarks.driving_problem import CART
 from benchmarks.ocp import CIRCLES
 from benchmarks.ours import SolverCall
 from benchmarks.results import Run
 
 BEAMS, POSTS = "One field, {:,} beams", "A hall, {:,} listed obstacles"
+MAP_SEARCH = "The way across 1.7 million cells"
 JACKAL = {"vx_max": 2.0, "vx_min": -0.5, "wz_max": 2.0, "ax_max": 2.0, "az_max": 4.0}
 JACKAL["footprint"] = "[[0.21, 0.165], [-0.21, 0.165], [-0.21, -0.165], [0.21, -0.165]]"
 
@@ -55,11 +56,32 @@ def concourse(seed: int) -> Scenario:
     return build_scenario({"controller": CART, "path": [[0, 0], [14, 0]], **world}, f"concourse {seed}")
 
 
-def drive(*scenarios: Scenario) -> Run:
+def tight_bend() -> Scenario:
+    """A door that is wide enough for the cart, and a wall too close behind it. Every search is in vain."""
+    walls = [[5, -4, 5, -0.35], [5, 0.35, 5, 4], [5.65, -1.2, 5.65, 1.2]]
+    world = {"world": {"walls": walls}, "lidar": {}, "run": {"duration": 30}}
+    return build_scenario({"controller": CART, "path": [[0, 0], [10, 0]], **world}, "tight bend")
+
+
+def drive(*scenarios: Scenario, pause: Callable[..., None] | None = None) -> Run:
     """The ticks on the way, each with its `set_scan`. A run that does not arrive is a failure."""
-    runs = [simulate(scenario) for scenario in scenarios]
+    runs = [simulate(scenario, pause) for scenario in scenarios]
     seconds = [run.trace.column("solve_time")[np.array(run.trace.statuses) == "TRACKING"][1:] for run in runs]
     return Run(np.concatenate(seconds), failures=sum(not run.outcome.success for run in runs))
+
+
+def searches() -> dict[str, Callable[[], Run]]:
+    """Every tick counts here, also those in which the robot stands and searches."""
+
+    def all_ticks(scenario: Scenario) -> Run:
+        return Run(simulate(scenario).trace.column("solve_time")[1:])
+
+    site = maps.warehouse(1.7e6)
+    return {
+        "A search for a detour that fails": partial(all_ticks, tight_bend()),
+        "A closed aisle on a map": partial(all_ticks, load_scenario("store")),
+        MAP_SEARCH: lambda: Run(np.array(maps.ours(*site, wait=False)[2:])),
+    }
 
 
 def growing_scenes() -> dict[str, Callable[[], Run]]:

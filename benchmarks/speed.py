@@ -20,6 +20,7 @@ import numpy as np
 from benchmarks import chart, scaling
 from benchmarks.driving_problem import Recording, driving_scenario
 from benchmarks.ours import SolverCall
+from benchmarks.pacing import Pause
 from benchmarks.paper_problem import drive_controller, drive_solver, paper_problem
 from benchmarks.peers import PEERS
 from benchmarks.results import IPOPT, LOOSE_IPOPT, Run, comparison, figure, in_turn, speed_up, spread, table
@@ -27,9 +28,10 @@ from benchmarks.results import IPOPT, LOOSE_IPOPT, Run, comparison, figure, in_t
 SOLVER, STEP, PAPER = "Ours, solver call", "Ours, whole step", "Ours, step with `paper`"
 SHORT, DRIVING = "The paper's problem, N = 10", "The driving problem, N = 40"
 LIDAR, CROWD = "Ten fields, 720 beams", "Ten people, 720 beams"
+DENSEST = scaling.BEAMS.format(100_000)
 
 
-def paper_contenders(horizon: int) -> dict:
+def paper_contenders(horizon: int, pause: Pause | None = None) -> dict:
     problem = paper_problem(horizon)
     solvers = {SOLVER: SolverCall(problem)} | {name: make(problem) for name, make in PEERS.items()}
     loops = {
@@ -37,7 +39,7 @@ def paper_contenders(horizon: int) -> dict:
         STEP: partial(drive_controller, problem.parameters),
         PAPER: partial(drive_controller, problem.parameters | {"algorithm": "paper"}),
     } | {name: partial(drive_solver, solver, horizon) for name, solver in solvers.items()}
-    return {name: lambda loop=loop: loop()[0] for name, loop in loops.items()}
+    return {name: lambda loop=loop: loop(pause)[0] for name, loop in loops.items()}
 
 
 def driving_contenders() -> dict:
@@ -50,24 +52,40 @@ def targets(short: dict[str, Run], driving: dict[str, Run], ticks: dict[str, Run
     """Each against both of IPOPT's settings."""
     rows = []
     for what, goal, runs, name in [
-        ("Solver call at N = 10, times faster", 300, short, SOLVER),
-        ("Whole step there", 150, short, STEP),
+        ("Solver call at N = 10, times faster", 500, short, SOLVER),
+        ("Whole step there", 300, short, STEP),
         ("Whole step there with `paper`", 5, short, PAPER),
         ("Driving problem, solver call", 100, driving, SOLVER),
-        ("Driving problem, whole step", 100, driving, STEP),
+        ("Driving problem, whole step", 200, driving, STEP),
     ]:
         rows.append([what, *judged("≥", goal, *(speed_up(runs, name, over) for over in (IPOPT, LOOSE_IPOPT)))])
-    for what, goal, name, percentile in [
-        ("Lidar tick's median, over IPOPT's tick at N = 10", 0.1, LIDAR, 50),
-        ("Its p99", 1, LIDAR, 99),
-        ("Median among ten people", 0.25, CROWD, 50),
-        ("Its p99", 1, CROWD, 99),
+    drives = [driving[STEP], *(run for name, run in ticks.items() if name not in (IPOPT, LOOSE_IPOPT, DENSEST))]
+    for what, goal, seconds in [
+        ("Lidar tick's median, over IPOPT's tick at N = 10", 0.05, np.median(ticks[LIDAR].seconds)),
+        ("Its p99", 1, np.percentile(ticks[LIDAR].seconds, 99)),
+        ("Median at 20,000 beams", 0.2, np.median(ticks[scaling.BEAMS.format(20_000)].seconds)),
+        ("Median among ten people", 0.25, np.median(ticks[CROWD].seconds)),
+        ("Its p99", 1, np.percentile(ticks[CROWD].seconds, 99)),
+        ("Worst tick of a search on a map", 1, ticks[scaling.MAP_SEARCH].seconds.max()),
+        ("Worst tick of any run, up to 20,000 beams", 1, max(run.seconds.max() for run in drives)),
     ]:
-        seconds = np.percentile(ticks[name].seconds, percentile)
         rows.append(
             [what, *judged("≤", goal, *(seconds / ticks[over].seconds.mean() for over in (IPOPT, LOOSE_IPOPT)))]
         )
     return table("Targets against IPOPT", ["", "Target", IPOPT, LOOSE_IPOPT], rows)
+
+
+def paced_ticks() -> str:
+    """One round, since each takes as long as the drive itself. So the worst tick may be an interruption."""
+    pause = Pause()
+    loops = {name: loop for name, loop in paper_contenders(10, pause).items() if name in (STEP, IPOPT, LOOSE_IPOPT)}
+    loops[scaling.BEAMS.format(720)] = partial(scaling.drive, scaling.cylinder_field(0), pause=pause)
+    loops[CROWD] = partial(scaling.drive, scaling.concourse(0), pause=pause)
+    runs = in_turn(loops, 1)
+    yardstick = np.median(runs[IPOPT].seconds)
+    rows = [(name, *spread(run), figure(yardstick / np.median(run.seconds))) for name, run in runs.items()]
+    header = ["", "Mean µs", "Median", "p99", "Worst", "× IPOPT's median"]
+    return table("At 20 Hz with cold caches; the first three on the paper's problem, N = 10", header, rows)
 
 
 def other_targets(short: dict[str, Run], ticks: dict[str, Run], growth: float) -> str:
@@ -119,10 +137,14 @@ def main() -> None:
     print("Ticks among obstacles ...", file=sys.stderr)
     drives = {LIDAR: partial(scaling.drive, *map(scaling.cylinder_field, range(10)))}
     drives |= {CROWD: partial(scaling.drive, *map(scaling.concourse, range(5)))} | scaling.growing_scenes()
+    drives |= scaling.searches()
     yardsticks = {name: loop for name, loop in paper_contenders(10).items() if name in (IPOPT, LOOSE_IPOPT)}
     ticks = in_turn(yardsticks | drives, arguments.rounds)
     rows = [(name, *spread(ticks[name]), ticks[name].failures) for name in drives]
     print(table("A tick among obstacles", ["", "Mean µs", "Median", "p99", "Worst", "Failures"], rows))
+
+    print("Ticks at 20 Hz ...", file=sys.stderr)
+    print(paced_ticks(), flush=True)
 
     horizons = (10, 40, 100, 400)
     fast, paper = scaling.iteration_seconds(horizons, "fast"), scaling.iteration_seconds(horizons, "paper", 5)
