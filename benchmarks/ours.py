@@ -10,6 +10,7 @@ from agv_fbde_mpc.control.unicycle import STAGE, Unicycle
 from agv_fbde_mpc.jit import entry, load_entries
 from agv_fbde_mpc.parameters.controller import Parameters
 from agv_fbde_mpc.solver import alm
+from agv_fbde_mpc.solver.exchange import shift
 from agv_fbde_mpc.solver.workspace import SOLVE, SolverStatus
 from agv_fbde_mpc.vehicle.robot import ROBOT, UNLIMITED, new_robot
 from benchmarks.ocp import ABSENT, CIRCLES, CORRIDOR, HIGHEST, LEFT, LOWEST, MARGIN, TARGET, Answer, Problem
@@ -17,14 +18,9 @@ from benchmarks.ocp import ABSENT, CIRCLES, CORRIDOR, HIGHEST, LEFT, LOWEST, MAR
 COLUMNS = {"target": TARGET, "lowest": LOWEST, "highest": HIGHEST, "margin": MARGIN, "left": LEFT, "corridor": CORRIDOR}
 
 
-@entry(ROBOT, STAGE, SOLVE, float64[:, ::1])
+@entry(ROBOT, STAGE, SOLVE, float64[:, ::1], each_tick=True)
 def _optimise(robots: np.ndarray, stages: np.ndarray, solves: np.ndarray, matrix: np.ndarray) -> None:
     alm.optimise(Unicycle(robots[0]), stages, solves[0], matrix)
-
-
-@entry(STAGE)
-def _shift(stages: np.ndarray) -> None:
-    alm.shift(stages)
 
 
 class SolverCall:
@@ -49,5 +45,5 @@ class SolverCall:
         _optimise(robot, stages, solve, matrix)
         seconds = time.perf_counter() - began
         answer = Answer(stages["u"][:-1].copy(), seconds, solve["status"][0] == SolverStatus.CONVERGED)
-        _shift(stages)
+        shift(stages)
         return answer

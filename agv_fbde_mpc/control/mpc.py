@@ -51,7 +51,7 @@ class Mpc:
     def __init__(self, p: Parameters) -> None:
         settings = Settings.named(p.algorithm)._replace(max_iterations=p.max_iterations)
         if not settings.dense:
-            settings = settings._replace(initial_penalty=WARM_PENALTY)
+            settings = settings._replace(initial_penalty=WARM_PENALTY, predict_multipliers=True)
         self.stages = new_stages(STAGE, p.time_steps)
         self.stages["dt"] = p.model_dt
         self.stages["dt"][0] = 1 / p.controller_frequency
@@ -176,7 +176,7 @@ def _lift_past_deadband(robot: Record, motion: Record, target: Record, u: np.nda
 
 @inlined
 def _shift(stages: np.ndarray) -> None:
-    """As `alm.shift`, and with the circles' multipliers, which belong to states."""
+    """The plan moves up one stage, with the circles' multipliers, which belong to states."""
     for k in range(len(stages) - 1):
         stage, after = stages[k], stages[k + 1]
         if not after.terminal:
@@ -231,7 +231,7 @@ def _pick(robot: Record, motion: Record, scene: np.ndarray, movers: np.ndarray, 
     if not len(scene) + len(movers):
         drop_obstacles(stages)
         return math.inf
-    run_dynamics(Unicycle(robot), stages)
+    run_dynamics(Unicycle(robot), stages, False)
     return pick_obstacles(robot, motion, scene, movers, stages)
 
 

@@ -21,7 +21,7 @@ def find_hessian(model: Any, stages: np.ndarray, penalty: float, matrix: np.ndar
     """Before its control's stage a row has μ = 0, and entries that symmetry gives, so both sweeps end there."""
     for k in range(len(stages)):
         h_zz = scratch_like(stages[k].h_zz)
-        find_curvature(model, stages[k], penalty, h_zz)
+        find_curvature(model, stages[k], penalty, True, h_zz)
         for a in range(len(h_zz)):
             copy(stages[k].h_zz[a], h_zz[a])
     nx, nu = len(stages[0].x), len(stages[0].u)
@@ -61,14 +61,14 @@ def _find_row(model: Any, stages: np.ndarray, place: int, row: np.ndarray) -> No
 
 
 @kernel
-def factorise(matrix: np.ndarray, regulariser: float) -> bool:
+def factorise(model: Any, controls: int, matrix: np.ndarray, regulariser: float) -> bool:
     """Turn the Hessian into UᵀD⁻¹U = 𝓡 + ∇²J, keeping D⁻¹ on the diagonal, D⁻¹U above it and its transpose below.
 
     False if 𝓡 + ∇²J is not positive definite.
     """
     size = matrix.shape[1]
     for a in range(size):
-        pivot = matrix[a, a] + regulariser
+        pivot = matrix[a, a] + regulariser * problem.regulariser_scale(model, a % controls)
         if not pivot > 0.0:
             return False
         matrix[a, a] = inverse = 1 / pivot

@@ -5,13 +5,14 @@ means nothing. Derivatives are with respect to z = (x, u), and arrays to fill ar
 Dispatching on the tuple's type, where passing functions would do, is what lets Numba cache the solver.
 """
 
+import inspect
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numba.extending import overload
 
-from agv_fbde_mpc.jit import KERNEL_OPTIONS, Function, Record
+from agv_fbde_mpc.jit import KERNEL_OPTIONS, Function, Record, scratch_like
 
 REQUIRED: list[str] = []
 
@@ -22,7 +23,8 @@ def _method(default: bool = False) -> Callable[[Function], Function]:
     def register(function: Function) -> Function:
         @overload(function, jit_options=KERNEL_OPTIONS | {"forceinline": True}, strict=False)
         def select(*argument_types: Any) -> Callable:
-            return getattr(argument_types[0].instance_class, function.__name__, function)
+            method = getattr(argument_types[0].instance_class, function.__name__, None)
+            return method if inspect.isfunction(method) else function  # a field may have an optional method's name
 
         if not default:
             REQUIRED.append(function.__name__)
@@ -102,3 +104,36 @@ def push_forward(model: Any, stage: Record, dz: np.ndarray, product: np.ndarray)
         for j in range(len(dz)):
             total += stage.f_z[i, j] * dz[j]
         product[i] = total
+
+
+@_method(default=True)
+def carry_back(model: Any, stage: Record, p: np.ndarray, q: np.ndarray) -> None:
+    """Optional. Add f_zᵀ P f_z to Q's lower triangle. P is symmetric."""
+    nx, nz = len(stage.x), len(stage.h_z)
+    p_f, column, product = scratch_like(stage.f_z), scratch_like(stage.x), scratch_like(stage.h_z)
+    for a in range(nx):
+        pull_back(model, stage, p[a], p_f[a])
+    for b in range(nz):
+        for a in range(nx):
+            column[a] = p_f[a, b]
+        pull_back(model, stage, column, product)
+        for a in range(nz):
+            q[b, a] += product[a]
+
+
+@_method(default=True)
+def equality_count(model: Any, stage: Record) -> int:
+    """Optional. How many of the stage's first constraints are c_i = 0."""
+    return 0
+
+
+@_method(default=True)
+def penalty_scale(model: Any, stage: Record, i: int) -> float:
+    """Optional. The factor on σ for c_i, to make up for its unit."""
+    return 1.0
+
+
+@_method(default=True)
+def regulariser_scale(model: Any, j: int) -> float:
+    """Optional. The factor on 𝓡 for u_j: one over the square of its usual size."""
+    return 1.0

@@ -3,7 +3,7 @@
     Q = H_zz + f_zᵀ P_{k+1} f_z + 𝓡,   K = Q_uu⁻¹ Q_ux,   P_k = Q_xx − Q_xu K
 
 𝓡 + ∇²J is positive definite exactly when every Q_uu is. The controls are eliminated one at a time, the last first.
-Only Q's lower triangle is read, so the compiler drops the work on the upper one.
+Only Q's lower triangle is read, so in a small model the compiler drops the work on the upper one.
 """
 
 from typing import Any
@@ -12,32 +12,28 @@ import numpy as np
 
 from agv_fbde_mpc.jit import inlined, kernel, scratch_like
 from agv_fbde_mpc.solver import model as problem
+from agv_fbde_mpc.solver.prediction import predict_constraints
 from agv_fbde_mpc.solver.sweeps import add_scaled, copy, find_curvature
 
 
 @kernel
-def factorise(model: Any, stages: np.ndarray, penalty: float, regulariser: float) -> bool:
+def factorise(model: Any, stages: np.ndarray, penalty: float, regulariser: float, exact: bool) -> bool:
     """Leave the gains in the stages. False if 𝓡 + ∇²J is not positive definite."""
     nx, nz = len(stages[0].x), len(stages[0].h_z)
-    p_f = scratch_like(stages[0].f_z)  # P_{k+1} f_z, which is zero at the last stage
+    p = scratch_like(stages[0].p)
     for k in range(len(stages) - 1, -1, -1):
         stage = stages[k]
-        q, column, product = scratch_like(stage.h_zz), scratch_like(stage.x), scratch_like(stage.h_z)
-        find_curvature(model, stage, penalty, q)
+        q = scratch_like(stage.h_zz)
+        find_curvature(model, stage, penalty, exact, q)
         if not stage.terminal:
-            for b in range(nz):
-                for a in range(nx):
-                    column[a] = p_f[a, b]
-                problem.pull_back(model, stage, column, product)
-                add_scaled(q[b], 1.0, product)
+            problem.carry_back(model, stage, p, q)
             for j in range(nz - 1, nx - 1, -1):
-                if not _eliminate(q, j, q[j, j] + regulariser, stage.gain[j - nx]):
+                pivot = q[j, j] + regulariser * problem.regulariser_scale(model, j - nx)
+                if not _eliminate(q, j, pivot, stage.gain[j - nx]):
                     return False
-        if k:
-            for a in range(nx):
-                for b in range(nx):
-                    column[b] = q[max(a, b), min(a, b)]
-                problem.pull_back(model, stages[k - 1], column, p_f[a])
+        for a in range(nx):
+            for b in range(nx):
+                p[a, b] = q[max(a, b), min(a, b)]
     return True
 
 
@@ -48,15 +44,16 @@ def _eliminate(q: np.ndarray, j: int, pivot: float, gain: np.ndarray) -> bool:
     for a in range(len(q)):
         if a < j:
             gain[a] = factor = q[j, a] * inverse
-            add_scaled(q[a], -factor, q[j])
+            for b in range(a + 1):
+                q[a, b] -= factor * q[j, b]
     gain[j] = inverse
     return pivot > 0.0
 
 
 @kernel
-def apply_inverse(model: Any, stages: np.ndarray) -> None:
-    """Replace the stages' steps h by (𝓡 + ∇²J)⁻¹ h."""
-    nx, nu = len(stages[0].x), len(stages[0].u)
+def sweep_back(model: Any, stages: np.ndarray) -> float:
+    """Replace the stages' steps g by d, which is (𝓡 + ∇²J)⁻¹ g less the feedback. Return gᵀ (𝓡 + ∇²J)⁻¹ g."""
+    nx, nu, total = len(stages[0].x), len(stages[0].u), 0.0
     z, p = scratch_like(stages[0].h_z), scratch_like(stages[0].x)
     for k in range(len(stages) - 2, -1, -1):
         stage = stages[k]
@@ -64,11 +61,18 @@ def apply_inverse(model: Any, stages: np.ndarray) -> None:
         for j in range(nu - 1, -1, -1):
             rest = z[nx + j] + stage.step[j]
             stage.step[j] = rest * stage.gain[j, nx + j]
+            total += rest * stage.step[j]
             add_scaled(z, -rest, stage.gain[j])
         copy(p, z)
+    return total
 
-    dx = scratch_like(p)
-    for k in range(len(stages) - 1):
+
+@kernel
+def sweep_forward(model: Any, stages: np.ndarray) -> None:
+    """Add the feedback to the steps d, for dynamics taken as linear."""
+    nx, nu = len(stages[0].x), len(stages[0].u)
+    z, dx = scratch_like(stages[0].h_z), scratch_like(stages[0].x)
+    for k in range(len(stages)):  # the last stage's gain and step are zero
         stage = stages[k]
         for i in range(nx):
             z[i] = dx[i]
@@ -78,4 +82,5 @@ def apply_inverse(model: Any, stages: np.ndarray) -> None:
                 if i < nx + j:
                     step -= stage.gain[j, i] * z[i]
             stage.step[j] = z[nx + j] = step
+        predict_constraints(model, stage, z)
         problem.push_forward(model, stage, z, dx)

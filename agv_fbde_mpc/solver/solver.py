@@ -1,8 +1,8 @@
-"""The solver as a Python object, for models of your own."""
+"""The solver as a Python object, for models with derivatives written by hand."""
 
 import contextlib
 import functools
-from typing import Any, NamedTuple
+from typing import Any
 
 import numba
 import numpy as np
@@ -10,18 +10,9 @@ from numpy.typing import ArrayLike
 
 from agv_fbde_mpc.jit import OPTIONS
 from agv_fbde_mpc.solver import alm
+from agv_fbde_mpc.solver.exchange import USABLE, Result, read_result, set_first_state, shift, start_cold
 from agv_fbde_mpc.solver.model import REQUIRED
-from agv_fbde_mpc.solver.workspace import Settings, SolverStatus, new_matrix, new_solve, new_stages, stage_layout
-
-
-class Result(NamedTuple):
-    status: SolverStatus
-    cost: float
-    violation: float  # the largest c_i, or 0
-    iterations: int
-    outer_iterations: int
-    x: np.ndarray  # (horizon + 1, states)
-    u: np.ndarray  # (horizon, controls)
+from agv_fbde_mpc.solver.workspace import Settings, new_matrix, new_solve, new_stages, stage_layout
 
 
 class Solver:
@@ -59,26 +50,18 @@ class Solver:
     def solve(self, x0: ArrayLike, guess: ArrayLike | None = None) -> Result:
         """`guess` replaces the warm start: controls as (horizon, controls), or one row for every stage."""
         stages = self._stages
-        if np.shape(x0) != stages["x"][0].shape:
-            raise ValueError(f"x0 must have shape {stages['x'][0].shape}, got {np.shape(x0)}")
+        set_first_state(stages, x0)
         if guess is not None:
-            if np.shape(guess) not in (shape := stages["u"][:-1].shape, shape[1:], ()):
-                raise ValueError(f"guess must have shape {shape} or {shape[1:]}, got {np.shape(guess)}")
-            stages["u"][:-1] = guess
-            stages["multiplier"] = 0.0
-        stages["x"][0] = x0
+            start_cold(stages, guess)
         _optimise(_named_apart(self.model.__class__)._make(self.model), stages, self._solve, self._matrix)
-        status, *figures = self._solve[["status", "cost", "violation", "iterations", "outer_iterations"]].item()
-        result = Result._make([SolverStatus(status), *figures, stages["x"].copy(), stages["u"][:-1].copy()])
-        if not np.isfinite(result.x).all():  # in a state that neither the cost nor a constraint reads
-            result = result._replace(status=SolverStatus.NOT_FINITE)
-        if result.status not in (SolverStatus.CONVERGED, SolverStatus.OUT_OF_ITERATIONS):
-            stages["u"] = stages["multiplier"] = 0.0  # a failure is no warm start
+        result = read_result(stages, self._solve)
+        if result.status not in USABLE:
+            start_cold(stages, 0.0)
         return result
 
     def shift(self) -> None:
         """Advance the warm start by one stage, as MPC does between ticks."""
-        _shift(self._stages)
+        shift(self._stages)
 
 
 @functools.cache
@@ -107,8 +90,3 @@ def _rehearse(model: Any, stages: np.ndarray, room: int) -> None:
 @numba.njit(**OPTIONS)
 def _optimise(model: Any, stages: np.ndarray, solve: np.ndarray, matrix: np.ndarray) -> None:
     alm.optimise(model, stages, solve[0], matrix)
-
-
-@numba.njit(**OPTIONS)
-def _shift(stages: np.ndarray) -> None:
-    alm.shift(stages)

@@ -13,18 +13,33 @@ from agv_fbde_mpc.solver import model as problem
 
 
 @inlined
-def run_dynamics(model: Any, stages: np.ndarray) -> None:
+def run_dynamics(model: Any, stages: np.ndarray, feedback: bool) -> None:
     """The states that follow from x_0 and the controls. In a loop of its own, the processor overlaps the stages."""
     for k in range(len(stages)):
+        if feedback and not stages[k].terminal:
+            _steer(stages[k])
         problem.prepare(model, stages[k])
         if not stages[k].terminal:
             problem.dynamics(model, stages[k], stages[k + 1].x)
 
 
+@inlined
+def _steer(stage: Record) -> None:
+    """Let each control answer, by the Riccati sweep's gains, what has changed before it since the last iterate."""
+    nx, nu = len(stage.x), len(stage.u)
+    for j in range(nu):
+        u = stage.u[j]
+        for i in range(nx):
+            u -= stage.gain[j, i] * (stage.x[i] - stage.x_before[i])
+        for i in range(j):
+            u -= stage.gain[j, nx + i] * (stage.u[i] - stage.u_before[i])
+        stage.u[j] = u
+
+
 @kernel
-def roll_out(model: Any, stages: np.ndarray) -> float:
+def roll_out(model: Any, stages: np.ndarray, feedback: bool) -> float:
     """Run the dynamics, evaluate the constraints, and return the cost J."""
-    run_dynamics(model, stages)
+    run_dynamics(model, stages, feedback)
     total = 0.0
     for k in range(len(stages)):
         stage = stages[k]
@@ -34,20 +49,28 @@ def roll_out(model: Any, stages: np.ndarray) -> float:
 
 
 @kernel
-def penalise(stages: np.ndarray, penalty: float) -> float:
+def penalise(model: Any, stages: np.ndarray, penalty: float) -> float:
     """Set each constraint's force, and return what the augmented cost adds to J, less its constant."""
     total = 0.0
     for k in range(len(stages)):
         stage, actives = stages[k], 0
         for i in range(stage.count):
-            force = stage.multiplier[i] + penalty * stage.c[i]
+            scale = problem.penalty_scale(model, stage, i)
+            force = stage.multiplier[i] + penalty * scale * stage.c[i]
             stage.force[i] = 0.0
-            if not force <= 0.0:  # written so that NaN gets through
+            if is_active(model, stage, i, force):
                 stage.force[i], stage.active[actives] = force, i
                 actives += 1
-                total += force * force
+                total += force * force / scale
         stage.actives = actives
     return total / (2 * penalty)
+
+
+@inlined
+def is_active(model: Any, stage: Record, i: int, force: float) -> bool:
+    """For a force of γ + σ c. Written so that NaN gets through."""
+    equalities = problem.equality_count(model, stage)
+    return not force <= 0.0 or (equalities > 0 and i < equalities)
 
 
 @kernel
@@ -69,7 +92,7 @@ def find_gradient(model: Any, stages: np.ndarray) -> float:
             problem.pull_back(model, stage, costate, through_f)
             add_scaled(h_z, 1.0, through_f)
             for j in range(nx, len(h_z)):
-                squared_norm += h_z[j] * h_z[j]
+                squared_norm += h_z[j] * h_z[j] / problem.regulariser_scale(model, j - nx)
         copy(stage.h_z, h_z)
         copy(stage.costate, costate)
         copy(costate, h_z)
@@ -77,14 +100,19 @@ def find_gradient(model: Any, stages: np.ndarray) -> float:
 
 
 @inlined
-def find_curvature(model: Any, stage: Record, penalty: float, h_zz: np.ndarray) -> None:
-    """Write the stage's ∂²H/∂z² into zeros."""
-    problem.hessian(model, stage, stage.costate, h_zz)
+def find_curvature(model: Any, stage: Record, penalty: float, exact: bool, h_zz: np.ndarray) -> None:
+    """Write the stage's ∂²H/∂z² into zeros. If not `exact`, the dynamics count as linear, as in Gauss-Newton."""
+    costate = scratch_like(stage.costate)
+    if exact:
+        copy(costate, stage.costate)
+    problem.hessian(model, stage, costate, h_zz)
     for n in range(stage.actives):
         c_z = scratch_like(stage.h_z)
         problem.constraint_gradient(model, stage, stage.active[n], c_z)
+        stiffness = penalty * problem.penalty_scale(model, stage, stage.active[n])
         for a in range(len(c_z)):
-            add_scaled(h_zz[a], penalty * c_z[a], c_z)
+            if c_z[a] != 0.0:
+                add_scaled(h_zz[a], stiffness * c_z[a], c_z)
 
 
 @inlined

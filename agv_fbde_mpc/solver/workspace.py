@@ -33,13 +33,31 @@ class Settings(NamedTuple):
     gradient_tolerance: float = 1e-8  # ε̄, on a sum of squares
     max_inner_iterations: int = 50  # M
     max_iterations: int = 500  # in all
+    robust: bool = False  # feedback in the line search, Gauss-Newton, and an 𝓡 that adapts: for hard problems
+    decrease_tolerance: float = 0.0  # the inner loop also ends after a full step that promised less than this
+    predict_multipliers: bool = False  # in the Hessian, which pays where a stiff penalty meets a curved constraint
 
     @classmethod
     def named(cls, algorithm: str) -> "Settings":
-        if algorithm not in ("fast", "paper"):
-            raise ValueError(f"algorithm must be fast or paper, got {algorithm!r}")
-        return cls(dense=True, regulariser=8.0, initial_penalty=100.0) if algorithm == "paper" else cls()
+        if algorithm not in _NAMED:
+            raise ValueError(f"algorithm must be robust, fast or paper, got {algorithm!r}")
+        return cls(**_NAMED[algorithm])
 
+
+_NAMED: dict[str, dict] = {
+    "fast": {},
+    "paper": {"dense": True, "regulariser": 8.0, "initial_penalty": 100.0},
+    "robust": {
+        "robust": True,
+        "initial_penalty": 2.0,
+        "max_penalty": 1e12,
+        "constraint_tolerance": 1e-11,
+        "gradient_tolerance": 1e-14,
+        "decrease_tolerance": 1e-7,
+        "max_iterations": 2000,
+    },
+}
+_MAY_BE_ZERO = ("dense", "regulariser", "robust", "decrease_tolerance", "predict_multipliers")
 
 SOLVE = layout(
     *((name, kind) for name, kind in Settings.__annotations__.items()),
@@ -48,6 +66,8 @@ SOLVE = layout(
     ("violation",),
     ("iterations", int),
     ("outer_iterations", int),
+    ("raised",),  # 𝓡 for the last step
+    ("promise",),  # ∇Jᵀ h, twice the decrease that it was expected to bring
 )
 
 
@@ -80,7 +100,10 @@ def stage_layout(states: int, controls: int, constraints: int, *more: tuple) -> 
         ("step", nu),  # h_m
         ("u_before", nu),  # where the line search started
         ("c_before", nc),
+        ("c_predicted", nc),
         *more,
+        ("p", nx, nx),  # never written: it gives the Riccati sweep's P its shape
+        ("x_before", nx),  # for the feedback of a robust line search
         ("h_zz", nz, nz),  # this and the next serve the dense step alone
         ("mu", nx),  # μ_k of Theorem 2
     )
@@ -96,13 +119,17 @@ def new_stages(stage: np.dtype, horizon: int) -> np.ndarray:
 
 def new_solve(settings: Settings) -> np.ndarray:
     for name, value in settings._asdict().items():
-        if not (0 < value < math.inf or (value == 0 and name in ("dense", "regulariser"))):
+        if not (0 < value < math.inf or (value == 0 and name in _MAY_BE_ZERO)):
             raise ValueError(f"{name} must be positive and finite, got {value!r}")
     require_count("max_inner_iterations", settings.max_inner_iterations, 1)
     require_count("max_iterations", settings.max_iterations, 1)
     if settings.penalty_growth <= 1:
         raise ValueError(f"penalty_growth must be above 1, got {settings.penalty_growth!r}")
-    return np.array([(*settings, SolverStatus.OUT_OF_ITERATIONS, math.nan, math.nan, 0, 0)], SOLVE)
+    if settings.robust and (settings.dense or settings.regulariser):
+        raise ValueError("robust needs the Riccati sweep's gains and sets its own 𝓡: leave out dense and regulariser")
+    if settings.predict_multipliers and (settings.dense or settings.robust):
+        raise ValueError("predict_multipliers needs the forward sweep of fast: leave out dense and robust")
+    return np.array([(*settings, SolverStatus.OUT_OF_ITERATIONS, math.nan, math.nan, 0, 0, 0.0, 0.0)], SOLVE)
 
 
 def new_matrix(stages: np.ndarray, settings: Settings) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The solver against finite differences, closed forms, IPOPT, and the paper's algorithm written out in NumPy."""
 
 import math
+from typing import NamedTuple
 
 import casadi
 import numpy as np
@@ -9,10 +10,12 @@ from solver_checks import assert_derivatives_match_differences, derivatives
 from wavy_model import NC, NU, NX, Linear, random_problem, solver_for
 
 from agv_fbde_mpc.solver import Settings, Solver, SolverStatus
+from agv_fbde_mpc.solver.model import REQUIRED
 from agv_fbde_mpc.solver.workspace import new_stages, stage_layout
 from examples.cart_pole import GRAVITY, CartPole
 
 both_algorithms = pytest.mark.parametrize("algorithm", ["fast", "paper"])
+PREDICTING = Settings(predict_multipliers=True)
 PAPER = Settings.named("paper")
 
 
@@ -182,7 +185,30 @@ def test_a_shifted_solution_is_a_better_start_than_none():
     assert iterations[0] < iterations[1] / 2
 
 
-@both_algorithms
+def test_predicted_multipliers_reach_the_same_minimum_sooner():
+    iterations = np.zeros(2)
+    for seed in range(20):
+        model, x0 = random_problem(seed, wave=0.3)
+        plain, predicting = (solver_for(model, settings).solve(x0) for settings in ("fast", PREDICTING))
+        assert predicting.u == pytest.approx(plain.u, abs=1e-3)
+        iterations += plain.iterations, predicting.iterations
+    assert iterations[1] < iterations[0]
+
+
+def test_a_field_may_have_the_name_of_an_optional_method():
+    class Named(NamedTuple):
+        a: np.ndarray
+        penalty_scale: float = 0.0
+
+    for name in REQUIRED:
+        setattr(Named, name, getattr(Linear, name))
+    result = Solver(Named(np.array([[0.5, 1.0]])), states=1, controls=1, constraints=0, horizon=1).solve([1.0])
+    assert result.controls == pytest.approx(np.array([[-0.25]]))
+
+
+@pytest.mark.parametrize(
+    "algorithm", ["fast", "paper", "robust", PREDICTING], ids=["fast", "paper", "robust", "predict"]
+)
 @pytest.mark.parametrize("seed", range(20))
 def test_converged_means_that_the_optimality_conditions_hold(algorithm, seed):
     model, x0 = random_problem(seed, wave=0.3)
@@ -249,9 +275,11 @@ def test_iterations_are_bounded(algorithm, limit):
         ({"constraints": 2}, "does not fit .*constraints=2.*index 2"),
         ({"horizon": 0}, "horizon"),
         ({"horizon": 2.5}, "horizon"),
-        ({"settings": "quick"}, "fast or paper"),
+        ({"settings": "quick"}, "robust, fast or paper"),
         ({"settings": Settings(regulariser=-1.0)}, "regulariser"),
         ({"settings": Settings(gradient_tolerance=math.nan)}, "gradient_tolerance"),
+        ({"settings": Settings(robust=True, dense=True)}, "leave out dense"),
+        ({"settings": Settings(predict_multipliers=True, robust=True)}, "leave out dense and robust"),
         ({"settings": Settings(penalty_growth=1.0)}, "penalty_growth"),
         ({"settings": Settings(max_inner_iterations=0.5)}, "max_inner_iterations"),
     ],
