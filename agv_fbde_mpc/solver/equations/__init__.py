@@ -1,0 +1,1 @@
+"""From plain Python functions to a model for the solver: trace, differentiate, assemble. Needs CasADi."""
