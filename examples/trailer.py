@@ -61,6 +61,7 @@ def drive(real_length=1.05 * LENGTH, ticks=120):
         parameters={"dock": (0.0, 0.0)},
     )
     states = [np.array(START)]
+    problem.solve(START, guess=(0.0, -0.1))  # straight back; from standing still it may pass outside a post
     for _ in range(ticks):
         result = problem.solve(states[-1])
         if result.status is not SolverStatus.CONVERGED:

@@ -91,6 +91,9 @@ class Problem:
                 self._stages["parameters"][:, start : start + math.prod(shape)] = rows[name]
             start += math.prod(shape)
 
+    def __reduce__(self) -> Any:
+        raise TypeError("a Problem holds machine code, and cannot be copied or pickled. Make another; that is quick")
+
     def _as_rows(self, name: str, value: ArrayLike) -> np.ndarray:
         if name not in self._shapes:
             raise ValueError(f"{name} is not among the parameters ({', '.join(self._shapes) or 'none'})")

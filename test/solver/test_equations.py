@@ -60,6 +60,7 @@ WAYS = {
     ],
     "choices": lambda x, u: np.where(x > u[0], x**2, np.maximum(x, 0.3) * np.minimum(0.5, u)),
     "both and either": lambda x, u: np.where((x > 0.3) & (x < 0.6) | (x[0] > u[0]), x, -x),
+    "remainders": lambda x, u: [(x[0] - 4) % 0.7, *np.mod(x[1:], -u)],
     "clip": lambda x, u: np.clip(x, 0.3, u[0] + 0.3),
     "matrices": lambda x, u: MATRIX @ x + (x @ MATRIX @ x) * np.dot(MATRIX, x) + np.outer(x, x).sum(axis=0),
     "lists": lambda x, u: np.sin([x[0], x[1], u[0]]) + np.array([[x[0], 1, 0], [0, u[0], 0], [2, 0, 1]]) @ x,
@@ -130,6 +131,13 @@ def test_a_constraint_with_no_derivative_here_does_no_harm_while_it_is_inactive(
     assert not stage.run(model.HESSIAN, (3, 3), [1.0]).any()
 
 
+def test_a_mass_matrix_is_solved_for_by_casadi():
+    def dynamics(x, u):
+        return x + casadi.solve(casadi.blockcat([[2 + np.cos(x[0]), 1], [1, 3]]), casadi.vcat([u[0], x[1]]))
+
+    assert Stage(2, 1, dynamics=dynamics).at([0.0, 4.0, 4.0]) == pytest.approx([1, 5])
+
+
 def bounce(x, u):
     if x[0] < 0:
         return -x
@@ -158,6 +166,7 @@ def filled(x, u):
         ({"stage_cost": lambda x, u: x**2}, "stage_cost returns 2 values; expected one number"),
         ({"stage_cost": lambda x, u: None}, "stage_cost has None in place of a number"),
         ({"stage_cost": lambda x, u: 1j}, "stage_cost has 1j in place of a number"),
+        ({"dynamics": lambda x, u: np.linalg.solve([[x[0], 1], [1, 2]], x)}, "dynamics .*use casadi.solve"),
         ({"stage_cost": lambda x, u: x[2]}, "stage_cost raises IndexError"),
         ({"stage_cost": lambda x, u: np.interp(x[0], [0, 1], [0, 1])}, "stage_cost "),
         ({"stage_cost": lambda x, u: x[0] * casadi.SX.sym("stray")}, "stage_cost .*stray"),

@@ -1,5 +1,6 @@
 """`Problem` against IPOPT and closed forms. Most cases have two states and one control, to share a compiled solver."""
 
+import copy
 import runpy
 import subprocess
 import sys
@@ -230,6 +231,11 @@ def test_after_a_failure_it_starts_from_the_last_guess():
     first = problem.solve(x0, guess)
     assert problem.solve([np.nan, 0]).status is SolverStatus.NOT_FINITE
     assert problem.solve(x0).controls == pytest.approx(first.controls, abs=1e-9)
+
+
+def test_a_copy_is_refused():
+    with pytest.raises(TypeError, match="cannot be copied"):
+        copy.deepcopy(regulator())
 
 
 def test_iterations_are_bounded():

@@ -11,9 +11,14 @@ from typing import Any
 import casadi
 import numpy as np
 
-_OPERATORS = ("add", "sub", "mul", "truediv", "pow")
+
+def _modulo(a: casadi.SX, b: casadi.SX) -> casadi.SX:
+    return a - b * casadi.floor(a / b)
+
+
+_OPERATORS = {name: getattr(operator, name) for name in ("add", "sub", "mul", "truediv", "pow")}
+_OPERATORS |= {"mod": _modulo, "and": casadi.logic_and, "or": casadi.logic_or}
 _COMPARISONS = ("lt", "le", "gt", "ge", "eq", "ne")
-_LOGIC = {"and": casadi.logic_and, "or": casadi.logic_or}
 _SAME_NAME = ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "expm1", "log", "log1p", "sqrt", "hypot", "sign")
 _NUMPY: dict[str, Callable] = {name: getattr(casadi, name) for name in (*_SAME_NAME, "fabs", "fmin", "fmax", "floor")}
 _NUMPY |= {
@@ -25,6 +30,7 @@ _NUMPY |= {
     "divide": operator.truediv,
     "true_divide": operator.truediv,
     "power": operator.pow,
+    "remainder": _modulo,
     "negative": operator.neg,
     "less": operator.lt,
     "less_equal": operator.le,
@@ -145,11 +151,10 @@ def _method(function: Callable, swapped: bool = False) -> Callable:
     return method
 
 
-for _name in (*_OPERATORS, *_COMPARISONS):
+for _name in _COMPARISONS:
     setattr(Symbol, f"__{_name}__", _method(getattr(operator, _name)))
-for _name, _function in _LOGIC.items():
+for _name, _function in _OPERATORS.items():
     setattr(Symbol, f"__{_name}__", _method(_function))
-for _name in _OPERATORS:
-    setattr(Symbol, f"__r{_name}__", _method(getattr(operator, _name), swapped=True))
+    setattr(Symbol, f"__r{_name}__", _method(_function, swapped=True))
 for _name, _function in _NUMPY.items():  # on a list of symbols, np.sin looks for a method `sin` in each
     setattr(Symbol, _name, _method(_function))

@@ -12,6 +12,7 @@ import numpy as np
 from agv_fbde_mpc.solver.equations.symbol import Untraceable, expression_of, symbols_of
 
 _COMPARISONS = (casadi.OP_LT, casadi.OP_LE, casadi.OP_EQ, casadi.OP_NE)
+_NO_LINEAR_ALGEBRA = ". For np.linalg.solve on lists a and b, use casadi.solve(casadi.blockcat(a), casadi.vcat(b))"
 
 
 class Terms(NamedTuple):
@@ -82,6 +83,8 @@ def _run(name: str, function: Callable, vectors: list, named: dict) -> casadi.SX
     except Exception as error:  # the function can raise anything
         cause = error.__cause__ if isinstance(error.__cause__, Untraceable) else error  # NumPy wraps it
         what = str(cause) if isinstance(cause, Untraceable) else f"raises {type(cause).__name__}: {cause}"
+        if "dtype('O')" in what:
+            what += _NO_LINEAR_ALGEBRA
         raise ValueError(f"{_title(name, function)} {what}{_line(function, error)}") from error
 
 
