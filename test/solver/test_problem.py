@@ -283,6 +283,17 @@ def test_a_new_process_compiles_nothing_and_tells_sizes_apart():
     assert in_a_new_process(program.format(forbid=True, sizes=[2, 4])) == "".join(apart) == "-0.6667\n-0.8\n"
 
 
+def test_the_cache_works_without_numbas_private_parts():
+    program = """if True:
+        import sys
+        sys.modules["agv_fbde_mpc.jit.numba_internals"] = None
+        from agv_fbde_mpc.solver import Problem
+        problem = Problem(lambda x, u: x + u, lambda x, u: x @ x + u @ u, states=1, controls=1, horizon=2)
+        print(round(problem.solve([1]).controls[0, 0], 4))
+    """
+    assert in_a_new_process(program) == in_a_new_process(program) == "-0.5\n"
+
+
 def test_only_problem_needs_casadi():
     program = """if True:
         import sys

@@ -24,6 +24,7 @@ class MachineCode:
 
     def __init__(self, key: str, write_assembly: Callable[[], str]) -> None:
         """`key` must decide all that `write_assembly` returns, which is called only if the cache has no code for it."""
+        cpu_target.target_context.refresh()  # starts Numba's runtime, which code from the cache may call
         triple, processor, features = cpu_target.target_context.codegen().magic_tuple()
         target = llvm.Target.from_triple(triple)
         machine = target.create_target_machine(processor, features, opt=2, codemodel="jitdefault", jit=True)
