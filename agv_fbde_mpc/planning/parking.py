@@ -3,16 +3,22 @@
 import math
 
 import numpy as np
+from numba import float64
 
-from agv_fbde_mpc.geometry.pose import YAW
-from agv_fbde_mpc.jit import Record
-from agv_fbde_mpc.planning.course import LEFT, measure_clearance, new_rows, positions
+from agv_fbde_mpc.geometry.pose import YAW, X, Y
+from agv_fbde_mpc.jit import Record, entry
+from agv_fbde_mpc.planning.course import LEFT, joined, measure_clearance, positions
+from agv_fbde_mpc.vehicle.robot import ROBOT
+from agv_fbde_mpc.world.scene import ITEM, find_intruder
 
 SHARE, YAW_SHARE = 0.8, 0.6  # of the tolerances that may be used; the rest is for errors of parking
 SPARE, WIGGLE = 0.01, 0.1  # metres beyond the safety margin and radians to steer by, where the tolerances allow
 BEND = 4.0  # metres over which the course moves aside by one
 SETTLING_TIME = 0.25  # seconds in which the robot must stay put
 SETTLED = 0.05  # of the tolerances, by which it may move meanwhile
+SPOT_WORK = 600.0  # to find one, for a search's budget
+_RINGS = (np.linspace(0, 1, 17)[:, None] * np.exp(1j * np.arange(24) * math.tau / 24)).ravel()  # the shifts to try
+_TURNS = np.array([[0], [-0.5], [0.5], [-1], [1]])
 
 
 def has_stopped(motion: Record) -> bool:
@@ -46,29 +52,40 @@ def find_spot(
 ) -> np.ndarray | None:
     """The nearest pose within the goal's tolerances at which the body has room. Ties go towards `position`."""
     limits = robot[0]
-    rings = np.linspace(0, SHARE * limits["xy_goal_tolerance"], 17)[:, None] * np.exp(
-        1j * np.arange(24) * math.tau / 24
-    )
     towards = complex(*position - goal[:YAW])
     towards /= abs(towards) or 1.0
-    shifts = rings.ravel() * (towards or 1.0)
-    turns = (
-        np.zeros(1) if keep_yaw else np.array([0, -0.5, 0.5, -1, 1]) * YAW_SHARE * min(limits["yaw_goal_tolerance"], 1)
-    )
-    shifts, turns = (grid.ravel() for grid in np.meshgrid(shifts, turns))
-    rows = new_rows(goal[:YAW] + np.column_stack([shifts.real, shifts.imag]), goal[YAW] + turns, 0, 0.0)
-    margin, rooms = limits["safety_margin"], []
-    for wiggle in (0.0, -WIGGLE, WIGGLE):
-        rows["yaw"] = goal[YAW] + turns + wiggle
-        measure_clearance(robot, scene, rows, margin + SPARE)
-        rooms.append(rows["clearance"].copy())
-    rows["yaw"] = goal[YAW] + turns
+    shifts = _RINGS * (SHARE * limits["xy_goal_tolerance"] * (towards or 1.0))
+    turns = _TURNS[: 1 if keep_yaw else None] * (YAW_SHARE * min(limits["yaw_goal_tolerance"], 1))
+    table = np.empty((len(turns), len(shifts), 3))
+    table[..., X], table[..., Y], table[..., YAW] = goal[X] + shifts.real, goal[Y] + shifts.imag, goal[YAW] + turns
     # A turn weighs more than the shift that it gives a corner, since it needs room of its own.
     costs = abs(shifts) - 0.3 * (shifts * towards.conjugate()).real + 3 * limits["swing"] * abs(turns)
-    for fits in (np.min(rooms, axis=0) >= margin + SPARE, rooms[0] >= margin + SPARE, rooms[0] >= margin):
-        if fits.any():
-            return np.array(rows[np.where(fits, costs, math.inf).argmin()][["x", "y", "yaw"]].item())
+    poses, margin = table.reshape(-1, 3), limits["safety_margin"]
+    for gap, wiggle in ((margin + SPARE, WIGGLE), (margin + SPARE, 0.0), (margin, 0.0)):
+        if (best := _cheapest_fit(robot, scene, poses, costs.ravel(), gap, wiggle)) >= 0:
+            return poses[best].copy()
     return None
+
+
+@entry(ROBOT, ITEM, float64[:, ::1], np.dtype(float), float64, float64)
+def _cheapest_fit(
+    robots: np.ndarray, scene: np.ndarray, poses: np.ndarray, costs: np.ndarray, gap: float, wiggle: float
+) -> int:
+    """Of the poses that keep a gap, also when turned by `wiggle` either way, or -1. Most fail as the one before did."""
+    best, suspect, side, sides = -1, 0, 0, 3 if wiggle else 1
+    for i in range(len(poses)):
+        if best >= 0 and costs[i] >= costs[best]:
+            continue
+        for _ in range(sides):
+            yaw = poses[i, YAW] + (side - 1) * wiggle
+            intruder = find_intruder(robots[0], scene, poses[i, X], poses[i, Y], yaw, gap, suspect)
+            if intruder:
+                suspect = intruder
+                break
+            side = (side + 1) % sides
+        else:
+            best = i
+    return best
 
 
 def bent_towards(robot: np.ndarray, scene: np.ndarray, rows: np.ndarray, spot: np.ndarray) -> np.ndarray | None:
@@ -78,8 +95,8 @@ def bent_towards(robot: np.ndarray, scene: np.ndarray, rows: np.ndarray, spot: n
     to_go = np.append(np.cumsum(np.hypot(*np.diff(points, axis=0).T)[::-1])[::-1], 0.0)
     if to_go[0] < 2 * math.hypot(*shift) + 0.1 or abs(rows[-1]["gear"]) == LEFT:
         return None
-    rows = rows.copy()
-    measure_clearance(robot, scene, rows, math.inf)
+    rows = joined(rows)
+    measure_clearance(robot, scene, rows, robot[0]["safety_margin"])
     bend = min(max(BEND * math.hypot(*shift), 1.0), to_go[0])
     tight = to_go[rows["clearance"] >= robot[0]["safety_margin"]].min(initial=to_go[0])  # beside a wall, say
     share = (1 - (to_go - min(tight, to_go[0] - bend)) / bend).clip(0, 1)

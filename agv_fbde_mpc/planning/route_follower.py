@@ -14,7 +14,7 @@ from agv_fbde_mpc.planning.detours.bypass import SPARE, Bypass
 from agv_fbde_mpc.planning.detours.detour import Detour, Obstacles, Tactic
 from agv_fbde_mpc.planning.lane import ROW_WORK, ROWS_PER_SMOOTHING, Lane
 from agv_fbde_mpc.planning.lookahead import PASSABLE, cruising_sight
-from agv_fbde_mpc.planning.parking import Rest, bent_towards, find_spot, has_stopped
+from agv_fbde_mpc.planning.parking import SPOT_WORK, Rest, bent_towards, find_spot, has_stopped
 from agv_fbde_mpc.planning.progress import PROGRESS
 from agv_fbde_mpc.planning.reference import FINISHED, NOTHING_NEW, Outlook
 from agv_fbde_mpc.planning.road import lay_road
@@ -225,10 +225,11 @@ class RouteFollower:
         self._next_look = motion["clock"] + LOOK_PERIOD
         has_yaw = self.route.goal_yaw is not None
         end = new_rows(aim[None, :YAW], aim[YAW] if has_yaw else rows[-1]["yaw"], 0, 0.0)
-        measure_clearance(robot, scene, end, math.inf)
+        measure_clearance(robot, scene, end, robot[0]["safety_margin"])
         if end[0]["clearance"] >= PASSABLE * robot[0]["safety_margin"] and end[0]["clearance"] > 0:
             return False
         goal = np.array([*self.route.goal, self.route.goal_yaw if has_yaw else rows[-1]["yaw"]])
+        self._budget.spent += SPOT_WORK
         spot = find_spot(robot, scene, goal, motion["start"][:YAW], keep_yaw=not has_yaw)
         if spot is None:
             return False

@@ -9,7 +9,7 @@ from agv_fbde_mpc.world.scene import NO_CAPSULES, NO_POINTS, SceneBuilder, clear
 
 SLACK = 1.0  # metres that the robot may move before they are gathered anew
 LET_OFF = 0.5  # metres round the body
-GATHERING_WORK = 400.0  # of a search's budget, for one grid near one place
+GATHERING_WORK = 250.0  # of a search's budget, for one grid near one place
 
 
 class Fences:

@@ -1,14 +1,15 @@
 """A map or a keep-out mask: cells that the robot must stay out of, and their outline as capsules."""
 
 import cmath
-import math
 from collections.abc import Iterator
 
 import numpy as np
+from numba import boolean, complex128, float64, int64
 from numpy.typing import ArrayLike
 
+from agv_fbde_mpc.jit import entry
 from agv_fbde_mpc.parameters.occupancy import Occupancy
-from agv_fbde_mpc.world.scene import CAPSULE_COLUMNS
+from agv_fbde_mpc.world.scene import CAPSULE_COLUMNS, DX, DY, RADIUS, X, Y
 
 OCCUPIED, LETHAL = 50, 100  # the least value of a map's wall, and of a mask's zone
 PIECE = 0.45  # metres; a straight edge is cut up, so that each part is near or far as a whole
@@ -64,18 +65,15 @@ class Grid:
     def _outline(self, rows: slice, columns: slice) -> np.ndarray:
         """The upper and the right edge of each of these cells, where it parts solid from free."""
         block = self.solid[rows.start : rows.stop + 1, columns.start : columns.stop + 1]
-        longest = max(int(PIECE / abs(self._step)), 1)
-        row, column = _places(block[:-1, :-1] != block[1:, :-1], rows.start, columns.start)
-        row, column, across = _runs(row + 1, column, longest)
-        level = column + 1j * row
-        row, column = _places(block[:-1, :-1] != block[:-1, 1:], rows.start, columns.start)
-        order = np.argsort(column, kind="stable")
-        column, row, up = _runs(column[order] + 1, row[order], longest)
-        starts = self._corner + self._step * np.concatenate([level, column + 1j * row])
-        lengths = self._step * np.concatenate([across, 1j * up])
-        capsules = np.zeros((len(starts), len(CAPSULE_COLUMNS)))
-        capsules.T[:4] = starts.real, starts.imag, lengths.real, lengths.imag
-        return capsules
+        level, upright = (
+            np.flatnonzero(block[:-1, :-1] != block[1:, :-1]),
+            np.flatnonzero(block[:-1, :-1] != block[:-1, 1:]),
+        )
+        capsules, count = np.empty((len(level) + len(upright), len(CAPSULE_COLUMNS))), 0
+        window = rows.start, columns.start, block.shape[1] - 1, self._corner, self._step
+        for edges, is_level in ((level, True), (upright, False)):
+            count += _join_edges(edges, is_level, *window, np.full((2, max(block.shape)), -1), capsules[count:])
+        return capsules[:count]
 
 
 def _span(marks: ArrayLike) -> slice:
@@ -83,13 +81,32 @@ def _span(marks: ArrayLike) -> slice:
     return slice(int(marked[0]), int(marked[-1]) + 1) if len(marked) else slice(0, 0)
 
 
-def _places(marks: np.ndarray, first_row: int, first_column: int) -> tuple[np.ndarray, np.ndarray]:
-    row, column = np.divmod(np.flatnonzero(marks), max(marks.shape[1], 1))
-    return row + first_row, column + first_column
+@entry(int64[::1], boolean, int64, int64, int64, complex128, complex128, int64[:, ::1], float64[:, ::1])
+def _join_edges(
+    edges: np.ndarray,
+    is_level: bool,
+    first_row: int,
+    first_column: int,
+    columns: int,
+    corner: complex,
+    step: complex,
+    notes: np.ndarray,
+    capsules: np.ndarray,
+) -> int:
+    """Make capsules of the unit edges that follow each other on a line, and return their number.
 
-
-def _runs(line: np.ndarray, along: np.ndarray, longest: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Join sorted unit edges that follow each other on a line. Returns each run's line, start and length."""
-    is_first = (np.diff(line, prepend=-1) != 0) | (np.diff(along, prepend=-math.inf) != 1) | (along % longest == 0)
-    firsts = np.flatnonzero(is_first)
-    return line[firsts], along[firsts], np.diff(firsts, append=len(line))
+    `edges` are flat indices into a window. `notes` holds each line's last capsule, and where that ends.
+    """
+    longest, count, lasts, ends = max(int(PIECE / abs(step)), 1), 0, notes[0], notes[1]
+    unit = step if is_level else 1j * step
+    for edge in edges:
+        row, column = first_row + edge // columns, first_column + edge % columns
+        line, along = (row - first_row, column) if is_level else (column - first_column, row)
+        if ends[line] != along or along % longest == 0:
+            start = corner + step * (complex(column, row + 1) if is_level else complex(column + 1, row))
+            capsule, lasts[line], count = capsules[count], count, count + 1
+            capsule[X], capsule[Y], capsule[DX], capsule[DY], capsule[RADIUS] = start.real, start.imag, 0.0, 0.0, 0.0
+        capsules[lasts[line], DX] += unit.real
+        capsules[lasts[line], DY] += unit.imag
+        ends[line] = along + 1
+    return count

@@ -74,6 +74,30 @@ def clearance_and_work(
     return least, GLANCE_WORK * glances + CORNER_WORK * body.corners * gaps
 
 
+@kernel
+def find_intruder(body: Record, scene: np.ndarray, x: float, y: float, yaw: float, gap: float, suspect: int) -> int:
+    """Any item that is nearer than `gap`, or 0 for none. The `suspect` is tried first, as the one at a pose nearby."""
+    cos, sin = cos_sin(yaw)
+    if suspect and _intrudes(body, scene[suspect], x, y, cos, sin, gap):
+        return suspect
+    for group in scene[: groups(scene)]:
+        at_x, at_y = in_body_frame(group.x - x, group.y - y, cos, sin)
+        if may_be_within(body, at_x, at_y, gap + group.radius):
+            for i in range(group.first, group.end):
+                if _intrudes(body, scene[i], x, y, cos, sin, gap):
+                    return i
+    return 0
+
+
+@inlined
+def _intrudes(body: Record, item: Record, x: float, y: float, cos: float, sin: float, gap: float) -> bool:
+    (at_x, at_y), gap = in_body_frame(item.x - x, item.y - y, cos, sin), gap + item.radius
+    if item.dx == 0.0 and item.dy == 0.0:
+        return may_be_within(body, at_x, at_y, gap) and point_gap(body, at_x, at_y)[0] < gap
+    dx, dy = in_body_frame(item.dx, item.dy, cos, sin)
+    return segment_may_be_within(body, at_x, at_y, dx, dy, gap) and segment_gap(body, at_x, at_y, dx, dy) < gap
+
+
 def clearance_at(robot: np.ndarray, scene: np.ndarray, poses: np.ndarray, enough: float) -> np.ndarray:
     """For rows of x, y, yaw."""
     gaps = np.empty(len(poses))

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numba import float64, int64
 
-from agv_fbde_mpc.geometry.plane import norm
-from agv_fbde_mpc.jit import entry
+from agv_fbde_mpc.geometry.plane import clip, norm
+from agv_fbde_mpc.jit import Record, entry, inlined
 from agv_fbde_mpc.planning.budget import STEP, Steps
 from agv_fbde_mpc.planning.detours.buckets import begin_at, new_queue, settled_cost
 from agv_fbde_mpc.planning.detours.cost_grid import (
@@ -29,7 +29,7 @@ FINEST, COARSEST = 0.04, 0.1  # metres
 ROOMY = 0.15  # metres beyond comfort_margin that a way keeps where it can, so that it is driven at full speed
 CAUTION = 0.6  # so that a narrow aisle costs about the time that it takes
 ENTRY_REACH = 1.0  # metres from the robot or the goal within which a cell must have room
-TILE_WORK = 400.0  # to outline one
+TILE_WORK = 200.0  # to outline one
 SORTED_AT_ONCE = 5000  # capsules
 STRIDE = 0.5  # cells between the points of a descent
 
@@ -89,12 +89,16 @@ class Chart:
 
     def room(self, places: np.ndarray, on_bare_map: bool = False) -> np.ndarray:
         """The distance from obstacles, up to a little more than is ample."""
-        layer = (self._mapped if on_bare_map else self._grid)[DISTANCE]
-        cells = (places - self._first) / self.cell
-        x, y = cells.real.clip(0, layer.shape[0] - 1.001), cells.imag.clip(0, layer.shape[1] - 1.001)
-        i, j = x.astype(int), y.astype(int)
-        below, above = (layer[i, row] + (x - i) * (layer[i + 1, row] - layer[i, row]) for row in (j, j + 1))
-        return below + (y - j) * (above - below)
+        rooms, grid = np.empty(len(places)), self._mapped if on_bare_map else self._grid
+        _measure_rooms(self._frame, grid, np.ascontiguousarray(places), rooms)
+        return rooms
+
+    def centre(self, places: np.ndarray, easing: int) -> None:
+        """Undo the cutting of corners where it is tight, and find the middle of a gap, which may lie between two cells.
+
+        It fades out over so many places at each end.
+        """
+        _centre(self._frame, self._grid, self.narrowest, self.ample, easing, places)
 
     def entry(self, place: complex) -> tuple[int, int] | None:
         """The nearest cell with room that no wall parts from `place`."""
@@ -160,6 +164,35 @@ def _fill(layer: np.ndarray, source: np.ndarray | float) -> Steps[None]:
         part = slice(first, first + rows)
         yield FILLING * layer[part].size
         layer[part] = values[part]
+
+
+@inlined
+def _room_at(frame: Record, grid: np.ndarray, place: complex) -> float:
+    x = clip((place.real - frame.x) / frame.cell, 0.0, grid.shape[1] - 1.001)
+    y = clip((place.imag - frame.y) / frame.cell, 0.0, grid.shape[2] - 1.001)
+    i, j, layer = int(x), int(y), grid[DISTANCE]
+    below = layer[i, j] + (x - i) * (layer[i + 1, j] - layer[i, j])
+    above = layer[i, j + 1] + (x - i) * (layer[i + 1, j + 1] - layer[i, j + 1])
+    return below + (y - j) * (above - below)
+
+
+@entry(FRAME, float64[:, :, ::1], np.dtype(complex), np.dtype(float))
+def _measure_rooms(frames: np.ndarray, grid: np.ndarray, places: np.ndarray, rooms: np.ndarray) -> None:
+    for n in range(len(places)):
+        rooms[n] = _room_at(frames[0], grid, places[n])
+
+
+@entry(FRAME, float64[:, :, ::1], float64, float64, int64, np.dtype(complex))
+def _centre(
+    frames: np.ndarray, grid: np.ndarray, narrowest: float, ample: float, easing: int, places: np.ndarray
+) -> None:
+    frame, before = frames[0], places[0]
+    for n in range(1, len(places) - 1):
+        place, along = places[n], places[n + 1] - before
+        left = 1.5j * frame.cell * along * (1 / (abs(along) + 1e-12))
+        shift = (_room_at(frame, grid, place + left) - _room_at(frame, grid, place - left)) / (3 * frame.cell)
+        tightness = clip((ample - _room_at(frame, grid, place)) / (ample - narrowest), 0.0, 1.0)
+        places[n], before = place + left * shift * tightness * min(min(n, len(places) - 1 - n) / easing, 1.0), place
 
 
 @entry(float64[:, :, ::1], int64, int64, float64[:, ::1])

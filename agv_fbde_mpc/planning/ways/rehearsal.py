@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from agv_fbde_mpc.geometry.pose import YAW, Pose
-from agv_fbde_mpc.planning.budget import STEP, Steps
+from agv_fbde_mpc.planning.budget import Steps
 from agv_fbde_mpc.planning.course import joined, measure_clearance, pivot_rows
 from agv_fbde_mpc.planning.detours.detour import LATEST, Detour, Obstacles, Tactic
 from agv_fbde_mpc.planning.lane import ROW_WORK, ROWS_PER_SMOOTHING, Lane
@@ -19,6 +19,7 @@ from agv_fbde_mpc.world.scene import NO_POINTS, SceneBuilder
 from agv_fbde_mpc.world.views import VIEW
 
 STRETCH = 8.0  # metres that are tried at a time
+STRETCH_WORK = 60.0
 TACTICS = (Tactic(), Tactic(merging=LATEST))
 _NO_VIEWS = np.zeros(0, VIEW)
 
@@ -35,7 +36,7 @@ def find_impasse(
     lead, stretch, ahead = (round(metres * per_metre) for metres in (DETOUR_LEAD, STRETCH, STRETCH + DETOUR_RANGE))
     while True:
         missing = ahead - len(lane.rows) + lane.index(mark)
-        yield STEP / 2 + ROW_WORK * max(missing, 0)
+        yield STRETCH_WORK + ROW_WORK * max(missing, 0)
         lane.extend(mark - lead, missing)
         rows, here = _with_last_turn(lane), lane.index(mark)
         if here >= len(rows):
@@ -47,7 +48,7 @@ def find_impasse(
             continue
         middle = complex(*tried[len(tried) // 2][["x", "y"]].item())
         capsules = yield from obstacles_near(middle, STRETCH / 2 + chart.turning_room)
-        yield STEP
+        yield 2 * STRETCH_WORK
         measure_clearance(robot, SceneBuilder().build(capsules, NO_POINTS, middle.real, middle.imag), tried, 0.1)
         too_tight = tight[tried["clearance"][tight] < min(PASSABLE * limits["safety_margin"], 0.1) + 1e-9]
         if not len(too_tight):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agv_fbde_mpc.geometry.pose import YAW, Pose
-from agv_fbde_mpc.planning.budget import STEP, Steps
+from agv_fbde_mpc.planning.budget import Steps
 from agv_fbde_mpc.planning.route import Route
 from agv_fbde_mpc.planning.ways.chart import ROOMY, Chart
 
@@ -16,7 +16,8 @@ SMOOTHING = 4  # points each way
 ROUNDS = 3
 CURVE, WIDEST_TURN = 4.0, math.radians(105)  # at an end of the way; the length is in turning radii
 SPARE = 0.05  # metres beyond the safety margin at a place that is chosen for turning round
-PLACE_WORK = 0.25  # for each place, in each pass over them
+PASS_WORK, PLACE_WORK = 120.0, 0.15  # for a pass over the places, and for each of them
+ROUTE_PASSES = 3
 NO_POSES = np.zeros((0, 3))
 
 
@@ -38,10 +39,11 @@ class Way(NamedTuple):
 
 def shape_way(chart: Chart, descent: np.ndarray, start: Pose, goal: tuple[float, ...], smoothing: float) -> Steps[Way]:
     places = _respaced(np.concatenate([[complex(*start[:YAW])], descent[1:-1], [complex(*goal[:YAW])]]))
-    work = STEP + PLACE_WORK * len(places)
+    work = PASS_WORK + PLACE_WORK * len(places)
+    yield work
     for _ in range(ROUNDS if len(places) > 2 else 0):
-        yield work
-        places = _centred(chart, _smoothed(places))
+        places = _smoothed(places)
+        chart.centre(places, 2 * SMOOTHING)
     yield work
     places = _turned_in(chart, places, start[YAW], 0.0)
     if len(goal) > YAW:
@@ -51,7 +53,7 @@ def shape_way(chart: Chart, descent: np.ndarray, start: Pose, goal: tuple[float,
     room = chart.room(places)
     to_go = np.append(np.cumsum(abs(np.diff(places))[::-1])[::-1], 0.0)
     poses = _with_headings(chart, places, room, start[YAW], goal)
-    yield 2 * work
+    yield ROUTE_PASSES * work
     return Way(Route(poses, smoothing), places, to_go, room, chart.narrowest, chart.turning_room)
 
 
@@ -63,17 +65,8 @@ def _respaced(places: np.ndarray) -> np.ndarray:
 def _smoothed(places: np.ndarray) -> np.ndarray:
     reach = min(SMOOTHING, len(places) - 1)
     weights = reach + 1 - abs(np.arange(-reach, reach + 1))
-    return np.convolve(np.pad(places, reach, "reflect", reflect_type="odd"), weights / weights.sum(), "valid")
-
-
-def _centred(chart: Chart, places: np.ndarray) -> np.ndarray:
-    """Undo the cutting of corners where it is tight, and find the middle of a gap, which may lie between two cells."""
-    along = np.gradient(places)
-    left = 1.5j * chart.cell * along / (abs(along) + 1e-12)
-    shift = (chart.room(places + left) - chart.room(places - left)) / (3 * chart.cell)
-    tightness = ((chart.ample - chart.room(places)) / (chart.ample - chart.narrowest)).clip(0, 1)
-    from_ends = np.minimum(np.arange(len(places)), np.arange(len(places))[::-1])
-    return places + left * shift * tightness * (from_ends / (2 * SMOOTHING)).clip(0, 1)
+    mirrored = 2 * places[0] - places[reach:0:-1], places, 2 * places[-1] - places[-2 : -2 - reach : -1]
+    return np.convolve(np.concatenate(mirrored), weights / weights.sum(), "valid")
 
 
 def _turned_in(chart: Chart, places: np.ndarray, yaw: float, straight: float) -> np.ndarray:

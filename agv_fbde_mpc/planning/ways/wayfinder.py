@@ -7,7 +7,7 @@ import numpy as np
 
 from agv_fbde_mpc.geometry.pose import YAW, Pose
 from agv_fbde_mpc.planning.budget import STEP, TICK, WAITING, Steps
-from agv_fbde_mpc.planning.parking import find_spot
+from agv_fbde_mpc.planning.parking import SPOT_WORK, find_spot
 from agv_fbde_mpc.planning.route import Route
 from agv_fbde_mpc.planning.ways.chart import Chart
 from agv_fbde_mpc.planning.ways.rehearsal import find_impasse
@@ -21,6 +21,7 @@ from agv_fbde_mpc.world.surroundings import Surroundings
 ON_MAP = 0.08  # metres from a wall within which a return is that wall
 MOST_IMPASSES = 30
 NO_WAY = "no way leads to the goal"
+ENTRY_WORK, DESCENT_WORK = 150.0, 0.1  # the second for each cell
 POINT_WORK = 0.1  # for each one that is seen or remembered
 
 
@@ -76,7 +77,7 @@ class Wayfinder:
         if chart.is_solid(place) or self._world.is_in_keepout_zone(*goal[:YAW]):
             return "the goal is in a wall, a keep-out zone or an unknown part of the map"
         capsules = yield from obstacles_near(place, chart.turning_room + self._robot[0]["xy_goal_tolerance"] + 1)
-        yield STEP / 2
+        yield SPOT_WORK
         aim = self._aim(goal, capsules)
         if aim is None:
             return "the robot does not fit at the goal"
@@ -126,7 +127,7 @@ class Wayfinder:
 
     def _way_for_disc(self, chart: Chart, goal: tuple[float, ...], is_located: Callable[[], bool]) -> Steps[Way | str]:
         """It starts where the robot is when the costs have spread that far."""
-        yield STEP
+        yield ENTRY_WORK
         end = chart.entry(complex(*goal[:YAW]))
         if end is None:
             return NO_WAY
@@ -138,7 +139,7 @@ class Wayfinder:
                 if cell is None:
                     return "the map has no room where the robot is; check its localisation"
                 if chart.cost(cell) < chart.settled:
-                    yield STEP
+                    yield DESCENT_WORK * chart.cost(cell) / chart.cell
                     return (yield from shape_way(chart, chart.descend(cell), start, goal, self._smoothing()))
                 if work is None:
                     return NO_WAY
@@ -147,9 +148,9 @@ class Wayfinder:
     def _entry(self, chart: Chart) -> Steps[tuple[Pose, tuple[int, int] | None]]:
         """The robot's pose, and the cell from which it sets off."""
         if len(self._world.views) or len(self._world.points):
-            yield STEP
+            yield ENTRY_WORK
             self._world.fences.let_off(self._robot, self._motion[0]["pose"])
-        yield STEP
+        yield ENTRY_WORK
         start = tuple(self._motion[0]["start"].tolist())
         return start, chart.entry(complex(*start[:YAW]))
 
