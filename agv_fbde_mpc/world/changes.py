@@ -36,7 +36,8 @@ class Change(IntEnum):
 class Sight(IntEnum):
     HIDDEN = 0
     SURFACE = 1
-    FREE = 2
+    PASSER_BY = 2  # which says nothing about what is there later
+    FREE = 3
 
 
 PIECE = layout(("first", int), ("end", int), ("change", int))  # beams, counted on past the last in a full circle
@@ -48,9 +49,9 @@ class Changes:
     def __init__(self) -> None:
         self.sweeps = np.zeros(PAST_SWEEPS, SWEEP)  # oldest first
         self._beams, self._pieces = np.zeros(0, BEAM), np.zeros(0, PIECE)
-        self._kept_at, self._still, self._moved = -math.inf, 0, 0
+        self._kept_at, self._count, self._still, self._moved = -math.inf, 0, 0, 0
 
-    def find(self, sweep: np.ndarray, beams: np.ndarray, time: float, pose_error: float) -> np.ndarray:
+    def find(self, sweep: np.ndarray, beams: np.ndarray, pose_error: float) -> np.ndarray:
         n = len(beams)
         if len(self._pieces) != n:
             self._beams, self._pieces = np.zeros(PAST_SWEEPS * n, BEAM), np.zeros(n, PIECE)
@@ -60,14 +61,17 @@ class Changes:
         if min(self._still - still, moved - self._moved) >= max(UPSET, UPSET_SHARE * self._still):
             self._pieces["change"] = Change.UNKNOWN  # it is the pose that has shifted, by too little to be a jump
             self.forget()
-        self._still, self._moved = still, moved
+        self._count, self._still, self._moved = count, still, moved
+        return self._pieces[:count]
+
+    def keep(self, sweep: np.ndarray, beams: np.ndarray, time: float) -> None:
+        """For later comparison, once the tracker has marked the beams."""
         # A sweep that is mute throughout may pass for an open floor, but the lidar may as well have been blind.
-        if time - self._kept_at >= PAST_SPACING - 1e-6 and (count or (beams["reading"] != MUTE).any()):
+        if time - self._kept_at >= PAST_SPACING - 1e-6 and (self._count or (beams["reading"] != MUTE).any()):
             for past, new in ((self.sweeps, sweep), (self._beams, beams)):
                 past, new = past.view(np.uint8), new.view(np.uint8)  # bytes are copied much faster than fields
                 past[: -len(new)], past[-len(new) :] = past[len(new) :], new
             self._kept_at = time
-        return self._pieces[:count]
 
     def forget(self) -> None:
         self.sweeps["time"] = self._kept_at = -math.inf
@@ -158,7 +162,7 @@ def _has_left(
         if sweep.time - past[k].time < OLDEST:
             sight = _look_at(past[k], past_beams[k * n : (k + 1) * n], x, y, slack, TOLERANCE_ANGLE)
             if sight != Sight.HIDDEN:
-                return sight == Sight.SURFACE
+                return sight != Sight.FREE
     return False
 
 
@@ -212,7 +216,7 @@ def _look(sweep: Record, beams: np.ndarray, i: int, distance: float, near: float
         j = i
         for _ in range(spread + 1):
             if abs(beams[j].hit - distance) < near:
-                return Sight.SURFACE
+                return Sight.PASSER_BY if beams[j].is_passing else Sight.SURFACE
             beyond = neighbour(sweep, len(beams), j, side)
             sight, j = Sight.HIDDEN if beams[j].open < distance + near or beyond == j else sight, beyond
     return sight

@@ -41,7 +41,8 @@ class Sensor:
         sweep, beams = self._sweep, self._beams
         if p.track_movers and (len(self._tracker.tracks) or not 0 <= self._taken_at - self._compared_at < LOOKOUT):
             self._compared_at = self._taken_at
-            self._tracker.update(sweep, beams, self.changes.find(sweep, beams, self._taken_at, pose_error))
+            self._tracker.update(sweep, beams, self.changes.find(sweep, beams, pose_error))
+            self.changes.keep(sweep, beams, self._taken_at)
         self.memory.add(robot, sweep, beams, p.scan_memory)
         self.memory.drop_trails(self._tracker.tracks)
         add_view(sweep, beams, self.views)

@@ -35,6 +35,7 @@ BEAM = layout(
     ("reading", np.int8),
     ("reading_before", np.int8),
     ("is_shadowed", bool),  # a remembered point lies on it, nearer than `range_min`
+    ("is_passing", bool),  # its return is from a mover that is under way
     ("point", np.int32),  # its row in the memory, or -1
     ("track", np.int32),  # the id of the track that its return belongs to, or 0
 )

@@ -45,7 +45,7 @@ TRACK = layout(
     ("moved_at",),  # and the filter agreed
     ("missed",),  # seconds for which it should have been seen, and was not
     ("proofs",),
-    ("travel", 2),  # since its birth, by its velocity
+    ("travel", 2),  # since it last changed its shape
     ("first", int),  # the beams of this sweep that may be its own
     ("end", int),
 )
@@ -106,7 +106,8 @@ def correct(track: Record, sweep: Record, beams: np.ndarray) -> None:
 
     is_new, half = track.half_width < 0.0, (left - right) / 2
     hides_right, hides_left = _is_cut(sweep, beams, rightmost), _is_cut(sweep, beams, leftmost)
-    if is_new or not (hides_right or hides_left):
+    is_cut = hides_right or hides_left
+    if is_new or not is_cut:
         track.is_solid = longest * abs(sweep.step) * (distance + near) > WIDEST_LEG or far - near > 2 * LARGEST_DISC
         depth = max((far - near) / 2, min(half, 2 * (far - near), ROUNDEST) * track.is_solid)
         error = max(abs(half - track.half_width), abs(depth - track.depth))
@@ -115,15 +116,16 @@ def correct(track: Record, sweep: Record, beams: np.ndarray) -> None:
             depth = in_body_frame(middle_x, middle_y, cos, sin)[0] - near
         aside, track.half_width, track.depth = right + half, half, depth
     else:
-        error, track.half_width = PARTLY_HIDDEN, max(track.half_width, half)
+        error, track.half_width = max(PARTLY_HIDDEN, half - track.half_width), max(track.half_width, half)
         by_left, by_right = left - track.half_width, right + track.half_width
         aside = clip(0.0, by_left, by_right) if hides_right and hides_left else by_left if hides_right else by_right
     shift_x, shift_y = in_body_frame(near + track.depth, aside, cos, -sin)
     if error > RESHAPED:
         track.x, track.y = track.x + shift_x, track.y + shift_y
+        track.travel[X] = track.travel[Y] = 0.0
     else:
-        _filter(track, shift_x, shift_y, (NOISE if track.is_solid else LEG_NOISE) ** 2 + error**2)
-    _fit_shape(track, sweep, beams, rightmost, leftmost, hides_right or hides_left)
+        _filter(track, shift_x, shift_y, (NOISE if track.is_solid else LEG_NOISE) ** 2 + error**2, not is_cut)
+    _fit_shape(track, sweep, beams, rightmost, leftmost, is_cut)
 
 
 @inlined
@@ -145,9 +147,11 @@ def _is_cut(sweep: Record, beams: np.ndarray, i: int) -> bool:
 
 
 @inlined
-def _filter(track: Record, error_x: float, error_y: float, noise: float) -> None:
+def _filter(track: Record, error_x: float, error_y: float, noise: float, is_whole: bool) -> None:
     gain, speed_gain = track.variance / (track.variance + noise), track.covariance / (track.variance + noise)
     track.x, track.y = track.x + gain * error_x, track.y + gain * error_y
+    if is_whole:  # or a patch of wall between two sliding shadows would seem to travel
+        track.travel[X], track.travel[Y] = track.travel[X] + gain * error_x, track.travel[Y] + gain * error_y
     track.vx, track.vy = track.vx + speed_gain * error_x, track.vy + speed_gain * error_y
     track.speed_variance -= speed_gain * track.covariance
     track.variance, track.covariance = (1 - gain) * track.variance, (1 - gain) * track.covariance

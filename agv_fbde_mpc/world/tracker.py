@@ -9,21 +9,24 @@ from numba import float64, int64
 from agv_fbde_mpc.geometry.plane import norm
 from agv_fbde_mpc.geometry.pose import X, Y
 from agv_fbde_mpc.jit import Record, entry, inlined, kernel
-from agv_fbde_mpc.world.changes import FASTEST, PIECE, Change
+from agv_fbde_mpc.world.changes import PIECE, Change
 from agv_fbde_mpc.world.movers import MOVER, SLOWEST, has_settled, place_at
 from agv_fbde_mpc.world.sweep import BEAM, SWEEP, beam_end, locate
 from agv_fbde_mpc.world.track import TRACK, WIDEST_LEG, begin, correct, distance_to_core, predict
 
 MAX_TRACKS = 64
 STRIDE = 0.3  # metres from a walker's centre to a leg
+LONGEST_STEP = 0.75  # metres from heel to toe
 GATE, WIDEST_GATE = 0.06, 0.35  # metres from a track's shape within which a return is its own, and more for doubt
-STRAYS = 0.3  # of a piece's returns
+NOTCH, NOTCH_SPAN = 0.05, 0.1  # metres deep, and to either side
+STRAYS, MOVED_STRAYS = 0.3, 0.5  # of a body's returns that may lie outside every gate
 LEFTOVER = 4  # returns of a shared piece that begin a track of their own
 SAME, SAME_SPEED = 0.25, 1.0  # metres and m/s between two tracks of one thing
 PROOFS, PROOF_SPEED, PROOF_TRAVEL = 3, 0.2, 0.2  # sweeps, m/s and metres that make a mover
 CLUTTER, IN_CLUTTER = 0.35, 0.34  # so near other things, in metres, a proof counts only so much
 PROOF_TIME = 0.5  # seconds for which a proof of motion holds
 HIDDEN_TIME, MISSED_TIME = 2.5, 0.35  # seconds that a mover lasts unseen: out of sight, and in plain view
+SPRINT = 5.0  # m/s; a faster track has jumped from one thing to another
 OUTLINE_SPARE = 0.1  # metres
 LISTED_SPARE = 0.2  # metres by which a track may stick out of a listed mover, and still be that one
 
@@ -80,22 +83,29 @@ def _update(
 ) -> tuple[int, int]:
     sweep = sweeps[0]
     for beam in beams:
-        beam.track = 0
+        beam.track, beam.is_passing = 0, False
     for track in tracks[:count]:
         track.missed += max(sweep.time - track.time, 0.0)
         track.first = track.end = 0
         predict(track, sweep.time)
     for piece in pieces:
-        if count:
-            _share_out(sweep, beams, piece, tracks[:count])
-        first = piece.first
-        for k in range(piece.first, piece.end + 1 if piece.change == Change.MOVED.value else 0):
-            if k < piece.end and not beams[k % len(beams)].track:
-                continue
-            if k - first >= min(piece.end - piece.first, LEFTOVER) and count < len(tracks):
-                _begin_with(sweep, beams, piece, first, k, tracks[count], next_id)
-                count, next_id = count + 1, next_id + 1
-            first = k + 1
+        has_moved, first = piece.change == Change.MOVED.value, piece.first
+        while first < piece.end and (count or has_moved):
+            end = _next_notch(sweep, beams, first, piece.end)
+            owner = _claimant(sweep, beams, piece, first, end, tracks[:count])
+            if owner >= 0 and _is_another(sweep, beams, first, end, tracks[owner]):
+                owner = -1
+            if (
+                owner < 0
+                and has_moved
+                and end - first >= min(piece.end - piece.first, LEFTOVER)
+                and count < len(tracks)
+            ):
+                _begin_with(sweep, beams, first, end, tracks[count], next_id)
+                owner, count, next_id = count, count + 1, next_id + 1
+            if owner >= 0:
+                _give(sweep, beams, piece, first, end, tracks[owner])
+            first = end
 
     kept = 0
     for k in range(count):
@@ -103,6 +113,8 @@ def _update(
         if track.end > track.first:
             correct(track, sweep, beams)
             _weigh_proof(sweep, beams, track)
+            for i in range(track.first, track.end if track.is_mover and is_under_way(track) else 0):
+                beams[i % len(beams)].is_passing |= beams[i % len(beams)].track == track.id
         elif not _survey(sweep, beams, track, GATE)[0]:
             track.missed = 0.0
         if not (_has_ended(track) or _is_double(track, tracks[:kept])):
@@ -111,29 +123,52 @@ def _update(
 
 
 @inlined
-def _begin_with(
-    sweep: Record, beams: np.ndarray, piece: Record, first: int, end: int, track: Record, number: int
-) -> None:
+def _next_notch(sweep: Record, beams: np.ndarray, first: int, end: int) -> int:
+    """The first beam of the next body in a piece, or `end`. A body bulges, so where two touch there is a notch."""
+    n, notch, deepest = len(beams), end, NOTCH
+    span = 1 + int(NOTCH_SPAN * abs(sweep.density) / beams[first % n].hit)
+    for k in range(first + 1, end - 1):
+        side = min(span, k - first, end - 1 - k)
+        before, after = beams[(k - side) % n].hit, beams[(k + side) % n].hit
+        depth = beams[k % n].hit - (2 - (side * sweep.step) ** 2) * before * after / (before + after)  # behind a chord
+        if depth > deepest:
+            notch, deepest = k, depth
+        elif k > notch + span:
+            break
+    return notch
+
+
+@inlined
+def _begin_with(sweep: Record, beams: np.ndarray, first: int, end: int, track: Record, number: int) -> None:
     middle = (first + end) // 2 % len(beams)
     x, y = beam_end(sweep, middle, beams[middle].hit)
     begin(track, number, sweep.time, x, y)
     track.is_solid = (end - first) * abs(sweep.step) * beams[middle].hit > WIDEST_LEG
+
+
+@inlined
+def _claimant(sweep: Record, beams: np.ndarray, piece: Record, first: int, end: int, tracks: np.ndarray) -> int:
+    """The track that most of a body's returns vote for, or -1."""
+    leader, lead, strays = -1, 0, 0
     for k in range(first, end):
-        _give(sweep, beams, piece, k, track)
-
-
-@kernel
-def _share_out(sweep: Record, beams: np.ndarray, piece: Record, tracks: np.ndarray) -> None:
-    """Give each return to the nearest track. A piece that shows no motion must be theirs as a whole."""
-    width, strays = piece.end - piece.first, 0
-    for k in range(piece.first, piece.end if piece.change != Change.MOVED.value else 0):
-        strays += _owner(sweep, beams, piece, k, tracks) < 0
-        if strays > STRAYS * width:
-            return
-    for k in range(piece.first, piece.end):
         owner = _owner(sweep, beams, piece, k, tracks)
         if owner >= 0:
-            _give(sweep, beams, piece, k, tracks[owner])
+            leader = leader if lead else owner
+            lead += 1 if owner == leader else -1
+        strays += owner < 0
+        if strays > (MOVED_STRAYS if piece.change == Change.MOVED.value else STRAYS) * (end - first):
+            return -1
+    return leader
+
+
+@inlined
+def _is_another(sweep: Record, beams: np.ndarray, first: int, end: int, track: Record) -> bool:
+    """Whether a body and what a disc has been given already reach too far to be one person."""
+    if track.end == track.first or track.has_outline:
+        return False
+    one, other = track.first % len(beams), (end - 1) % len(beams)
+    (x, y), (end_x, end_y) = beam_end(sweep, one, beams[one].hit), beam_end(sweep, other, beams[other].hit)
+    return norm(end_x - x, end_y - y) > LONGEST_STEP
 
 
 @kernel
@@ -146,15 +181,16 @@ def _owner(sweep: Record, beams: np.ndarray, piece: Record, k: int, tracks: np.n
         gap = distance_to_core(track, x, y) - max(track.radius, 0.0 if track.is_solid else STRIDE)
         if gap < min(least, GATE + min(2 * math.sqrt(track.variance), WIDEST_GATE) * has_moved):
             is_standing = norm(track.vx, track.vy) < 2 * PROOF_SPEED
-            if has_moved or (track.is_mover and (is_standing or piece.change != Change.STILL.value)):
+            if piece.change != Change.STILL.value or (track.is_mover and is_standing):
                 owner, least = i, gap
     return owner
 
 
 @inlined
-def _give(sweep: Record, beams: np.ndarray, piece: Record, k: int, track: Record) -> None:
-    beams[k % len(beams)].track = track.id
-    track.first, track.end = track.first if track.end > track.first else k, k + 1
+def _give(sweep: Record, beams: np.ndarray, piece: Record, first: int, end: int, track: Record) -> None:
+    for k in range(first, end):
+        beams[k % len(beams)].track = track.id
+    track.first, track.end = track.first if track.end > track.first else first, end
     track.seen_at, track.missed = sweep.time, 0.0
     if piece.change >= Change.STIRRED.value:
         track.changed_at = sweep.time
@@ -192,7 +228,7 @@ def _has_ended(track: Record) -> bool:
         return track.time - track.changed_at > PROOF_TIME / 2
     unseen, known = track.time - track.seen_at, track.seen_at - track.born_at
     is_lost = track.missed > MISSED_TIME or unseen > min(HIDDEN_TIME, 2 * known)
-    return is_lost or norm(track.vx, track.vy) > FASTEST or has_settled(track, track.time)
+    return is_lost or norm(track.vx, track.vy) > SPRINT or has_settled(track, track.time)
 
 
 @inlined

@@ -49,18 +49,48 @@ def test_a_walker_is_one_track_as_wide_as_a_body_with_the_right_velocity(sees, s
     assert np.mean(errors) < 0.25
 
 
-@pytest.mark.parametrize(("length", "width"), [(0.6, 0.4), (1.2, 0.8), (2.6, 1.1)])
-def test_a_vehicle_of_any_size_is_covered_where_it_is_seen(length, width):
+@pytest.mark.parametrize(("length", "width"), [(0.6, 0.4), (1.2, 0.8), (2.0, 1.1), (2.6, 1.1), (3.0, 1.2)])
+@pytest.mark.parametrize(("x", "speed"), [(3, 1.0), (2, 1.0), (3, 1.4)])
+def test_a_vehicle_of_any_size_is_one_track_that_covers_it_where_it_is_seen(length, width, x, speed):
     def corners(t):
-        return np.array([[1, 1], [1, -1], [-1, -1], [-1, 1]]) * [width / 2, length / 2] + [3, t - 3]
+        return np.array([[1, 1], [1, -1], [-1, -1], [-1, 1]]) * [width / 2, length / 2] + [x, speed * (t - 3)]
 
     errors = []
     for t, controller in watch(lambda t: {"polygons": [corners(t).tolist()]}, 6):
         if t >= 2:
-            tracks = controller.tracks()
-            assert all(min(distance_to(track, corner) for track in tracks) < 0.12 for corner in corners(t)[2:])
-            errors += [math.dist(track.velocity, (0, 1)) for track in tracks]
-    assert np.mean(errors) < 0.25
+            (track,) = controller.tracks()
+            assert all(distance_to(track, corner) < 0.12 for corner in corners(t)[2:])
+            errors.append(math.dist(track.velocity, (0, speed)))
+    assert np.mean(errors) < 0.2
+
+
+@pytest.mark.parametrize("sees", ["legs", "bodies"])
+@pytest.mark.parametrize("seed", range(6))
+def test_people_who_walk_abreast_have_a_track_each(sees, seed):
+    rng = np.random.default_rng(seed)
+    ys = rng.uniform(-0.8, 0) + rng.uniform(0.6, 0.75) * np.arange(3)
+    world = {"people": [[[0, 6, y], [4, 1.5, y]] for y in ys], "lidar_sees": sees}
+    for t, controller in watch(world, 4):
+        if t >= 2:
+            assert sorted(track.points[0, 1] for track in controller.tracks()) == pytest.approx(ys, abs=0.15)
+
+
+@pytest.mark.parametrize("sees", ["legs", "bodies"])
+@pytest.mark.parametrize("lag", [0.8, 0.9, 1.0, 1.1])
+def test_somebody_who_walks_where_another_just_was_is_not_taken_to_stand(sees, lag):
+    world = {"people": [[[0, 3, -2 - behind], [6, 3, 4 - behind]] for behind in (0, lag)], "lidar_sees": sees}
+    for t, controller in watch(world, 5):
+        speeds = [track.velocity[1] for track in controller.tracks()]
+        assert t < 2 or speeds == pytest.approx([1, 1], abs=0.35)
+
+
+@pytest.mark.parametrize("sees", ["legs", "bodies"])
+@pytest.mark.parametrize("speed", [1.2, 2.0, 3.5])
+@pytest.mark.parametrize("heading", [0.3, 1.5, 2.6, 4.0])
+def test_somebody_in_the_open_soon_has_a_track_and_keeps_it(sees, speed, heading):
+    end = 2.5 + speed * np.exp(1j * heading)
+    world = {"people": [[[0, 2.5, 0], [1, end.real, end.imag]]], "lidar_sees": sees}
+    assert all(len(controller.tracks()) == 1 for t, controller in watch(world, 1) if t >= 0.7)
 
 
 def test_a_track_lasts_behind_a_pillar_and_grows_doubtful_there():
