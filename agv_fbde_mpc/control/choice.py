@@ -8,6 +8,7 @@ from agv_fbde_mpc.control.manoeuvre import MANOEUVRE, STATE, set_targets
 from agv_fbde_mpc.control.mpc import Mpc
 from agv_fbde_mpc.control.plan_cost import STEPS
 from agv_fbde_mpc.control.proposals import Kind, propose, weigh_plan
+from agv_fbde_mpc.control.standoff import STANDSTILL, Standoff
 from agv_fbde_mpc.parameters.controller import Parameters
 from agv_fbde_mpc.planning.navigator import Navigator
 from agv_fbde_mpc.planning.road import BEHIND, ROAD
@@ -19,7 +20,6 @@ from agv_fbde_mpc.world.surroundings import Surroundings
 ON_COURSE, ALIGNED = 0.12, 0.2  # metres and radians from which the course's own targets take over again
 ARRIVING = 0.06  # metres from the goal within which the robot finishes, whoever comes
 STRANDED = 1.0  # seconds at a standstill with nothing in the way, after which they do so anyway
-STANDSTILL = 0.02  # m/s
 UNSOLVED = 5.0  # seconds of cost for a plan that the solver could not finish
 BETTER = 0.99  # of the cost, below which the side changes
 _ON_COURSE = -1
@@ -33,7 +33,7 @@ class Choice:
         self._targets = new_targets(self.plan.stages["dt"])
         self._road, self._near = np.zeros(1, ROAD), np.zeros(0, MOVER)
         self._best, self._states = np.zeros(len(Kind), MANOEUVRE), np.zeros(STEPS + 1, STATE)
-        self._last, self._stranded = _ON_COURSE, 0.0
+        self._last, self._stranded, self._standoff = _ON_COURSE, 0.0, Standoff()
 
     def drop_warm_start(self) -> None:
         self._onward.drop_warm_start()
@@ -47,9 +47,11 @@ class Choice:
         targets: np.ndarray | None,
     ) -> bool:
         """Make `plan`. Without `targets` the course says to stand, and False means that no plan is better."""
-        self.is_giving_way = False
-        has_road = (len(world.movers) or self.has_left_course) and navigator.lay_road(self._road)
-        if has_road and self._choose_among_movers(robot, motion, world, targets):
+        self.is_giving_way, movers = False, world.movers
+        if len(movers) or self._standoff.is_watching:
+            movers = self._standoff.expect(robot, motion, movers)
+        has_road = (len(movers) or self.has_left_course) and navigator.lay_road(self._road)
+        if has_road and self._choose_among_movers(robot, motion, world, movers, targets):
             return self.has_left_course or targets is not None
         self.plan, self._last, self.has_left_course = self._onward, _ON_COURSE, False
         if targets is None:
@@ -68,14 +70,14 @@ class Choice:
             self._spares[0], self.plan, self._onward = self.plan, rival, rival
 
     def _choose_among_movers(
-        self, robot: np.ndarray, motion: np.ndarray, world: Surroundings, targets: np.ndarray | None
+        self, robot: np.ndarray, motion: np.ndarray, world: Surroundings, movers: np.ndarray, targets: np.ndarray | None
     ) -> bool:
         """False if there is nothing to choose."""
-        if len(self._near) < len(world.movers):
-            self._near = np.zeros(2 * len(world.movers), MOVER)
+        if len(self._near) < len(movers):
+            self._near = np.zeros(2 * len(movers), MOVER)
         setting = robot, motion, world.room, self._road, world.scene
         count, is_in_way = propose(
-            *setting, world.movers, self._near, self.plan.stages[:0], self._states, self._best, self._last
+            *setting, movers, self._near, self.plan.stages[:0], self._states, self._best, self._last
         )
         is_standing = abs(motion["command"][0, 0]) < STANDSTILL
         self._stranded = self._stranded + motion["elapsed"].item() if is_standing and not is_in_way else 0.0

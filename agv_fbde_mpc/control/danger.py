@@ -13,19 +13,24 @@ from agv_fbde_mpc.vehicle.body import box_gap
 from agv_fbde_mpc.world.movers import place_at
 
 # The berth that a mover gets beyond the comfort margin. It widens with time, as a prediction gets worse.
-BERTH, BERTH_WEIGHT = 0.13, 36.0
-DRIFT, DRIFT_BY_SPEED, DRIFT_BY_DOUBT = 0.04, 0.2, 0.1  # m/s, and shares of its speed and of the doubt in that
+BERTH, BERTH_BY_DOUBT, BERTH_WEIGHT = 0.19, 3.0, 36.0
+FRONT = 1.4  # so much more of that weight straight ahead of it
+DRIFT, DRIFT_BY_SPEED, DRIFT_BY_DOUBT = 0.06, 0.13, 0.35  # m/s, and shares of its speed and of the doubt in that
 RUNNING = 2.0  # m/s; what is faster swerves no more
 WIDEST_BERTH = 2.5
-CONTACT, CONTACT_WEIGHT = 0.07, 650.0  # beyond the safety margin; for each metre nearer than that
+CONTACT, CONTACT_WEIGHT = 0.19, 480.0  # beyond the safety margin; for each metre nearer than that
 
 # Its way: the ground ahead of it, which it takes if it speeds up or sets off again.
-WAY, WAY_TIME, WAY_WEIGHT, WAY_FADE = 0.2, 0.4, 5.0, 0.38
-WALKING, HASTE, HASTE_BY_DOUBT, HASTE_TIME = 1.2, 1.3, 0.25, 1.6  # m/s, two shares, and seconds
-WAY_WIDTH, WAY_FLARE, WAY_DRIFT, WAY_DRIFT_BY_DOUBT = 0.13, 0.2, 0.05, 0.4
+WAY, WAY_TIME, WAY_WEIGHT, WAY_FADE = 0.25, 0.3, 2.3, 0.38
+WALKING, HASTE, HASTE_BY_DOUBT, HASTE_TIME = 1.1, 1.3, 0.3, 1.7  # m/s, two shares, and seconds
+WAY_WIDTH, WAY_FLARE, WAY_DRIFT, WAY_DRIFT_BY_DOUBT = 0.07, 0.3, 0.03, 0.6
+
+# Between movers on opposite sides there is no room to dodge either. What presses from one side only costs nothing here.
+PINCH, PINCH_DRIFT, PINCH_WEIGHT = 0.45, 0.45, 18.0  # metres and m/s of range
+ROUNDING = 1e-6
 
 # Movers near each other dodge each other, which adds to the doubt in their velocities.
-JOSTLE_RANGE, JOSTLE, JOSTLE_BY_SPEED = 2.0, 0.05, 0.2
+JOSTLE_RANGE, JOSTLE, JOSTLE_BY_SPEED = 2.0, 0.04, 0.08
 
 
 @kernel
@@ -61,30 +66,35 @@ def _jostle(one: Record, other: Record) -> None:
 @inlined
 def danger(robot: Record, road: Record, movers: np.ndarray, state: Record, t: float) -> float:
     total, age = 0.0, t * FORESIGHT / road.foresight  # a slow robot looks further ahead, and is no more afraid
+    pressure = push_x = push_y = 0.0
     for mover in movers:
         x, y = mover.x + t * mover.vx - state.x, mover.y + t * mover.vy - state.y
         if mover.dx != 0.0 or mover.dy != 0.0:
             x, y = nearest_on_segment(x, y, mover.dx, mover.dy, 0.0, 0.0)
         if x * x + y * y < (robot.swing + robot.radius + mover.radius + WIDEST_BERTH) ** 2:
-            speed, gap = norm(mover.vx, mover.vy), _gap(robot, state, mover, x, y)
-            total += _too_near(robot, mover, speed, gap, age) + _in_its_way(robot, state, mover, x, y, speed, gap, age)
-    return total
+            speed, gap, distance = norm(mover.vx, mover.vy), _gap(robot, state, mover, x, y), norm(x, y) + 1e-9
+            in_front = max(-(x * mover.heading_x + y * mover.heading_y), 0.0) / distance
+            total += _too_near(robot, mover, speed, gap, in_front, age)
+            if in_front > 0.0:
+                total += _in_its_way(robot, state, mover, x, y, speed, gap, age)
+            press = max(1 - gap / (PINCH + PINCH_DRIFT * age), 0.0)
+            pressure, push_x, push_y = pressure + press, push_x + press * x / distance, push_y + press * y / distance
+    return total + PINCH_WEIGHT * max(pressure**2 - push_x**2 - push_y**2 - ROUNDING, 0.0)
 
 
 @inlined
-def _too_near(robot: Record, mover: Record, speed: float, gap: float, age: float) -> float:
+def _too_near(robot: Record, mover: Record, speed: float, gap: float, in_front: float, age: float) -> float:
     drift = DRIFT + DRIFT_BY_SPEED * min(speed, RUNNING) + DRIFT_BY_DOUBT * mover.speed_doubt
-    berth = robot.comfort_margin + BERTH + mover.doubt + drift * age
-    return BERTH_WEIGHT * max(1 - gap / berth, 0.0) ** 3 + CONTACT_WEIGHT * max(
-        robot.safety_margin + CONTACT - gap, 0.0
-    )
+    berth = robot.comfort_margin + BERTH + BERTH_BY_DOUBT * mover.doubt + drift * age
+    contact = max(robot.safety_margin + CONTACT - gap, 0.0)
+    return BERTH_WEIGHT * (1 + FRONT * in_front) * max(1 - gap / berth, 0.0) ** 3 + CONTACT_WEIGHT * contact
 
 
 @inlined
 def _in_its_way(
     robot: Record, state: Record, mover: Record, x: float, y: float, speed: float, gap: float, age: float
 ) -> float:
-    """It is nothing beside or behind the mover, so passing behind is cheaper than passing in front."""
+    """It lies ahead of the mover only, so passing behind is cheaper than passing in front."""
     haste = HASTE * max(WALKING - speed, 0.0) + HASTE_BY_DOUBT * mover.speed_doubt
     length = WAY + WAY_TIME * speed + haste * min(age, HASTE_TIME)
     along = clip(-(x * mover.heading_x + y * mover.heading_y), 0.0, length)

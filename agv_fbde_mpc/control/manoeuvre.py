@@ -1,6 +1,6 @@
-"""A manoeuvre: a speed and an offset from the course, and after a while another of each.
+"""A manoeuvre: a speed, an offset from the course and a slant towards that, and after a while another of each.
 
-Passing left or right, going first, giving way, following, stepping aside and backing off are all of this one form.
+Passing left or right, going first, giving way, following, stepping aside, fleeing and backing off all have this form.
 A simple steering law makes a motion of it, within the robot's limits.
 """
 
@@ -20,13 +20,14 @@ from agv_fbde_mpc.vehicle.robot import ROBOT, speed_range
 from agv_fbde_mpc.world.views import SLIVER, STRIDE, VIEW, enters_unseen
 
 SHARE = 0.97  # of the limits on acceleration
-STEERING_TIME = 0.7  # seconds of driving to the point that is aimed at; more for a robot that is slow to turn
-STEEPEST = 1.5  # radians to the road
+STEERING_TIME = 0.75  # seconds of driving to the point that is aimed at; more for a robot that is slow to turn
+USUAL_SLANT = 1.5  # radians to the road; a steeper one turns back
 THERE = 0.03  # metres
 
 MANOEUVRE = layout(
     ("speed", 2),  # as a share of the road's rate; below zero, of the speed for backing
     ("offset", 2),
+    ("slant", 2),
     ("switch",),  # seconds until the second of each
     ("cost",),
 )
@@ -51,7 +52,8 @@ def steer(robot: Record, road: Record, manoeuvre: Record, t: float, state: Recor
     to_stop = max(road.stop - 0.5 * abs(offset) - state.along, 0.0)  # from beside the stop, there is no way to it
     left = norm(to_stop, across)
     heading = -bearing(ahead, across) if speed < 0.0 else bearing(min(ahead, to_stop), across) * (left > THERE)
-    error = road.yaw[i] + clip(heading, -STEEPEST, STEEPEST) - state.yaw
+    slant = manoeuvre.slant[phase]
+    error = road.yaw[i] + clip(heading * max(slant / USUAL_SLANT, 1.0), -slant, slant) - state.yaw
     if speed < 0.0:
         rate = speed * road.backing
     else:

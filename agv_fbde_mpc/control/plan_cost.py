@@ -14,12 +14,12 @@ from agv_fbde_mpc.planning.road import AT_GOAL, station
 from agv_fbde_mpc.world.scene import clearance
 
 STEPS = 32
-FADE = 0.955  # of a danger, with each step: a later tick can still mend what is far off
+FADE = 0.92  # of a danger, with each step: a later tick can still mend what is far off
 PARKED_FADE = 0.8  # once at the goal, or one that lies on a walkway could never be reached
 
 # Metres of delay for each metre.
-ASIDE, WRONG_SIDE, OVERSHOOT = 0.15, 0.15, 3.0
-WAY_BACK = 3.3  # metres in which the robot is taken to return to the course
+ASIDE, WRONG_SIDE, OVERSHOOT = 0.1, 0.15, 3.0
+WAY_BACK = 5.5  # metres in which the robot is taken to return to the course
 
 # Seconds of delay for each second, and for each rad/s, m/s and metre.
 TURNING, BACKING, OFF_ROAD = 0.04, 0.7, 200.0

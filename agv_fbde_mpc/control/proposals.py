@@ -7,7 +7,7 @@ import numpy as np
 from numba import int64
 
 from agv_fbde_mpc.control.danger import gather_movers
-from agv_fbde_mpc.control.manoeuvre import MANOEUVRE, STATE
+from agv_fbde_mpc.control.manoeuvre import MANOEUVRE, STATE, USUAL_SLANT
 from agv_fbde_mpc.control.plan_cost import weigh, weigh_fixed
 from agv_fbde_mpc.control.unicycle import STAGE
 from agv_fbde_mpc.geometry.plane import clip
@@ -20,14 +20,15 @@ from agv_fbde_mpc.world.movers import MOVER
 from agv_fbde_mpc.world.room import ROOM
 from agv_fbde_mpc.world.scene import ITEM
 
-FRESH, VARIED = 64, 24  # tried in each tick: new manoeuvres, and variations of the best
+FRESH, VARIED = 44, 16  # tried in each tick: new manoeuvres, and variations of the best
 WIDEST = 2.0  # metres from the robot to an offset
+GENTLEST, STEEPEST = 0.22, 2.8  # radians of slant
 WORTH_REFINING = 0.3  # seconds of cost above the cheapest, beyond a share of that
 WORTH_SHARE = 1.05
-RELUCTANCE = 0.19  # seconds of cost that a new manoeuvre must save
+RELUCTANCE = 0.16  # seconds of cost that a new manoeuvre must save
 WORTH_VARYING = 0.02  # and a variation
 SIDESTEP = 0.2  # metres from which a manoeuvre goes to one side
-_IRRATIONALS = tuple(math.sqrt(prime) % 1 for prime in (2, 3, 5, 7, 11, 13, 17))
+_IRRATIONALS = tuple(math.sqrt(prime) % 1 for prime in (2, 3, 5, 7, 11, 13, 17, 19, 23))
 
 
 class Kind(IntEnum):
@@ -137,6 +138,7 @@ def _worth_refining(cheapest: float) -> float:
 def _go_onward(manoeuvre: Record) -> None:
     manoeuvre.speed[0] = manoeuvre.speed[1] = manoeuvre.switch = 1.0
     manoeuvre.offset[0] = manoeuvre.offset[1] = 0.0
+    manoeuvre.slant[0] = manoeuvre.slant[1] = USUAL_SLANT
 
 
 @inlined
@@ -144,7 +146,7 @@ def _carry_on(manoeuvre: Record, elapsed: float, foresight: float) -> None:
     manoeuvre.switch -= elapsed
     if manoeuvre.switch <= 0.0:
         manoeuvre.speed[0], manoeuvre.offset[0] = manoeuvre.speed[1], manoeuvre.offset[1]
-        manoeuvre.switch = foresight / 2
+        manoeuvre.slant[0], manoeuvre.switch = manoeuvre.slant[1], foresight / 2
 
 
 @inlined
@@ -162,7 +164,7 @@ def _draw(n: int, axis: int) -> float:
 
 @kernel
 def _invent(manoeuvre: Record, n: int, aside: float, road: Record) -> None:
-    """Most go at full speed, and return to the course."""
+    """Most go at full speed, and return to the course. Half hold a slant as far as the road allows."""
     width, pace, later = min(road.width[BEHIND], WIDEST), _draw(n, 0), _draw(n, 1)
     manoeuvre.speed[0] = -1.0 if pace < 0.12 else clip(3 * pace - 0.7, 0.0, 1.0)
     manoeuvre.speed[1] = clip(6 * later - 0.4, -0.5 * (pace < 0.12), 1.0)
@@ -170,6 +172,11 @@ def _invent(manoeuvre: Record, n: int, aside: float, road: Record) -> None:
     manoeuvre.offset[0] = aside + width * first * (0.3 + 0.7 * abs(first))
     manoeuvre.offset[1] = 0.0 if ending < 0.4 else manoeuvre.offset[0] if ending < 0.7 else aside + width * second
     manoeuvre.switch = road.foresight * (0.05 + 0.75 * _draw(n, 5))
+    manoeuvre.slant[0] = manoeuvre.slant[1] = USUAL_SLANT
+    if _draw(n, 6) < 0.5:
+        manoeuvre.offset[0] = clip(math.copysign(road.width[BEHIND], first), aside - 2 * width, aside + 2 * width)
+        for phase in range(1 + (ending >= 0.4)):
+            manoeuvre.slant[phase] = GENTLEST + (STEEPEST - GENTLEST) * _draw(n, 7 + phase)
 
 
 @kernel
@@ -178,4 +185,7 @@ def _vary(manoeuvre: Record, n: int, road: Record) -> None:
     for phase in range(2):
         manoeuvre.speed[phase] = clip(manoeuvre.speed[phase] + size * (_draw(n, phase) - 0.4), -1.0, 1.0)
         manoeuvre.offset[phase] += size * (2 * _draw(n, 2 + phase) - 1) * min(road.width[BEHIND], 1.0)
+        manoeuvre.slant[phase] = clip(
+            manoeuvre.slant[phase] + 1.5 * size * (_draw(n, 7 + phase) - 0.5), GENTLEST, STEEPEST
+        )
     manoeuvre.switch = clip(manoeuvre.switch + size * road.foresight * (_draw(n, 5) - 0.5), 0.0, road.foresight)

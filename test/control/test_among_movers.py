@@ -103,9 +103,9 @@ def test_with_nothing_near_there_is_one_solve_a_tick_and_the_same_run(monkeypatc
     assert columns(run, "x", "y") == pytest.approx(columns(alone, "x", "y"), abs=1e-6)
 
 
-def drive_fleet(paths, walls=(), seconds=60):
+def drive_fleet(paths, walls=(), seconds=60, parameters=None):
     """Robots that are told of each other. Their places at each tick, until all have arrived."""
-    controllers = [Controller.from_parameters(ROBOT | {"walls": walls}) for _ in paths]
+    controllers = [Controller.from_parameters(ROBOT | {"walls": walls} | (parameters or {})) for _ in paths]
     for controller, path in zip(controllers, paths, strict=True):
         controller.set_path(path)
     poses = np.array([[*path[0], math.atan2(*np.subtract(path[1], path[0])[::-1])] for path in paths])
@@ -137,6 +137,25 @@ def test_robots_swap_places_across_a_circle(count):
 def test_two_robots_take_turns_at_a_door(head_start):
     places = drive_fleet([[[head_start - 4, 0], [4, 0]], [[4, 0], [-4, 0]]], [[0, 0.5, 0, 6], [0, -0.5, 0, -6]])
     assert abs(places.imag[abs(places.real) < 0.1]).max() < 0.2
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_of_two_robots_that_have_met_in_a_passage_one_backs_out(seed):
+    rng = np.random.default_rng(seed)
+    half, turn = rng.uniform(0.8, 1.5), np.exp(1j * rng.uniform(0, math.tau))
+    corners = np.array([-half + 3j, -half + 0.48j, half + 0.48j, half + 3j])
+    walls = np.array([[side[k], side[k + 1]] for side in (corners, corners.conj()) for k in range(3)])
+    paths = np.array([[-half - 0.2, 5], [half + rng.uniform(0, 0.4), -5]])
+    drive_fleet((turn * paths).view(float).reshape(2, 2, 2).tolist(), (turn * walls).view(float).tolist())
+
+
+@pytest.mark.parametrize(("x", "vx", "offers"), [(6, -0.8, 1), (2, 0.8, 0)])
+def test_it_makes_room_once_for_somebody_who_came_towards_it_and_stays_in_the_way(x, vx, offers):
+    world = {"people": [[[0, x, 0], [2.5, x + 2.5 * vx, 0]]], "lidar_sees": "bodies"}
+    run = drive(STRAIGHT, {"max_detour": 0}, duration=45, world=world, lidar={"frequency": 10})
+    t, v = columns(run, "t", "v").T
+    is_backing = v[t > 8] < -0.2
+    assert (is_backing[1:] & ~is_backing[:-1]).sum() == offers and run.trace[-1].status == "BLOCKED"
 
 
 @pytest.mark.parametrize("seed", range(12))
