@@ -42,7 +42,7 @@ setup(
     extras_require={
         "ros": ROS_WHEELS + PLOT,  # `agv-mpc demo` ends with a figure
         "plot": PLOT,
-        "models": ["casadi>=3.6"],
+        "models": ["casadi>=3.6.3"],
         "bags": BAGS + PLOT,
         "test": ["pytest<9.1", "casadi", *BAGS, *PLOT],  # Jazzy's launch_testing plugin crashes pytest 9.1
         "bench": ["casadi", "alpaqa==1.1.0a2", "scikit-image", *PLOT],

@@ -71,9 +71,8 @@ def _solver_for(layout: np.dtype) -> MachineCode:
     def write_assembly() -> str:
         kinds: list[Any] = [layout, SOLVE, np.dtype(float)]
         stage, solve, number = (types.CPointer(numba.from_dtype(kind)) for kind in kinds)
-        compiled = numba.cfunc(types.none(stage, types.intp, solve, number, types.intp), **ALLOCATING_OPTIONS)(
-            _optimise
-        )
+        signature = types.none(stage, types.intp, solve, number, types.intp)
+        compiled = numba.cfunc(signature, **ALLOCATING_OPTIONS)(_optimise)
         return compiled.inspect_llvm().replace(compiled.native_name, "optimise")
 
     return MachineCode(f"{_SOURCE} {layout.descr}", write_assembly)
