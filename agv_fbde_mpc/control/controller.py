@@ -102,7 +102,7 @@ class Controller:
         self._navigator.set_goal(pose, wait)
 
     def search(self) -> bool:
-        """Spend about a millisecond between ticks on the way to the goal or on a detour. False if that is done."""
+        """Spend a millisecond or two between ticks on the way to the goal or a detour. False if that is done."""
         return self._navigator.search()
 
     def set_map(self, cells: ArrayLike | None, resolution: float = 0.0, origin: ArrayLike = (0.0, 0.0, 0.0)) -> None:
