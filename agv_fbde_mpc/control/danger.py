@@ -13,7 +13,7 @@ from agv_fbde_mpc.vehicle.body import box_gap
 from agv_fbde_mpc.world.movers import place_at
 
 # The berth that a mover gets beyond the comfort margin. It widens with time, as a prediction gets worse.
-BERTH, BERTH_BY_DOUBT, BERTH_WEIGHT = 0.19, 3.0, 36.0
+BERTH, BERTH_BY_DOUBT, BERTH_WEIGHT = 0.15, 5.0, 33.0
 FRONT = 1.4  # so much more of that weight straight ahead of it
 DRIFT, DRIFT_BY_SPEED, DRIFT_BY_DOUBT = 0.06, 0.13, 0.35  # m/s, and shares of its speed and of the doubt in that
 RUNNING = 2.0  # m/s; what is faster swerves no more
@@ -26,7 +26,7 @@ WALKING, HASTE, HASTE_BY_DOUBT, HASTE_TIME = 1.1, 1.3, 0.3, 1.7  # m/s, two shar
 WAY_WIDTH, WAY_FLARE, WAY_DRIFT, WAY_DRIFT_BY_DOUBT = 0.07, 0.3, 0.03, 0.6
 
 # Between movers on opposite sides there is no room to dodge either. What presses from one side only costs nothing here.
-PINCH, PINCH_DRIFT, PINCH_WEIGHT = 0.45, 0.45, 18.0  # metres and m/s of range
+PINCH, PINCH_DRIFT, PINCH_WEIGHT = 0.45, 0.35, 18.0  # metres and m/s of range
 ROUNDING = 1e-6
 
 # Movers near each other dodge each other, which adds to the doubt in their velocities.
