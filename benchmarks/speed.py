@@ -17,7 +17,7 @@ if missing := [name for name in ("casadi", "alpaqa", "matplotlib") if not import
 
 import numpy as np
 
-from benchmarks import chart, scaling
+from benchmarks import chart, general, scaling
 from benchmarks.driving_problem import Recording, driving_scenario
 from benchmarks.ours import SolverCall
 from benchmarks.pacing import Pause
@@ -145,6 +145,9 @@ def main() -> None:
 
     print("Ticks at 20 Hz ...", file=sys.stderr)
     print(paced_ticks(), flush=True)
+
+    print("General problems ...", file=sys.stderr)
+    print(general.report(arguments.rounds), flush=True)
 
     horizons = (10, 40, 100, 400)
     fast, paper = scaling.iteration_seconds(horizons, "fast"), scaling.iteration_seconds(horizons, "paper", 5)
