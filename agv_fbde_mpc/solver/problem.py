@@ -73,8 +73,7 @@ class Problem:
         if guess is not None:
             start_cold(stages, guess)
             self._guess, self._is_warm = stages["u"][:-1].copy(), False
-        self._is_warm, was_warm = False, self._is_warm
-        result = self._attempt(WARM_FACTOR, None) if was_warm else self._solve_cold()
+        result = self._attempt(WARM_FACTOR, spent=0) if self._is_warm else self._solve_cold()
         self._is_warm = result.status in USABLE
         return result
 
@@ -104,18 +103,19 @@ class Problem:
 
     def _solve_cold(self) -> Result:
         """Under too gentle a penalty the cost can fall without end outside the constraints. A stiffer one holds it."""
-        result = None
+        spent = 0
         for retry in range(RETRIES + 1):
             start_cold(self._stages, self._guess)
             self._program.find_scales()
-            result = self._attempt(RETRY_FACTOR**retry, result)
-            if result.status not in RAN_AWAY or not result.iterations:
+            result = self._attempt(RETRY_FACTOR**retry, spent)
+            spent = result.iterations
+            if result.status not in RAN_AWAY or not spent:
                 break
-        assert result
         return result
 
-    def _attempt(self, stiffness: float, before: Result | None) -> Result:
-        solve, settings, spent = self._solve, self._settings, before.iterations if before else 0
+    def _attempt(self, stiffness: float, spent: int) -> Result:
+        """`spent` are the iterations of earlier attempts, which count against the limit."""
+        solve, settings = self._solve, self._settings
         solve["initial_penalty"] = min(stiffness * settings.initial_penalty, settings.max_penalty)
         solve["max_iterations"] = settings.max_iterations - spent
         self._program.optimise(solve, self._matrix)
