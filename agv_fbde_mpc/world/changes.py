@@ -18,6 +18,7 @@ PAST_SWEEPS, PAST_SPACING = 3, 0.4  # kept for comparison, and the seconds betwe
 OLDEST = 2 * PAST_SWEEPS * PAST_SPACING
 BREAK = 0.08  # metres of range from one beam to the next, beyond what a slant explains
 LONGEST = 5.0  # metres; a longer piece is a wall
+SLIVER = 3  # beams, which may all be on the tip of something
 SAMPLES = 5  # returns of a piece that are compared
 TOLERANCE, TOLERANCE_ANGLE = 0.08, 0.012  # metres and radians by which two sweeps may disagree
 DRIFT = 0.06  # and the share of the way and the turn between them
@@ -128,8 +129,8 @@ def _compare(
             break  # as for most: motion shows at the ends first
         i = (piece.first + (sample - 1) % samples * (width - 1) // (samples - 1)) % n
         inner = beams[(i + (1 if sample else -1)) % n]
-        is_tip = sample < 2 and beams[i].hit < inner.hit - TOLERANCE  # of a wall seen edge on, which beams can miss
-        resolved = 0.0 if is_tip else (width - 0.5) * beams[i].hit
+        slope = abs(inner.hit - beams[i].hit) if width <= SLIVER else (inner.hit - beams[i].hit) * (sample < 2)
+        resolved = 0.0 if slope > TOLERANCE else (width - 0.5) * beams[i].hit  # beams can miss a wall seen edge on
         change = _compare_return(sweep, beams, past, past_beams, slack, i, resolved)
         moved, unmoved = moved + (change == Change.MOVED), unmoved + (change == Change.STILL)
         if sample < 2:
@@ -218,5 +219,7 @@ def _look(sweep: Record, beams: np.ndarray, i: int, distance: float, near: float
             if abs(beams[j].hit - distance) < near:
                 return Sight.PASSER_BY if beams[j].is_passing else Sight.SURFACE
             beyond = neighbour(sweep, len(beams), j, side)
-            sight, j = Sight.HIDDEN if beams[j].open < distance + near or beyond == j else sight, beyond
+            if beams[j].open < distance + near or beams[j].may_be_blocked or beyond == j:
+                sight = Sight.HIDDEN
+            j = beyond
     return sight

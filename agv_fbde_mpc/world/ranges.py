@@ -65,6 +65,7 @@ def read_ranges(
     for i in range(len(beams)):
         beam, r = beams[i], ranges[i]
         beam.reading_before, beam.hit, beam.clear, beam.is_shadowed = beam.reading, math.inf, 0.0, False
+        beam.may_be_blocked = False
         if r >= sweep.range_max:
             beam.reading, beam.clear, far = NO_RETURN, sweep.range_max, far + 1
         elif r >= sweep.range_min and r > 0.0:
@@ -203,6 +204,7 @@ def _read_gaps(
             beam = beams[i % n]
             if is_open and reading == MUTE and not (is_near or beam.is_shadowed):
                 beam.clear = beam.open = sweep.range_max
+                beam.may_be_blocked = is_shadowed or brinks > 0
             elif is_narrow and not (is_near or is_shadowed):
                 beam.open = min(before.clear, after.clear)
 

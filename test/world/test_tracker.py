@@ -170,3 +170,15 @@ def test_thin_walls_seen_edge_on_make_no_movers_as_their_tips_slip_between_beams
         walls.append([tip.real, tip.imag, (tip + 1.5 * along).real, (tip + 1.5 * along).imag])
     for _, controller in watch({"walls": walls}, 30, lambda t: (0.05 * t, 0.0, 0.003 * t), beams=360):
         assert not controller.tracks()
+
+
+@pytest.mark.parametrize("written", ["zero", "nan"])
+@pytest.mark.parametrize("seed", range(8))
+def test_what_a_thing_in_the_blind_zone_has_hidden_has_not_moved(written, seed):
+    """Its unseen far side mutes beams, just as the open floor beside it does."""
+    rng = np.random.default_rng(seed)
+    near = [[x, side * rng.uniform(0.55, 0.8), rng.uniform(0.1, 0.25)] for x, side in ((-3, 1), (-1, -1), (1, 1))]
+    far = [[rng.uniform(-4, 3), side * rng.uniform(1.5, 3), rng.uniform(0.1, 0.4)] for side in (-1, 1) * 5]
+    lidar = {"range_min": 0.85, "no_return": written, "too_close": written}
+    runs = watch({"walls": [], "circles": near + far}, 12, lambda t: (0.7 * t - 5, 0.0, 0.0), **lidar)
+    assert not any(len(controller._surroundings._sensors.tracker.tracks) for _, controller in runs)
