@@ -6,6 +6,7 @@ sweep sees through. Shadows and outlines that slide as the robot drives give nei
 
 import math
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 from numba import float64
@@ -22,6 +23,7 @@ SLIVER = 3  # beams, which may all be on the tip of something
 SAMPLES = 5  # returns of a piece that are compared
 TOLERANCE, TOLERANCE_ANGLE = 0.08, 0.012  # metres and radians by which two sweeps may disagree
 DRIFT = 0.06  # and the share of the way and the turn between them
+KEEN, KEEN_RANGE = 0.4, 5.0  # of all three, beyond which a piece within so many metres is worth watching
 FASTEST = 3.0  # m/s
 TAIL = 0.25  # metres behind the end of a long side at which it is asked whether that has moved on
 UPSET, UPSET_SHARE = 3, 0.1  # still pieces, and their share, that cannot all set off at once
@@ -30,8 +32,9 @@ UPSET, UPSET_SHARE = 3, 0.1  # still pieces, and their share, that cannot all se
 class Change(IntEnum):
     UNKNOWN = 0  # it was hidden before
     STILL = 1
-    STIRRED = 2  # in part, which is also how a dark surface fades in
-    MOVED = 3
+    TWITCHED = 2  # by less than two sweeps may disagree
+    STIRRED = 3  # in part, which is also how a dark surface fades in
+    MOVED = 4
 
 
 class Sight(IntEnum):
@@ -39,6 +42,12 @@ class Sight(IntEnum):
     SURFACE = 1
     PASSER_BY = 2  # which says nothing about what is there later
     FREE = 3
+
+
+class Past(NamedTuple):
+    sweeps: np.ndarray
+    beams: np.ndarray  # of one sweep after the other
+    slack: float  # metres, for the noise of the poses
 
 
 PIECE = layout(("first", int), ("end", int), ("change", int))  # beams, counted on past the last in a full circle
@@ -57,7 +66,7 @@ class Changes:
         if len(self._pieces) != n:
             self._beams, self._pieces = np.zeros(PAST_SWEEPS * n, BEAM), np.zeros(n, PIECE)
             self.forget()
-        slack = TOLERANCE + 2 * pose_error
+        slack = 2 * pose_error
         count, still, moved = _find_pieces(sweep, beams, self.sweeps, self._beams, slack, self._pieces)
         if min(self._still - still, moved - self._moved) >= max(UPSET, UPSET_SHARE * self._still):
             self._pieces["change"] = Change.UNKNOWN  # it is the pose that has shifted, by too little to be a jump
@@ -84,7 +93,7 @@ def _find_pieces(
 ) -> tuple[int, int, int]:
     """Returns the number of pieces, and how many of them are still and have moved."""
     sweep, n = sweeps[0], len(beams)
-    start = count = still = moved = 0
+    start = count = still = moved = twitched = 0
     while sweep.is_full_circle and start < n and _is_joined(sweep, beams[start - 1].hit, beams[start].hit):
         start += 1  # so that no piece is cut in two
     first, before = start, math.inf
@@ -94,11 +103,15 @@ def _find_pieces(
             if before < math.inf and beams[first % n].clear > 0.0 and _length(sweep, beams, first, i) < LONGEST:
                 piece = pieces[count]
                 piece.first, piece.end, count = first, i, count + 1
-                piece.change = _compare(sweep, beams, past, past_beams, slack, piece).value
-                still += piece.change == Change.STILL.value
+                piece.change = _judge(sweep, beams, Past(past, past_beams, slack), piece)
+                still += Change.STILL.value <= piece.change <= Change.TWITCHED.value
                 moved += piece.change >= Change.STIRRED.value
+                twitched += piece.change == Change.TWITCHED.value
             first = i
         before = hit
+    if twitched >= max(UPSET, UPSET_SHARE * still):  # so it is the sensor or its pose that trembles
+        for piece in pieces[:count]:
+            piece.change = Change.STILL.value if piece.change == Change.TWITCHED.value else piece.change
     return count, still, moved
 
 
@@ -115,10 +128,19 @@ def _length(sweep: Record, beams: np.ndarray, first: int, end: int) -> float:
     return norm(abs(one - middle) + abs(other - middle), across)
 
 
+@inlined
+def _judge(sweep: Record, beams: np.ndarray, past: Past, piece: Record) -> int:
+    """Most pieces are still even by the keen measure, and need no second look."""
+    share = KEEN if beams[piece.first % len(beams)].hit < KEEN_RANGE else 1.0
+    change = _compare(sweep, beams, past, share, piece).value
+    if share < 1.0 and change >= Change.STIRRED.value:
+        return max(_compare(sweep, beams, past, 1.0, piece).value, Change.TWITCHED.value)
+    return change
+
+
 @kernel
-def _compare(
-    sweep: Record, beams: np.ndarray, past: np.ndarray, past_beams: np.ndarray, slack: float, piece: Record
-) -> Change:
+def _compare(sweep: Record, beams: np.ndarray, past: Past, share: float, piece: Record) -> Change:
+    """With a `share` of the tolerances."""
     n, width = len(beams), piece.end - piece.first
     if width < 2:  # dust, or so thin that earlier beams may have missed it
         return Change.UNKNOWN
@@ -131,7 +153,7 @@ def _compare(
         inner = beams[(i + (1 if sample else -1)) % n]
         slope = abs(inner.hit - beams[i].hit) if width <= SLIVER else (inner.hit - beams[i].hit) * (sample < 2)
         resolved = 0.0 if slope > TOLERANCE else (width - 0.5) * beams[i].hit  # beams can miss a wall seen edge on
-        change = _compare_return(sweep, beams, past, past_beams, slack, i, resolved)
+        change = _compare_return(sweep, beams, past, share, i, resolved)
         moved, unmoved = moved + (change == Change.MOVED), unmoved + (change == Change.STILL)
         if sample < 2:
             last_moved, first_moved = first_moved, int(change == Change.MOVED)
@@ -140,50 +162,44 @@ def _compare(
     if moved > unmoved or (first_moved and last_moved):
         return Change.MOVED
     tail, inward = (piece.first, 1) if last_moved else (piece.end - 1, -1)
-    if first_moved + last_moved and _has_left(
-        sweep, beams, past, past_beams, slack, tail, tail + inward * (width // 4)
-    ):
+    if first_moved + last_moved and _has_left(sweep, beams, past, tail, tail + inward * (width // 4)):
         return Change.MOVED
     return Change.STIRRED
 
 
 @kernel
-def _has_left(
-    sweep: Record, beams: np.ndarray, past: np.ndarray, past_beams: np.ndarray, slack: float, tail: int, inner: int
-) -> bool:
+def _has_left(sweep: Record, beams: np.ndarray, past: Past, tail: int, inner: int) -> bool:
     """A vehicle's side slides along itself. It has moved if it is gone from just behind the end that trails."""
-    n = len(beams)
+    n, near = len(beams), TOLERANCE + past.slack
     x, y = beam_end(sweep, tail % n, beams[tail % n].hit)
     inner_x, inner_y = beam_end(sweep, inner % n, beams[inner % n].hit)
     stretch = TAIL / (norm(x - inner_x, y - inner_y) + 1e-9)
     x, y = x + stretch * (x - inner_x), y + stretch * (y - inner_y)
-    if _look_at(sweep, beams, x, y, slack, TOLERANCE_ANGLE) != Sight.FREE:
+    if _look_at(sweep, beams, x, y, near, TOLERANCE_ANGLE) != Sight.FREE:
         return False
-    for k in range(len(past)):
-        if sweep.time - past[k].time < OLDEST:
-            sight = _look_at(past[k], past_beams[k * n : (k + 1) * n], x, y, slack, TOLERANCE_ANGLE)
+    for k in range(len(past.sweeps)):
+        if sweep.time - past.sweeps[k].time < OLDEST:
+            sight = _look_at(past.sweeps[k], past.beams[k * n : (k + 1) * n], x, y, near, TOLERANCE_ANGLE)
             if sight != Sight.HIDDEN:
                 return sight != Sight.FREE
     return False
 
 
 @inlined
-def _compare_return(
-    sweep: Record, beams: np.ndarray, past: np.ndarray, past_beams: np.ndarray, slack: float, i: int, resolved: float
-) -> Change:
+def _compare_return(sweep: Record, beams: np.ndarray, past: Past, share: float, i: int, resolved: float) -> Change:
     """The oldest sweep that saw the place decides, so that a surface which flickers has not moved.
 
     From further away than `resolved`, the piece could have slipped between two beams.
     """
     n = len(beams)
     x, y = beam_end(sweep, i, beams[i].hit)
-    for k in range(len(past)):
-        old, old_beams, age = past[k], past_beams[k * n : (k + 1) * n], sweep.time - past[k].time
+    for k in range(len(past.sweeps)):
+        old, old_beams, age = past.sweeps[k], past.beams[k * n : (k + 1) * n], sweep.time - past.sweeps[k].time
         distance, place = locate(old, n, x, y)
         if place < 0.0 or not age < OLDEST:
             continue
-        near = slack + DRIFT * norm(sweep.x - old.x, sweep.y - old.y)
-        j, angle = int(place + 0.5) % n, TOLERANCE_ANGLE + DRIFT * abs(wrap(sweep.yaw - old.yaw))
+        near = past.slack + share * (TOLERANCE + DRIFT * norm(sweep.x - old.x, sweep.y - old.y))
+        j, angle = int(place + 0.5) % n, share * (TOLERANCE_ANGLE + DRIFT * abs(wrap(sweep.yaw - old.yaw)))
         sight = _look(old, old_beams, j, distance, near, angle)
         if sight == Sight.SURFACE:
             return Change.STILL if age >= PAST_SPACING else Change.UNKNOWN

@@ -45,6 +45,8 @@ TRACK = layout(
     ("moved_at",),  # and the filter agreed
     ("missed",),  # seconds for which it should have been seen, and was not
     ("proofs",),
+    ("hints", int),  # sweeps in a row that give cause for suspicion
+    ("change", int),  # the most that its pieces show in this sweep
     ("travel", 2),  # since it last changed its shape
     ("first", int),  # the beams of this sweep that may be its own
     ("end", int),
@@ -58,7 +60,8 @@ def begin(track: Record, number: int, time: float, x: float, y: float) -> None:
     track.x, track.y, track.variance, track.speed_variance = x, y, NOISE**2, FIRST_SPEED_DOUBT**2
     track.vx = track.vy = track.covariance = track.heading_x = track.heading_y = track.missed = 0.0
     track.radius = track.depth = track.travel[X] = track.travel[Y] = 0.0
-    track.half_width, track.first, track.end = -math.inf, 0, 0
+    track.half_width = -math.inf
+    track.first = track.end = track.change = track.hints = 0
 
 
 @inlined
@@ -163,6 +166,9 @@ def _fit_shape(track: Record, sweep: Record, beams: np.ndarray, one_end: int, ot
     had_outline, track.has_outline = track.has_outline, False
     radius = _enclose(track, sweep, beams)[0]
     if radius > LARGEST_DISC:
+        if not had_outline:  # or the next measurement, by the ends, would pass for motion
+            shift_x, shift_y, _ = _between_ends(track, sweep, beams, one_end, other_end)
+            track.x, track.y = track.x + shift_x, track.y + shift_y
         track.has_outline = True
         for corner, i in ((0, one_end), (1, one_end), (2, other_end)):
             _set_corner(track, corner, sweep, beams, i)

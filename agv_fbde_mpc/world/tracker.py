@@ -22,7 +22,9 @@ NOTCH, NOTCH_SPAN = 0.05, 0.1  # metres deep, and to either side
 STRAYS, MOVED_STRAYS = 0.3, 0.5  # of a body's returns that may lie outside every gate
 LEFTOVER = 4  # returns of a shared piece that begin a track of their own
 SAME, SAME_SPEED = 0.25, 1.0  # metres and m/s between two tracks of one thing
-PROOFS, PROOF_SPEED, PROOF_TRAVEL = 3, 0.2, 0.2  # sweeps, m/s and metres that make a mover
+PROOFS, PROOF_SPEED, PROOF_TRAVEL = 3, 0.1, 0.2  # sweeps, m/s and metres that make a mover
+HINTS, HINT_SPEED, HINT_TRAVEL = 2, 0.25, 0.12  # sweeps, and m/s or metres, that make a suspect
+STANDING = 0.4  # m/s below which a mover may look still
 CLUTTER, IN_CLUTTER = 0.35, 0.34  # so near other things, in metres, a proof counts only so much
 PROOF_TIME = 0.5  # seconds for which a proof of motion holds
 HIDDEN_TIME, MISSED_TIME = 2.5, 0.35  # seconds that a mover lasts unseen: out of sight, and in plain view
@@ -63,7 +65,7 @@ class Tracker:
         self.tracks = self._slots[:0]
 
     def movers(self, listed: np.ndarray, person_radius: float) -> np.ndarray:
-        """Those that are not listed already."""
+        """The movers and the suspects, but for those that are listed already."""
         return self._movers[: _as_movers(self.tracks, listed, person_radius, self._movers) if len(self.tracks) else 0]
 
     def describe(self, now: float, person_radius: float) -> list[Track]:
@@ -86,10 +88,10 @@ def _update(
         beam.track, beam.is_passing = 0, False
     for track in tracks[:count]:
         track.missed += max(sweep.time - track.time, 0.0)
-        track.first = track.end = 0
+        track.first = track.end = track.change = 0
         predict(track, sweep.time)
     for piece in pieces:
-        has_moved, first = piece.change == Change.MOVED.value, piece.first
+        has_moved, first = piece.change >= Change.TWITCHED.value, piece.first
         while first < piece.end and (count or has_moved):
             end = _next_notch(sweep, beams, first, piece.end)
             owner = _claimant(sweep, beams, piece, first, end, tracks[:count])
@@ -175,12 +177,13 @@ def _is_another(sweep: Record, beams: np.ndarray, first: int, end: int, track: R
 def _owner(sweep: Record, beams: np.ndarray, piece: Record, k: int, tracks: np.ndarray) -> int:
     """The nearest track within whose gate a beam's return lies, or -1."""
     x, y = beam_end(sweep, k % len(beams), beams[k % len(beams)].hit)
-    has_moved, owner, least = piece.change == Change.MOVED.value, -1, math.inf
+    owner, least = -1, math.inf
     for i in range(len(tracks)):
         track = tracks[i]
+        has_moved = piece.change >= (Change.TWITCHED if track.is_mover else Change.MOVED).value
         gap = distance_to_core(track, x, y) - max(track.radius, 0.0 if track.is_solid else STRIDE)
         if gap < min(least, GATE + min(2 * math.sqrt(track.variance), WIDEST_GATE) * has_moved):
-            is_standing = norm(track.vx, track.vy) < 2 * PROOF_SPEED
+            is_standing = norm(track.vx, track.vy) < STANDING
             if piece.change != Change.STILL.value or (track.is_mover and is_standing):
                 owner, least = i, gap
     return owner
@@ -192,8 +195,9 @@ def _give(sweep: Record, beams: np.ndarray, piece: Record, first: int, end: int,
         beams[k % len(beams)].track = track.id
     track.first, track.end = track.first if track.end > track.first else first, end
     track.seen_at, track.missed = sweep.time, 0.0
-    if piece.change >= Change.STIRRED.value:
+    if piece.change >= Change.TWITCHED.value:
         track.changed_at = sweep.time
+    track.change = max(track.change, piece.change)
 
 
 @inlined
@@ -202,10 +206,13 @@ def _weigh_proof(sweep: Record, beams: np.ndarray, track: Record) -> None:
     speed = norm(track.vx, track.vy)
     if track.changed_at == track.time:
         if not track.is_mover:
-            track.proofs += IN_CLUTTER if _survey(sweep, beams, track, CLUTTER)[1] else 1.0
+            is_alone = not _survey(sweep, beams, track, CLUTTER)[1]
+            track.proofs += (1.0 if is_alone else IN_CLUTTER) * (track.change >= Change.STIRRED.value)
+            track.hints = track.hints + 1 if is_alone or track.change == Change.MOVED.value else 0
         if speed > PROOF_SPEED:
             track.moved_at, track.heading_x, track.heading_y = track.time, track.vx / speed, track.vy / speed
-            track.is_mover |= track.proofs >= PROOFS and norm(track.travel[X], track.travel[Y]) > PROOF_TRAVEL
+            enough = max(PROOF_TRAVEL, track.half_width / 3)  # the centre of something large is less sure
+            track.is_mover |= track.proofs >= PROOFS and norm(track.travel[X], track.travel[Y]) > enough
 
 
 @kernel
@@ -249,6 +256,13 @@ def is_under_way(track: Record) -> bool:
 
 
 @inlined
+def _is_suspect(track: Record) -> bool:
+    """Proof takes time, in which somebody near can reach the robot. A suspect's points remain obstacles too."""
+    gets_on = norm(track.vx, track.vy) > HINT_SPEED or norm(track.travel[X], track.travel[Y]) > HINT_TRAVEL
+    return track.hints >= HINTS and gets_on
+
+
+@inlined
 def _velocity(track: Record) -> tuple[float, float]:
     return (track.vx, track.vy) if is_under_way(track) else (0.0, 0.0)
 
@@ -262,7 +276,7 @@ def _radius(track: Record, person_radius: float) -> float:
 def _as_movers(tracks: np.ndarray, listed: np.ndarray, person_radius: float, movers: np.ndarray) -> int:
     count = 0
     for track in tracks:
-        if not track.is_mover or _is_listed(track, listed):
+        if not (track.is_mover or _is_suspect(track)) or _is_listed(track, listed):
             continue
         for part in range(1 + track.has_outline):
             mover, count = movers[count], count + 1
@@ -271,7 +285,7 @@ def _as_movers(tracks: np.ndarray, listed: np.ndarray, person_radius: float, mov
                 start, end = track.outline[part], track.outline[part + 1]
                 mover.x, mover.y = track.x + start[X], track.y + start[Y]
                 mover.dx, mover.dy = end[X] - start[X], end[Y] - start[Y]
-            mover.radius, mover.moved_at = _radius(track, person_radius), track.moved_at
+            mover.radius, mover.moved_at = _radius(track, person_radius * track.is_mover), track.moved_at
             mover.vx, mover.vy = _velocity(track)
             mover.doubt, mover.speed_doubt = math.sqrt(track.variance), math.sqrt(track.speed_variance)
             mover.heading_x, mover.heading_y = track.heading_x, track.heading_y

@@ -84,6 +84,15 @@ def test_it_moves_aside_for_somebody_from_behind(how):
     assert least_gap(arrive(STRAIGHT, {"vx_max": 0.6}, **walker(how, -5, 0, 1.3, 0))) > 0.1
 
 
+@pytest.mark.parametrize("how", ["legs", "bodies"])
+@pytest.mark.parametrize("seed", range(10))
+def test_it_keeps_clear_of_somebody_who_only_shuffles_across_its_way(how, seed):
+    rng = np.random.default_rng(seed)
+    velocity = rng.uniform(0.12, 0.3) * np.exp(1j * rng.uniform(0, math.tau))
+    start = 5 + 1j * rng.uniform(-0.6, 0.6) - 5.5 * velocity
+    assert least_gap(arrive(STRAIGHT, **walker(how, start.real, start.imag, velocity.real, velocity.imag))) > 0.1
+
+
 def test_it_says_why_it_waits():
     run = arrive(STRAIGHT, {"max_detour": 0, "vx_min": 0}, world={"movers": [[3, 2, 1, 0, -0.3]]})
     assert "giving way to a moving obstacle" in {row.reason for row in run.trace if row.status == "BLOCKED"}

@@ -57,6 +57,7 @@ def test_a_vehicle_of_any_size_is_one_track_that_covers_it_where_it_is_seen(leng
 
     errors = []
     for t, controller in watch(lambda t: {"polygons": [corners(t).tolist()]}, 6):
+        assert all(math.dist((mover["vx"], mover["vy"]), (0, speed)) < 1.5 for mover in controller._surroundings.movers)
         if t >= 2:
             (track,) = controller.tracks()
             assert all(distance_to(track, corner) < 0.12 for corner in corners(t)[2:])
@@ -91,6 +92,18 @@ def test_somebody_in_the_open_soon_has_a_track_and_keeps_it(sees, speed, heading
     end = 2.5 + speed * np.exp(1j * heading)
     world = {"people": [[[0, 2.5, 0], [1, end.real, end.imag]]], "lidar_sees": sees}
     assert all(len(controller.tracks()) == 1 for t, controller in watch(world, 1) if t >= 0.7)
+
+
+@pytest.mark.parametrize("sees", ["legs", "bodies"])
+@pytest.mark.parametrize("heading", [0.3, 1.5, 2.6, 4.0])
+@pytest.mark.parametrize("wall", [[], [[3.05, -3, 3.05, 3]]])
+def test_somebody_who_sets_off_is_allowed_for_before_it_is_proven(sees, heading, wall):
+    velocity = np.exp(1j * heading) if not wall else np.exp(1j * (math.pi / 2 + heading / 2))
+    walk = [[0, 2.5, 0], [1.5, 2.5, 0], [3.5, 2.5 + 2 * velocity.real, 2 * velocity.imag]]
+    for t, controller in watch({"people": [walk], "lidar_sees": sees, "walls": ROOM + wall}, 2.5):
+        movers = controller._surroundings.movers
+        assert t > 1.5 or not len(movers)
+        assert t < 1.95 or any(abs(complex(mover["vx"], mover["vy"]) - velocity) < 0.6 for mover in movers)
 
 
 def test_a_track_lasts_behind_a_pillar_and_grows_doubtful_there():
