@@ -13,20 +13,20 @@ from agv_fbde_mpc.vehicle.body import box_gap
 from agv_fbde_mpc.world.movers import place_at
 
 # The berth that a mover gets beyond the comfort margin. It widens with time, as a prediction gets worse.
-BERTH, BERTH_BY_DOUBT, BERTH_WEIGHT = 0.15, 5.0, 33.0
+BERTH, BERTH_BY_DOUBT, BERTH_WEIGHT = 0.15, 5.0, 43.0
 FRONT = 1.4  # so much more of that weight straight ahead of it
 DRIFT, DRIFT_BY_SPEED, DRIFT_BY_DOUBT = 0.06, 0.13, 0.35  # m/s, and shares of its speed and of the doubt in that
 RUNNING = 2.0  # m/s; what is faster swerves no more
 WIDEST_BERTH = 2.5
-CONTACT, CONTACT_WEIGHT = 0.19, 480.0  # beyond the safety margin; for each metre nearer than that
+CONTACT, CONTACT_WEIGHT = 0.19, 620.0  # beyond the safety margin; for each metre nearer than that
 
 # Its way: the ground ahead of it, which it takes if it speeds up or sets off again.
-WAY, WAY_TIME, WAY_WEIGHT, WAY_FADE = 0.25, 0.3, 2.3, 0.38
+WAY, WAY_TIME, WAY_WEIGHT, WAY_FADE = 0.25, 0.3, 3.0, 0.38
 WALKING, HASTE, HASTE_BY_DOUBT, HASTE_TIME = 1.1, 1.3, 0.3, 1.7  # m/s, two shares, and seconds
 WAY_WIDTH, WAY_FLARE, WAY_DRIFT, WAY_DRIFT_BY_DOUBT = 0.07, 0.3, 0.03, 0.6
 
 # Between movers on opposite sides there is no room to dodge either. What presses from one side only costs nothing here.
-PINCH, PINCH_DRIFT, PINCH_WEIGHT = 0.45, 0.35, 18.0  # metres and m/s of range
+PINCH, PINCH_DRIFT, PINCH_WEIGHT = 0.45, 0.35, 23.0  # metres and m/s of range
 ROUNDING = 1e-6
 
 # Movers near each other dodge each other, which adds to the doubt in their velocities.

@@ -20,7 +20,7 @@ from agv_fbde_mpc.vehicle.robot import ROBOT, speed_range
 from agv_fbde_mpc.world.views import SLIVER, STRIDE, VIEW, enters_unseen
 
 SHARE = 0.97  # of the limits on acceleration
-STEERING_TIME = 0.75  # seconds of driving to the point that is aimed at; more for a robot that is slow to turn
+STEERING_TIME = 0.6  # seconds of driving to the point that is aimed at; more for a robot that is slow to turn
 USUAL_SLANT = 1.5  # radians to the road; a steeper one turns back
 THERE = 0.03  # metres
 

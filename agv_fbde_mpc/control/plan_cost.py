@@ -13,9 +13,9 @@ from agv_fbde_mpc.jit import Record, inlined, kernel
 from agv_fbde_mpc.planning.road import AT_GOAL, station
 from agv_fbde_mpc.world.scene import clearance
 
-STEPS = 32
-FADE = 0.92  # of a danger, with each step: a later tick can still mend what is far off
-PARKED_FADE = 0.8  # once at the goal, or one that lies on a walkway could never be reached
+STEPS = 48
+FADE = 0.95  # of a danger, with each step: a later tick can still mend what is far off
+PARKED_FADE = 0.65  # once at the goal, or one that lies on a walkway could never be reached
 
 # Metres of delay for each metre.
 ASIDE, WRONG_SIDE, OVERSHOOT = 0.1, 0.15, 3.0

@@ -25,7 +25,7 @@ WIDEST = 2.0  # metres from the robot to an offset
 GENTLEST, STEEPEST = 0.22, 2.8  # radians of slant
 WORTH_REFINING = 0.3  # seconds of cost above the cheapest, beyond a share of that
 WORTH_SHARE = 1.05
-RELUCTANCE = 0.16  # seconds of cost that a new manoeuvre must save
+RELUCTANCE = 0.14  # seconds of cost that a new manoeuvre must save
 WORTH_VARYING = 0.02  # and a variation
 SIDESTEP = 0.2  # metres from which a manoeuvre goes to one side
 _IRRATIONALS = tuple(math.sqrt(prime) % 1 for prime in (2, 3, 5, 7, 11, 13, 17, 19, 23))
@@ -146,7 +146,7 @@ def _carry_on(manoeuvre: Record, elapsed: float, foresight: float) -> None:
     manoeuvre.switch -= elapsed
     if manoeuvre.switch <= 0.0:
         manoeuvre.speed[0], manoeuvre.offset[0] = manoeuvre.speed[1], manoeuvre.offset[1]
-        manoeuvre.slant[0], manoeuvre.switch = manoeuvre.slant[1], foresight / 2
+        manoeuvre.slant[0], manoeuvre.switch = manoeuvre.slant[1], foresight / 3
 
 
 @inlined
@@ -171,7 +171,7 @@ def _invent(manoeuvre: Record, n: int, aside: float, road: Record) -> None:
     first, second, ending = 2 * _draw(n, 2) - 1, 2 * _draw(n, 3) - 1, _draw(n, 4)
     manoeuvre.offset[0] = aside + width * first * (0.3 + 0.7 * abs(first))
     manoeuvre.offset[1] = 0.0 if ending < 0.4 else manoeuvre.offset[0] if ending < 0.7 else aside + width * second
-    manoeuvre.switch = road.foresight * (0.05 + 0.75 * _draw(n, 5))
+    manoeuvre.switch = road.foresight * (0.035 + 0.65 * _draw(n, 5))
     manoeuvre.slant[0] = manoeuvre.slant[1] = USUAL_SLANT
     if _draw(n, 6) < 0.5:
         manoeuvre.offset[0] = clip(math.copysign(road.width[BEHIND], first), aside - 2 * width, aside + 2 * width)
@@ -188,4 +188,4 @@ def _vary(manoeuvre: Record, n: int, road: Record) -> None:
         manoeuvre.slant[phase] = clip(
             manoeuvre.slant[phase] + 1.5 * size * (_draw(n, 7 + phase) - 0.5), GENTLEST, STEEPEST
         )
-    manoeuvre.switch = clip(manoeuvre.switch + size * road.foresight * (_draw(n, 5) - 0.5), 0.0, road.foresight)
+    manoeuvre.switch = clip(manoeuvre.switch + size * road.foresight * (_draw(n, 5) - 0.5) / 1.5, 0.0, road.foresight)

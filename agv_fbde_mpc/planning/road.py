@@ -20,7 +20,7 @@ from agv_fbde_mpc.vehicle.robot import ROBOT
 from agv_fbde_mpc.world.views import SLIVER, STRIDE, VIEW, enters_unseen
 
 STATIONS, BEHIND = 48, 2
-FORESIGHT = 4.0  # seconds; up to three times as many for a robot that needs them to cover
+FORESIGHT = 6.0  # seconds; up to twice as many for a robot that needs them to cover
 ASIDE = 2.5  # metres, or to stop
 AT_GOAL = 0.15  # metres
 
@@ -96,7 +96,7 @@ def _set_limits(robot: Record, motion: Record, views: np.ndarray, road: Record, 
     cruise, road.gear = robot.cruise_speed, FORWARD if is_forward else REVERSE
     road.speeding_up = robot.speeding_up if is_forward else robot.reversing
     road.slowing = robot.braking if is_forward else robot.reversing
-    road.foresight = clip(max(ASIDE / cruise, 2 * cruise / road.slowing), FORESIGHT, 3 * FORESIGHT)
+    road.foresight = clip(max(ASIDE / cruise, 2 * cruise / road.slowing), FORESIGHT, 2 * FORESIGHT)
     road.spacing = cruise * road.foresight / (STATIONS - BEHIND - 1)
     road.backing = min(max(-robot.vx_min, 0.0), cruise, motion.most[LINEAR])
     cos, sin = cos_sin(motion.start[YAW])
