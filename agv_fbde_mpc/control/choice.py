@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
-from agv_fbde_mpc.control.manoeuvre import MANOEUVRE, STATE, set_targets
+from agv_fbde_mpc.control.fan import FAN, PLANS
+from agv_fbde_mpc.control.manoeuvre import MANOEUVRE, set_targets
 from agv_fbde_mpc.control.mpc import Mpc
-from agv_fbde_mpc.control.plan_cost import STEPS
 from agv_fbde_mpc.control.proposals import Kind, propose, weigh_plan
 from agv_fbde_mpc.control.standoff import STANDSTILL, Standoff
+from agv_fbde_mpc.geometry.pose import YAW
 from agv_fbde_mpc.parameters.controller import Parameters
 from agv_fbde_mpc.planning.navigator import Navigator
 from agv_fbde_mpc.planning.road import BEHIND, ROAD
@@ -32,7 +33,11 @@ class Choice:
         self._spares = [Mpc(p), Mpc(p)]
         self._targets = new_targets(self.plan.stages["dt"])
         self._road, self._near = np.zeros(1, ROAD), np.zeros(0, MOVER)
-        self._best, self._states = np.zeros(len(Kind), MANOEUVRE), np.zeros(STEPS + 1, STATE)
+        self._best, self._trials, self._fan = (
+            np.zeros(len(Kind), MANOEUVRE),
+            np.zeros(PLANS, MANOEUVRE),
+            np.zeros(1, FAN),
+        )
         self._last, self._stranded, self._standoff = _ON_COURSE, 0.0, Standoff()
 
     def drop_warm_start(self) -> None:
@@ -77,16 +82,16 @@ class Choice:
             self._near = np.zeros(2 * len(movers), MOVER)
         setting = robot, motion, world.room, self._road, world.scene
         count, is_in_way = propose(
-            *setting, movers, self._near, self.plan.stages[:0], self._states, self._best, self._last
+            *setting, movers, self._near, self.plan.stages[:0], self._fan, self._trials, self._best, self._last
         )
         is_standing = abs(motion["command"][0, 0]) < STANDSTILL
         self._stranded = self._stranded + motion["elapsed"].item() if is_standing and not is_in_way else 0.0
-        is_on_course = not self.has_left_course or self._is_on_course()
+        is_on_course = not self.has_left_course or self._is_on_course(motion)
         if self._is_arriving() or (not is_in_way and (is_on_course or self._stranded > STRANDED)):
             return False
 
         cheapest, chosen, near = math.inf, -1, self._near[:count]
-        for kind, cost in enumerate(self._best["cost"][: Kind.TRIAL].tolist()):
+        for kind, cost in enumerate(self._best["cost"].tolist()):
             if cost == math.inf:
                 continue
             if kind == Kind.ONWARD and is_on_course:
@@ -95,11 +100,11 @@ class Choice:
                     mpc.plan(robot, motion, world, targets)
             else:
                 mpc = self._spares[self.plan is self._spares[0]]
-                set_targets(robot, motion, self._road, world.views, self._best, kind, self._states, self._targets)
+                set_targets(robot, motion, self._road, world.views, self._best, kind, self._targets)
                 mpc.drop_warm_start()
                 mpc.plan(robot, motion, world, self._targets)
             if mpc is not self._onward or targets is not None:
-                cost = weigh_plan(*setting, near, mpc.stages, self._states, self._best, kind)
+                cost = weigh_plan(*setting, near, mpc.stages, self._fan, self._best, kind)
                 cost += UNSOLVED * (not _is_solved(mpc))
             if chosen < 0 or cost < cheapest:
                 self.plan, cheapest, chosen = mpc, cost, kind
@@ -114,11 +119,11 @@ class Choice:
 
     def _is_arriving(self) -> bool:
         road = self._road[0]
-        return bool(road["stops_at_goal"] and math.hypot(road["stop"], self._states[0]["aside"]) < ARRIVING)
+        return bool(road["stops_at_goal"] and math.hypot(road["stop"], road["aside"]) < ARRIVING)
 
-    def _is_on_course(self) -> bool:
-        state, road = self._states[0], self._road[0]
-        return bool(abs(state["aside"]) < ON_COURSE and abs(state["yaw"] - road["yaw"][BEHIND]) < ALIGNED)
+    def _is_on_course(self, motion: np.ndarray) -> bool:
+        road, yaw = self._road[0], motion["start"][0, YAW]
+        return bool(abs(road["aside"]) < ON_COURSE and abs(yaw - road["yaw"][BEHIND]) < ALIGNED)
 
 
 def _is_solved(mpc: Mpc) -> bool:

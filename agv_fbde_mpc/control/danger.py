@@ -3,11 +3,16 @@
 Weights are in seconds of delay for each second, lengths in metres.
 """
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
+from agv_fbde_mpc.control.fan import state_of
+from agv_fbde_mpc.control.manoeuvre import State
 from agv_fbde_mpc.geometry.plane import clip, in_body_frame, nearest_on_segment, norm
 from agv_fbde_mpc.geometry.pose import X, Y
-from agv_fbde_mpc.jit import Record, inlined, kernel
+from agv_fbde_mpc.jit import Record, inlined, kernel, vectorised
 from agv_fbde_mpc.planning.road import FORESIGHT
 from agv_fbde_mpc.vehicle.body import box_gap
 from agv_fbde_mpc.world.movers import place_at
@@ -33,6 +38,17 @@ ROUNDING = 1e-6
 JOSTLE_RANGE, JOSTLE, JOSTLE_BY_SPEED = 2.0, 0.04, 0.08
 
 
+class Zone(NamedTuple):
+    """What a mover claims at one time."""
+
+    x: float
+    y: float
+    berth: float
+    pinch: float  # its range
+    length: float  # of its way
+    width: float  # at the way's beginning
+
+
 @kernel
 def gather_movers(robot: Record, motion: Record, road: Record, movers: np.ndarray, near: np.ndarray) -> int:
     """Copy those that a plan can meet, as the plan sees them: from its first place and time."""
@@ -40,8 +56,7 @@ def gather_movers(robot: Record, motion: Record, road: Record, movers: np.ndarra
     for mover in movers:
         x, y = place_at(mover, motion.clock + motion.lead)
         x, y = x - motion.start[X], y - motion.start[Y]
-        reach = robot.swing + robot.radius + mover.radius + norm(mover.dx, mover.dy) + WIDEST_BERTH
-        is_near = False
+        reach, is_near = _size(robot, mover) + WIDEST_BERTH, False
         for share in (0.0, 0.25, 0.5, 1.0):
             t = share * road.foresight
             is_near |= norm(x + t * mover.vx, y + t * mover.vy) < reach + t * robot.cruise_speed
@@ -63,47 +78,79 @@ def _jostle(one: Record, other: Record) -> None:
     other.speed_doubt += doubt
 
 
-@inlined
-def danger(robot: Record, road: Record, movers: np.ndarray, state: Record, t: float) -> float:
-    total, age = 0.0, t * FORESIGHT / road.foresight  # a slow robot looks further ahead, and is no more afraid
-    pressure = push_x = push_y = 0.0
+@kernel
+def find_danger(robot: Record, road: Record, movers: np.ndarray, t: float, fan: Record, count: int) -> None:
+    """For the first so many plans of a fan, which has been driven up to that time."""
+    age = t * FORESIGHT / road.foresight  # a slow robot looks further ahead, and is no more afraid
+    low_x, low_y, high_x, high_y = math.inf, math.inf, -math.inf, -math.inf
+    for i in range(count):
+        fan.danger[i] = fan.pressure[i] = fan.push_x[i] = fan.push_y[i] = 0.0
+        low_x, high_x = min(low_x, fan.x[i]), max(high_x, fan.x[i])
+        low_y, high_y = min(low_y, fan.y[i]), max(high_y, fan.y[i])
     for mover in movers:
-        x, y = mover.x + t * mover.vx - state.x, mover.y + t * mover.vy - state.y
-        if mover.dx != 0.0 or mover.dy != 0.0:
-            x, y = nearest_on_segment(x, y, mover.dx, mover.dy, 0.0, 0.0)
-        if x * x + y * y < (robot.swing + robot.radius + mover.radius + WIDEST_BERTH) ** 2:
-            speed, gap, distance = norm(mover.vx, mover.vy), _gap(robot, state, mover, x, y), norm(x, y) + 1e-9
-            in_front = max(-(x * mover.heading_x + y * mover.heading_y), 0.0) / distance
-            total += _too_near(robot, mover, speed, gap, in_front, age)
-            if in_front > 0.0:
-                total += _in_its_way(robot, state, mover, x, y, speed, gap, age)
-            press = max(1 - gap / (PINCH + PINCH_DRIFT * age), 0.0)
-            pressure, push_x, push_y = pressure + press, push_x + press * x / distance, push_y + press * y / distance
-    return total + PINCH_WEIGHT * max(pressure**2 - push_x**2 - push_y**2 - ROUNDING, 0.0)
+        zone = _zone(robot, mover, t, age)
+        reach = _size(robot, mover) + max(zone.berth, zone.pinch, zone.length * (1 + WAY_FLARE) + zone.width)
+        if norm(zone.x - clip(zone.x, low_x, high_x), zone.y - clip(zone.y, low_y, high_y)) < reach:
+            _add_danger(robot, mover, zone, fan, count)
+    for i in range(count):
+        fan.danger[i] += PINCH_WEIGHT * max(
+            fan.pressure[i] ** 2 - fan.push_x[i] ** 2 - fan.push_y[i] ** 2 - ROUNDING, 0.0
+        )
 
 
 @inlined
-def _too_near(robot: Record, mover: Record, speed: float, gap: float, in_front: float, age: float) -> float:
-    drift = DRIFT + DRIFT_BY_SPEED * min(speed, RUNNING) + DRIFT_BY_DOUBT * mover.speed_doubt
-    berth = robot.comfort_margin + BERTH + BERTH_BY_DOUBT * mover.doubt + drift * age
+def _size(robot: Record, mover: Record) -> float:
+    """Of both together."""
+    return robot.swing + robot.radius + mover.radius + norm(mover.dx, mover.dy)
+
+
+@inlined
+def _zone(robot: Record, mover: Record, t: float, age: float) -> Zone:
+    speed, doubt = norm(mover.vx, mover.vy), mover.speed_doubt
+    drift = DRIFT + DRIFT_BY_SPEED * min(speed, RUNNING) + DRIFT_BY_DOUBT * doubt
+    haste = HASTE * max(WALKING - speed, 0.0) + HASTE_BY_DOUBT * doubt
+    return Zone(
+        mover.x + t * mover.vx,
+        mover.y + t * mover.vy,
+        min(robot.comfort_margin + BERTH + BERTH_BY_DOUBT * mover.doubt + drift * age, WIDEST_BERTH),
+        PINCH + PINCH_DRIFT * age,
+        WAY + WAY_TIME * speed + haste * min(age, HASTE_TIME),
+        WAY_WIDTH + (WAY_DRIFT + WAY_DRIFT_BY_DOUBT * doubt) * age,
+    )
+
+
+@vectorised
+def _add_danger(robot: Record, mover: Record, zone: Zone, fan: Record, count: int) -> None:
+    for i in range(count):
+        state = state_of(fan, i)
+        x, y = nearest_on_segment(zone.x - state.x, zone.y - state.y, mover.dx, mover.dy, 0.0, 0.0)
+        gap, per_metre = _gap(robot, state, mover, x, y), 1 / (norm(x, y) + 1e-9)
+        ahead = max(-(x * mover.heading_x + y * mover.heading_y), 0.0)
+        fan.danger[i] += _too_near(robot, zone, gap, ahead * per_metre)
+        fan.danger[i] += _in_its_way(robot, state, mover, zone, x, y, gap, ahead)
+        press = max(1 - gap / zone.pinch, 0.0)
+        fan.pressure[i] += press
+        fan.push_x[i], fan.push_y[i] = fan.push_x[i] + press * per_metre * x, fan.push_y[i] + press * per_metre * y
+
+
+@inlined
+def _too_near(robot: Record, zone: Zone, gap: float, in_front: float) -> float:
     contact = max(robot.safety_margin + CONTACT - gap, 0.0)
-    return BERTH_WEIGHT * (1 + FRONT * in_front) * max(1 - gap / berth, 0.0) ** 3 + CONTACT_WEIGHT * contact
+    return BERTH_WEIGHT * (1 + FRONT * in_front) * max(1 - gap / zone.berth, 0.0) ** 3 + CONTACT_WEIGHT * contact
 
 
 @inlined
 def _in_its_way(
-    robot: Record, state: Record, mover: Record, x: float, y: float, speed: float, gap: float, age: float
+    robot: Record, state: State, mover: Record, zone: Zone, x: float, y: float, gap: float, ahead: float
 ) -> float:
     """It lies ahead of the mover only, so passing behind is cheaper than passing in front."""
-    haste = HASTE * max(WALKING - speed, 0.0) + HASTE_BY_DOUBT * mover.speed_doubt
-    length = WAY + WAY_TIME * speed + haste * min(age, HASTE_TIME)
-    along = clip(-(x * mover.heading_x + y * mover.heading_y), 0.0, length)
+    along = min(ahead, zone.length)
     gap_to_way = _gap(robot, state, mover, x + along * mover.heading_x, y + along * mover.heading_y)
-    width = WAY_WIDTH + WAY_FLARE * along + (WAY_DRIFT + WAY_DRIFT_BY_DOUBT * mover.speed_doubt) * age
-    return WAY_WEIGHT * clip(width - gap_to_way, 0.0, gap - gap_to_way) * (1 - WAY_FADE * along / length)
+    depth = max(min(zone.width + WAY_FLARE * along, gap) - gap_to_way, 0.0)
+    return WAY_WEIGHT * depth * (1 - WAY_FADE * along / zone.length)
 
 
 @inlined
-def _gap(robot: Record, state: Record, mover: Record, x: float, y: float) -> float:
+def _gap(robot: Record, state: State, mover: Record, x: float, y: float) -> float:
     ahead, left = in_body_frame(x, y, state.cos, state.sin)
     return box_gap(robot, ahead, left) - mover.radius

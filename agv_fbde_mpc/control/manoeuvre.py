@@ -2,9 +2,11 @@
 
 Passing left or right, going first, giving way, following, stepping aside, fleeing and backing off all have this form.
 A simple steering law makes a motion of it, within the robot's limits.
+To be vectorised, `steer` and `advance` read no record in a branch, and look up the road only where a step begins.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numba import int64
@@ -29,21 +31,32 @@ MANOEUVRE = layout(
     ("offset", 2),
     ("slant", 2),
     ("switch",),  # seconds until the second of each
+    ("kind", int),
     ("cost",),
 )
-STATE = layout(*((name,) for name in ("x", "y", "yaw", "cos", "sin", "v", "omega", "along", "aside")))
+
+
+class State(NamedTuple):
+    x: float  # from where the next command takes effect
+    y: float
+    yaw: float
+    cos: float
+    sin: float
+    v: float
+    omega: float
+    along: float
+    aside: float
 
 
 @inlined
-def set_out(motion: Record, road: Record, state: Record) -> None:
-    state.x, state.y, state.yaw = 0.0, 0.0, motion.start[YAW]
-    state.cos, state.sin = cos_sin(state.yaw)
-    state.v, state.omega = motion.command[LINEAR], motion.command[ANGULAR]
-    state.along, state.aside = locate_on(road, 0.0, 0.0, 0.0)
+def set_out(motion: Record, road: Record) -> State:
+    yaw, command = motion.start[YAW], motion.command
+    cos, sin = cos_sin(yaw)
+    return State(0.0, 0.0, yaw, cos, sin, command[LINEAR], command[ANGULAR], road.along, road.aside)
 
 
 @inlined
-def steer(robot: Record, road: Record, manoeuvre: Record, t: float, state: Record) -> tuple[float, float]:
+def steer(robot: Record, road: Record, manoeuvre: Record, t: float, state: State) -> tuple[float, float]:
     """The v and ω that the manoeuvre wants."""
     phase, i = int(t >= manoeuvre.switch), station(road, state.along)
     speed, offset = manoeuvre.speed[phase], clip(manoeuvre.offset[phase], -road.width[i], road.width[i])
@@ -51,14 +64,11 @@ def steer(robot: Record, road: Record, manoeuvre: Record, t: float, state: Recor
     ahead, across = max(robot.cruise_speed * lead, 0.3), offset - state.aside
     to_stop = max(road.stop - 0.5 * abs(offset) - state.along, 0.0)  # from beside the stop, there is no way to it
     left = norm(to_stop, across)
-    heading = -bearing(ahead, across) if speed < 0.0 else bearing(min(ahead, to_stop), across) * (left > THERE)
+    heading = bearing(ahead if speed < 0.0 else min(ahead, to_stop), across) * (-1.0 if speed < 0.0 else left > THERE)
     slant = manoeuvre.slant[phase]
     error = road.yaw[i] + clip(heading * max(slant / USUAL_SLANT, 1.0), -slant, slant) - state.yaw
-    if speed < 0.0:
-        rate = speed * road.backing
-    else:
-        to_halt = math.sqrt(1.6 * road.slowing * min(max(left - THERE, 0.0), 1e6)) * max(1 - 0.5 * abs(error), 0.0)
-        rate = min(speed * road.rate[i], to_halt)
+    to_halt = math.sqrt(1.6 * road.slowing * clip(left - THERE, 0.0, 1e6)) * max(1 - 0.5 * abs(error), 0.0)
+    rate = min(speed, 0.0) * road.backing + min(max(speed, 0.0) * road.rate[i], to_halt)
     turn = math.copysign(min(2 / lead * abs(error), math.sqrt(1.2 * robot.turning * abs(error))), error)
     turn += road.curvature[i] * road.gear * state.v * (state.cos * road.cos[i] + state.sin * road.sin[i])
     most = robot.centripetal_acceleration_max / (abs(state.v) + 1e-9)
@@ -67,7 +77,7 @@ def steer(robot: Record, road: Record, manoeuvre: Record, t: float, state: Recor
 
 
 @inlined
-def advance(robot: Record, road: Record, state: Record, v: float, omega: float, dt: float, after: Record) -> None:
+def advance(robot: Record, road: Record, state: State, v: float, omega: float, dt: float) -> State:
     """Over a step of several ticks, the speeds change on the way."""
     lowest, highest = speed_range(robot, state.v, SHARE * dt)
     change = SHARE * robot.turning * dt
@@ -75,12 +85,12 @@ def advance(robot: Record, road: Record, state: Record, v: float, omega: float, 
     old = max(0.5 - 0.5 * max(robot.period, robot.model_dt) / dt, 0.0)
     distance, yaw = (v + old * (state.v - v)) * dt, state.yaw + (omega + old * (state.omega - omega)) * dt
     cos, sin = cos_sin(yaw)
-    after.x, after.y = state.x + distance * (state.cos + cos) / 2, state.y + distance * (state.sin + sin) / 2
-    after.yaw, after.cos, after.sin, after.v, after.omega = yaw, cos, sin, v, omega
-    after.along, after.aside = locate_on(road, state.along + 0.7 * road.gear * distance, after.x, after.y)
+    x, y = state.x + distance * (state.cos + cos) / 2, state.y + distance * (state.sin + sin) / 2
+    along, aside = locate_on(road, state.along, x, y)
+    return State(x, y, yaw, cos, sin, v, omega, along, aside)
 
 
-@entry(ROBOT, MOTION, ROAD, VIEW, MANOEUVRE, int64, STATE, TARGET, each_tick=True)
+@entry(ROBOT, MOTION, ROAD, VIEW, MANOEUVRE, int64, TARGET, each_tick=True)
 def set_targets(
     robots: np.ndarray,
     motions: np.ndarray,
@@ -88,27 +98,24 @@ def set_targets(
     views: np.ndarray,
     manoeuvres: np.ndarray,
     chosen: int,
-    states: np.ndarray,
     targets: np.ndarray,
 ) -> None:
     """For the solver: the manoeuvre's motion, down to a creep where it comes to unseen ground."""
-    robot, motion, road, manoeuvre, state = robots[0], motions[0], roads[0], manoeuvres[chosen], states[0]
-    _drive(robot, motion, road, manoeuvre, state, math.inf, targets)
+    robot, motion, road, manoeuvre = robots[0], motions[0], roads[0], manoeuvres[chosen]
+    _drive(robot, motion, road, manoeuvre, math.inf, targets)
     seen = _distance_seen(robot, motion, views, targets)
     if seen < math.inf:
-        _drive(robot, motion, road, manoeuvre, state, seen, targets)
+        _drive(robot, motion, road, manoeuvre, seen, targets)
 
 
 @kernel
-def _drive(
-    robot: Record, motion: Record, road: Record, manoeuvre: Record, state: Record, seen: float, targets: np.ndarray
-) -> None:
-    set_out(motion, road, state)
+def _drive(robot: Record, motion: Record, road: Record, manoeuvre: Record, seen: float, targets: np.ndarray) -> None:
+    state = set_out(motion, road)
     for target in targets:
         target.x, target.y, target.yaw = state.x, state.y, state.yaw
         v, omega = steer(robot, road, manoeuvre, target.time, state)
         most = math.sqrt(max(robot.creep_speed, robot.vx_min) ** 2 + 1.6 * robot.reversing * max(seen, 0.0))
-        advance(robot, road, state, clip(v, -most, most), omega, target.dt, state)
+        state = advance(robot, road, state, clip(v, -most, most), omega, target.dt)
         target.v, target.omega, seen = state.v, state.omega, seen - abs(state.v) * target.dt
         target.lowest = min(max(robot.vx_min, -robot.top_speed), max(target.v, min(robot.vx_min, 0.0)))
         target.highest, target.leeway = min(robot.vx_max, robot.top_speed), 0.0

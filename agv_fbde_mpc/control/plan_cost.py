@@ -5,15 +5,15 @@ It is in seconds: a plan that falls one second behind a free drive, and stays th
 
 import numpy as np
 
-from agv_fbde_mpc.control.danger import danger
-from agv_fbde_mpc.control.manoeuvre import advance, set_out, steer
+from agv_fbde_mpc.control.danger import find_danger
+from agv_fbde_mpc.control.fan import STEPS, set_state, state_of
+from agv_fbde_mpc.control.manoeuvre import State, advance, set_out, steer
 from agv_fbde_mpc.geometry.plane import clip, norm
-from agv_fbde_mpc.geometry.pose import X, Y
-from agv_fbde_mpc.jit import Record, inlined, kernel
+from agv_fbde_mpc.geometry.pose import YAW, X, Y
+from agv_fbde_mpc.jit import Record, inlined, kernel, vectorised
 from agv_fbde_mpc.planning.road import AT_GOAL, station
 from agv_fbde_mpc.world.scene import clearance
 
-STEPS = 48
 FADE = 0.95  # of a danger, with each step: a later tick can still mend what is far off
 PARKED_FADE = 0.65  # once at the goal, or one that lies on a walkway could never be reached
 
@@ -37,42 +37,67 @@ def weigh(
     motion: Record,
     road: Record,
     movers: np.ndarray,
-    manoeuvre: Record,
+    manoeuvres: np.ndarray,
     stages: np.ndarray,
-    states: np.ndarray,
-    enough: float,
-) -> tuple[float, float]:
-    """The cost without what is fixed, and the movers' part of it. It stops adding at `enough`.
+    fan: Record,
+) -> None:
+    """Drive the manoeuvres in a fan, which receives their costs without what is fixed.
 
-    The motion is that of the `stages`, as far as there are any, and then the manoeuvre's. `states` receive it.
+    The motion is that of the `stages`, as far as there are any, and then the manoeuvre's.
     """
-    dt, cost, traffic, urgency, k = road.foresight / STEPS, 0.0, 0.0, 1.0, 0
-    set_out(motion, road, states[0])
-    free_rate, free_along = road.gear * states[0].v, 0.0
-    for step in range(STEPS):
-        state, after, t = states[step], states[step + 1], (step + 1) * dt
-        v, omega = steer(robot, road, manoeuvre, t - dt, state)
-        while k < len(stages) and stages[k].time + stages[k].dt < t - 1e-9:
+    dt, count, start, k = road.foresight / STEPS, len(manoeuvres), set_out(motion, road), 0
+    for i in range(count):
+        set_state(fan, i, start)
+        fan.urgency[i], fan.cost[i], fan.traffic[i] = 1.0, 0.0, 0.0
+        _mark_trail(fan, 0, i)
+    free_rate, free_along = road.gear * start.v, 0.0
+    for step in range(1, STEPS + 1):
+        while k < len(stages) and stages[k].time + stages[k].dt < step * dt - 1e-9:
             k += 1
         if k < len(stages) - 1:
-            v, omega = stages[k].u[0], stages[k].u[1]
-        advance(robot, road, state, v, omega, dt, after)
-
+            for i in range(count):
+                set_state(fan, i, advance(robot, road, state_of(fan, i), stages[k].u[0], stages[k].u[1], dt))
+        else:
+            _drive_on(robot, road, manoeuvres, (step - 1) * dt, dt, fan)
         free_rate = min(free_rate + road.speeding_up * dt, road.rate[station(road, free_along)])
         free_along = min(free_along + free_rate * dt, road.stop)
-        is_parked = road.stops_at_goal and norm(road.stop - after.along, after.aside) < AT_GOAL
-        urgency *= PARKED_FADE if is_parked else FADE
-        risk = urgency * danger(robot, road, movers, after, t)
-        traffic += risk
-        widest = max(road.width[station(road, after.along)], abs(states[0].aside), LANE)
-        cost += risk + _delay(robot, road, after, free_along) + OFF_ROAD * max(abs(after.aside) - widest, 0.0)
-        if cost * dt > enough:
-            break
-    return cost * dt, traffic * dt
+        find_danger(robot, road, movers, step * dt, fan, count)
+        _add_step(robot, road, step, free_along, fan, count)
+
+
+@vectorised
+def _drive_on(robot: Record, road: Record, manoeuvres: np.ndarray, t: float, dt: float, fan: Record) -> None:
+    for i in range(len(manoeuvres)):
+        state = state_of(fan, i)
+        v, omega = steer(robot, road, manoeuvres[i], t, state)
+        set_state(fan, i, advance(robot, road, state, v, omega, dt))
+
+
+@vectorised
+def _add_step(robot: Record, road: Record, step: int, free_along: float, fan: Record, count: int) -> None:
+    dt = road.foresight / STEPS
+    for i in range(count):
+        state = state_of(fan, i)
+        is_parked = road.stops_at_goal & ((road.stop - state.along) ** 2 + state.aside**2 < AT_GOAL**2)
+        fan.urgency[i] *= PARKED_FADE if is_parked else FADE
+        risk, widest = (
+            fan.urgency[i] * fan.danger[i],
+            max(road.width[station(road, state.along)], abs(road.aside), LANE),
+        )
+        fan.traffic[i] += dt * risk
+        fan.cost[i] += dt * (
+            risk + _delay(robot, road, state, free_along) + OFF_ROAD * max(abs(state.aside) - widest, 0.0)
+        )
+        _mark_trail(fan, step, i)
 
 
 @inlined
-def _delay(robot: Record, road: Record, state: Record, free_along: float) -> float:
+def _mark_trail(fan: Record, step: int, i: int) -> None:
+    fan.trail[step, X, i], fan.trail[step, Y, i], fan.trail[step, YAW, i] = fan.x[i], fan.y[i], fan.yaw[i]
+
+
+@inlined
+def _delay(robot: Record, road: Record, state: State, free_along: float) -> float:
     """For being behind, for being off the course, for turning and for backing."""
     ahead = clip(road.stop - state.along, 0.0, WAY_BACK)
     behind = max(free_along - state.along, 0.0) + OVERSHOOT * max(state.along - road.stop, 0.0)
@@ -84,19 +109,20 @@ def _delay(robot: Record, road: Record, state: Record, free_along: float) -> flo
 
 @kernel
 def weigh_fixed(
-    robot: Record, motion: Record, room: Record, road: Record, scene: np.ndarray, states: np.ndarray, enough: float
+    robot: Record, motion: Record, room: Record, road: Record, scene: np.ndarray, fan: Record, i: int, enough: float
 ) -> float:
-    """The rest of the cost, for the motion in `states`. Few plans are good enough to need it."""
+    """The rest of the cost, for one plan of a fan. Few plans are good enough to need it."""
     dt, cost, urgency = road.foresight / STEPS, 0.0, 1.0
     least, roomy = KEPT_MARGIN * room.margin, robot.safety_margin + ROOMY
     gap = room.clearance  # a lower bound, which is measured again only where it matters
     for step in range(1, STEPS + 1 if len(scene) else 0):
-        state, before = states[step], states[step - 1]
-        moved = norm(state.x - before.x, state.y - before.y) + robot.swing * abs(state.yaw - before.yaw)
+        x, y, yaw = fan.trail[step, X, i], fan.trail[step, Y, i], fan.trail[step, YAW, i]
+        moved = norm(x - fan.trail[step - 1, X, i], y - fan.trail[step - 1, Y, i])
+        moved += robot.swing * abs(yaw - fan.trail[step - 1, YAW, i])
         gap, urgency = gap - moved, urgency * FADE
         if gap < roomy and moved > 0.0:
-            x, y = motion.start[X] + state.x, motion.start[Y] + state.y
-            gap = clearance(robot, scene, x, y, state.yaw, min(gap + 2 * moved + 0.5, roomy + 1.0))
+            enough_room = min(gap + 2 * moved + 0.5, roomy + 1.0)
+            gap = clearance(robot, scene, motion.start[X] + x, motion.start[Y] + y, yaw, enough_room)
         cost += SQUEEZE_WEIGHT * max(1 - gap / roomy, 0.0) ** 2 * dt * urgency
         if gap < least:
             return cost + CRASH * urgency * (1 + (least - gap) / CRASH_DEPTH) + (STEPS - step) * dt

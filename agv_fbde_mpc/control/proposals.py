@@ -7,7 +7,8 @@ import numpy as np
 from numba import int64
 
 from agv_fbde_mpc.control.danger import gather_movers
-from agv_fbde_mpc.control.manoeuvre import MANOEUVRE, STATE, USUAL_SLANT
+from agv_fbde_mpc.control.fan import FAN, PLANS
+from agv_fbde_mpc.control.manoeuvre import MANOEUVRE, USUAL_SLANT
 from agv_fbde_mpc.control.plan_cost import weigh, weigh_fixed
 from agv_fbde_mpc.control.unicycle import STAGE
 from agv_fbde_mpc.geometry.plane import clip
@@ -20,14 +21,15 @@ from agv_fbde_mpc.world.movers import MOVER
 from agv_fbde_mpc.world.room import ROOM
 from agv_fbde_mpc.world.scene import ITEM
 
-FRESH, VARIED = 44, 16  # tried in each tick: new manoeuvres, and variations of the best
+FANS = (PLANS, 8, 8)  # manoeuvres that are tried in each tick: new ones, and then variations of the best
 WIDEST = 2.0  # metres from the robot to an offset
 GENTLEST, STEEPEST = 0.22, 2.8  # radians of slant
 WORTH_REFINING = 0.3  # seconds of cost above the cheapest, beyond a share of that
 WORTH_SHARE = 1.05
 RELUCTANCE = 0.14  # seconds of cost that a new manoeuvre must save
-WORTH_VARYING = 0.02  # and a variation
+WORTH_CHANGING = 0.02  # and one that replaces another of its kind
 SIDESTEP = 0.2  # metres from which a manoeuvre goes to one side
+_TRIALS = sum(FANS)
 _IRRATIONALS = tuple(math.sqrt(prime) % 1 for prime in (2, 3, 5, 7, 11, 13, 17, 19, 23))
 
 
@@ -37,10 +39,9 @@ class Kind(IntEnum):
     LEFT = 2
     RIGHT = 3
     IN_LINE = 4
-    TRIAL = 5  # room for the one that is being tried
 
 
-@entry(ROBOT, MOTION, ROOM, ROAD, ITEM, MOVER, MOVER, STAGE, STATE, MANOEUVRE, int64, each_tick=True)
+@entry(ROBOT, MOTION, ROOM, ROAD, ITEM, MOVER, MOVER, STAGE, FAN, MANOEUVRE, MANOEUVRE, int64, each_tick=True)
 def propose(
     robots: np.ndarray,
     motions: np.ndarray,
@@ -50,7 +51,8 @@ def propose(
     movers: np.ndarray,
     near: np.ndarray,
     no_stages: np.ndarray,
-    states: np.ndarray,
+    fans: np.ndarray,
+    trials: np.ndarray,
     best: np.ndarray,
     last: int,
 ) -> tuple[int, bool]:
@@ -59,53 +61,50 @@ def propose(
     Returns the number of movers that are `near`, and whether any is in the way. With none, only a robot that has left
     the course gets proposals. A cost is infinite where it is not worth refining.
     """
-    robot, motion, room, road = robots[0], motions[0], rooms[0], roads[0]
+    robot, motion, room, road, fan = robots[0], motions[0], rooms[0], roads[0], fans[0]
     count = gather_movers(robot, motion, road, movers, near)
-    onward, trial = best[Kind.ONWARD.value], best[Kind.TRIAL.value]
     best[Kind.LAST.value] = best[max(last, 0)]
-    _go_onward(onward)
-    onward.cost, traffic = weigh(robot, motion, road, near[:count], onward, no_stages, states, math.inf)
-    if traffic == 0.0 and last < 0:
+    _go_onward(best[Kind.ONWARD.value])
+    weigh(robot, motion, road, near[:count], best[:1], no_stages, fan)
+    is_in_way = fan.traffic[0] > 0.0
+    if not is_in_way and last < 0:
         return count, False
-    onward.cost += weigh_fixed(robot, motion, room, road, scene, states, math.inf)
-    for kind in range(1, len(best)):
+    for kind in range(len(best)):
         best[kind].cost = math.inf
+    best[Kind.ONWARD.value].cost = fan.cost[0] + weigh_fixed(robot, motion, room, road, scene, fan, 0, math.inf)
 
-    aside, cheapest = states[0].aside, Kind.ONWARD.value
     # Robots in a symmetric knot must not all try the same.
-    n = (FRESH + VARIED) * int(motion.clock / robot.period) + int(1000 * (motion.start[X] + 3 * motion.start[Y]) % 1e4)
-    for k in range(-1 if last > 0 else 0, FRESH + VARIED):
-        if k < 0:
+    n = _TRIALS * int(motion.clock / robot.period) + int(1000 * (motion.start[X] + 3 * motion.start[Y]) % 1e4)
+    cheapest = Kind.ONWARD.value
+    for stage, size in enumerate(FANS):
+        for i in range(size):
+            if stage:
+                trials[i] = best[cheapest]
+                _vary(trials[i], n + i, road)
+            else:
+                _invent(trials[i], n + i, road)
+        if not stage and last > 0:
             _carry_on(best[Kind.LAST.value], motion.elapsed, road.foresight)
-            best[Kind.TRIAL.value], kind = best[Kind.LAST.value], Kind.LAST.value
-        elif k < FRESH:
-            _invent(trial, n + k, aside, road)
-            sidestep = trial.offset[0] - aside
-            kind = (Kind.IN_LINE if abs(sidestep) < SIDESTEP else Kind.LEFT if sidestep > 0.0 else Kind.RIGHT).value
-        elif k == FRESH and last > 0:
-            best[Kind.TRIAL.value], kind = best[Kind.LAST.value], Kind.LAST.value
-            _keep_to_side(trial, robot.side)
-        else:
-            kind = cheapest if cheapest != Kind.ONWARD.value else Kind.IN_LINE.value
-            best[Kind.TRIAL.value] = best[cheapest]
-            _vary(trial, n + k, road)
-        extra = _reluctance(kind) + WORTH_VARYING * (k >= FRESH)
-        enough = min(best[kind].cost, _worth_refining(best[cheapest].cost)) - extra
-        trial.cost = weigh(robot, motion, road, near[:count], trial, no_stages, states, enough)[0]
-        if trial.cost < enough:
-            trial.cost += weigh_fixed(robot, motion, room, road, scene, states, enough - trial.cost)
-        if trial.cost < enough:
-            trial.cost += _reluctance(kind)
-            best[kind] = trial
-            cheapest = kind if trial.cost < best[cheapest].cost else cheapest
+            trials[0] = trials[1] = best[Kind.LAST.value]
+            _keep_to_side(trials[1], robot.side)
+        weigh(robot, motion, road, near[:count], trials[:size], no_stages, fan)
+        for i in range(size):
+            trial, n = trials[i], n + 1
+            trial.cost = fan.cost[i] + _reluctance(trial.kind)
+            enough = min(best[trial.kind].cost, _worth_refining(best[cheapest].cost)) - WORTH_CHANGING - trial.cost
+            fixed = weigh_fixed(robot, motion, room, road, scene, fan, i, enough) if enough > 0.0 else math.inf
+            if fixed < enough:
+                trial.cost += fixed
+                best[trial.kind] = trial
+                cheapest = trial.kind if trial.cost < best[cheapest].cost else cheapest
 
     limit = _worth_refining(best[cheapest].cost)
     for kind in range(len(best)):
         best[kind].cost = best[kind].cost if best[kind].cost <= limit else math.inf
-    return count, traffic > 0.0
+    return count, is_in_way
 
 
-@entry(ROBOT, MOTION, ROOM, ROAD, ITEM, MOVER, STAGE, STATE, MANOEUVRE, int64, each_tick=True)
+@entry(ROBOT, MOTION, ROOM, ROAD, ITEM, MOVER, STAGE, FAN, MANOEUVRE, int64, each_tick=True)
 def weigh_plan(
     robots: np.ndarray,
     motions: np.ndarray,
@@ -114,14 +113,14 @@ def weigh_plan(
     scene: np.ndarray,
     near: np.ndarray,
     stages: np.ndarray,
-    states: np.ndarray,
+    fans: np.ndarray,
     best: np.ndarray,
     kind: int,
 ) -> float:
     """The cost of the solver's plan, with the manoeuvre that it was made from beyond the horizon."""
-    robot, motion, road = robots[0], motions[0], roads[0]
-    cost = weigh(robot, motion, road, near, best[kind], stages, states, math.inf)[0] + _reluctance(kind)
-    return cost + weigh_fixed(robot, motion, rooms[0], road, scene, states, math.inf)
+    robot, motion, road, fan = robots[0], motions[0], roads[0], fans[0]
+    weigh(robot, motion, road, near, best[kind : kind + 1], stages, fan)
+    return fan.cost[0] + _reluctance(kind) + weigh_fixed(robot, motion, rooms[0], road, scene, fan, 0, math.inf)
 
 
 @inlined
@@ -139,11 +138,12 @@ def _go_onward(manoeuvre: Record) -> None:
     manoeuvre.speed[0] = manoeuvre.speed[1] = manoeuvre.switch = 1.0
     manoeuvre.offset[0] = manoeuvre.offset[1] = 0.0
     manoeuvre.slant[0] = manoeuvre.slant[1] = USUAL_SLANT
+    manoeuvre.kind = Kind.IN_LINE.value  # once it is varied
 
 
 @inlined
 def _carry_on(manoeuvre: Record, elapsed: float, foresight: float) -> None:
-    manoeuvre.switch -= elapsed
+    manoeuvre.kind, manoeuvre.switch = Kind.LAST.value, manoeuvre.switch - elapsed
     if manoeuvre.switch <= 0.0:
         manoeuvre.speed[0], manoeuvre.offset[0] = manoeuvre.speed[1], manoeuvre.offset[1]
         manoeuvre.slant[0], manoeuvre.switch = manoeuvre.slant[1], foresight / 3
@@ -163,9 +163,9 @@ def _draw(n: int, axis: int) -> float:
 
 
 @kernel
-def _invent(manoeuvre: Record, n: int, aside: float, road: Record) -> None:
+def _invent(manoeuvre: Record, n: int, road: Record) -> None:
     """Most go at full speed, and return to the course. Half hold a slant as far as the road allows."""
-    width, pace, later = min(road.width[BEHIND], WIDEST), _draw(n, 0), _draw(n, 1)
+    aside, width, pace, later = road.aside, min(road.width[BEHIND], WIDEST), _draw(n, 0), _draw(n, 1)
     manoeuvre.speed[0] = -1.0 if pace < 0.12 else clip(3 * pace - 0.7, 0.0, 1.0)
     manoeuvre.speed[1] = clip(6 * later - 0.4, -0.5 * (pace < 0.12), 1.0)
     first, second, ending = 2 * _draw(n, 2) - 1, 2 * _draw(n, 3) - 1, _draw(n, 4)
@@ -177,6 +177,8 @@ def _invent(manoeuvre: Record, n: int, aside: float, road: Record) -> None:
         manoeuvre.offset[0] = clip(math.copysign(road.width[BEHIND], first), aside - 2 * width, aside + 2 * width)
         for phase in range(1 + (ending >= 0.4)):
             manoeuvre.slant[phase] = GENTLEST + (STEEPEST - GENTLEST) * _draw(n, 7 + phase)
+    sidestep = manoeuvre.offset[0] - aside
+    manoeuvre.kind = (Kind.IN_LINE if abs(sidestep) < SIDESTEP else Kind.LEFT if sidestep > 0.0 else Kind.RIGHT).value
 
 
 @kernel

@@ -16,6 +16,7 @@ ALLOCATING_OPTIONS: Any = {"error_model": "numpy", "fastmath": {"contract", "nsz
 class _Dialect(NamedTuple):
     options: Any
     kernel_options: Any
+    vector_options: Any
     scratch_like: Any
 
 
@@ -24,13 +25,15 @@ def _tuned() -> _Dialect:
 
     options = ALLOCATING_OPTIONS | numba_internals.OPTIONS
     zeros_like: Any = numba_internals.stack_zeros_like
-    tuned = _Dialect(options, options | numba_internals.KERNEL_OPTIONS, zeros_like)
+    tuned = _Dialect(
+        options, options | numba_internals.KERNEL_OPTIONS, options | numba_internals.VECTOR_OPTIONS, zeros_like
+    )
 
     @register_jitable(**tuned.kernel_options)
     def one_more(record: Record) -> float:
         return record.pair[1] + zeros_like(record.pair)[1] + 1.0
 
-    relay = register_jitable(**tuned.kernel_options)(lambda record: one_more(record))
+    relay = register_jitable(**tuned.vector_options)(lambda record: one_more(record))
     trial = numba.njit(**options)(lambda record: one_more(record) + relay(record))
     if trial(np.ones(1, layout(("pair", 2)))[0]) != 4.0:
         raise ArithmeticError("a trial gave the wrong answer")
@@ -42,7 +45,7 @@ def _plain() -> _Dialect:
         return np.zeros(field.shape, field.dtype)
 
     overload(zeros_like, strict=False)(lambda field: zeros_like)
-    return _Dialect(ALLOCATING_OPTIONS, ALLOCATING_OPTIONS, zeros_like)
+    return _Dialect(ALLOCATING_OPTIONS, ALLOCATING_OPTIONS, ALLOCATING_OPTIONS, zeros_like)
 
 
 def _choose() -> _Dialect:
@@ -61,4 +64,4 @@ def _choose() -> _Dialect:
 
 # `scratch_like` gives compiled code zeros in the shape of a record's array field. They may be on the caller's stack, so
 # never return them.
-OPTIONS, KERNEL_OPTIONS, scratch_like = _choose()
+OPTIONS, KERNEL_OPTIONS, VECTOR_OPTIONS, scratch_like = _choose()

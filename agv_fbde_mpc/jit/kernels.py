@@ -12,7 +12,7 @@ import numba
 import numpy as np
 from numba.extending import register_jitable
 
-from agv_fbde_mpc.jit.dialect import ALLOCATING_OPTIONS, KERNEL_OPTIONS, OPTIONS
+from agv_fbde_mpc.jit.dialect import ALLOCATING_OPTIONS, KERNEL_OPTIONS, OPTIONS, VECTOR_OPTIONS
 from agv_fbde_mpc.jit.units import register
 
 Function = TypeVar("Function", bound=Callable)
@@ -29,8 +29,8 @@ def inlined(function: Function) -> Function:
 
 
 def vectorised(function: Function) -> Function:
-    """A kernel with long loops over plain arrays. It is optimised alone, and may use vector instructions."""
-    return register_jitable(**OPTIONS, forceinline=False)(function)
+    """A kernel whose loops may use vector instructions. What it writes must overlap no other argument."""
+    return register_jitable(**VECTOR_OPTIONS, forceinline=False)(function)
 
 
 def entry(*signature: Any, allocates: bool = False, each_tick: bool = False) -> Callable[[Function], Function]:

@@ -48,9 +48,16 @@ class _KernelCompiler(Compiler):
         return super().define_pipelines()
 
 
+class _VectorCompiler(Compiler):
+    def define_pipelines(self) -> list:
+        self.state.flags.noalias = True  # or no loop that looks up a table is vectorised
+        return super().define_pipelines()
+
+
 # Without Numba's runtime an allocation does not compile, and arrays are passed without reference counting.
 OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True}
 KERNEL_OPTIONS = {"pipeline_class": _KernelCompiler}
+VECTOR_OPTIONS = {"pipeline_class": _VectorCompiler}
 
 
 @intrinsic

@@ -27,6 +27,8 @@ AT_GOAL = 0.15  # metres
 ROAD = layout(
     ("foresight",),  # seconds over which plans are compared
     ("spacing",),
+    ("along",),  # of the robot, as is
+    ("aside",),
     ("stop",),  # along
     ("stops_at_goal", bool),
     ("gear",),
@@ -50,7 +52,7 @@ def locate_on(road: Record, near: float, x: float, y: float) -> tuple[float, flo
     """`along` and `aside` of a point that is `near` so far along."""
     i = station(road, near)
     ahead, left = in_body_frame(x - road.x[i], y - road.y[i], road.cos[i], road.sin[i])
-    aside = road.gear * left
+    aside = road.gear * left - 0.5 * road.curvature[i] * ahead * ahead
     stretch = max(1 - road.curvature[i] * aside, 0.5)  # the outside of a bend is longer
     return (i - BEHIND) * road.spacing + road.gear * ahead / stretch, aside
 
@@ -84,6 +86,7 @@ def lay_road(
         road.cos[k], road.sin[k] = cos_sin(road.yaw[k])
         road.rate[k] = robot.cruise_speed if pivot else open_rate(robot, motion, row, i < progress.measured)
         road.width[k] = max(robot.max_detour - row.off_lane, 0.0)
+    road.along, road.aside = locate_on(road, 0.0, 0.0, 0.0)
     road.stops_at_goal = course[i].last and course[i].to_go + abs(course[i].along - here - road.stop) < AT_GOAL
     for k in range(STATIONS - 2, -1, -1):
         road.rate[k] = min(road.rate[k], math.sqrt(road.rate[k + 1] ** 2 + 1.6 * road.slowing * road.spacing))

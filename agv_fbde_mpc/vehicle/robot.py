@@ -76,9 +76,8 @@ def _scaled(limit: float, gain: float) -> float:
 @inlined
 def speed_range(robot: Record, v: float, duration: float) -> tuple[float, float]:
     """The speeds that can be reached from `v`."""
-    if v < 0.0:
-        return v - robot.reversing * duration, v + robot.reversing * duration
-    return max(v - robot.braking * duration, -robot.reversing * duration), v + robot.speeding_up * duration
+    back, down, up = robot.reversing * duration, robot.braking * duration, robot.speeding_up * duration
+    return max(v - down, min(v, 0.0) - back), v + (back if v < 0.0 else up)
 
 
 @inlined
