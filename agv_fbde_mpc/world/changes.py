@@ -18,7 +18,7 @@ from agv_fbde_mpc.world.sweep import BEAM, MUTE, SWEEP, beam_end, locate, neighb
 PAST_SWEEPS, PAST_SPACING = 3, 0.4  # kept for comparison, and the seconds between them
 OLDEST = 2 * PAST_SWEEPS * PAST_SPACING
 BREAK = 0.08  # metres of range from one beam to the next, beyond what a slant explains
-LONGEST = 5.0  # metres; a longer piece is a wall
+LONGEST, SMALL = 5.0, 1.5  # metres: a longer piece is a wall, and a shorter one may be a person or two
 SLIVER = 3  # beams, which may all be on the tip of something
 SAMPLES = 5  # returns of a piece that are compared
 TOLERANCE, TOLERANCE_ANGLE = 0.08, 0.012  # metres and radians by which two sweeps may disagree
@@ -32,9 +32,10 @@ UPSET, UPSET_SHARE = 3, 0.1  # still pieces, and their share, that cannot all se
 class Change(IntEnum):
     UNKNOWN = 0  # it was hidden before
     STILL = 1
-    TWITCHED = 2  # by less than two sweeps may disagree
-    STIRRED = 3  # in part, which is also how a dark surface fades in
-    MOVED = 4
+    RECEDED = 2  # it lies behind where a mover was: that mover, or what it hid
+    TWITCHED = 3  # by less than two sweeps may disagree
+    STIRRED = 4  # in part, which is also how a dark surface fades in
+    MOVED = 5
 
 
 class Sight(IntEnum):
@@ -50,7 +51,8 @@ class Past(NamedTuple):
     slack: float  # metres, for the noise of the poses
 
 
-PIECE = layout(("first", int), ("end", int), ("change", int))  # beams, counted on past the last in a full circle
+# `first` and `end` are beams, counted on past the last in a full circle.
+PIECE = layout(("first", int), ("end", int), ("change", int), ("is_small", bool))
 
 
 class Changes:
@@ -100,9 +102,10 @@ def _find_pieces(
     for i in range(start, start + n + 1):
         hit = beams[i if i < n else i - n].hit if i < start + n else math.inf
         if not _is_joined(sweep, before, hit):
-            if before < math.inf and beams[first % n].clear > 0.0 and _length(sweep, beams, first, i) < LONGEST:
+            length = _length(sweep, beams, first, i) if before < math.inf and beams[first % n].clear > 0.0 else math.inf
+            if length < LONGEST:
                 piece = pieces[count]
-                piece.first, piece.end, count = first, i, count + 1
+                piece.first, piece.end, piece.is_small, count = first, i, length < SMALL, count + 1
                 piece.change = _judge(sweep, beams, Past(past, past_beams, slack), piece)
                 still += Change.STILL.value <= piece.change <= Change.TWITCHED.value
                 moved += piece.change >= Change.STIRRED.value
@@ -131,7 +134,7 @@ def _length(sweep: Record, beams: np.ndarray, first: int, end: int) -> float:
 @inlined
 def _judge(sweep: Record, beams: np.ndarray, past: Past, piece: Record) -> int:
     """Most pieces are still even by the keen measure, and need no second look."""
-    share = KEEN if beams[piece.first % len(beams)].hit < KEEN_RANGE else 1.0
+    share = KEEN if piece.is_small and beams[piece.first % len(beams)].hit < KEEN_RANGE else 1.0
     change = _compare(sweep, beams, past, share, piece).value
     if share < 1.0 and change >= Change.STIRRED.value:
         return max(_compare(sweep, beams, past, 1.0, piece).value, Change.TWITCHED.value)
@@ -145,26 +148,35 @@ def _compare(sweep: Record, beams: np.ndarray, past: Past, share: float, piece: 
     if width < 2:  # dust, or so thin that earlier beams may have missed it
         return Change.UNKNOWN
     samples = min(SAMPLES, width)
-    moved = unmoved = last_moved = first_moved = 0
+    moved = unmoved = receded = last_moved = first_moved = 0
     for sample in range(samples):
-        if sample == 2 and not moved and (unmoved == 2 or width < 2 * samples):
+        if sample == 2 and not moved + receded and (unmoved == 2 or width < 2 * samples):
             break  # as for most: motion shows at the ends first
         i = (piece.first + (sample - 1) % samples * (width - 1) // (samples - 1)) % n
         inner = beams[(i + (1 if sample else -1)) % n]
         slope = abs(inner.hit - beams[i].hit) if width <= SLIVER else (inner.hit - beams[i].hit) * (sample < 2)
         resolved = 0.0 if slope > TOLERANCE else (width - 0.5) * beams[i].hit  # beams can miss a wall seen edge on
-        change = _compare_return(sweep, beams, past, share, i, resolved)
+        change = _compare_return(sweep, beams, past, share, piece, i, resolved)
         moved, unmoved = moved + (change == Change.MOVED), unmoved + (change == Change.STILL)
+        receded += change == Change.RECEDED
         if sample < 2:
             last_moved, first_moved = first_moved, int(change == Change.MOVED)
     if not moved:
-        return Change.STILL if unmoved >= 2 else Change.UNKNOWN
-    if moved > unmoved or (first_moved and last_moved):
+        return Change.RECEDED if receded else Change.STILL if unmoved >= 2 else Change.UNKNOWN
+    if moved + receded > unmoved or (first_moved and last_moved):
         return Change.MOVED
     tail, inward = (piece.first, 1) if last_moved else (piece.end - 1, -1)
     if first_moved + last_moved and _has_left(sweep, beams, past, tail, tail + inward * (width // 4)):
         return Change.MOVED
     return Change.STIRRED
+
+
+@inlined
+def _is_framed(sweep: Record, beams: np.ndarray, piece: Record) -> bool:
+    """Whether it is seen through a gap between nearer things."""
+    first, last = piece.first % len(beams), (piece.end - 1) % len(beams)
+    before, after = neighbour(sweep, len(beams), first, -1), neighbour(sweep, len(beams), last, 1)
+    return beams[before].hit < beams[first].hit and beams[after].hit < beams[last].hit
 
 
 @kernel
@@ -186,7 +198,9 @@ def _has_left(sweep: Record, beams: np.ndarray, past: Past, tail: int, inner: in
 
 
 @inlined
-def _compare_return(sweep: Record, beams: np.ndarray, past: Past, share: float, i: int, resolved: float) -> Change:
+def _compare_return(
+    sweep: Record, beams: np.ndarray, past: Past, share: float, piece: Record, i: int, resolved: float
+) -> Change:
     """The oldest sweep that saw the place decides, so that a surface which flickers has not moved.
 
     From further away than `resolved`, the piece could have slipped between two beams.
@@ -208,7 +222,8 @@ def _compare_return(sweep: Record, beams: np.ndarray, past: Past, share: float, 
         if 0.0 < distance - old_beams[j].hit < FASTEST * age and _is_solid(old, old_beams, j):
             front_x, front_y = beam_end(old, j, old_beams[j].hit)
             if _look_at(sweep, beams, front_x, front_y, near, angle) == Sight.FREE:
-                return Change.MOVED
+                may_be_uncovered = old_beams[j].is_passing or _is_framed(sweep, beams, piece)
+                return Change.RECEDED if may_be_uncovered else Change.MOVED
     return Change.UNKNOWN
 
 

@@ -91,7 +91,7 @@ def _update(
         track.first = track.end = track.change = 0
         predict(track, sweep.time)
     for piece in pieces:
-        has_moved, first = piece.change >= Change.TWITCHED.value, piece.first
+        has_moved, first = piece.change >= (Change.TWITCHED if piece.is_small else Change.MOVED).value, piece.first
         while first < piece.end and (count or has_moved):
             end = _next_notch(sweep, beams, first, piece.end)
             owner = _claimant(sweep, beams, piece, first, end, tracks[:count])
@@ -151,14 +151,14 @@ def _begin_with(sweep: Record, beams: np.ndarray, first: int, end: int, track: R
 @inlined
 def _claimant(sweep: Record, beams: np.ndarray, piece: Record, first: int, end: int, tracks: np.ndarray) -> int:
     """The track that most of a body's returns vote for, or -1."""
-    leader, lead, strays = -1, 0, 0
+    leader, lead, strays, has_moved = -1, 0, 0, piece.change in (Change.RECEDED.value, Change.MOVED.value)
     for k in range(first, end):
         owner = _owner(sweep, beams, piece, k, tracks)
         if owner >= 0:
             leader = leader if lead else owner
             lead += 1 if owner == leader else -1
         strays += owner < 0
-        if strays > (MOVED_STRAYS if piece.change == Change.MOVED.value else STRAYS) * (end - first):
+        if strays > (MOVED_STRAYS if has_moved else STRAYS) * (end - first):
             return -1
     return leader
 
@@ -180,7 +180,8 @@ def _owner(sweep: Record, beams: np.ndarray, piece: Record, k: int, tracks: np.n
     owner, least = -1, math.inf
     for i in range(len(tracks)):
         track = tracks[i]
-        has_moved = piece.change >= (Change.TWITCHED if track.is_mover else Change.MOVED).value
+        may_be_it = track.is_mover and (piece.is_small or track.has_outline)
+        has_moved = piece.change >= (Change.RECEDED if may_be_it else Change.MOVED).value
         gap = distance_to_core(track, x, y) - max(track.radius, 0.0 if track.is_solid else STRIDE)
         if gap < min(least, GATE + min(2 * math.sqrt(track.variance), WIDEST_GATE) * has_moved):
             is_standing = norm(track.vx, track.vy) < STANDING
@@ -195,7 +196,7 @@ def _give(sweep: Record, beams: np.ndarray, piece: Record, first: int, end: int,
         beams[k % len(beams)].track = track.id
     track.first, track.end = track.first if track.end > track.first else first, end
     track.seen_at, track.missed = sweep.time, 0.0
-    if piece.change >= Change.TWITCHED.value:
+    if piece.change >= (Change.RECEDED if track.is_mover else Change.TWITCHED).value:
         track.changed_at = sweep.time
     track.change = max(track.change, piece.change)
 

@@ -106,6 +106,19 @@ def test_somebody_who_sets_off_is_allowed_for_before_it_is_proven(sees, heading,
         assert t < 1.95 or any(abs(complex(mover["vx"], mover["vy"]) - velocity) < 0.6 for mover in movers)
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_the_walls_that_passers_by_uncover_do_not_move(seed):
+    rng, walls = np.random.default_rng(seed), [[-8, y, 8, y] for y in (-1.2, 1.2)]
+    starts, speeds = rng.uniform(2, 3) + 1.6 * np.arange(3), rng.uniform(0.7, 1.1) * np.ones(3)
+    people = [
+        [[0, x, -0.6], [8, x - 8 * speed, rng.uniform(-0.7, -0.5)]] for x, speed in zip(starts, speeds, strict=True)
+    ]
+    for _, controller in watch(
+        {"walls": walls, "people": people, "lidar_sees": "bodies"}, 8, lambda t: (0.0, 0.5, 0.0)
+    ):
+        assert all(abs(track.points[:, 1]).max() < 1 for track in controller.tracks())
+
+
 def test_a_track_lasts_behind_a_pillar_and_grows_doubtful_there():
     world = {"people": [WALK], "polygons": [[[1.4, -0.3], [1.6, -0.3], [1.6, 0.3], [1.4, 0.3]]]}
     tracks = {t: controller.tracks() for t, controller in watch(world, 5) if t >= 1.5}
