@@ -30,7 +30,8 @@ WAY, WAY_TIME, WAY_WEIGHT, WAY_FADE = 0.25, 0.3, 3.0, 0.38
 WALKING, HASTE, HASTE_BY_DOUBT, HASTE_TIME = 1.1, 1.3, 0.3, 1.7  # m/s, two shares, and seconds
 WAY_WIDTH, WAY_FLARE, WAY_DRIFT, WAY_DRIFT_BY_DOUBT = 0.07, 0.3, 0.03, 0.6
 
-# Between movers on opposite sides there is no room to dodge either. What presses from one side only costs nothing here.
+# Between movers on opposite sides there is no room to dodge either. What presses from one side only costs nothing here,
+# nor does what keeps pace with the robot, or a queue would scatter.
 PINCH, PINCH_DRIFT, PINCH_WEIGHT = 0.45, 0.35, 23.0  # metres and m/s of range
 ROUNDING = 1e-6
 
@@ -43,6 +44,7 @@ class Zone(NamedTuple):
 
     x: float
     y: float
+    weight: float  # of all but contact
     berth: float
     pinch: float  # its range
     length: float  # of its way
@@ -88,7 +90,7 @@ def find_danger(robot: Record, road: Record, movers: np.ndarray, t: float, fan: 
         low_x, high_x = min(low_x, fan.x[i]), max(high_x, fan.x[i])
         low_y, high_y = min(low_y, fan.y[i]), max(high_y, fan.y[i])
     for mover in movers:
-        zone = _zone(robot, mover, t, age)
+        zone = _zone(robot, mover, t, age, road.respect)
         reach = _size(robot, mover) + max(zone.berth, zone.pinch, zone.length * (1 + WAY_FLARE) + zone.width)
         if norm(zone.x - clip(zone.x, low_x, high_x), zone.y - clip(zone.y, low_y, high_y)) < reach:
             _add_danger(robot, mover, zone, fan, count)
@@ -105,13 +107,14 @@ def _size(robot: Record, mover: Record) -> float:
 
 
 @inlined
-def _zone(robot: Record, mover: Record, t: float, age: float) -> Zone:
+def _zone(robot: Record, mover: Record, t: float, age: float, respect: float) -> Zone:
     speed, doubt = norm(mover.vx, mover.vy), mover.speed_doubt
     drift = DRIFT + DRIFT_BY_SPEED * min(speed, RUNNING) + DRIFT_BY_DOUBT * doubt
     haste = HASTE * max(WALKING - speed, 0.0) + HASTE_BY_DOUBT * doubt
     return Zone(
         mover.x + t * mover.vx,
         mover.y + t * mover.vy,
+        clip((speed / WALKING) ** 2, respect, 1.0),
         min(robot.comfort_margin + BERTH + BERTH_BY_DOUBT * mover.doubt + drift * age, WIDEST_BERTH),
         PINCH + PINCH_DRIFT * age,
         WAY + WAY_TIME * speed + haste * min(age, HASTE_TIME),
@@ -128,7 +131,8 @@ def _add_danger(robot: Record, mover: Record, zone: Zone, fan: Record, count: in
         ahead = max(-(x * mover.heading_x + y * mover.heading_y), 0.0)
         fan.danger[i] += _too_near(robot, zone, gap, ahead * per_metre)
         fan.danger[i] += _in_its_way(robot, state, mover, zone, x, y, gap, ahead)
-        press = max(1 - gap / zone.pinch, 0.0)
+        in_convoy = clip(state.v * (state.cos * mover.vx + state.sin * mover.vy) / robot.cruise_speed**2, 0.0, 1.0)
+        press = zone.weight * (1 - in_convoy) * max(1 - gap / zone.pinch, 0.0)
         fan.pressure[i] += press
         fan.push_x[i], fan.push_y[i] = fan.push_x[i] + press * per_metre * x, fan.push_y[i] + press * per_metre * y
 
@@ -136,7 +140,8 @@ def _add_danger(robot: Record, mover: Record, zone: Zone, fan: Record, count: in
 @inlined
 def _too_near(robot: Record, zone: Zone, gap: float, in_front: float) -> float:
     contact = max(robot.safety_margin + CONTACT - gap, 0.0)
-    return BERTH_WEIGHT * (1 + FRONT * in_front) * max(1 - gap / zone.berth, 0.0) ** 3 + CONTACT_WEIGHT * contact
+    depth = max(1 - gap / zone.berth, 0.0)
+    return zone.weight * BERTH_WEIGHT * (1 + FRONT * in_front) * depth**3 + CONTACT_WEIGHT * contact
 
 
 @inlined
@@ -147,7 +152,7 @@ def _in_its_way(
     along = min(ahead, zone.length)
     gap_to_way = _gap(robot, state, mover, x + along * mover.heading_x, y + along * mover.heading_y)
     depth = max(min(zone.width + WAY_FLARE * along, gap) - gap_to_way, 0.0)
-    return WAY_WEIGHT * depth * (1 - WAY_FADE * along / zone.length)
+    return zone.weight * WAY_WEIGHT * depth * (1 - WAY_FADE * along / zone.length)
 
 
 @inlined

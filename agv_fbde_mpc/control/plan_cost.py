@@ -18,7 +18,7 @@ FADE = 0.95  # of a danger, with each step: a later tick can still mend what is 
 PARKED_FADE = 0.65  # once at the goal, or one that lies on a walkway could never be reached
 
 # Metres of delay for each metre.
-ASIDE, WRONG_SIDE, OVERSHOOT = 0.1, 0.15, 3.0
+ASIDE, WRONG_SIDE, OVERSHOOT = 0.05, 0.8, 3.0
 WAY_BACK = 5.5  # metres in which the robot is taken to return to the course
 
 # Seconds of delay for each second, and for each rad/s, m/s and metre.
