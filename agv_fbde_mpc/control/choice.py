@@ -22,7 +22,7 @@ from agv_fbde_mpc.world.surroundings import Surroundings
 ON_COURSE, ALIGNED = 0.12, 0.2  # metres and radians from which the course's own targets take over again
 ARRIVING = 0.06  # metres from the goal within which the robot finishes, whoever comes
 STRANDED = 1.0  # seconds at a standstill with nothing in the way, after which they do so anyway
-CALM, FRAYING = 3.0, 5.0  # seconds of being held up: before patience wears, and until it is gone
+CALM, FRAYING = 5.0, 5.0  # seconds of being held up: before patience wears, and until it is gone
 LEAST_RESPECT = 0.05
 UNSOLVED = 5.0  # seconds of cost for a plan that the solver could not finish
 BETTER = 0.99  # of the cost, below which the side changes

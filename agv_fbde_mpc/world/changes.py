@@ -105,7 +105,8 @@ def _find_pieces(
             length = _length(sweep, beams, first, i) if before < math.inf and beams[first % n].clear > 0.0 else math.inf
             if length < LONGEST:
                 piece = pieces[count]
-                piece.first, piece.end, piece.is_small, count = first, i, length < SMALL, count + 1
+                piece.first, piece.end, count = first, i, count + 1
+                piece.is_small = length < SMALL and not _is_framed(sweep, beams, piece)
                 piece.change = _judge(sweep, beams, Past(past, past_beams, slack), piece)
                 still += Change.STILL.value <= piece.change <= Change.TWITCHED.value
                 moved += piece.change >= Change.STIRRED.value

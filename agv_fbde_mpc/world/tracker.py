@@ -91,7 +91,7 @@ def _update(
         track.first = track.end = track.change = 0
         predict(track, sweep.time)
     for piece in pieces:
-        has_moved, first = piece.change >= (Change.TWITCHED if piece.is_small else Change.MOVED).value, piece.first
+        has_moved, first = piece.change >= (Change.RECEDED if piece.is_small else Change.MOVED).value, piece.first
         while first < piece.end and (count or has_moved):
             end = _next_notch(sweep, beams, first, piece.end)
             owner = _claimant(sweep, beams, piece, first, end, tracks[:count])
@@ -196,7 +196,7 @@ def _give(sweep: Record, beams: np.ndarray, piece: Record, first: int, end: int,
         beams[k % len(beams)].track = track.id
     track.first, track.end = track.first if track.end > track.first else first, end
     track.seen_at, track.missed = sweep.time, 0.0
-    if piece.change >= (Change.RECEDED if track.is_mover else Change.TWITCHED).value:
+    if piece.change >= (Change.RECEDED if track.is_mover or piece.is_small else Change.TWITCHED).value:
         track.changed_at = sweep.time
     track.change = max(track.change, piece.change)
 
@@ -232,9 +232,10 @@ def _survey(sweep: Record, beams: np.ndarray, track: Record, reach: float) -> tu
 
 @inlined
 def _has_ended(track: Record) -> bool:
-    if not track.is_mover:
-        return track.time - track.changed_at > PROOF_TIME / 2
     unseen, known = track.time - track.seen_at, track.seen_at - track.born_at
+    if not track.is_mover:
+        is_hidden = unseen > 0.0 and track.missed == 0.0 and _is_suspect(track)
+        return track.time - track.changed_at > max(PROOF_TIME / 2, is_hidden * min(HIDDEN_TIME, 2 * known))
     is_lost = track.missed > MISSED_TIME or unseen > min(HIDDEN_TIME, 2 * known)
     return is_lost or norm(track.vx, track.vy) > SPRINT or has_settled(track, track.time)
 
