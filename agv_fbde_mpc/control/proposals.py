@@ -76,17 +76,11 @@ def propose(
     # Robots in a symmetric knot must not all try the same.
     n = _TRIALS * int(motion.clock / robot.period) + int(1000 * (motion.start[X] + 3 * motion.start[Y]) % 1e4)
     cheapest = Kind.ONWARD.value
-    for stage, size in enumerate(FANS):
-        for i in range(size):
-            if stage:
-                trials[i] = best[cheapest]
-                _vary(trials[i], n + i, road)
-            else:
-                _invent(trials[i], n + i, road)
-        if not stage and last > 0:
-            _carry_on(best[Kind.LAST.value], motion.elapsed, road.foresight)
-            trials[0] = trials[1] = best[Kind.LAST.value]
-            _keep_to_side(trials[1], robot.side)
+    for batch, size in enumerate(FANS):
+        if batch:
+            _draft_variations(trials[:size], n, road, best[cheapest])
+        else:
+            _draft_fresh(trials[:size], n, robot, motion, road, best[Kind.LAST.value : Kind.LAST.value + (last > 0)])
         weigh(robot, motion, road, near[:count], trials[:size], no_stages, fan)
         for i in range(size):
             trial, n = trials[i], n + 1
@@ -121,6 +115,24 @@ def weigh_plan(
     robot, motion, road, fan = robots[0], motions[0], roads[0], fans[0]
     weigh(robot, motion, road, near, best[kind : kind + 1], stages, fan)
     return fan.cost[0] + _reluctance(kind) + weigh_fixed(robot, motion, rooms[0], road, scene, fan, 0, math.inf)
+
+
+@kernel
+def _draft_fresh(trials: np.ndarray, n: int, robot: Record, motion: Record, road: Record, last: np.ndarray) -> None:
+    """`last` holds the manoeuvre that the robot is driving, if any."""
+    for i in range(len(trials)):
+        _invent(trials[i], n + i, road)
+    for manoeuvre in last:
+        _carry_on(manoeuvre, motion.elapsed, road.foresight)
+        trials[0] = trials[1] = manoeuvre
+        _keep_to_side(trials[1], robot.side)
+
+
+@kernel
+def _draft_variations(trials: np.ndarray, n: int, road: Record, original: Record) -> None:
+    for i in range(len(trials)):
+        trials[i] = original
+        _vary(trials[i], n + i, road)
 
 
 @inlined
