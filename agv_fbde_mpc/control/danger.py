@@ -26,7 +26,7 @@ WIDEST_BERTH = 2.5
 CONTACT, CONTACT_WEIGHT = 0.19, 620.0  # beyond the safety margin; for each metre nearer than that
 
 # Its way: the ground ahead of it, which it takes if it speeds up or sets off again.
-WAY, WAY_TIME, WAY_WEIGHT, WAY_FADE = 0.25, 0.3, 3.0, 0.38
+WAY, WAY_TIME, WAY_WEIGHT, WAY_FADE = 0.25, 0.3, 6.0, 0.38
 WALKING, HASTE, HASTE_BY_DOUBT, HASTE_TIME = 1.1, 1.3, 0.3, 1.7  # m/s, two shares, and seconds
 WAY_WIDTH, WAY_FLARE, WAY_DRIFT, WAY_DRIFT_BY_DOUBT = 0.07, 0.3, 0.03, 0.6
 
@@ -44,7 +44,7 @@ class Zone(NamedTuple):
 
     x: float
     y: float
-    weight: float  # of all but contact
+    respect: float  # a factor on all but contact
     berth: float
     pinch: float  # its range
     length: float  # of its way
@@ -129,19 +129,18 @@ def _add_danger(robot: Record, mover: Record, zone: Zone, fan: Record, count: in
         x, y = nearest_on_segment(zone.x - state.x, zone.y - state.y, mover.dx, mover.dy, 0.0, 0.0)
         gap, per_metre = _gap(robot, state, mover, x, y), 1 / (norm(x, y) + 1e-9)
         ahead = max(-(x * mover.heading_x + y * mover.heading_y), 0.0)
-        fan.danger[i] += _too_near(robot, zone, gap, ahead * per_metre)
-        fan.danger[i] += _in_its_way(robot, state, mover, zone, x, y, gap, ahead)
+        respect = clip((state.v / robot.cruise_speed) ** 2, zone.respect, 1.0)  # so it squeezes past only slowly
+        unease = _too_near(zone, gap, ahead * per_metre) + _in_its_way(robot, state, mover, zone, x, y, gap, ahead)
+        fan.danger[i] += respect * unease + CONTACT_WEIGHT * max(robot.safety_margin + CONTACT - gap, 0.0)
         in_convoy = clip(state.v * (state.cos * mover.vx + state.sin * mover.vy) / robot.cruise_speed**2, 0.0, 1.0)
-        press = zone.weight * (1 - in_convoy) * max(1 - gap / zone.pinch, 0.0)
+        press = respect * (1 - in_convoy) * max(1 - gap / zone.pinch, 0.0)
         fan.pressure[i] += press
         fan.push_x[i], fan.push_y[i] = fan.push_x[i] + press * per_metre * x, fan.push_y[i] + press * per_metre * y
 
 
 @inlined
-def _too_near(robot: Record, zone: Zone, gap: float, in_front: float) -> float:
-    contact = max(robot.safety_margin + CONTACT - gap, 0.0)
-    depth = max(1 - gap / zone.berth, 0.0)
-    return zone.weight * BERTH_WEIGHT * (1 + FRONT * in_front) * depth**3 + CONTACT_WEIGHT * contact
+def _too_near(zone: Zone, gap: float, in_front: float) -> float:
+    return BERTH_WEIGHT * (1 + FRONT * in_front) * max(1 - gap / zone.berth, 0.0) ** 3
 
 
 @inlined
@@ -152,7 +151,7 @@ def _in_its_way(
     along = min(ahead, zone.length)
     gap_to_way = _gap(robot, state, mover, x + along * mover.heading_x, y + along * mover.heading_y)
     depth = max(min(zone.width + WAY_FLARE * along, gap) - gap_to_way, 0.0)
-    return zone.weight * WAY_WEIGHT * depth * (1 - WAY_FADE * along / zone.length)
+    return WAY_WEIGHT * depth * (1 - WAY_FADE * along / zone.length)
 
 
 @inlined

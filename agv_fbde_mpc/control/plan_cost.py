@@ -17,8 +17,8 @@ from agv_fbde_mpc.world.scene import clearance
 FADE = 0.95  # of a danger, with each step: a later tick can still mend what is far off
 PARKED_FADE = 0.65  # once at the goal, or one that lies on a walkway could never be reached
 
-# Metres of delay for each metre.
-ASIDE, WRONG_SIDE, OVERSHOOT = 0.08, 0.9, 3.0
+# Metres of delay for each metre. The first is for its square: at the edge of the road there is no room to dodge.
+ASIDE, WRONG_SIDE, OVERSHOOT = 0.35, 0.9, 3.0
 OTHER_LANE = 0.4  # metres on the wrong side, beyond which it gets no worse
 WAY_BACK = 5.5  # metres in which the robot is taken to return to the course
 
@@ -103,7 +103,7 @@ def _delay(robot: Record, road: Record, state: State, free_along: float) -> floa
     ahead = clip(road.stop - state.along, 0.0, WAY_BACK)
     behind = max(free_along - state.along, 0.0) + OVERSHOOT * max(state.along - road.stop, 0.0)
     way_back = norm(ahead, state.aside) - ahead
-    aside = ASIDE * abs(state.aside) + WRONG_SIDE * clip(robot.side * state.aside, 0.0, OTHER_LANE)
+    aside = ASIDE * state.aside**2 + WRONG_SIDE * clip(robot.side * state.aside, 0.0, OTHER_LANE)
     effort = TURNING * abs(state.omega) + BACKING * max(-road.gear * state.v, 0.0)
     return (behind + way_back + aside) / robot.cruise_speed + effort
 
