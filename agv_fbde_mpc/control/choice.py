@@ -10,7 +10,6 @@ from agv_fbde_mpc.control.mpc import Mpc
 from agv_fbde_mpc.control.proposals import Kind, propose, weigh_plan
 from agv_fbde_mpc.control.standoff import STANDSTILL, Standoff
 from agv_fbde_mpc.geometry.pose import YAW
-from agv_fbde_mpc.jit import Record
 from agv_fbde_mpc.parameters.controller import Parameters
 from agv_fbde_mpc.planning.navigator import Navigator
 from agv_fbde_mpc.planning.road import BEHIND, ROAD
@@ -22,8 +21,6 @@ from agv_fbde_mpc.world.surroundings import Surroundings
 ON_COURSE, ALIGNED = 0.12, 0.2  # metres and radians from which the course's own targets take over again
 ARRIVING = 0.06  # metres from the goal within which the robot finishes, whoever comes
 STRANDED = 1.0  # seconds at a standstill with nothing in the way, after which they do so anyway
-CALM, FRAYING = 5.0, 5.0  # seconds of being held up: before patience wears, and until it is gone
-LEAST_RESPECT = 0.05
 UNSOLVED = 5.0  # seconds of cost for a plan that the solver could not finish
 BETTER = 0.99  # of the cost, below which the side changes
 _ON_COURSE = -1
@@ -41,7 +38,6 @@ class Choice:
             np.zeros(PLANS, MANOEUVRE),
             np.zeros(1, FAN),
         )
-        self._held = self._held_at = 0.0
         self._last, self._stranded, self._standoff = _ON_COURSE, 0.0, Standoff()
 
     def drop_warm_start(self) -> None:
@@ -84,7 +80,6 @@ class Choice:
         """False if there is nothing to choose."""
         if len(self._near) < len(movers):
             self._near = np.zeros(2 * len(movers), MOVER)
-        self._wear_patience(robot[0], motion[0])
         setting = robot, motion, world.room, self._road, world.scene
         count, is_in_way = propose(
             *setting, movers, self._near, self.plan.stages[:0], self._fan, self._trials, self._best, self._last
@@ -121,16 +116,6 @@ class Choice:
             self._onward.drop_warm_start()
             self.is_giving_way = is_in_way and is_standing and abs(self.plan.stages["u"][0, 0]) < STANDSTILL
         return True
-
-    def _wear_patience(self, robot: Record, motion: Record) -> None:
-        """In a jam everybody fidgets, so nobody ever counts as standing, and every gap looks too tight."""
-        road = self._road[0]
-        ahead = road["gear"] * motion["command"][0] * math.cos(motion["start"][YAW] - road["yaw"][BEHIND])
-        since, self._held_at = motion["clock"] - self._held_at, motion["clock"]
-        change = 2 * motion["elapsed"] * (1 - ahead / robot["cruise_speed"]) - since
-        self._held = min(max(self._held + change, 0.0), CALM + FRAYING)
-        temper = road["yaw"][BEHIND] / math.tau % 1  # of two that face each other, one must stay the more polite
-        road["respect"] = LEAST_RESPECT ** (temper * max(self._held - CALM, 0.0) / FRAYING)
 
     def _is_arriving(self) -> bool:
         road = self._road[0]

@@ -44,7 +44,6 @@ class Zone(NamedTuple):
 
     x: float
     y: float
-    respect: float  # a factor on all but contact
     berth: float
     pinch: float  # its range
     length: float  # of its way
@@ -90,7 +89,7 @@ def find_danger(robot: Record, road: Record, movers: np.ndarray, t: float, fan: 
         low_x, high_x = min(low_x, fan.x[i]), max(high_x, fan.x[i])
         low_y, high_y = min(low_y, fan.y[i]), max(high_y, fan.y[i])
     for mover in movers:
-        zone = _zone(robot, mover, t, age, road.respect)
+        zone = _zone(robot, mover, t, age)
         reach = _size(robot, mover) + max(zone.berth, zone.pinch, zone.length * (1 + WAY_FLARE) + zone.width)
         if norm(zone.x - clip(zone.x, low_x, high_x), zone.y - clip(zone.y, low_y, high_y)) < reach:
             _add_danger(robot, mover, zone, fan, count)
@@ -107,14 +106,13 @@ def _size(robot: Record, mover: Record) -> float:
 
 
 @inlined
-def _zone(robot: Record, mover: Record, t: float, age: float, respect: float) -> Zone:
+def _zone(robot: Record, mover: Record, t: float, age: float) -> Zone:
     speed, doubt = norm(mover.vx, mover.vy), mover.speed_doubt
     drift = DRIFT + DRIFT_BY_SPEED * min(speed, RUNNING) + DRIFT_BY_DOUBT * doubt
     haste = HASTE * max(WALKING - speed, 0.0) + HASTE_BY_DOUBT * doubt
     return Zone(
         mover.x + t * mover.vx,
         mover.y + t * mover.vy,
-        clip((speed / WALKING) ** 2, respect, 1.0),
         min(robot.comfort_margin + BERTH + BERTH_BY_DOUBT * mover.doubt + drift * age, WIDEST_BERTH),
         PINCH + PINCH_DRIFT * age,
         WAY + WAY_TIME * speed + haste * min(age, HASTE_TIME),
@@ -129,18 +127,18 @@ def _add_danger(robot: Record, mover: Record, zone: Zone, fan: Record, count: in
         x, y = nearest_on_segment(zone.x - state.x, zone.y - state.y, mover.dx, mover.dy, 0.0, 0.0)
         gap, per_metre = _gap(robot, state, mover, x, y), 1 / (norm(x, y) + 1e-9)
         ahead = max(-(x * mover.heading_x + y * mover.heading_y), 0.0)
-        respect = clip((state.v / robot.cruise_speed) ** 2, zone.respect, 1.0)  # so it squeezes past only slowly
-        unease = _too_near(zone, gap, ahead * per_metre) + _in_its_way(robot, state, mover, zone, x, y, gap, ahead)
-        fan.danger[i] += respect * unease + CONTACT_WEIGHT * max(robot.safety_margin + CONTACT - gap, 0.0)
+        fan.danger[i] += _too_near(robot, zone, gap, ahead * per_metre)
+        fan.danger[i] += _in_its_way(robot, state, mover, zone, x, y, gap, ahead)
         in_convoy = clip(state.v * (state.cos * mover.vx + state.sin * mover.vy) / robot.cruise_speed**2, 0.0, 1.0)
-        press = respect * (1 - in_convoy) * max(1 - gap / zone.pinch, 0.0)
+        press = (1 - in_convoy) * max(1 - gap / zone.pinch, 0.0)
         fan.pressure[i] += press
         fan.push_x[i], fan.push_y[i] = fan.push_x[i] + press * per_metre * x, fan.push_y[i] + press * per_metre * y
 
 
 @inlined
-def _too_near(zone: Zone, gap: float, in_front: float) -> float:
-    return BERTH_WEIGHT * (1 + FRONT * in_front) * max(1 - gap / zone.berth, 0.0) ** 3
+def _too_near(robot: Record, zone: Zone, gap: float, in_front: float) -> float:
+    contact = max(robot.safety_margin + CONTACT - gap, 0.0)
+    return BERTH_WEIGHT * (1 + FRONT * in_front) * max(1 - gap / zone.berth, 0.0) ** 3 + CONTACT_WEIGHT * contact
 
 
 @inlined

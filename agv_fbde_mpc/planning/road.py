@@ -31,7 +31,6 @@ ROAD = layout(
     ("aside",),
     ("stop",),  # along
     ("stops_at_goal", bool),
-    ("respect",),  # the share of their berth's weight that slow movers get; the choice sets it
     ("gear",),
     ("speeding_up",),
     ("slowing",),

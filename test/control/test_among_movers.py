@@ -7,6 +7,7 @@ import pytest
 from driving import ROBOT, STRAIGHT, TUGGER, arrive, columns, drive
 
 from agv_fbde_mpc import Controller, Status
+from agv_fbde_mpc.control import choice
 from agv_fbde_mpc.control.mpc import Mpc
 from agv_fbde_mpc.sim.world import Body, World
 
@@ -112,6 +113,25 @@ def test_with_nothing_near_there_is_one_solve_a_tick_and_the_same_run(monkeypatc
     assert columns(run, "x", "y") == pytest.approx(columns(alone, "x", "y"), abs=1e-6)
 
 
+@pytest.mark.parametrize("body", [None, TUGGER])
+def test_a_manoeuvre_costs_the_same_in_a_fan_as_alone(monkeypatch, body):
+    """The one is weighed with vector instructions, and the other without."""
+    propose, pairs = choice.propose, []
+
+    def compare(*arguments):
+        count, is_in_way = propose(*arguments)
+        *setting, _, near, no_stages, fan, _, best, _ = arguments
+        for kind in np.flatnonzero(np.isfinite(best["cost"]) & is_in_way).tolist():
+            pairs.append((best["cost"][kind], choice.weigh_plan(*setting, near[:count], no_stages, fan, best, kind)))
+        return count, is_in_way
+
+    monkeypatch.setattr(choice, "propose", compare)
+    movers = [[5, -5, 0.25, 0, 1], [12, 0.3, 0.25, -1, 0], [7, 6, 0.25, -0.2, -0.9]]
+    arrive([[0, 0], [6, 0], [10, 2]], body, world={"movers": movers, "circles": [[4, 1.2, 0.3]]})
+    assert len(pairs) > 100
+    np.testing.assert_allclose(*np.transpose(pairs), rtol=1e-6)
+
+
 def drive_fleet(paths, walls=(), seconds=60, parameters=None):
     """Robots that are told of each other. Their places at each tick, until all have arrived."""
     controllers = [Controller.from_parameters(ROBOT | {"walls": walls} | (parameters or {})) for _ in paths]
@@ -140,6 +160,16 @@ def test_robots_swap_places_across_a_circle(count):
     places = drive_fleet([[[z.real, z.imag], [-z.real, -z.imag]] for z in starts], seconds=25)
     if count == 2:
         assert places[:, 0].imag.max() > 0.3 and places[:, 1].imag.min() < -0.3  # each to its right
+
+
+def test_two_queues_always_pass_in_an_aisle_and_mostly_each_on_its_right():
+    ways, sides = np.repeat([1, -1], 3), []
+    for seed in range(6):
+        starts = np.tile([4, 5.5, 7], 2) + np.random.default_rng(seed).uniform(-0.2, 0.2, 6)
+        paths = [[[-way * x, 0], [way * goal, 0]] for way, x, goal in zip(ways, starts, [7, 5.5, 4] * 2, strict=True)]
+        places = drive_fleet(paths, [[-12, y, 12, y] for y in (-1.2, 1.2)])
+        sides += list(ways * places.imag[abs(places.real).argmin(axis=0), range(6)])
+    assert np.mean(np.array(sides) < 0) > 0.75
 
 
 @pytest.mark.parametrize("head_start", [0, 0.5])
