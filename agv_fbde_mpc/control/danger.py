@@ -90,13 +90,13 @@ def find_danger(robot: Record, road: Record, movers: np.ndarray, t: float, fan: 
         low_y, high_y = min(low_y, fan.y[i]), max(high_y, fan.y[i])
     for mover in movers:
         zone = _zone(robot, mover, t, age)
-        reach = _size(robot, mover) + max(zone.berth, zone.pinch, zone.length * (1 + WAY_FLARE) + zone.width)
+        way = zone.length * (1 + WAY_FLARE) + zone.width
+        reach = _size(robot, mover) + max(zone.berth, zone.pinch, way, robot.safety_margin + CONTACT)
         if norm(zone.x - clip(zone.x, low_x, high_x), zone.y - clip(zone.y, low_y, high_y)) < reach:
             _add_danger(robot, mover, zone, fan, count)
     for i in range(count):
-        fan.danger[i] += PINCH_WEIGHT * max(
-            fan.pressure[i] ** 2 - fan.push_x[i] ** 2 - fan.push_y[i] ** 2 - ROUNDING, 0.0
-        )
+        opposed = fan.pressure[i] ** 2 - fan.push_x[i] ** 2 - fan.push_y[i] ** 2
+        fan.danger[i] += PINCH_WEIGHT * max(opposed - ROUNDING, 0.0)
 
 
 @inlined

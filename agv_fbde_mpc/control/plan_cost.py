@@ -81,14 +81,10 @@ def _add_step(robot: Record, road: Record, step: int, free_along: float, fan: Re
         state = state_of(fan, i)
         is_parked = road.stops_at_goal & ((road.stop - state.along) ** 2 + state.aside**2 < AT_GOAL**2)
         fan.urgency[i] *= PARKED_FADE if is_parked else FADE
-        risk, widest = (
-            fan.urgency[i] * fan.danger[i],
-            max(road.width[station(road, state.along)], abs(road.aside), LANE),
-        )
+        risk = fan.urgency[i] * fan.danger[i]
+        off_road = max(abs(state.aside) - max(road.width[station(road, state.along)], abs(road.aside), LANE), 0.0)
         fan.traffic[i] += dt * risk
-        fan.cost[i] += dt * (
-            risk + _delay(robot, road, state, free_along) + OFF_ROAD * max(abs(state.aside) - widest, 0.0)
-        )
+        fan.cost[i] += dt * (risk + _delay(robot, road, state, free_along) + OFF_ROAD * off_road)
         _mark_trail(fan, step, i)
 
 

@@ -51,7 +51,7 @@ class Past(NamedTuple):
     slack: float  # metres, for the noise of the poses
 
 
-# `first` and `end` are beams, counted on past the last in a full circle.
+# `first` and `end` are beams, counted on past the last in a full circle. What is seen through a gap may not be small.
 PIECE = layout(("first", int), ("end", int), ("change", int), ("is_small", bool))
 
 

@@ -113,8 +113,8 @@ def test_with_nothing_near_there_is_one_solve_a_tick_and_the_same_run(monkeypatc
     assert columns(run, "x", "y") == pytest.approx(columns(alone, "x", "y"), abs=1e-6)
 
 
-@pytest.mark.parametrize("body", [None, TUGGER])
-def test_a_manoeuvre_costs_the_same_in_a_fan_as_alone(monkeypatch, body):
+@pytest.mark.parametrize("parameters", [None, TUGGER, {"safety_margin": 1.2, "max_detour": 3}])
+def test_a_manoeuvre_costs_the_same_in_a_fan_as_alone(monkeypatch, parameters):
     """The one is weighed with vector instructions, and the other without."""
     propose, pairs = choice.propose, []
 
@@ -127,7 +127,7 @@ def test_a_manoeuvre_costs_the_same_in_a_fan_as_alone(monkeypatch, body):
 
     monkeypatch.setattr(choice, "propose", compare)
     movers = [[5, -5, 0.25, 0, 1], [12, 0.3, 0.25, -1, 0], [7, 6, 0.25, -0.2, -0.9]]
-    arrive([[0, 0], [6, 0], [10, 2]], body, world={"movers": movers, "circles": [[4, 1.2, 0.3]]})
+    arrive([[0, 0], [6, 0], [10, 2]], parameters, world={"movers": movers, "circles": [[4, 2.2, 0.3]]})
     assert len(pairs) > 100
     np.testing.assert_allclose(*np.transpose(pairs), rtol=1e-6)
 
