@@ -51,7 +51,7 @@ class Past(NamedTuple):
     slack: float  # metres, for the noise of the poses
 
 
-# `first` and `end` are beams, counted on past the last in a full circle. What is seen through a gap may not be small.
+# `first` and `end` are beams, counted on past the last in a full circle.
 PIECE = layout(("first", int), ("end", int), ("change", int), ("is_small", bool))
 
 
@@ -106,7 +106,7 @@ def _find_pieces(
             if length < LONGEST:
                 piece = pieces[count]
                 piece.first, piece.end, count = first, i, count + 1
-                piece.is_small = length < SMALL and not _is_framed(sweep, beams, piece)
+                piece.is_small = length < SMALL and not _may_be_more(sweep, beams, piece)
                 piece.change = _judge(sweep, beams, Past(past, past_beams, slack), piece)
                 still += Change.STILL.value <= piece.change <= Change.TWITCHED.value
                 moved += piece.change >= Change.STIRRED.value
@@ -170,6 +170,14 @@ def _compare(sweep: Record, beams: np.ndarray, past: Past, share: float, piece: 
     if first_moved + last_moved and _has_left(sweep, beams, past, tail, tail + inward * (width // 4)):
         return Change.MOVED
     return Change.STIRRED
+
+
+@inlined
+def _may_be_more(sweep: Record, beams: np.ndarray, piece: Record) -> bool:
+    """Of a wall seen edge on, or through a gap, only a changing part is one piece."""
+    one, other = beams[piece.first % len(beams)].hit, beams[(piece.end - 1) % len(beams)].hit
+    across = (piece.end - piece.first) * abs(sweep.step) * min(one, other)
+    return abs(one - other) > BREAK + 2 * across or _is_framed(sweep, beams, piece)
 
 
 @inlined

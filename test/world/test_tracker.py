@@ -188,6 +188,16 @@ def test_what_came_into_range_while_the_lidar_was_blind_has_not_moved(written, s
     assert not any(controller.tracks() for _, controller in runs)
 
 
+@pytest.mark.parametrize("y", [0.0, 0.1, 0.17, 0.25])
+@pytest.mark.parametrize("speed", [0.6, 1.0])
+def test_a_wall_that_opens_out_as_the_robot_leaves_its_line_does_not_move(y, speed):
+    def pose_at(t):
+        return speed * t, -0.3 * max(speed * t - 1.5, 0) ** 2, -math.atan(0.6 * max(speed * t - 1.5, 0))
+
+    runs = watch({"walls": [[3, y, 6, y]]}, 2.8 / speed, pose_at, noise=0)
+    assert not any(len(controller._surroundings.movers) for _, controller in runs)
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_thin_walls_seen_edge_on_make_no_movers_as_their_tips_slip_between_beams(seed):
     rng, walls = np.random.default_rng(seed), []
