@@ -23,6 +23,7 @@ from unittest import mock
 import numpy as np
 import yaml
 
+from agv_fbde_mpc import Controller
 from agv_fbde_mpc.control.mpc import Mpc
 from agv_fbde_mpc.sim.closed_loop import simulate
 from agv_fbde_mpc.sim.plots import plot_run
@@ -115,7 +116,7 @@ def _faulty_solver(kind: str, seed: int) -> Iterator[None]:
             controls[:] = wrong[kind]
             mpc.solve["status"] = (SolverStatus.NOT_FINITE if kind == "fail" else SolverStatus.CONVERGED).value
 
-    with mock.patch.object(Mpc, "plan", spoilt_plan):
+    with mock.patch.object(Controller, "_routine", lambda _: None), mock.patch.object(Mpc, "plan", spoilt_plan):
         yield
 
 

@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from agv_fbde_mpc import Controller
+from agv_fbde_mpc.control.mpc import Mpc
 from agv_fbde_mpc.sim.closed_loop import simulate
 from agv_fbde_mpc.sim.scenario import build_scenario
 from agv_fbde_mpc.sim.simulator import Outcome
@@ -28,6 +30,12 @@ def arrive(*arguments, **keywords):
     run = drive(*arguments, **keywords)
     assert run.outcome is Outcome.ARRIVED, run.trace[-1]
     return run
+
+
+def replace_solver(monkeypatch, plan):
+    """A routine tick would call the real one, so every tick goes step by step."""
+    monkeypatch.setattr(Mpc, "plan", plan)
+    monkeypatch.setattr(Controller, "_routine", lambda _: None)
 
 
 def once_at(time, action):

@@ -14,17 +14,19 @@ class Passenger(Controller):
 
     def __init__(self, parameters: Mapping[str, Any]) -> None:
         super().__init__(parameters)
-        self._send, self._estimator.send = self._estimator.send, self._withhold  # type: ignore[assignment]
         self._own: tuple[float, float] | None = None
 
     def note_sent(self, command: tuple[float, float] | None) -> None:
         """Call it between two ticks, with what was sent at the first; None if that is not known."""
         if self._own:
             gains = self.estimate().gain
-            self._send(*(speed * gain for speed, gain in zip(command or self._own, gains, strict=True)))
+            super()._send(*(speed * gain for speed, gain in zip(command or self._own, gains, strict=True)))
         self._own = None
 
-    def _withhold(self, v: float, omega: float) -> tuple[float, float]:
+    def _routine(self) -> None:
+        """A routine tick would send its command."""
+
+    def _send(self, v: float, omega: float) -> tuple[float, float]:
         v_gain, omega_gain = self.estimate().gain
         self._own = v / v_gain, omega / omega_gain
         return self._own

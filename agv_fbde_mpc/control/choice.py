@@ -30,6 +30,7 @@ class Choice:
     def __init__(self, p: Parameters) -> None:
         self.plan = self._onward = Mpc(p)  # the one that was chosen, and the one that follows the course's targets
         self.has_left_course = self.is_giving_way = False
+        self.is_settled = False  # on the course's own plan, with nobody to watch
         self._spares = [Mpc(p), Mpc(p)]
         self._targets = new_targets(self.plan.stages["dt"])
         self._road, self._near = np.zeros(1, ROAD), np.zeros(0, MOVER)
@@ -55,22 +56,21 @@ class Choice:
         self.is_giving_way, movers = False, world.movers
         if len(movers) or self._standoff.is_watching:
             movers = self._standoff.expect(robot, motion, movers)
+        self.is_settled = not (len(movers) or self._standoff.is_watching or self.has_left_course)
         has_road = (len(movers) or self.has_left_course) and navigator.lay_road(self._road)
         if has_road and self._choose_among_movers(robot, motion, world, movers, targets):
             return self.has_left_course or targets is not None
         self.plan, self._last, self.has_left_course = self._onward, _ON_COURSE, False
         if targets is None:
             return False
-        plan = self.plan
-        plan.plan(robot, motion, world, targets)
-        if plan.other_until and navigator.is_timed:
-            self._spares[0].plan(robot, motion, world, targets, plan.other_aside, plan.other_until)
-            self._take_cheaper_side()
+        if self.plan.plan(robot, motion, world, targets) and navigator.is_timed:
+            self.try_other_side(robot, motion, world, targets)
         return True
 
-    def _take_cheaper_side(self) -> None:
+    def try_other_side(self, robot: np.ndarray, motion: np.ndarray, world: Surroundings, targets: np.ndarray) -> None:
         """A trajectory says where to be and when, so here the cost that chooses is the solver's own."""
         rival = self._spares[0]
+        rival.plan(robot, motion, world, targets, *self.plan.other_side)
         if _is_solved(rival) and (not _is_solved(self.plan) or rival.solve["cost"] < BETTER * self.plan.solve["cost"]):
             self._spares[0], self.plan, self._onward = self.plan, rival, rival
 

@@ -9,18 +9,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from agv_fbde_mpc.control.choice import Choice
-from agv_fbde_mpc.control.guard import Guard, Verdict
+from agv_fbde_mpc.control.guard import Verdict, brake, check_plan, new_guard
 from agv_fbde_mpc.control.report import Report
+from agv_fbde_mpc.control.routine import Done, rest_of_tick, whole_tick
 from agv_fbde_mpc.files.map_file import read_map
 from agv_fbde_mpc.jit import load_entries
 from agv_fbde_mpc.parameters.controller import Parameters
 from agv_fbde_mpc.parameters.occupancy import check_occupancy
 from agv_fbde_mpc.planning.navigator import NO_PROGRESS, Navigator
+from agv_fbde_mpc.planning.route_follower import Stop
 from agv_fbde_mpc.planning.targets import new_targets
 from agv_fbde_mpc.planning.ways.way import NO_POSES
 from agv_fbde_mpc.solver import SolverStatus
 from agv_fbde_mpc.vehicle.command import Command, Status
-from agv_fbde_mpc.vehicle.estimator import Estimate, Estimator
+from agv_fbde_mpc.vehicle.estimator import Estimate, Estimator, send, update_estimate
+from agv_fbde_mpc.vehicle.motion import Moment, moment
 from agv_fbde_mpc.vehicle.robot import new_robot
 from agv_fbde_mpc.world.grid import Grid
 from agv_fbde_mpc.world.readings import check_cloud, check_points, check_scan
@@ -56,33 +59,14 @@ class Controller:
 
     def step(self, t: float, pose: ArrayLike, velocity: ArrayLike) -> Command:
         """One tick: seconds, the pose as x, y, yaw, and the measured v and omega."""
-        robot, state, surroundings, choice = self._robot, self._motion, self._surroundings, self._choice
         (x, y, yaw), (v, omega) = _numbers("pose", pose, 3), _numbers("velocity", velocity, 2)
-        is_usable, has_jumped, is_held = self._estimator.update(t, x, y, yaw, v, omega)
-        if not is_usable:
-            return self._stop(Status.BRAKING, "the time, pose or velocity is not finite", measured=False)
-        surroundings.update(robot, state, has_jumped)
-        if surroundings.fault and self._navigator.is_under_way:
-            return self._stop(Status.BRAKING, surroundings.fault, measured=True)
-        stop = self._navigator.lead(self._targets, choice.has_left_course)
-        if not stop:
-            choice.choose(robot, state, surroundings, self._navigator, self._targets)
-        elif stop[0] is not Status.BLOCKED or not choice.choose(robot, state, surroundings, self._navigator, None):
-            return self._stop(*stop, measured=True)
-        v, omega, verdict = self._guard.check(robot, state, surroundings, choice.plan.stages, choice.plan.solve)
-        self._solved = True
-        v, omega = self._estimator.send(v, omega)
-        if verdict:
-            return self._refused(v, omega, Verdict(verdict))
-        if is_held:
-            return Command(v, omega, Status.BLOCKED, self._why_held())
-        if stop or choice.is_giving_way:
-            return Command(v, omega, *(stop or _GIVING_WAY))
-        return Command(v, omega, *NO_PROGRESS) if self._navigator.is_overdue else _command((v, omega, _TRACKING, ""))
+        if self._surroundings.is_settled and (parts := self._routine()):
+            return self._resume(*whole_tick(parts, t, x, y, yaw, v, omega))
+        return self._update_world(update_estimate(self._estimator.records, t, x, y, yaw, v, omega))
 
     def brake(self, t: float, reason: str) -> Command:
         """A tick with no measurement to trust: slow down within the limits. The next `step` resumes."""
-        self._estimator.update(t, *[math.nan] * 5)
+        update_estimate(self._estimator.records, t, *[math.nan] * 5)
         return self._stop(Status.BRAKING, reason, measured=False)
 
     def halt(self) -> None:
@@ -231,7 +215,7 @@ class Controller:
         return poses
 
     def _shape_problem(self) -> None:
-        self._choice, self._guard, self._solved = Choice(self.parameters), Guard(self.parameters.time_steps), False
+        self._choice, self._guard, self._solved = Choice(self.parameters), new_guard(self.parameters.time_steps), False
         self._targets = new_targets(self._choice.plan.stages["dt"])
 
     def _describe_robot(self) -> None:
@@ -239,11 +223,67 @@ class Controller:
         self._estimator.restate(new_robot(self.parameters, self._speed_limit))
         self._navigator.parameters_changed(lost_reverse=could_reverse and self.parameters.vx_min >= 0)
 
+    def _routine(self) -> tuple | None:
+        """What a routine tick works on, if the last one left nothing to decide."""
+        guide, choice = self._navigator.guide, self._choice
+        if not (guide and choice.is_settled and self._solved):
+            return None
+        world = self._surroundings.records
+        return self._estimator.records, world, guide, self._targets, choice.plan.records, self._guard
+
+    def _resume(self, done: int, verdict: int, v: float, omega: float) -> Command:
+        """Go on step by step from where a routine tick has got to."""
+        if not done:
+            return _command((v, omega, _TRACKING, ""))
+        if done == Done.ESTIMATED:
+            return self._update_world(moment(self._motion))
+        if done == Done.MEASURED:
+            return self._choose()
+        if done == Done.PLANNED:
+            self._choice.try_other_side(self._robot, self._motion, self._surroundings, self._targets)
+            return self._check(None)
+        return self._explain(v, omega, verdict, None)
+
+    def _update_world(self, present: Moment) -> Command:
+        is_usable, surroundings = present[0], self._surroundings
+        if not is_usable:
+            return self._stop(Status.BRAKING, "the time, pose or velocity is not finite", measured=False)
+        surroundings.update(self._robot, self._motion, present)
+        if surroundings.fault and self._navigator.is_under_way:
+            return self._stop(Status.BRAKING, surroundings.fault, measured=True)
+        return self._resume(*rest_of_tick(parts)) if (parts := self._routine()) else self._choose()
+
+    def _choose(self) -> Command:
+        choice, setting = self._choice, (self._robot, self._motion, self._surroundings, self._navigator)
+        stop = self._navigator.lead(self._targets, choice.has_left_course)
+        if not stop:
+            choice.choose(*setting, self._targets)
+        elif stop[0] is not Status.BLOCKED or not choice.choose(*setting, None):
+            return self._stop(*stop, measured=True)
+        return self._check(stop)
+
+    def _check(self, stop: Stop | None) -> Command:
+        world, plan, self._solved = self._surroundings.records, self._choice.plan.records, True
+        v, omega, verdict = check_plan(self._robot, self._motion, world, plan, self._guard)
+        return self._explain(*self._send(v, omega), verdict, stop)
+
     def _stop(self, status: Status, reason: str, measured: bool) -> Command:
         self._choice.drop_warm_start()
         self._solved = False
-        v, omega = self._guard.brake(self._robot, self._motion, self._surroundings, measured)
-        return Command(*self._estimator.send(v, omega), status, reason)
+        v, omega = brake(self._robot, self._motion, self._surroundings.records, self._guard, measured)
+        return Command(*self._send(v, omega), status, reason)
+
+    def _send(self, v: float, omega: float) -> tuple[float, float]:
+        return send(self._estimator.records, v, omega)
+
+    def _explain(self, v: float, omega: float, verdict: int, stop: Stop | None) -> Command:
+        if verdict:
+            return self._refused(v, omega, Verdict(verdict))
+        if self._motion["is_held"].item():
+            return Command(v, omega, Status.BLOCKED, self._why_held())
+        if stop or self._choice.is_giving_way:
+            return Command(v, omega, *(stop or _GIVING_WAY))
+        return Command(v, omega, *NO_PROGRESS) if self._navigator.is_overdue else _command((v, omega, _TRACKING, ""))
 
     def _why_held(self) -> str:
         motion = self._motion[0]

@@ -11,19 +11,18 @@ from typing import NamedTuple
 import numpy as np
 from numba import boolean, float64
 
-from agv_fbde_mpc.control.unicycle import STAGE
+from agv_fbde_mpc.control.mpc import PLAN
 from agv_fbde_mpc.geometry.plane import along_arc, clip, norm
 from agv_fbde_mpc.geometry.pose import YAW, X, Y
-from agv_fbde_mpc.jit import Record, entry, inlined, kernel, layout
-from agv_fbde_mpc.solver.workspace import SOLVE, SolverStatus
+from agv_fbde_mpc.jit import Record, Records, entry, inlined, kernel, layout
+from agv_fbde_mpc.solver.workspace import SolverStatus
 from agv_fbde_mpc.vehicle.command import ANGULAR, LINEAR
 from agv_fbde_mpc.vehicle.motion import MOTION, doubtful, felt
 from agv_fbde_mpc.vehicle.robot import ROBOT, speed_range, within_limits
-from agv_fbde_mpc.world.movers import MOVER, mover_clearance
-from agv_fbde_mpc.world.room import ROOM
-from agv_fbde_mpc.world.scene import ITEM, clearance
-from agv_fbde_mpc.world.surroundings import Surroundings
-from agv_fbde_mpc.world.views import STRIDE, VIEW, enters_unseen
+from agv_fbde_mpc.world.movers import mover_clearance
+from agv_fbde_mpc.world.room import WORLD
+from agv_fbde_mpc.world.scene import clearance
+from agv_fbde_mpc.world.views import STRIDE, enters_unseen
 
 LEAST_GAP = 0.001  # metres, whatever the margin
 FAR = 0.5  # metres; larger gaps are not measured, which saves time
@@ -37,6 +36,7 @@ STOP = layout(
     ("scale",),  # of that plan's speeds; at 0 it follows the arc
     ("until",),  # the time up to which it does not slow down yet
 )
+GUARD = (STOP, float64[:, :, ::1])  # the stops, and the controls of their plans
 
 
 class Verdict(IntEnum):
@@ -52,36 +52,16 @@ class Around(NamedTuple):
     movers: np.ndarray
 
 
-class Guard:
-    def __init__(self, time_steps: int) -> None:
-        self._stops = np.zeros(2, STOP)
-        self._plans = np.zeros((2, time_steps, 2))  # their controls
-
-    def check(
-        self, robot: np.ndarray, motion: np.ndarray, world: Surroundings, stages: np.ndarray, solve: np.ndarray
-    ) -> tuple[float, float, int]:
-        """The plan's first command if it is safe, or else one that brakes; and the Verdict."""
-        return _check(
-            robot, motion, world.room, world.scene, world.movers, world.views, stages, solve, self._stops, self._plans
-        )
-
-    def brake(self, robot: np.ndarray, motion: np.ndarray, world: Surroundings, measured: bool) -> tuple[float, float]:
-        return _brake_entry(robot, motion, world.room, world.scene, world.movers, self._stops, self._plans, measured)
+def new_guard(time_steps: int) -> Records:
+    return np.zeros(2, STOP), np.zeros((2, time_steps, 2))
 
 
-@entry(ROBOT, MOTION, ROOM, ITEM, MOVER, VIEW, STAGE, SOLVE, STOP, float64[:, :, ::1], each_tick=True)
-def _check(
-    robots: np.ndarray,
-    motions: np.ndarray,
-    rooms: np.ndarray,
-    scene: np.ndarray,
-    movers: np.ndarray,
-    views: np.ndarray,
-    stages: np.ndarray,
-    solves: np.ndarray,
-    stops: np.ndarray,
-    plans: np.ndarray,
+@entry(ROBOT, MOTION, WORLD, PLAN, GUARD, each_tick=True)
+def check_plan(
+    robots: np.ndarray, motions: np.ndarray, world: Records, planned: Records, guard: Records
 ) -> tuple[float, float, int]:
+    """The plan's first command if it is safe, or else one that brakes; and the Verdict."""
+    (rooms, scene, movers, views), (stages, solves, _, _), (stops, plans) = world, planned, guard
     robot, motion, around = robots[0], motions[0], Around(rooms[0], scene, movers)
     stop, plan = stops[TRIED], plans[TRIED]
     _update_gap(robot, motion, around.room, stops[KEPT])
@@ -107,17 +87,11 @@ def _check(
     return v, omega, verdict.value
 
 
-@entry(ROBOT, MOTION, ROOM, ITEM, MOVER, STOP, float64[:, :, ::1], boolean, each_tick=True)
-def _brake_entry(
-    robots: np.ndarray,
-    motions: np.ndarray,
-    rooms: np.ndarray,
-    scene: np.ndarray,
-    movers: np.ndarray,
-    stops: np.ndarray,
-    plans: np.ndarray,
-    measured: bool,
+@entry(ROBOT, MOTION, WORLD, GUARD, boolean, each_tick=True)
+def brake(
+    robots: np.ndarray, motions: np.ndarray, world: Records, guard: Records, measured: bool
 ) -> tuple[float, float]:
+    (rooms, scene, movers, _), (stops, plans) = world, guard
     stops[KEPT].until = 0.0
     return _brake(robots[0], motions[0], Around(rooms[0], scene, movers), stops, plans[KEPT], measured)
 

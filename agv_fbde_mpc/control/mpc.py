@@ -20,7 +20,7 @@ from agv_fbde_mpc.control.unicycle import (
     first_circle,
 )
 from agv_fbde_mpc.geometry.plane import clip, cos_sin, in_body_frame, norm
-from agv_fbde_mpc.jit import Record, entry, inlined, kernel
+from agv_fbde_mpc.jit import Record, Records, entry, inlined, kernel, layout
 from agv_fbde_mpc.parameters.controller import Parameters
 from agv_fbde_mpc.planning.targets import TARGET
 from agv_fbde_mpc.solver import Settings, SolverStatus, alm
@@ -30,9 +30,7 @@ from agv_fbde_mpc.solver.workspace import SOLVE, new_matrix, new_solve, new_stag
 from agv_fbde_mpc.vehicle.command import ANGULAR, LINEAR
 from agv_fbde_mpc.vehicle.motion import MOTION
 from agv_fbde_mpc.vehicle.robot import ROBOT, UNLIMITED, speed_range
-from agv_fbde_mpc.world.movers import MOVER
-from agv_fbde_mpc.world.room import ROOM
-from agv_fbde_mpc.world.scene import ITEM
+from agv_fbde_mpc.world.room import WORLD
 from agv_fbde_mpc.world.surroundings import Surroundings
 
 WARM_PENALTY = 1e4  # with shifted multipliers, so stiff a penalty mostly needs no second outer iteration
@@ -46,6 +44,9 @@ WILLING = 0.3  # of the target's speed; a plan that asks for less has a reason
 BRISK_TURN = 0.3  # of the top yaw rate, from which a robot gets on without driving
 SAME_PLACE = 0.03  # metres that a stage may move before its obstacles are picked again
 
+GUESS = layout(("age",), ("aside",), ("until",))  # the warm start's first stage's, in seconds; and `other_side`
+PLAN = (STAGE, SOLVE, float64[:, ::1], GUESS)
+
 
 class Mpc:
     def __init__(self, p: Parameters) -> None:
@@ -58,8 +59,8 @@ class Mpc:
         self.stages["time"][1:] = np.cumsum(self.stages["dt"][:-1])
         self.solve = new_solve(settings)
         self.matrix = new_matrix(self.stages, settings)
-        self.other_aside = self.other_until = 0.0  # a guess for the other side of what the plan presses against
-        self._age = math.inf  # of the warm start's first stage, in seconds
+        self._guesses = np.array([(math.inf, 0.0, 0.0)], GUESS)
+        self.records = self.stages, self.solve, self.matrix, self._guesses
 
     def plan(
         self,
@@ -69,37 +70,36 @@ class Mpc:
         targets: np.ndarray,
         aside: float = 0.0,
         until: float = 0.0,
-    ) -> None:
-        """With an `until`, it starts from a guess that keeps `aside` to the left of the targets for so many seconds."""
-        stages, solve, matrix, age = self.stages, self.solve, self.matrix, self._age
-        self._age, self.other_aside, self.other_until = _plan(
-            robot, motion, world.room, world.scene, world.movers, targets, stages, solve, matrix, age, aside, until
-        )
+    ) -> bool:
+        return make_plan(robot, motion, world.records, targets, self.records, aside, until)
+
+    @property
+    def other_side(self) -> tuple[float, float]:
+        """The `aside` and `until` that lead past the other side of what the plan presses against."""
+        return self._guesses.item()[1:]
 
     def drop_warm_start(self) -> None:
-        self._age = math.inf
+        self._guesses["age"] = math.inf
 
 
-@entry(
-    ROBOT, MOTION, ROOM, ITEM, MOVER, TARGET, STAGE, SOLVE, float64[:, ::1], float64, float64, float64, each_tick=True
-)
-def _plan(
+@entry(ROBOT, MOTION, WORLD, TARGET, PLAN, float64, float64, each_tick=True)
+def make_plan(
     robots: np.ndarray,
     motions: np.ndarray,
-    rooms: np.ndarray,
-    scene: np.ndarray,
-    movers: np.ndarray,
+    world: Records,
     targets: np.ndarray,
-    stages: np.ndarray,
-    solves: np.ndarray,
-    matrix: np.ndarray,
-    age: float,
+    plan: Records,
     aside: float,
     until: float,
-) -> tuple[float, float, float]:
-    robot, motion, solve = robots[0], motions[0], solves[0]
+) -> bool:
+    """True if it may be on the wrong side of an obstacle.
+
+    With an `until`, it starts from a guess that keeps `aside` to the left of the targets for so many seconds.
+    """
+    (rooms, scene, movers, _), (stages, solves, matrix, guesses) = world, plan
+    robot, motion, solve, guess = robots[0], motions[0], solves[0], guesses[0]
     _pose_problem(robot, motion, rooms[0], targets, stages)
-    age += motion.elapsed
+    age = guess.age + motion.elapsed
     warm = age < robot.horizon
     while warm and age > 0.5 * robot.model_dt:
         _shift(stages)
@@ -138,8 +138,8 @@ def _plan(
             break
     solve.max_iterations, solve.iterations = allowed, spent
     _lift_past_deadband(robot, motion, targets[0], stages[0].u)
-    aside, until = find_other_side(robot, stages)
-    return age, aside, until
+    guess.age, (guess.aside, guess.until) = age, find_other_side(robot, stages)
+    return guess.until > 0.0
 
 
 @inlined

@@ -13,6 +13,7 @@ import numpy as np
 from numba.extending import register_jitable
 
 from agv_fbde_mpc.jit.dialect import ALLOCATING_OPTIONS, KERNEL_OPTIONS, OPTIONS, VECTOR_OPTIONS
+from agv_fbde_mpc.jit.links import link
 from agv_fbde_mpc.jit.units import register
 
 Function = TypeVar("Function", bound=Callable)
@@ -34,19 +35,29 @@ def vectorised(function: Function) -> Function:
 
 
 def entry(*signature: Any, allocates: bool = False, each_tick: bool = False) -> Callable[[Function], Function]:
-    """Each item is a Numba type, or a NumPy dtype, which stands for a one-dimensional array of it.
+    """Each item is a Numba type, a NumPy dtype, which stands for a one-dimensional array of it, or a tuple of items.
 
     With `each_tick`, only the first call checks the types, which takes a third of a short tick. So every array that it
-    is given must be the controller's own.
+    is given must be the controller's own. Other entries may call such a one too.
     """
-    argument_types = tuple(numba.from_dtype(item)[::1] if isinstance(item, np.dtype) else item for item in signature)
+    argument_types = tuple(map(_numba_type, signature))
 
     def declare(function: Function) -> Function:
         dispatcher = numba.njit(**ALLOCATING_OPTIONS if allocates else OPTIONS)(function)
         register(dispatcher, argument_types)
-        return _checked_once(dispatcher, argument_types) if each_tick else dispatcher
+        if not each_tick:
+            return dispatcher
+        call = _checked_once(dispatcher, argument_types)
+        link(call, dispatcher, argument_types)
+        return call
 
     return declare
+
+
+def _numba_type(item: Any) -> Any:
+    if isinstance(item, tuple):
+        return numba.types.Tuple([_numba_type(part) for part in item])
+    return numba.from_dtype(item)[::1] if isinstance(item, np.dtype) else item
 
 
 def _checked_once(dispatcher: Any, argument_types: tuple) -> Any:

@@ -17,9 +17,9 @@ Steps = Generator[float, None, Result]
 
 
 class Budget:
-    def __init__(self) -> None:
+    def __init__(self, share: float = 1.0) -> None:
         self.spent = 0.0
-        self.share = 1.0  # of a tick, up to which it may be spent
+        self.share = share  # of a tick, up to which it may be spent
 
     def grant(self, work: float) -> bool:
         """A step that is too large for any tick gets one to itself."""

@@ -6,13 +6,15 @@ from collections.abc import Sized
 import numpy as np
 from numpy.typing import ArrayLike
 
+from agv_fbde_mpc.jit import Records
 from agv_fbde_mpc.parameters.shapes import as_pose, as_table
 from agv_fbde_mpc.planning.budget import Budget
+from agv_fbde_mpc.planning.cruise import NO_ROWS, UNDO
 from agv_fbde_mpc.planning.progress import DEVIATION
 from agv_fbde_mpc.planning.route import Route
 from agv_fbde_mpc.planning.route_follower import RouteFollower, Stop
 from agv_fbde_mpc.planning.trajectory_follower import TrajectoryFollower
-from agv_fbde_mpc.planning.watchdog import Watchdog
+from agv_fbde_mpc.planning.watchdog import WATCHDOG, is_overdue
 from agv_fbde_mpc.planning.ways.trip import SEARCHING, Trip
 from agv_fbde_mpc.planning.ways.wayfinder import Wayfinder
 from agv_fbde_mpc.vehicle.command import Status
@@ -38,9 +40,10 @@ class Navigator:
         self.trip: Trip | None = None  # to a goal on the map; its way is the follower's route
         self._finder = Wayfinder(self._robot, self._motion, surroundings)
         self.deviation = np.zeros(1, DEVIATION)
-        self._to_go, self._elapsed = self.deviation["distance_to_goal"], self._motion["elapsed"]  # slow to look up
+        self.guide: Records | None = None  # while `cruise` can stand in for `lead`
         self.is_overdue = False  # it has long got no nearer to the goal
-        self._watchdog, self._budget = Watchdog(), Budget()
+        self._watchdog, self._budget = np.zeros(1, WATCHDOG), Budget()
+        self._own_records = self.deviation, self._watchdog, np.zeros(1, UNDO)
         self._sent_at = -math.inf
         self._is_new = self._check_zones = self._is_held_up = False
 
@@ -67,6 +70,7 @@ class Navigator:
                 return
             self._follower, self._trajectory = self._new_follower(route), None
         self._is_new = self._check_zones = bool(len(table))
+        self.guide = None
 
     def set_goal(self, pose: ArrayLike, wait: bool) -> None:
         goal, now = as_pose("goal", pose, (2, 3)), float(self._motion[0]["clock"])
@@ -94,8 +98,7 @@ class Navigator:
 
     def search(self) -> bool:
         """Between ticks, with a budget of its own. True if there is more to do."""
-        budget = Budget()
-        budget.share = DETOUR_SHARE if self.trip and self.trip.is_searching else 1.0
+        budget = Budget(self._detour_share)
         has_more = bool(self._follower and self._follower.search(budget))
         budget.share = 1.0
         return bool(self.trip and self.trip.search(budget)) or has_more
@@ -112,13 +115,14 @@ class Navigator:
         return self._follower is None
 
     def parameters_changed(self, lost_reverse: bool) -> None:
-        self._check_zones = True
+        self._check_zones, self.guide = True, None
         self._finder.robot_changed()
         if self._follower:
             self._follower.parameters_changed(lost_reverse)
 
     def lead(self, targets: np.ndarray, has_left: bool) -> Stop | None:
         """Fill in the targets, or say why to stop. The robot `has_left` the course if it is making way."""
+        self.guide = None
         if not self._follower and not self._trajectory and not self.trip:
             return _IDLE
         if self._check_zones:
@@ -131,11 +135,11 @@ class Navigator:
         return self._lead(targets, has_left)
 
     def _lead_on_trip(self, trip: Trip, targets: np.ndarray, has_left: bool) -> Stop | None:
-        if trip.advance(self._to_go.item(), self._is_held_up):
+        if trip.advance(self.deviation["distance_to_goal"].item(), self._is_held_up):
             assert trip.way
             self._follower = self._new_follower(trip.way.route)
-            self._watchdog.reset()
-        self._budget.share = DETOUR_SHARE if trip.is_searching else 1.0
+            self._watchdog["nearest"] = math.inf
+        self._budget.share = self._detour_share
         stop = self._lead(targets, has_left) if self._follower else None
         self._budget.share = 1.0
         trip.search(self._budget)
@@ -147,11 +151,12 @@ class Navigator:
     def _lead(self, targets: np.ndarray, has_left: bool) -> Stop | None:
         if self._is_new:
             self._estimator.take_over()
-            self._watchdog.reset()
+            self._watchdog["nearest"] = math.inf
             self._is_new = self.is_overdue = False
         if not self._follower:
             assert self._trajectory
             if self._trajectory.lead(self._robot, self._motion, self.deviation, targets):
+                self.guide = *self._own_records, self._trajectory.progress, NO_ROWS, self._trajectory.table
                 return None
             motion = self._motion[0]
             rest = self._trajectory.rest(motion["start"][:2], motion["t"] + motion["lead"])
@@ -159,21 +164,27 @@ class Navigator:
         stop = self._follower.lead(targets, has_left)
         if stop and stop[0] is not Status.TRACKING:
             if stop[0] is Status.BRAKING:  # it is off the path, and has further to go than before
-                self._watchdog.reset()
+                self._watchdog["nearest"] = math.inf
             return stop
-        self.is_overdue = self._watchdog.is_overdue(self._robot, self._elapsed.item(), self._to_go.item())
+        self.is_overdue = is_overdue(self._robot, self._motion, self.deviation, self._watchdog)
+        if self._follower.cruising and not (self.is_overdue or self.trip):
+            self.guide = self._own_records + self._follower.cruising
         return NO_PROGRESS if stop and self.is_overdue else stop
 
     def lay_road(self, road: np.ndarray) -> bool:
         """After `lead`. False where there is no course to leave: on a trajectory, at the goal, in a keep-out zone."""
         return bool(self._follower and not self._check_zones and self._follower.lay_road(road))
 
+    @property
+    def _detour_share(self) -> float:
+        return DETOUR_SHARE if self.trip and self.trip.is_searching else 1.0
+
     def _new_follower(self, route: Route) -> RouteFollower:
         return RouteFollower(route, self._robot, self._motion, self._surroundings, self.deviation, self._budget)
 
     def _begin(self, trip: Trip | None) -> None:
         """The map's walls are obstacles only on a trip: a path that the user gives may know better."""
-        self.trip, self._follower, self._trajectory = trip, None, None
+        self.trip, self._follower, self._trajectory, self.guide = trip, None, None, None
         self._is_new = self._check_zones = trip is not None
         self._is_held_up = self.is_overdue = False
         self._surroundings.fences.set(self._surroundings.fences.keep_out, self._finder.map if trip else None)
@@ -181,7 +192,7 @@ class Navigator:
     def _fence(self, keep_out: Grid | None) -> None:
         self._surroundings.fences.set(keep_out, self._finder.map if self.trip else None)
         self._finder.redraw()
-        self._check_zones = self.is_under_way
+        self._check_zones, self.guide = self.is_under_way, None
 
     def _is_at_goal(self) -> bool:
         assert self._follower

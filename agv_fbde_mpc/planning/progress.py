@@ -16,6 +16,7 @@ PROGRESS = layout(
     ("stop",),  # along
     ("unseen",),  # from where it must creep
     ("halted", bool),
+    ("is_whole", bool),  # the course reaches the goal
     ("turning",),  # the yaw rate, averaged so that shivering counts for nothing
     ("still",),  # seconds for which the robot has been meant to move, and has not
 )

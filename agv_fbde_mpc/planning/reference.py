@@ -8,7 +8,7 @@ from numba import boolean
 
 from agv_fbde_mpc.geometry.plane import clip, cos_sin, norm, wrap
 from agv_fbde_mpc.geometry.pose import YAW, X, Y
-from agv_fbde_mpc.jit import Record, entry, inlined, kernel
+from agv_fbde_mpc.jit import Record, Records, entry, inlined, kernel
 from agv_fbde_mpc.planning.course import FORWARD, ROW, SHARE, is_pivot
 from agv_fbde_mpc.planning.lookahead import (
     DETOUR_LEAD,
@@ -25,9 +25,7 @@ from agv_fbde_mpc.planning.targets import TARGET
 from agv_fbde_mpc.vehicle.command import ANGULAR, LINEAR
 from agv_fbde_mpc.vehicle.motion import MOTION
 from agv_fbde_mpc.vehicle.robot import ROBOT, speed_range
-from agv_fbde_mpc.world.room import ROOM
-from agv_fbde_mpc.world.scene import ITEM
-from agv_fbde_mpc.world.views import VIEW
+from agv_fbde_mpc.world.room import WORLD
 
 
 class Outlook(NamedTuple):
@@ -52,23 +50,22 @@ STUCK_TIME = 1.0
 LOST_DISTANCE, LOST_ANGLE = 1.2, 1.3
 
 
-@entry(ROBOT, MOTION, ROOM, DEVIATION, PROGRESS, ROW, ITEM, VIEW, TARGET, boolean, each_tick=True)
+@entry(ROBOT, MOTION, WORLD, DEVIATION, PROGRESS, ROW, TARGET, boolean, each_tick=True)
 def follow(
     robots: np.ndarray,
     motions: np.ndarray,
-    rooms: np.ndarray,
+    world: Records,
     deviations: np.ndarray,
     progresses: np.ndarray,
     course: np.ndarray,
-    scene: np.ndarray,
-    views: np.ndarray,
     targets: np.ndarray,
     has_left: bool,
-) -> tuple[bool, ...]:
+) -> tuple[bool, bool, bool, bool, bool, bool, bool]:
     """Returns an Outlook's fields: Numba takes microseconds to hand Python a named tuple.
 
     A robot that `has_left` the course to make way is neither lost nor stuck.
     """
+    rooms, scene, _, views = world
     robot, motion, room, deviation, progress = robots[0], motions[0], rooms[0], deviations[0], progresses[0]
     if not locate(robot, motion, progress, course):
         return FINISHED[:]
@@ -115,7 +112,7 @@ def follow(
         obstructed=obstructed,
         narrowed=narrow < len(leg),
         stuck=not progress.halted and _is_stuck(robot, motion, progress, targets),
-        running_out=seen == len(course),
+        running_out=seen == len(course) and not progress.is_whole,
     )[:]
 
 

@@ -6,9 +6,11 @@ from functools import partial
 import numpy as np
 
 from agv_fbde_mpc.geometry.pose import YAW
+from agv_fbde_mpc.jit import Records
 from agv_fbde_mpc.planning import reference
 from agv_fbde_mpc.planning.budget import Budget
 from agv_fbde_mpc.planning.course import ROW, joined, measure_clearance, new_rows, pivot_rows, shape_course
+from agv_fbde_mpc.planning.cruise import NO_TABLE
 from agv_fbde_mpc.planning.detours.attempts import Attempts
 from agv_fbde_mpc.planning.detours.bypass import SPARE, Bypass
 from agv_fbde_mpc.planning.detours.detour import Detour, Obstacles, Tactic
@@ -41,6 +43,7 @@ class RouteFollower:
     ) -> None:
         self._deviation, self._budget = deviation, budget
         self.route, self.arrived = route, False
+        self.cruising: Records | None = None  # what to `cruise` along, after a `lead` that found nothing to do
         self._robot, self._motion, self._surroundings = robot, motion, surroundings
         self._lane: Lane | None = None
         self._course, self._progress = np.zeros(0, ROW), np.zeros(1, PROGRESS)
@@ -54,7 +57,7 @@ class RouteFollower:
 
     def lead(self, targets: np.ndarray, has_left: bool) -> Stop | None:
         """Fill in the targets, or say why to stop."""
-        self._has_left = has_left
+        self._has_left, self.cruising = has_left, None
         if self.arrived:
             return _ARRIVED
         if self._lane is None:
@@ -64,7 +67,10 @@ class RouteFollower:
         outlook = self._follow(targets)
         if not (outlook.obstructed or outlook.stuck):
             self._attempts.forget_obstruction(keep_search=outlook.narrowed)
-        return None if outlook is NOTHING_NEW else self._respond(outlook, targets)
+        if outlook is not NOTHING_NEW:
+            return self._respond(outlook, targets)
+        self.cruising = None if self._bypass else (self._progress, self._course, NO_TABLE)
+        return None
 
     def search(self, budget: Budget) -> bool:
         return self._attempts.search(budget)
@@ -82,19 +88,8 @@ class RouteFollower:
     def _follow(self, targets: np.ndarray) -> Outlook:
         if not len(self._course):
             return FINISHED
-        world = self._surroundings
-        found = reference.follow(
-            self._robot,
-            self._motion,
-            world.room,
-            self._deviation,
-            self._progress,
-            self._course,
-            world.scene,
-            world.views,
-            targets,
-            self._has_left,
-        )
+        records = self._robot, self._motion, self._surroundings.records, self._deviation, self._progress, self._course
+        found = reference.follow(*records, targets, self._has_left)
         return NOTHING_NEW if found == NOTHING_NEW else Outlook._make(found)
 
     def _respond(self, outlook: Outlook, targets: np.ndarray) -> Stop | None:
@@ -162,9 +157,10 @@ class RouteFollower:
         self._set_course(joined(self._course[index - kept :], new), kept)
 
     def _set_course(self, rows: np.ndarray, index: int = 0) -> None:
+        assert self._lane
         shape_course(rows)
         self._course, self._progress[:], self._bypass = rows, 0, None
-        self._progress["index"] = index
+        self._progress["index"], self._progress["is_whole"] = index, self._lane.complete
         self._attempts.forget_obstruction()
 
     def _is_at_rest(self) -> bool:

@@ -7,7 +7,7 @@ from numba import float64
 
 from agv_fbde_mpc.geometry.plane import clip, norm
 from agv_fbde_mpc.jit import entry
-from agv_fbde_mpc.planning.progress import DEVIATION
+from agv_fbde_mpc.planning.progress import DEVIATION, PROGRESS
 from agv_fbde_mpc.planning.route import ALIGNED, CREDIBLE_SHARE
 from agv_fbde_mpc.planning.targets import TARGET
 from agv_fbde_mpc.vehicle.command import ANGULAR, LINEAR
@@ -38,13 +38,11 @@ class TrajectoryFollower:
         self._has_yaws = yaws is not None or bool(lengths.any())
         yaws = _yaws_along(lengths, directions) if yaws is None else np.unwrap(yaws)
         driven, done = (np.concatenate([[0.0], np.cumsum(part)]) for part in (gears * lengths, lengths))
-        self._table = np.column_stack([poses[:, :2], yaws, times, driven, done[-1] - done])
-        self._waited = 0.0
+        self.table = np.column_stack([poses[:, :2], yaws, times, driven, done[-1] - done])
+        self.progress = np.zeros(1, PROGRESS)
 
     def lead(self, robot: np.ndarray, motion: np.ndarray, deviation: np.ndarray, targets: np.ndarray) -> bool:
-        """Fill in the targets. False once the time is over, or the robot has been held up."""
-        self._waited = _set_targets(robot, motion, deviation, self._table, targets, self._waited)
-        return self._has_yaws and self._waited <= PATIENCE
+        return follow_trajectory(robot, motion, deviation, self.progress, self.table, targets) and self._has_yaws
 
     def rest(self, position: np.ndarray, t: float) -> np.ndarray:
         """The poses that are still to be passed: from the nearest one that is due, on."""
@@ -61,20 +59,20 @@ def _yaws_along(lengths: np.ndarray, directions: np.ndarray) -> np.ndarray:
     return np.interp(stations, stations[moves] + lengths[moves] / 2, np.unwrap(directions[moves]))
 
 
-@entry(ROBOT, MOTION, DEVIATION, float64[:, ::1], TARGET, float64, each_tick=True)
-def _set_targets(
+@entry(ROBOT, MOTION, DEVIATION, PROGRESS, float64[:, ::1], TARGET, each_tick=True)
+def follow_trajectory(
     robots: np.ndarray,
     motions: np.ndarray,
     deviations: np.ndarray,
+    progresses: np.ndarray,
     table: np.ndarray,
     targets: np.ndarray,
-    waited: float,
-) -> float:
-    """Returns for how long the robot has been held up; infinity once the trajectory has ended, or the base is held."""
-    robot, motion, deviation = robots[0], motions[0], deviations[0]
+) -> bool:
+    """Fill in the targets. False once the time is over, or the robot has been held up."""
+    robot, motion, deviation, progress = robots[0], motions[0], deviations[0], progresses[0]
     now = motion.t + motion.lead
     if now >= table[-1, T] or motion.is_held:
-        return math.inf
+        return False
     i, beyond = 0, len(table) - 1
     while beyond - i > 1:
         middle = (i + beyond) // 2
@@ -110,4 +108,5 @@ def _set_targets(
         driven_before = driven
 
     standing = abs(motion.command[LINEAR]) < 0.05 * abs(targets[0].v)
-    return waited + motion.elapsed if standing and deviation.tracking_error > LEFT_BEHIND else 0.0
+    progress.still = progress.still + motion.elapsed if standing and deviation.tracking_error > LEFT_BEHIND else 0.0
+    return progress.still <= PATIENCE

@@ -4,7 +4,6 @@ The rest of the controller works with the robot's own speeds. The estimator scal
 it, and divides each command by them.
 """
 
-import functools
 import math
 from typing import NamedTuple
 
@@ -13,12 +12,12 @@ from numba import float64
 
 from agv_fbde_mpc.geometry.plane import along_arc
 from agv_fbde_mpc.geometry.pose import YAW, X, Y
-from agv_fbde_mpc.jit import Record, entry, inlined, kernel, layout
+from agv_fbde_mpc.jit import Record, Records, entry, inlined, kernel, layout
 from agv_fbde_mpc.vehicle import command_log, drive, pose_filter, stall
 from agv_fbde_mpc.vehicle.command import ANGULAR, LINEAR
 from agv_fbde_mpc.vehicle.command_log import DURATION, LOG
 from agv_fbde_mpc.vehicle.drive import DRIVE
-from agv_fbde_mpc.vehicle.motion import MOTION, doubtful
+from agv_fbde_mpc.vehicle.motion import MOTION, Moment, doubtful, moment
 from agv_fbde_mpc.vehicle.pose_filter import AHEAD, POSE_FILTER
 from agv_fbde_mpc.vehicle.robot import ROBOT, scale_limits
 from agv_fbde_mpc.vehicle.stall import STALL
@@ -34,6 +33,10 @@ _MODEL = layout(
     ("duration",),
     ("distrust",),  # seconds until it learns again
 )
+_STATE = layout(
+    ("stated", ROBOT), ("model", _MODEL), ("filter", POSE_FILTER), ("stall", STALL), ("drive", DRIVE), ("log", LOG)
+)
+ESTIMATION = (ROBOT, MOTION, _STATE)
 
 
 class Estimate(NamedTuple):
@@ -52,14 +55,11 @@ class Estimator:
     def __init__(self, stated: np.ndarray) -> None:
         self.robot, self.motion = stated.copy(), np.zeros(1, MOTION)
         self.motion["t"], self.motion["resting"] = math.nan, 1e9
-        self._stated, self._drive, self._log = stated.copy(), drive.new_drive(), np.zeros(1, LOG)
-        self._log["rows"][..., DURATION] = LONGEST_TICK
-        self._filter, self._stall, self._model = np.zeros(1, POSE_FILTER), np.zeros(1, STALL), np.zeros(1, _MODEL)
-        records = self._stated, self.robot, self.motion, self._log, self._drive, self._filter, self._stall, self._model
-        # Takes t, the pose and the twist. Returns whether they are usable, the pose has jumped, and the base is held.
-        self.update = functools.partial(_update, *records)
-        # Takes the robot's own v and ω, and returns those to send for them.
-        self.send = functools.partial(_send, self.robot, self.motion, self._log, self._drive)
+        state = np.zeros(1, _STATE)
+        self._stated, self._drive, self._log = state["stated"], state["drive"], state["log"]
+        self._filter, self._model = state["filter"], state["model"]
+        self._drive[:], self._log["rows"][..., DURATION] = drive.new_drive(), LONGEST_TICK
+        self.records = self.robot, self.motion, state
         self.restate(stated)
 
     def restate(self, stated: np.ndarray) -> None:
@@ -101,55 +101,43 @@ class Estimator:
         drive.assume_steady(self._drive[0], sent)
 
 
-@entry(ROBOT, ROBOT, MOTION, LOG, DRIVE, POSE_FILTER, STALL, _MODEL, *[float64] * 6, each_tick=True)
-def _update(
-    stateds: np.ndarray,
-    robots: np.ndarray,
-    motions: np.ndarray,
-    logs: np.ndarray,
-    drives: np.ndarray,
-    filters: np.ndarray,
-    stalls: np.ndarray,
-    models: np.ndarray,
-    t: float,
-    x: float,
-    y: float,
-    yaw: float,
-    v: float,
-    omega: float,
-) -> tuple[bool, bool, bool]:
-    stated, motion, log, learnt, state, model = stateds[0], motions[0], logs[0], drives[0], filters[0], models[0]
+@entry(ESTIMATION, *[float64] * 6, each_tick=True)
+def update_estimate(records: Records, t: float, x: float, y: float, yaw: float, v: float, omega: float) -> Moment:
+    robots, motions, states = records
+    robot, motion, stated, stalled = robots[0], motions[0], states[0].stated, states[0].stall
+    log, learnt, state, model = states[0].log, states[0].drive, states[0].filter, states[0].model
     is_usable = abs(x) + abs(y) + abs(yaw) + abs(v) + abs(omega) < 1e10 and math.isfinite(t)
     if not _pass_time(stated, motion, log, t) or not is_usable:
         state.ticks = 0
-    expected = _run_model(stated, motion, log, learnt, state, model, stalls[0].is_ignoring)
+    expected = _run_model(stated, motion, log, learnt, state, model, stalled.is_ignoring)
     step, has_jumped = expected, False
     if is_usable:
         motion.twist[LINEAR], motion.twist[ANGULAR] = v, omega
         step, has_jumped = _filter_pose(stated, motion, state, (x, y, yaw), expected)
         if has_jumped or state.ticks == 1:
-            stall.start_over(stalls[0], motion.reported)
+            stall.start_over(stalled, motion.reported)
         acting = command_log.mean_command(log, stated.model_delay, motion.elapsed)
-        stall.watch(stalls[0], motion.reported, state.noise, acting, learnt.top, motion.elapsed)
-    _learn(stated, motion, log, learnt, state, stalls[0], model, step)
-    _publish(stated, motion, log, learnt, state, stalls[0])
-    scale_limits(robots[0], stated, learnt.gain[LINEAR], learnt.gain[ANGULAR])
+        stall.watch(stalled, motion.reported, state.noise, acting, learnt.top, motion.elapsed)
+    _learn(stated, motion, log, learnt, state, stalled, model, step)
+    _publish(stated, motion, log, learnt, state, stalled)
+    scale_limits(robot, stated, learnt.gain[LINEAR], learnt.gain[ANGULAR])
     stray = learnt.stray[LINEAR] + stated.swing * learnt.stray[ANGULAR]
-    robots[0].safety_margin = stated.safety_margin + motion.pose_error + min(stray, MOST_STRAY)
+    robot.safety_margin = stated.safety_margin + motion.pose_error + min(stray, MOST_STRAY)
     _look_through_delay(stated, motion, log, learnt, model)
-    return is_usable, has_jumped, motion.is_held
+    motion.is_usable, motion.has_jumped = is_usable, has_jumped
+    return moment(motions)
 
 
-@entry(ROBOT, MOTION, LOG, DRIVE, float64, float64, each_tick=True)
-def _send(
-    robots: np.ndarray, motions: np.ndarray, logs: np.ndarray, drives: np.ndarray, v: float, omega: float
-) -> tuple[float, float]:
-    motion, gain = motions[0], drives[0].gain
+@entry(ESTIMATION, float64, float64, each_tick=True)
+def send(records: Records, v: float, omega: float) -> tuple[float, float]:
+    """Note the robot's own v and ω as the next command, and return those to send for them."""
+    robots, motions, states = records
+    motion, gain = motions[0], states[0].drive.gain
     motion.command[LINEAR], motion.command[ANGULAR] = v, omega
     if v != 0.0 or omega != 0.0:
         motion.resting = 0.0
     v, omega = v / gain[LINEAR], omega / gain[ANGULAR]
-    command_log.append(logs[0], v, omega, robots[0].period)
+    command_log.append(states[0].log, v, omega, robots[0].period)
     return v, omega
 
 

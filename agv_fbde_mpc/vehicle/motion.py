@@ -7,6 +7,8 @@ from agv_fbde_mpc.jit import Record, entry, inlined, layout
 
 # Speeds are the robot's own. What is sent to get them is the estimator's business.
 MOTION = layout(
+    ("is_usable", bool),  # this tick's measurement
+    ("has_jumped", bool),  # localisation, at this tick
     ("t",),  # the caller's time
     ("elapsed",),  # since the tick before
     ("clock",),  # runs steadily whatever `t` does
@@ -32,21 +34,16 @@ MOTION = layout(
 )
 
 
-Moment = tuple[float, int, Pose, Pose, float]
+Moment = tuple[bool, bool, float, int, Pose, Pose, float]
 
 
 @entry(MOTION, each_tick=True)
 def moment(motions: np.ndarray) -> Moment:
-    """The clock, gaps, pose, reported pose and pose error. NumPy takes several times as long to hand them to Python."""
+    """The fields that Python reads at each tick. NumPy takes several times as long to hand them over."""
     motion = motions[0]
-    pose, reported = motion.pose, motion.reported
-    return (
-        motion.clock,
-        motion.gaps,
-        (pose[X], pose[Y], pose[YAW]),
-        (reported[X], reported[Y], reported[YAW]),
-        motion.pose_error,
-    )
+    pose = motion.pose[X], motion.pose[Y], motion.pose[YAW]
+    reported = motion.reported[X], motion.reported[Y], motion.reported[YAW]
+    return motion.is_usable, motion.has_jumped, motion.clock, motion.gaps, pose, reported, motion.pose_error
 
 
 @inlined

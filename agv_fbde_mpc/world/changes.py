@@ -12,7 +12,7 @@ import numpy as np
 from numba import float64
 
 from agv_fbde_mpc.geometry.plane import norm, wrap
-from agv_fbde_mpc.jit import Record, entry, inlined, kernel, layout
+from agv_fbde_mpc.jit import Record, Records, entry, inlined, kernel, layout
 from agv_fbde_mpc.world.sweep import BEAM, MUTE, SWEEP, beam_end, locate, neighbour
 
 PAST_SWEEPS, PAST_SPACING = 3, 0.4  # kept for comparison, and the seconds between them
@@ -53,48 +53,59 @@ class Past(NamedTuple):
 
 # `first` and `end` are beams, counted on past the last in a full circle.
 PIECE = layout(("first", int), ("end", int), ("change", int), ("is_small", bool))
+TALLY = layout(("time",), ("pieces", int), ("still", int), ("moved", int))  # of the last sweep that was compared
+HISTORY = (SWEEP, BEAM, PIECE, TALLY)  # one sensor's past sweeps, the oldest first, and their beams
 
 
-class Changes:
-    """One sensor's."""
-
-    def __init__(self) -> None:
-        self.sweeps = np.zeros(PAST_SWEEPS, SWEEP)  # oldest first
-        self._beams, self._pieces = np.zeros(0, BEAM), np.zeros(0, PIECE)
-        self._kept_at, self._count, self._still, self._moved = -math.inf, 0, 0, 0
-
-    def find(self, sweep: np.ndarray, beams: np.ndarray, pose_error: float) -> np.ndarray:
-        n = len(beams)
-        if len(self._pieces) != n:
-            self._beams, self._pieces = np.zeros(PAST_SWEEPS * n, BEAM), np.zeros(n, PIECE)
-            self.forget()
-        slack = 2 * pose_error
-        count, still, moved = _find_pieces(sweep, beams, self.sweeps, self._beams, slack, self._pieces)
-        if min(self._still - still, moved - self._moved) >= max(UPSET, UPSET_SHARE * self._still):
-            self._pieces["change"] = Change.UNKNOWN  # it is the pose that has shifted, by too little to be a jump
-            self.forget()
-        self._count, self._still, self._moved = count, still, moved
-        return self._pieces[:count]
-
-    def keep(self, sweep: np.ndarray, beams: np.ndarray, time: float) -> None:
-        """For later comparison, once the tracker has marked the beams."""
-        # A sweep that is mute throughout may pass for an open floor, but the lidar may as well have been blind.
-        if time - self._kept_at >= PAST_SPACING - 1e-6 and (self._count or (beams["reading"] != MUTE).any()):
-            for past, new in ((self.sweeps, sweep), (self._beams, beams)):
-                past, new = past.view(np.uint8), new.view(np.uint8)  # bytes are copied much faster than fields
-                past[: -len(new)], past[-len(new) :] = past[len(new) :], new
-            self._kept_at = time
-
-    def forget(self) -> None:
-        self.sweeps["time"] = self._kept_at = -math.inf
+def new_history(beams: int) -> Records:
+    sweeps, tally = np.zeros(PAST_SWEEPS, SWEEP), np.zeros(1, TALLY)
+    sweeps["time"] = tally["time"] = -math.inf
+    return sweeps, np.zeros(PAST_SWEEPS * beams, BEAM), np.zeros(beams, PIECE), tally
 
 
-@entry(SWEEP, BEAM, SWEEP, BEAM, float64, PIECE, each_tick=True)
-def _find_pieces(
-    sweeps: np.ndarray, beams: np.ndarray, past: np.ndarray, past_beams: np.ndarray, slack: float, pieces: np.ndarray
-) -> tuple[int, int, int]:
+@entry(SWEEP, BEAM, HISTORY, float64, each_tick=True)
+def find_changes(sweeps: np.ndarray, beams: np.ndarray, history: Records, pose_error: float) -> int:
+    """Fill in the history's pieces, and return their number."""
+    past, past_beams, pieces, tallies = history
+    count, still, moved = _find_pieces(sweeps[0], beams, Past(past, past_beams, 2 * pose_error), pieces)
+    tally = tallies[0]
+    if min(tally.still - still, moved - tally.moved) >= max(UPSET, UPSET_SHARE * tally.still):
+        for piece in pieces[:count]:  # it is the pose that has shifted, by too little to be a jump
+            piece.change = Change.UNKNOWN.value
+        for old in past:
+            old.time = -math.inf
+    tally.time, tally.pieces, tally.still, tally.moved = sweeps[0].time, count, still, moved
+    return count
+
+
+@entry(SWEEP, BEAM, HISTORY, each_tick=True)
+def keep_sweep(sweeps: np.ndarray, beams: np.ndarray, history: Records) -> None:
+    """For later comparison, once the tracker has marked the beams."""
+    past, past_beams, _, tallies = history
+    if sweeps[0].time - past[-1].time < PAST_SPACING - 1e-6:
+        return
+    # A sweep that is mute throughout may pass for an open floor, but the lidar may as well have been blind.
+    is_telling = tallies[0].pieces > 0
+    for beam in beams:
+        is_telling |= beam.reading != MUTE
+    if is_telling:
+        _push(past, sweeps)
+        _push(past_beams, beams)
+
+
+@inlined
+def _push(past: np.ndarray, new: np.ndarray) -> None:
+    kept = len(past) - len(new)
+    for i in range(kept):
+        past[i] = past[i + len(new)]
+    for i in range(len(new)):
+        past[kept + i] = new[i]
+
+
+@inlined
+def _find_pieces(sweep: Record, beams: np.ndarray, past: Past, pieces: np.ndarray) -> tuple[int, int, int]:
     """Returns the number of pieces, and how many of them are still and have moved."""
-    sweep, n = sweeps[0], len(beams)
+    n = len(beams)
     start = count = still = moved = twitched = 0
     while sweep.is_full_circle and start < n and _is_joined(sweep, beams[start - 1].hit, beams[start].hit):
         start += 1  # so that no piece is cut in two
@@ -107,7 +118,7 @@ def _find_pieces(
                 piece = pieces[count]
                 piece.first, piece.end, count = first, i, count + 1
                 piece.is_small = length < SMALL and not _may_be_more(sweep, beams, piece)
-                piece.change = _judge(sweep, beams, Past(past, past_beams, slack), piece)
+                piece.change = _judge(sweep, beams, past, piece)
                 still += Change.STILL.value <= piece.change <= Change.TWITCHED.value
                 moved += piece.change >= Change.STIRRED.value
                 twitched += piece.change == Change.TWITCHED.value

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from agv_fbde_mpc.geometry.pose import YAW, X, Y
+from agv_fbde_mpc.geometry.pose import YAW, Pose, X, Y
 from agv_fbde_mpc.world.grid import PIECE, Grid
 from agv_fbde_mpc.world.point_memory import MEMORY_RANGE
 from agv_fbde_mpc.world.scene import NO_CAPSULES, NO_POINTS, SceneBuilder, clearance_at
@@ -25,7 +25,7 @@ class Fences:
     def set(self, keep_out: Grid | None, walls: Grid | None) -> None:
         self.keep_out, self.walls, self._gathered_at, self.needs_watching = keep_out, walls, None, True
 
-    def update(self, robot: np.ndarray, pose: np.ndarray) -> bool:
+    def update(self, robot: np.ndarray, pose: Pose) -> bool:
         """True if `capsules` are new."""
         place = complex(pose[X], pose[Y])
         self.work = 0.0

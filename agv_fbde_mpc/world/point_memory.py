@@ -7,13 +7,12 @@ import numpy as np
 from numba import float64, int64
 
 from agv_fbde_mpc.geometry.plane import cos_sin, norm
-from agv_fbde_mpc.jit import Record, entry, inlined, layout, vectorised
+from agv_fbde_mpc.jit import Record, Records, entry, inlined, kernel, layout, vectorised
 from agv_fbde_mpc.parameters.shapes import MAX_COORDINATE
 from agv_fbde_mpc.vehicle.body import is_on_body
 from agv_fbde_mpc.vehicle.robot import ROBOT
 from agv_fbde_mpc.world.sweep import BEAM, SWEEP, locate, neighbour, on_robot
-from agv_fbde_mpc.world.track import TRACK
-from agv_fbde_mpc.world.tracker import is_under_way
+from agv_fbde_mpc.world.tracker import TRACKING, is_under_way
 
 MAX_REMEMBERED = 20_000
 RESOLUTION = 0.015  # metres; one point is remembered in each square of this side
@@ -45,31 +44,42 @@ POINT = layout(
     ("kind", np.int32),
     ("track", np.int32),  # the id of the track that it was a return from, or 0
 )
+MEMORY = (POINT, POINT, np.dtype(np.int64), float64[:, ::1])  # the old points, room for all, the squares, the notes
 
 
 class PointMemory:
     def __init__(self) -> None:
-        self.points = np.zeros(0, POINT)  # newest first
-        self._buffers = [self.points, self.points]
+        self.points = self._spare = self._buffer = np.zeros(0, POINT)  # the first is newest first
         self._squares, self._notes = np.zeros(_SQUARES, np.int64), np.zeros((len(_NOTES), 0))
 
-    def add(
-        self, robot: np.ndarray, sweep: np.ndarray, beams: np.ndarray, lifetime: float, given: np.ndarray | None = None
-    ) -> None:
-        """The new points are the beams' hits, unless they are `given` as rows of x, y."""
-        old, buffers = self.points, self._buffers
-        buffers.reverse()
-        room = len(beams if given is None else given) + min(len(old), MAX_REMEMBERED)
-        if room > len(buffers[0]):
-            buffers[0] = np.zeros(room * 3 // 2, POINT)
-            self._notes = np.zeros((len(_NOTES), max(map(len, buffers))))
-        merged = buffers[0]
-        count = _note_hits(robot, sweep, beams, merged) if given is None else _note_given(robot, sweep, given, merged)
-        self.points = merged[: _keep_old(robot, sweep, beams, old, lifetime, self._squares, self._notes, merged, count)]
+    def make_room(self, new: int) -> Records:
+        """For so many new points. `keep` must follow."""
+        self._buffer, self._spare = self._spare, self._buffer
+        room = new + min(len(self.points), MAX_REMEMBERED)
+        if room > len(self._buffer):
+            self._buffer = np.zeros(room * 3 // 2, POINT)
+            self._notes = np.zeros((len(_NOTES), max(len(self._buffer), len(self._spare))))
+        return self.points, self._buffer, self._squares, self._notes
 
-    def drop_trails(self, tracks: np.ndarray) -> None:
-        if len(tracks):
-            self.points = self.points[: _drop_trails(self.points, tracks)]
+    def keep(self, count: int) -> None:
+        self.points = self._buffer[:count]
+
+    def add_given(
+        self, robot: np.ndarray, sweep: np.ndarray, beams: np.ndarray, lifetime: float, given: np.ndarray
+    ) -> None:
+        """Rows of x, y in place of the beams' hits."""
+        memory = self.make_room(len(given))
+        self.keep(_keep_old(robot, sweep, beams, memory, lifetime, _note_given(robot, sweep, given, self._buffer)))
+
+
+@entry(ROBOT, SWEEP, BEAM, MEMORY, TRACKING, float64, each_tick=True)
+def remember(
+    robots: np.ndarray, sweeps: np.ndarray, beams: np.ndarray, memory: Records, tracking: Records, lifetime: float
+) -> int:
+    """Merge the beams' hits with the old points, and return their number."""
+    (_, merged, _, _), (tracks, rosters) = memory, tracking
+    count = _keep_old(robots, sweeps, beams, memory, lifetime, _note_hits(robots[0], sweeps[0], beams, merged))
+    return _drop_trails(merged[:count], tracks[: rosters[0].count]) if rosters[0].count else count
 
 
 @inlined
@@ -80,9 +90,9 @@ def _note(robot: Record, sweep: Record, x: float, y: float, kind: Kind, point: R
     return abs(x) + abs(y) < 2 * MAX_COORDINATE and not is_on_body(robot, ahead, left)
 
 
-@entry(ROBOT, SWEEP, BEAM, POINT, each_tick=True)
-def _note_hits(robots: np.ndarray, sweeps: np.ndarray, beams: np.ndarray, points: np.ndarray) -> int:
-    robot, sweep, n, count = robots[0], sweeps[0], len(beams), 0
+@kernel
+def _note_hits(robot: Record, sweep: Record, beams: np.ndarray, points: np.ndarray) -> int:
+    n, count = len(beams), 0
     cos, sin = sweep.cos, sweep.sin
     step_cos, step_sin = cos_sin(sweep.step)
     solid, dense = -1, min(DENSE, DENSE_SHARE * robot.safety_margin)  # the last beam with a solid point
@@ -144,20 +154,12 @@ def _note_given(robots: np.ndarray, sweeps: np.ndarray, given: np.ndarray, point
     return count
 
 
-@entry(ROBOT, SWEEP, BEAM, POINT, float64, np.dtype(np.int64), float64[:, ::1], POINT, int64, each_tick=True)
+@entry(ROBOT, SWEEP, BEAM, MEMORY, float64, int64, each_tick=True)
 def _keep_old(
-    robots: np.ndarray,
-    sweeps: np.ndarray,
-    beams: np.ndarray,
-    old: np.ndarray,
-    lifetime: float,
-    squares: np.ndarray,
-    notes: np.ndarray,
-    merged: np.ndarray,
-    count: int,
+    robots: np.ndarray, sweeps: np.ndarray, beams: np.ndarray, memory: Records, lifetime: float, count: int
 ) -> int:
-    """Add the old points that still stand to the `count` new ones in `merged`, and return their number."""
-    robot, sweep = robots[0], sweeps[0]
+    """Add the old points that still stand to the `count` new ones, and return their number."""
+    robot, sweep, (old, merged, squares, notes) = robots[0], sweeps[0], memory
     squares[:] = -1
     most, reach = min(count + MAX_REMEMBERED, len(merged)), max(MEMORY_RANGE, robot.vx_max**2 / robot.braking)
     body_reach = norm(sweep.x - sweep.robot_x, sweep.y - sweep.robot_y) + robot.swing + robot.radius + 1e-6
@@ -246,7 +248,7 @@ def _mover_of(point: Record, tracks: np.ndarray) -> int:
     return -1
 
 
-@entry(POINT, TRACK, each_tick=True)
+@inlined
 def _drop_trails(points: np.ndarray, tracks: np.ndarray) -> int:
     """Only a standing mover keeps its newest points. They are obstacles again when its track ends."""
     count = 0
@@ -258,9 +260,11 @@ def _drop_trails(points: np.ndarray, tracks: np.ndarray) -> int:
     return count
 
 
-@entry(POINT, TRACK, float64[:, ::1], int64, each_tick=True)
-def collect(points: np.ndarray, tracks: np.ndarray, table: np.ndarray, count: int) -> int:
+@entry(POINT, TRACKING, float64[:, ::1], int64, each_tick=True)
+def collect(points: np.ndarray, tracking: Records, table: np.ndarray, count: int) -> int:
     """Add the x and y of those that are fixed obstacles to the `count` rows of a table, and return the new count."""
+    slots, rosters = tracking
+    tracks = slots[: rosters[0].count]
     for point in points:
         if point.kind != Kind.UNCONFIRMED.value and _mover_of(point, tracks) < 0:
             table[count, 0], table[count, 1], count = point.x, point.y, count + 1

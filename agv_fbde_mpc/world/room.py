@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 from agv_fbde_mpc.geometry.pose import YAW, X, Y
-from agv_fbde_mpc.jit import entry, layout
+from agv_fbde_mpc.jit import Records, entry, layout
 from agv_fbde_mpc.vehicle.motion import MOTION
 from agv_fbde_mpc.vehicle.robot import ROBOT
 from agv_fbde_mpc.world.movers import MOVER, mover_clearance
 from agv_fbde_mpc.world.scene import ITEM, clearance
+from agv_fbde_mpc.world.views import VIEW
 
 NEARBY = 0.1  # metres by which the clearance seldom grows in a tick
 
@@ -18,17 +19,17 @@ ROOM = layout(
     ("overall",),  # and from movers too
     ("margin",),  # safety_margin, or less for a robot that started inside it
 )
+WORLD = (ROOM, ITEM, MOVER, VIEW)
 
 
 def new_room() -> np.ndarray:
     return np.array([(math.inf, math.inf, 0.0)], ROOM)
 
 
-@entry(ROBOT, MOTION, ITEM, MOVER, ROOM, each_tick=True)
-def measure_room(
-    robots: np.ndarray, motions: np.ndarray, scene: np.ndarray, movers: np.ndarray, rooms: np.ndarray
-) -> None:
+@entry(ROBOT, MOTION, WORLD, each_tick=True)
+def measure_room(robots: np.ndarray, motions: np.ndarray, world: Records) -> None:
     """A robot that stands inside the safety margin works with a smaller one, which grows back as it drives out."""
+    rooms, scene, movers, _ = world
     robot, motion, room = robots[0], motions[0], rooms[0]
     x, y, yaw = motion.start[X], motion.start[Y], motion.start[YAW]
     likely = room.clearance + NEARBY  # a bound spares the search most of its work

@@ -39,7 +39,7 @@ class Sensors:
     def take_in(self, p: Parameters, robot: np.ndarray, moment: Moment) -> None:
         if not self._waiting:
             return
-        now, gaps, here, reported, error = moment
+        _, _, now, gaps, here, reported, error = moment
         if gaps != self._gaps:  # who knows how long ago the ground was free
             self._gaps, self.views["is_fresh"], self.views["time"] = gaps, False, -math.inf
             self.forget_movers()
@@ -63,7 +63,7 @@ class Sensors:
         """Localisation has jumped. What was seen stays where it was, as the robot sees it."""
         turn, tracks = new[YAW] - old[YAW], self.tracker.tracks
         named = [sensor for name, sensor in self._sensors.items() if name is not None]
-        poses = [self.views, *(sensor.changes.sweeps for sensor in named)]
+        poses = [self.views, *(sensor.past_sweeps for sensor in named)]
         for rows in (*poses, tracks, *(sensor.memory.points for sensor in named)):
             _turn(rows["x"], rows["y"], turn, complex(*old[:YAW]), complex(*new[:YAW]))
         for rows in poses:
@@ -76,7 +76,7 @@ class Sensors:
     def forget_movers(self) -> None:
         self.tracker.forget()
         for sensor in self._sensors.values():
-            sensor.changes.forget()
+            sensor.past_sweeps["time"] = -math.inf
 
     def _add(self, name: str | None) -> Sensor:
         self._sensors[name] = Sensor(self.tracker)
@@ -94,7 +94,7 @@ class Sensors:
         if room > len(self._table):
             self._table = np.zeros((room * 3 // 2, 2))
         for sensor in self._sensors.values():
-            count = collect(sensor.memory.points, self.tracker.tracks, self._table, count)
+            count = collect(sensor.memory.points, self.tracker.records, self._table, count)
         self.points = self._table[:count]
 
 

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from agv_fbde_mpc.geometry.pose import X, Y
 from agv_fbde_mpc.parameters.controller import Parameters
 from agv_fbde_mpc.parameters.shapes import as_table, check_circles
-from agv_fbde_mpc.vehicle.motion import moment
+from agv_fbde_mpc.vehicle.motion import Moment
 from agv_fbde_mpc.world.fences import Fences
 from agv_fbde_mpc.world.movers import MOVER, sort_listed
 from agv_fbde_mpc.world.readings import Reading
@@ -24,6 +24,7 @@ class Surroundings:
         self.fences = Fences()
         self.capsules = self.listed = self._fixed = NO_CAPSULES  # all; all but the fences; the parameters'
         self.movers = self._listed_movers = np.zeros(0, MOVER)
+        self.records = self.room, self.scene, self.movers, self.views
         self._told = np.zeros((0, 5))
         self._outdated = False  # `_refresh` has work to do
         self.fault = ""  # what is wrong with a sensor
@@ -36,6 +37,11 @@ class Surroundings:
     @property
     def points(self) -> np.ndarray:
         return self._sensors.points
+
+    @property
+    def is_settled(self) -> bool:
+        """`update` would only measure the room."""
+        return not (self._outdated or self.fences.needs_watching or len(self.views))
 
     def tracks(self, now: float) -> list[Track]:
         return self._sensors.tracker.describe(now, self.parameters.person_radius)
@@ -65,21 +71,20 @@ class Surroundings:
     def forget_points(self) -> None:
         self._sensors, self._outdated = Sensors(), True
 
-    def update(self, robot: np.ndarray, motion: np.ndarray, has_jumped: bool) -> None:
+    def update(self, robot: np.ndarray, motion: np.ndarray, present: Moment) -> None:
+        _, has_jumped, now, _, pose, _, _ = present
         if has_jumped:
-            self._sensors.carry(motion[0]["jump"].tolist(), motion[0]["pose"].tolist())
-        if self.fences.needs_watching and self.fences.update(robot, motion[0]["pose"]):
+            self._sensors.carry(motion[0]["jump"].tolist(), pose)
+        if self.fences.needs_watching and self.fences.update(robot, pose):
             self._outdated = True
         if self._outdated or has_jumped:
-            self._refresh(robot, motion)
-        measure_room(robot, motion, self.scene, self.movers, self.room)
-        self.fault = (
-            self._sensors.fault(motion["clock"].item(), self.parameters.scan_timeout) if len(self.views) else ""
-        )
+            self._refresh(robot, present)
+        measure_room(robot, motion, self.records)
+        self.fault = self._sensors.fault(now, self.parameters.scan_timeout) if len(self.views) else ""
 
-    def _refresh(self, robot: np.ndarray, motion: np.ndarray) -> None:
+    def _refresh(self, robot: np.ndarray, present: Moment) -> None:
         """Take in new readings, bring the movers up to date, and build the scene."""
-        now, _, pose, _, _ = present = moment(motion)
+        _, _, now, _, pose, _, _ = present
         self._sensors.take_in(self.parameters, robot, present)
         self.views = self._sensors.views
         self.listed, self._outdated = self._fixed, False
@@ -93,6 +98,7 @@ class Surroundings:
         fences = self.fences.capsules
         self.capsules = np.concatenate([self.listed, fences]) if len(fences) else self.listed
         self.scene = self._builder.build(self.capsules, self.points, pose[X], pose[Y])
+        self.records = self.room, self.scene, self.movers, self.views
 
     def _sort_listed(self, now: float) -> None:
         told, self._told_at = self._told, now if self._told_at is None else self._told_at

@@ -4,11 +4,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import float64, int64
+from numba import float64
 
 from agv_fbde_mpc.geometry.plane import norm
 from agv_fbde_mpc.geometry.pose import X, Y
-from agv_fbde_mpc.jit import Record, entry, inlined, kernel
+from agv_fbde_mpc.jit import Record, Records, entry, inlined, kernel, layout
 from agv_fbde_mpc.world.changes import PIECE, Change
 from agv_fbde_mpc.world.movers import MOVER, SLOWEST, has_settled, place_at
 from agv_fbde_mpc.world.sweep import BEAM, SWEEP, beam_end, locate
@@ -32,6 +32,9 @@ SPRINT = 5.0  # m/s; a faster track has jumped from one thing to another
 OUTLINE_SPARE = 0.1  # metres
 LISTED_SPARE = 0.2  # metres by which a track may stick out of a listed mover, and still be that one
 
+ROSTER = layout(("count", int), ("next_id", int))
+TRACKING = (TRACK, ROSTER)
+
 
 class Track(NamedTuple):
     """Something that the sensors have seen to move: all that is within `radius` of the line through `points`."""
@@ -53,24 +56,23 @@ class Track(NamedTuple):
 
 class Tracker:
     def __init__(self) -> None:
-        self._slots, self._movers = np.zeros(MAX_TRACKS, TRACK), np.zeros(2 * MAX_TRACKS, MOVER)
-        self.tracks, self._next_id = self._slots[:0], 1
+        self._slots, self._roster = np.zeros(MAX_TRACKS, TRACK), np.array([(0, 1)], ROSTER)
+        self._movers, self.records = np.zeros(2 * MAX_TRACKS, MOVER), (self._slots, self._roster)
 
-    def update(self, sweep: np.ndarray, beams: np.ndarray, pieces: np.ndarray) -> None:
-        """Also writes into each beam whose it is."""
-        count, self._next_id = _update(sweep, beams, pieces, self._slots, len(self.tracks), self._next_id)
-        self.tracks = self._slots[:count]
+    @property
+    def tracks(self) -> np.ndarray:
+        return self._slots[: self._roster["count"].item()]
 
     def forget(self) -> None:
-        self.tracks = self._slots[:0]
+        self._roster["count"] = 0
 
     def movers(self, listed: np.ndarray, person_radius: float) -> np.ndarray:
         """The movers and the suspects, but for those that are listed already."""
-        return self._movers[: _as_movers(self.tracks, listed, person_radius, self._movers) if len(self.tracks) else 0]
+        return self._movers[: _as_movers(self.records, listed, person_radius, self._movers)]
 
     def describe(self, now: float, person_radius: float) -> list[Track]:
-        found = []
-        for track in self.tracks[self.tracks["is_mover"]].view(np.recarray) if len(self.tracks) else ():
+        found, tracks = [], self.tracks
+        for track in tracks[tracks["is_mover"]].view(np.recarray) if len(tracks) else ():
             vx, vy = map(float, _velocity(track))
             centre = np.array([[track.x, track.y]]) + (now - track.time) * np.array([vx, vy])
             points = centre + track.outline if track.has_outline else centre
@@ -79,11 +81,11 @@ class Tracker:
         return found
 
 
-@entry(SWEEP, BEAM, PIECE, TRACK, int64, int64, each_tick=True)
-def _update(
-    sweeps: np.ndarray, beams: np.ndarray, pieces: np.ndarray, tracks: np.ndarray, count: int, next_id: int
-) -> tuple[int, int]:
-    sweep = sweeps[0]
+@entry(SWEEP, BEAM, PIECE, TRACKING, each_tick=True)
+def update_tracks(sweeps: np.ndarray, beams: np.ndarray, pieces: np.ndarray, tracking: Records) -> None:
+    """Also writes into each beam whose it is."""
+    sweep, (tracks, rosters) = sweeps[0], tracking
+    count, next_id = rosters[0].count, rosters[0].next_id
     for beam in beams:
         beam.track, beam.is_passing = 0, False
     for track in tracks[:count]:
@@ -121,7 +123,7 @@ def _update(
             track.missed = 0.0
         if not (_has_ended(track) or _is_double(track, tracks[:kept])):
             tracks[kept], kept = track, kept + 1
-    return kept, next_id
+    rosters[0].count, rosters[0].next_id = kept, next_id
 
 
 @inlined
@@ -274,10 +276,10 @@ def _radius(track: Record, person_radius: float) -> float:
     return track.radius + OUTLINE_SPARE if track.has_outline else max(track.radius, person_radius)
 
 
-@entry(TRACK, MOVER, float64, MOVER, each_tick=True)
-def _as_movers(tracks: np.ndarray, listed: np.ndarray, person_radius: float, movers: np.ndarray) -> int:
-    count = 0
-    for track in tracks:
+@entry(TRACKING, MOVER, float64, MOVER, each_tick=True)
+def _as_movers(tracking: Records, listed: np.ndarray, person_radius: float, movers: np.ndarray) -> int:
+    (tracks, rosters), count = tracking, 0
+    for track in tracks[: rosters[0].count]:
         if not (track.is_mover or _is_suspect(track)) or _is_listed(track, listed):
             continue
         for part in range(1 + track.has_outline):

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from driving import ROBOT, STRAIGHT, TUGGER, arrive, columns, drive
+from driving import ROBOT, STRAIGHT, TUGGER, arrive, columns, drive, replace_solver
 
 from agv_fbde_mpc import Controller, Status
 from agv_fbde_mpc.control import choice
@@ -107,7 +107,7 @@ def test_what_has_all_but_stopped_beside_the_goal_does_not_keep_the_robot_from_i
 
 def test_with_nothing_near_there_is_one_solve_a_tick_and_the_same_run(monkeypatch):
     alone, solves, plan = arrive(STRAIGHT), [], Mpc.plan
-    monkeypatch.setattr(Mpc, "plan", lambda *arguments: solves.append(plan(*arguments)))
+    replace_solver(monkeypatch, lambda *arguments: solves.append(plan(*arguments)))
     run = arrive(STRAIGHT, world={"movers": [[0, 9, 0.3, 1, 0]]})
     assert len(solves) <= len(run.trace)
     assert columns(run, "x", "y") == pytest.approx(columns(alone, "x", "y"), abs=1e-6)

@@ -4,11 +4,10 @@ import math
 
 import numpy as np
 import pytest
-from driving import ROBOT, STRAIGHT, TUGGER, drive
+from driving import ROBOT, STRAIGHT, TUGGER, drive, replace_solver
 
 from agv_fbde_mpc import Controller
-from agv_fbde_mpc.control.guard import Verdict
-from agv_fbde_mpc.control.mpc import Mpc
+from agv_fbde_mpc.control.guard import Verdict, check_plan
 from agv_fbde_mpc.sim.closed_loop import simulate
 from agv_fbde_mpc.sim.scenario import build_scenario
 from agv_fbde_mpc.sim.world import Body, World
@@ -48,7 +47,7 @@ def steer(monkeypatch, v, omega):
         mpc.stages["lowest"], mpc.stages["highest"] = -9, 9
         mpc.stages["u"][:], mpc.solve["status"] = (v, omega), SolverStatus.CONVERGED.value
 
-    monkeypatch.setattr(Mpc, "plan", plan)
+    replace_solver(monkeypatch, plan)
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -91,10 +90,10 @@ def test_a_command_inside_a_learnt_deadband_passes_only_if_it_is_safe_with_or_wi
         controller.step(0, (0, 0, 0), (0, 0))
         robot, motion, guard, plan = controller._robot, controller._motion, controller._guard, controller._choice.plan
         motion["deadband"], motion["overrun"], motion["is_at_rest"] = 0.5, 0.0, not has_crept_nearer
-        guard._stops["gap"] = 0.015
+        guard[0]["gap"] = 0.015
         plan.stages["lowest"], plan.stages["highest"] = -9, 9
         plan.stages["u"][:], plan.solve["status"] = (v, omega), SolverStatus.CONVERGED.value
-        sent, _, verdict = guard.check(robot, motion, controller._surroundings, plan.stages, plan.solve)
+        sent, _, verdict = check_plan(robot, motion, controller._surroundings.records, plan.records, guard)
         verdicts.add(Verdict(verdict))
         straight_on = np.array([[0.05 * sent, 0, 0]])
         assert World.parse({"walls": walls}).clearance(Body.of(controller.parameters), straight_on, np.zeros(1)) > 0

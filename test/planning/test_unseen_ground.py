@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from driving import STRAIGHT, TUGGER, arrive, columns, drive
+from driving import STRAIGHT, TUGGER, arrive, columns, drive, replace_solver
 
 from agv_fbde_mpc.sim.simulator import Outcome
 
@@ -28,7 +28,7 @@ def test_the_check_alone_keeps_it_within_its_range(monkeypatch):
     def charge(mpc, *_):
         mpc.stages["u"][:], mpc.stages["lowest"], mpc.stages["highest"], mpc.solve["status"] = (9, 0), -9, 9, 0
 
-    monkeypatch.setattr("agv_fbde_mpc.control.mpc.Mpc.plan", charge)
+    replace_solver(monkeypatch, charge)
     run = drive(STRAIGHT, {"vx_max": 3}, world={"walls": [[8, -9, 8, 9]]}, lidar={"range_max": 1.5}, duration=12)
     assert run.trace[-1].x > 7 and any("ground that it has seen" in row.reason for row in run.trace)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from driving import ROBOT, STRAIGHT, TUGGER, arrive, columns, drive, once_at, with_yaw
+from driving import ROBOT, STRAIGHT, TUGGER, arrive, columns, drive, once_at, replace_solver, with_yaw
 
 from agv_fbde_mpc import Controller
 from agv_fbde_mpc.parameters.controller import Parameters
@@ -55,7 +55,7 @@ def charging(monkeypatch):
     def charge(mpc, *_):
         mpc.stages["u"][:], mpc.stages["lowest"], mpc.stages["highest"], mpc.solve["status"] = (9, 0), -9, 9, 0
 
-    monkeypatch.setattr("agv_fbde_mpc.control.mpc.Mpc.plan", charge)
+    replace_solver(monkeypatch, charge)
     monkeypatch.setattr("agv_fbde_mpc.planning.navigator.Navigator.lead", lambda *_: None)
 
 
@@ -171,7 +171,7 @@ def test_circling_the_goal_is_no_progress(monkeypatch):
         mpc.stages["u"][:, 0] = 0.3 * (-1) ** (len(ticks) // 20)
 
     ticks = []
-    monkeypatch.setattr("agv_fbde_mpc.control.mpc.Mpc.plan", circle)
+    replace_solver(monkeypatch, circle)
     last = drive(STRAIGHT, duration=25).trace[-1]
     assert last.status == "BLOCKED" and "no nearer" in last.reason
 
