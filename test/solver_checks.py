@@ -10,7 +10,7 @@ from agv_fbde_mpc.solver import dense, sweeps
 
 @numba.njit(**OPTIONS)
 def _differentiate(model, stages, penalty, matrix):
-    merit = sweeps.roll_out(model, stages, False) + sweeps.penalise(model, stages, penalty)
+    merit = sweeps.roll_out(model, stages, False, penalty)[1]
     sweeps.find_gradient(model, stages)
     dense.find_hessian(model, stages, penalty, matrix)
     return merit

@@ -61,7 +61,7 @@ def check_plan(
     robots: np.ndarray, motions: np.ndarray, world: Records, planned: Records, guard: Records
 ) -> tuple[float, float, int]:
     """The plan's first command if it is safe, or else one that brakes; and the Verdict."""
-    (rooms, scene, movers, views), (stages, solves, _, _), (stops, plans) = world, planned, guard
+    (rooms, scene, movers, views), (stages, solves, _, _, _), (stops, plans) = world, planned, guard
     robot, motion, around = robots[0], motions[0], Around(rooms[0], scene, movers)
     stop, plan = stops[TRIED], plans[TRIED]
     _update_gap(robot, motion, around.room, stops[KEPT])

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numba import float64
 
-from agv_fbde_mpc.control.nearest_obstacles import drop_obstacles, pick_obstacles
+from agv_fbde_mpc.control.nearest_obstacles import VANTAGE, Obstacles, drop_obstacles, pick_obstacles
 from agv_fbde_mpc.control.sides import find_other_side
 from agv_fbde_mpc.control.unicycle import (
     LAST_OMEGA,
@@ -45,7 +45,7 @@ BRISK_TURN = 0.3  # of the top yaw rate, from which a robot gets on without driv
 SAME_PLACE = 0.03  # metres that a stage may move before its obstacles are picked again
 
 GUESS = layout(("age",), ("aside",), ("until",))  # the warm start's first stage's, in seconds; and `other_side`
-PLAN = (STAGE, SOLVE, float64[:, ::1], GUESS)
+PLAN = (STAGE, SOLVE, float64[:, ::1], GUESS, float64[:, ::1])  # the tables are the solver's matrix, and VANTAGE
 
 
 class Mpc:
@@ -60,7 +60,7 @@ class Mpc:
         self.solve = new_solve(settings)
         self.matrix = new_matrix(self.stages, settings)
         self._guesses = np.array([(math.inf, 0.0, 0.0)], GUESS)
-        self.records = self.stages, self.solve, self.matrix, self._guesses
+        self.records = self.stages, self.solve, self.matrix, self._guesses, np.zeros((len(VANTAGE), len(self.stages)))
 
     def plan(
         self,
@@ -96,7 +96,8 @@ def make_plan(
 
     With an `until`, it starts from a guess that keeps `aside` to the left of the targets for so many seconds.
     """
-    (rooms, scene, movers, _), (stages, solves, matrix, guesses) = world, plan
+    (rooms, scene, movers, _), (stages, solves, matrix, guesses, vantages) = world, plan
+    obstacles = Obstacles(scene, movers, vantages)
     robot, motion, solve, guess = robots[0], motions[0], solves[0], guesses[0]
     _pose_problem(robot, motion, rooms[0], targets, stages)
     age = guess.age + motion.elapsed
@@ -112,14 +113,14 @@ def make_plan(
     if until:
         age, warm = 0.0, False
         _start_cold(robot, stages, True, 0.0, aside, until)
-        _pick(robot, motion, scene, movers, stages)
+        _pick(robot, motion, obstacles, stages)
     elif (
         not warm
-        or _pick(robot, motion, scene, movers, stages) < too_deep
+        or _pick(robot, motion, obstacles, stages) < too_deep
         or (len(scene) and _is_held_back(robot, targets, stages))
     ):
         age, warm = 0.0, False
-        _guess(robot, motion, scene, movers, stages, too_deep)
+        _guess(robot, motion, obstacles, stages, too_deep)
 
     allowed, spent = solve.max_iterations, 0
     for remaining in range(ROUNDS - 1, -1, -1):
@@ -130,11 +131,11 @@ def make_plan(
             break
         if warm and solve.status == SolverStatus.INFEASIBLE.value:
             age, warm = 0.0, False
-            _guess(robot, motion, scene, movers, stages, 0.0)
+            _guess(robot, motion, obstacles, stages, 0.0)
             continue
         if not _has_moved(robot, stages):
             break
-        if pick_obstacles(robot, motion, scene, movers, stages) >= 0.8 * stages[1].margin - solve.violation - 1e-9:
+        if pick_obstacles(robot, motion, obstacles, stages) >= 0.8 * stages[1].margin - solve.violation - 1e-9:
             break
     solve.max_iterations, solve.iterations = allowed, spent
     _lift_past_deadband(robot, motion, targets[0], stages[0].u)
@@ -189,12 +190,10 @@ def _shift(stages: np.ndarray) -> None:
 
 
 @kernel
-def _guess(
-    robot: Record, motion: Record, scene: np.ndarray, movers: np.ndarray, stages: np.ndarray, too_deep: float
-) -> None:
+def _guess(robot: Record, motion: Record, obstacles: Obstacles, stages: np.ndarray, too_deep: float) -> None:
     for follows, swerve in GUESSES:
         _start_cold(robot, stages, follows, swerve, 0.0, 0.0)
-        if _pick(robot, motion, scene, movers, stages) >= too_deep or (not follows and robot.vx_min <= 0.0):
+        if _pick(robot, motion, obstacles, stages) >= too_deep or (not follows and robot.vx_min <= 0.0):
             break
 
 
@@ -226,13 +225,13 @@ def _start_cold(robot: Record, stages: np.ndarray, follows: bool, swerve: float,
 
 
 @kernel
-def _pick(robot: Record, motion: Record, scene: np.ndarray, movers: np.ndarray, stages: np.ndarray) -> float:
+def _pick(robot: Record, motion: Record, obstacles: Obstacles, stages: np.ndarray) -> float:
     """Pick obstacles along the controls that the stages hold, and return the least gap."""
-    if not len(scene) + len(movers):
+    if not len(obstacles.scene) + len(obstacles.movers):
         drop_obstacles(stages)
         return math.inf
     run_dynamics(Unicycle(robot), stages, False)
-    return pick_obstacles(robot, motion, scene, movers, stages)
+    return pick_obstacles(robot, motion, obstacles, stages)
 
 
 @inlined

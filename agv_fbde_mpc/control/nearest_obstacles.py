@@ -1,18 +1,18 @@
 """Hand each stage the few obstacles that matter: the nearest one in each of eight sectors about the body."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from agv_fbde_mpc.control.unicycle import COS, LEFT_EDGE, MAX_CIRCLES, RADIUS, RIGHT_EDGE, SIN, YAW, X, Y, first_circle
-from agv_fbde_mpc.geometry.plane import cos_sin, in_body_frame, nearest_on_segment, norm
-from agv_fbde_mpc.jit import Record, inlined, kernel, scratch_like
+from agv_fbde_mpc.geometry.plane import cos_sin, in_body_frame, nearest_on_segment
+from agv_fbde_mpc.jit import Record, inlined, kernel, scratch_like, vectorised
 from agv_fbde_mpc.vehicle.body import (
     CENTRE_X,
     CENTRE_Y,
     HALF_LENGTH,
     HALF_WIDTH,
-    box_gap,
     may_be_within,
     point_gap,
     segment_gap,
@@ -23,26 +23,34 @@ from agv_fbde_mpc.world.scene import groups
 REACH = 0.15  # metres beyond the margins within which an obstacle is handed over
 LENIENCY = 0.005  # metres
 RUN = 8  # neighbours in a scan lie close together, so this many are accepted or dismissed at once
+VANTAGE = _, _, AHEAD_X, AHEAD_Y, SIGHT = range(5)  # rows with a column for each stage: its pose, and its reach
+
+
+class Obstacles(NamedTuple):
+    scene: np.ndarray
+    movers: np.ndarray
+    vantages: np.ndarray  # room for VANTAGE
 
 
 @kernel
-def pick_obstacles(robot: Record, motion: Record, scene: np.ndarray, movers: np.ndarray, stages: np.ndarray) -> float:
+def pick_obstacles(robot: Record, motion: Record, obstacles: Obstacles, stages: np.ndarray) -> float:
     """Choose for the poses that the stages hold, and return the least gap. No control can change stage 0.
 
     Until `_hand_over` packs them, a stage's `gap` and `circle` hold each sector's nearest, in the body's frame.
     """
-    stride = _begin(robot, stages)
+    scene, movers, vantages = obstacles
+    middle_x, middle_y, extent = _begin(robot, motion, stages, vantages)
     least = math.inf
-    for g in range(groups(scene)):
-        group = scene[g]
-        first = _next_near(robot, motion, stages, 1, group.x, group.y, group.radius, stride)
-        for start in range(group.first, group.end if first < len(stages) else 0, RUN):
-            run = scene[start : min(start + RUN, group.end)]
-            x, y, radius = _enclose(run)
-            k = _next_near(robot, motion, stages, first, x, y, radius, stride)
-            while k < len(stages):
-                least = min(least, _offer_run(robot, stages[k], run, *_viewpoint(motion, stages[k])))
-                k = _next_near(robot, motion, stages, k + 1, x, y, radius, stride)
+    for group in scene[: groups(scene)]:
+        if (group.x - middle_x) ** 2 + (group.y - middle_y) ** 2 > (extent + group.radius) ** 2:
+            continue
+        first, end = _stages_near(robot, vantages, 1, len(stages), group.x, group.y, group.radius)
+        for start in range(group.first, group.end if first < end else 0, RUN):
+            run, span = scene[start : min(start + RUN, group.end)], (first, end)
+            if len(run) < group.end - group.first:
+                span = _stages_near(robot, vantages, first, end, *_enclose(run))
+            for k in range(*span):
+                least = min(least, _offer_run(robot, stages[k], run, vantages[X, k], vantages[Y, k]))
     for k in range(1, len(stages)):
         for mover in movers:
             least = min(least, _offer_mover(robot, motion, stages[k], mover))
@@ -69,48 +77,33 @@ def _reach(robot: Record, stage: Record) -> float:
 
 
 @inlined
-def _begin(robot: Record, stages: np.ndarray) -> float:
-    """Empty the sectors, and return the most by which an obstacle at rest can come nearer its reach in one stage."""
-    swing, stride = (
-        norm(abs(robot.box[CENTRE_X]) + robot.box[HALF_LENGTH], abs(robot.box[CENTRE_Y]) + robot.box[HALF_WIDTH]),
-        1e-9,
-    )
+def _begin(robot: Record, motion: Record, stages: np.ndarray, vantages: np.ndarray) -> tuple[float, float, float]:
+    """Empty the sectors, and return a circle round all that the stages can reach."""
+    middle, squared, reach = stages[len(stages) // 2].x, 0.0, 0.0
     for k in range(1, len(stages)):
-        stage, before = stages[k], stages[k - 1]
-        stage.heading[COS], stage.heading[SIN] = cos_sin(stage.x[YAW])
-        for sector in range(MAX_CIRCLES):
-            stage.gap[sector] = _reach(robot, stage)
-        moved = norm(stage.x[X] - before.x[X], stage.x[Y] - before.x[Y]) + swing * abs(stage.x[YAW] - before.x[YAW])
-        stride = max(stride, moved + _reach(robot, stage) - _reach(robot, before))
-    return stride
-
-
-@inlined
-def _viewpoint(motion: Record, stage: Record) -> tuple[float, float]:
-    return motion.start[X] + stage.x[X], motion.start[Y] + stage.x[Y]
-
-
-@inlined
-def _next_near(
-    robot: Record,
-    motion: Record,
-    stages: np.ndarray,
-    k: int,
-    x: float,
-    y: float,
-    r: float,
-    stride: float,
-) -> int:
-    """The first stage from k on that may reach a circle. One that is far away lets several stages be skipped."""
-    while k < len(stages):
         stage = stages[k]
-        from_x, from_y = _viewpoint(motion, stage)
-        ahead, left = in_body_frame(x - from_x, y - from_y, stage.heading[COS], stage.heading[SIN])
-        if may_be_within(robot, ahead, left, _reach(robot, stage) + r):
-            break
-        skips = (box_gap(robot, ahead, left) - r - _reach(robot, stage)) / stride
-        k += 1 + int(skips) if skips < len(stages) else len(stages)
-    return k
+        vantages[X, k], vantages[Y, k] = motion.start[X] + stage.x[X], motion.start[Y] + stage.x[Y]
+        vantages[AHEAD_X, k], vantages[AHEAD_Y, k] = stage.heading[COS], stage.heading[SIN] = cos_sin(stage.x[YAW])
+        vantages[SIGHT, k] = sight = _reach(robot, stage)
+        for sector in range(MAX_CIRCLES):
+            stage.gap[sector] = sight
+        squared, reach = max(squared, (stage.x[X] - middle[X]) ** 2 + (stage.x[Y] - middle[Y]) ** 2), max(reach, sight)
+    extent = math.sqrt(squared) + reach + robot.swing + robot.radius
+    return motion.start[X] + middle[X], motion.start[Y] + middle[Y], extent
+
+
+@vectorised
+def _stages_near(
+    robot: Record, vantages: np.ndarray, first: int, end: int, x: float, y: float, radius: float
+) -> tuple[int, int]:
+    """The part of a range of stages that may reach a circle."""
+    xs, ys, reaches = vantages[X, first:end], vantages[Y, first:end], vantages[SIGHT, first:end]
+    cosines, sines, lowest, highest = vantages[AHEAD_X, first:end], vantages[AHEAD_Y, first:end], len(xs), -1
+    for n in range(len(xs)):
+        ahead, left = in_body_frame(x - xs[n], y - ys[n], cosines[n], sines[n])
+        is_near = may_be_within(robot, ahead, left, reaches[n] + radius)
+        lowest, highest = min(lowest, n if is_near else len(xs)), max(highest, n if is_near else -1)
+    return first + lowest, first + highest + 1
 
 
 @inlined

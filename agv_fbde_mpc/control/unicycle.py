@@ -18,7 +18,7 @@ import numpy as np
 from agv_fbde_mpc.geometry.plane import cos_sin, in_body_frame
 from agv_fbde_mpc.jit import Record, inlined
 from agv_fbde_mpc.solver.workspace import stage_layout
-from agv_fbde_mpc.vehicle.body import box_gap, point_gap
+from agv_fbde_mpc.vehicle.body import box_gap, may_be_within, point_gap
 from agv_fbde_mpc.vehicle.command import ANGULAR, LINEAR
 from agv_fbde_mpc.vehicle.robot import UNLIMITED
 
@@ -76,9 +76,8 @@ def _measure_circle(robot: Record, stage: Record, i: int, multiplier: float) -> 
     """The gap, with its derivatives only where the constraint can be active. Elsewhere a lower bound will do."""
     cos, sin, radius = stage.heading[COS], stage.heading[SIN], stage.circle[i, RADIUS]
     x, y = in_body_frame(stage.circle[i, X] - stage.x[X], stage.circle[i, Y] - stage.x[Y], cos, sin)
-    at_least = box_gap(robot, x, y) - radius
-    if at_least > stage.margin and multiplier == 0.0:
-        return at_least
+    if multiplier == 0.0 and not may_be_within(robot, x, y, stage.margin + radius):
+        return box_gap(robot, x, y) - radius
     gap, normal_x, normal_y, curvature = point_gap(robot, x, y)
     stage.gap_z[i, X], stage.gap_z[i, Y] = in_body_frame(-normal_x, -normal_y, cos, -sin)
     stage.gap_z[i, YAW] = normal_x * y - normal_y * x

@@ -6,8 +6,8 @@ import numpy as np
 
 from agv_fbde_mpc.jit import inlined
 
-_SINE_SERIES = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(6, -1, -1))
-_COSINE_SERIES = tuple((-1) ** n / math.factorial(2 * n) for n in range(7, -1, -1))
+_SINE_SERIES = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(9, -1, -1))
+_COSINE_SERIES = tuple((-1) ** n / math.factorial(2 * n) for n in range(9, -1, -1))
 _ARCTANGENT_FIT = (0.0208351, -0.0851330, 0.1801410, -0.3302995, 0.9998660)  # Abramowitz and Stegun, 4.4.47
 
 
@@ -29,16 +29,19 @@ def norm(x: float, y: float) -> float:
 
 @inlined
 def cos_sin(angle: float) -> tuple[float, float]:
-    """Good to 1e-13, with no library call: Taylor series at a quarter of the angle, doubled twice."""
-    quarter = 0.25 * wrap(angle)
-    square, cos, sin = quarter * quarter, 0.0, 0.0
-    for term in _COSINE_SERIES:
-        cos = cos * square + term
-    for term in _SINE_SERIES:
-        sin = sin * square + term
-    sin *= quarter
-    cos, sin = cos * cos - sin * sin, 2 * cos * sin
-    return cos * cos - sin * sin, 2 * cos * sin
+    """Good to 1e-13, with no library call: Taylor series about the nearest half turn."""
+    half_turns = np.rint(angle / math.pi)
+    rest, sign = angle - math.pi * half_turns, 1 - 2 * abs(half_turns - 2 * np.rint(0.5 * half_turns))
+    return sign * _polynomial(_COSINE_SERIES, rest * rest), sign * rest * _polynomial(_SINE_SERIES, rest * rest)
+
+
+@inlined
+def _polynomial(terms: tuple[float, ...], x: float) -> float:
+    """An even number of terms, the highest first. The odd and the even powers do not wait for each other."""
+    odd, even = terms[0], terms[1]
+    for n in range(2, len(terms), 2):
+        odd, even = odd * (x * x) + terms[n], even * (x * x) + terms[n + 1]
+    return odd * x + even
 
 
 @inlined

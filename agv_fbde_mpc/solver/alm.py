@@ -10,7 +10,7 @@ from agv_fbde_mpc.solver import model as problem
 from agv_fbde_mpc.solver import robust
 from agv_fbde_mpc.solver.line_search import search_line
 from agv_fbde_mpc.solver.step import find_step, is_negligible
-from agv_fbde_mpc.solver.sweeps import find_gradient, is_active, penalise, roll_out
+from agv_fbde_mpc.solver.sweeps import find_gradient, is_active, roll_out, set_forces
 from agv_fbde_mpc.solver.workspace import SolverStatus
 
 
@@ -21,11 +21,11 @@ def optimise(model: Any, stages: np.ndarray, solve: Record, matrix: np.ndarray) 
     penalty, solve.raised = solve.initial_penalty, 0.0
     if solve.robust:
         robust.steady_warm_start(model, stages, penalty)
-    solve.cost = roll_out(model, stages, False)
+    solve.cost, merit = roll_out(model, stages, False, penalty)
     while True:
         solve.outer_iterations += 1
         before = solve.iterations
-        status = _minimise(model, stages, solve, matrix, penalty)
+        status = _minimise(model, stages, solve, matrix, penalty, merit)
         is_too_stiff = solve.robust and solve.iterations - before == solve.max_inner_iterations
         residual = _measure_constraints(model, stages, solve, penalty)
         if status == SolverStatus.NOT_FINITE or status == SolverStatus.STALLED:
@@ -41,13 +41,17 @@ def optimise(model: Any, stages: np.ndarray, solve: Record, matrix: np.ndarray) 
             break
         elif not is_too_stiff:
             penalty *= solve.penalty_growth
+        merit = solve.cost
+        for k in range(len(stages)):
+            merit += set_forces(model, stages[k], penalty) / (2 * penalty)
     solve.status = status.value
 
 
 @inlined
-def _minimise(model: Any, stages: np.ndarray, solve: Record, matrix: np.ndarray, penalty: float) -> SolverStatus:
+def _minimise(
+    model: Any, stages: np.ndarray, solve: Record, matrix: np.ndarray, penalty: float, merit: float
+) -> SolverStatus:
     """The inner loop: minimise the augmented cost for fixed multipliers and penalty."""
-    merit = solve.cost + penalise(model, stages, penalty)
     t = 0
     while True:
         squared_gradient = find_gradient(model, stages)

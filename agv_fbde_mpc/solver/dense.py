@@ -13,7 +13,7 @@ import numpy as np
 
 from agv_fbde_mpc.jit import inlined, kernel, scratch_like
 from agv_fbde_mpc.solver import model as problem
-from agv_fbde_mpc.solver.sweeps import add_scaled, copy, find_curvature
+from agv_fbde_mpc.solver.sweeps import add_scaled, copy, find_curvature, right_side
 
 
 @kernel
@@ -80,13 +80,13 @@ def factorise(model: Any, controls: int, matrix: np.ndarray, regulariser: float)
 
 
 @kernel
-def apply_inverse(stages: np.ndarray, matrix: np.ndarray) -> None:
-    """Replace the stages' steps h by (𝓡 + ∇²J)⁻¹ h."""
+def apply_inverse(model: Any, stages: np.ndarray, matrix: np.ndarray, regulariser: float) -> None:
+    """Set the steps to (𝓡 + ∇²J)⁻¹ times the `right_side`."""
     size, nu = matrix.shape[1], len(stages[0].u)
     vector = matrix[size]
     for k in range(len(stages) - 1):
         for j in range(nu):
-            vector[k * nu + j] = stages[k].step[j]
+            vector[k * nu + j] = right_side(model, stages[k], j, regulariser)
     for a in range(size):
         add_scaled(vector[a + 1 :], -vector[a], matrix[a, a + 1 :])
         vector[a] *= matrix[a, a]

@@ -11,7 +11,7 @@ import numpy as np
 
 from agv_fbde_mpc.jit import Record, inlined, kernel
 from agv_fbde_mpc.solver import model as problem
-from agv_fbde_mpc.solver.sweeps import copy, is_active, penalise, roll_out
+from agv_fbde_mpc.solver.sweeps import copy, is_active, roll_out
 
 SUFFICIENT_DECREASE = 1e-4
 ROUNDING = 1e-13  # relative noise in the cost, below which a decrease cannot be seen
@@ -37,8 +37,7 @@ def search_line(model: Any, stages: np.ndarray, solve: Record, penalty: float, m
             stage = stages[k]
             for j in range(len(stage.u)):
                 stage.u[j] = stage.u_before[j] - length * stage.step[j]
-        solve.cost = roll_out(model, stages, solve.robust)
-        trial = solve.cost + penalise(model, stages, penalty)
+        solve.cost, trial = roll_out(model, stages, solve.robust, penalty)
         if trial <= merit + SUFFICIENT_DECREASE * length * slope + ROUNDING * abs(merit):
             return length, trial
         fraction = _best_fraction(model, stages, penalty, solve.cost - cost, length * slope)
@@ -46,7 +45,7 @@ def search_line(model: Any, stages: np.ndarray, solve: Record, penalty: float, m
 
     for k in range(len(stages) - 1):
         copy(stages[k].u, stages[k].u_before)
-    solve.cost = roll_out(model, stages, False)
+    solve.cost = roll_out(model, stages, False, penalty)[0]
     return 0.0, merit
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from agv_fbde_mpc.jit import inlined, kernel, scratch_like
 from agv_fbde_mpc.solver import model as problem
 from agv_fbde_mpc.solver.prediction import predict_constraints
-from agv_fbde_mpc.solver.sweeps import add_scaled, copy, find_curvature
+from agv_fbde_mpc.solver.sweeps import add_scaled, copy, find_curvature, right_side
 
 
 @kernel
@@ -51,15 +51,15 @@ def _eliminate(q: np.ndarray, j: int, pivot: float, gain: np.ndarray) -> bool:
 
 
 @kernel
-def sweep_back(model: Any, stages: np.ndarray) -> float:
-    """Replace the stages' steps g by d, which is (𝓡 + ∇²J)⁻¹ g less the feedback. Return gᵀ (𝓡 + ∇²J)⁻¹ g."""
+def sweep_back(model: Any, stages: np.ndarray, regulariser: float) -> float:
+    """For the `right_side` g, set the steps to d, which is (𝓡 + ∇²J)⁻¹ g less the feedback. Return gᵀ (𝓡 + ∇²J)⁻¹ g."""
     nx, nu, total = len(stages[0].x), len(stages[0].u), 0.0
     z, p = scratch_like(stages[0].h_z), scratch_like(stages[0].x)
     for k in range(len(stages) - 2, -1, -1):
         stage = stages[k]
         problem.pull_back(model, stage, p, z)
         for j in range(nu - 1, -1, -1):
-            rest = z[nx + j] + stage.step[j]
+            rest = z[nx + j] + right_side(model, stage, j, regulariser)
             stage.step[j] = rest * stage.gain[j, nx + j]
             total += rest * stage.step[j]
             add_scaled(z, -rest, stage.gain[j])
@@ -68,7 +68,7 @@ def sweep_back(model: Any, stages: np.ndarray) -> float:
 
 
 @kernel
-def sweep_forward(model: Any, stages: np.ndarray) -> None:
+def sweep_forward(model: Any, stages: np.ndarray, predicts: bool) -> None:
     """Add the feedback to the steps d, for dynamics taken as linear."""
     nx, nu = len(stages[0].x), len(stages[0].u)
     z, dx = scratch_like(stages[0].h_z), scratch_like(stages[0].x)
@@ -82,5 +82,6 @@ def sweep_forward(model: Any, stages: np.ndarray) -> None:
                 if i < nx + j:
                     step -= stage.gain[j, i] * z[i]
             stage.step[j] = z[nx + j] = step
-        predict_constraints(model, stage, z)
+        if predicts:
+            predict_constraints(model, stage, z)
         problem.push_forward(model, stage, z, dx)

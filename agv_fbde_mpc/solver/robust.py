@@ -7,7 +7,7 @@ import numpy as np
 
 from agv_fbde_mpc.jit import Record, inlined, kernel
 from agv_fbde_mpc.solver import model as problem
-from agv_fbde_mpc.solver.sweeps import copy, penalise, roll_out
+from agv_fbde_mpc.solver.sweeps import copy, roll_out
 
 LEAST_DAMPING = 1e-3
 DAMPING_RISE, DAMPING_FALL = 4.0, 3.0
@@ -20,8 +20,8 @@ def steady_warm_start(model: Any, stages: np.ndarray, penalty: float) -> None:
     """From a new x_0, old controls let an unstable plant fall. The old gains correct them, if that does better."""
     for k in range(len(stages)):
         copy(stages[k].u_before, stages[k].u)
-    plain = roll_out(model, stages, False) + penalise(model, stages, penalty)
-    steered = roll_out(model, stages, True) + penalise(model, stages, penalty)
+    plain = roll_out(model, stages, False, penalty)[1]
+    steered = roll_out(model, stages, True, penalty)[1]
     if math.isnan(steered) or steered > plain:
         for k in range(len(stages)):
             copy(stages[k].u, stages[k].u_before)

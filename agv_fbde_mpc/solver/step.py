@@ -11,7 +11,6 @@ import numpy as np
 
 from agv_fbde_mpc.jit import Record, inlined
 from agv_fbde_mpc.solver import dense, riccati
-from agv_fbde_mpc.solver import model as problem
 from agv_fbde_mpc.solver.prediction import lower_forces
 from agv_fbde_mpc.solver.robust import LEAST_DAMPING
 
@@ -31,18 +30,14 @@ def find_step(model: Any, stages: np.ndarray, solve: Record, matrix: np.ndarray,
     # With 𝓡 = 0 every h_m is h_0. Along negative curvature the recursion diverges, so a raised 𝓡 takes h_0 too.
     nx, recursions = len(stages[0].x), t if 0.0 < solve.raised == solve.regulariser else 0
     for m in range(recursions + 1):
-        for k in range(len(stages) - 1):
-            stage = stages[k]
-            for j in range(len(stage.u)):
-                regulariser = solve.raised * problem.regulariser_scale(model, j)
-                stage.step[j] = stage.h_z[nx + j] + (regulariser * stage.step[j] if m else 0.0)
         if solve.dense:
-            dense.apply_inverse(stages, matrix)
+            dense.apply_inverse(model, stages, matrix, solve.raised if m else 0.0)
         else:
-            solve.promise = riccati.sweep_back(model, stages)
-            if solve.robust:
-                return True
-            riccati.sweep_forward(model, stages)
+            solve.promise = riccati.sweep_back(model, stages, solve.raised if m else 0.0)
+            if not solve.robust:
+                riccati.sweep_forward(model, stages, solve.predict_multipliers)
+    if not (solve.dense or recursions):
+        return True
 
     promise = 0.0
     for k in range(len(stages) - 1):

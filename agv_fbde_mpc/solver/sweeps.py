@@ -37,33 +37,32 @@ def _steer(stage: Record) -> None:
 
 
 @kernel
-def roll_out(model: Any, stages: np.ndarray, feedback: bool) -> float:
-    """Run the dynamics, evaluate the constraints, and return the cost J."""
+def roll_out(model: Any, stages: np.ndarray, feedback: bool, penalty: float) -> tuple[float, float]:
+    """Run the dynamics and evaluate the constraints. Return the cost J, and the augmented cost less its constant."""
     run_dynamics(model, stages, feedback)
-    total = 0.0
+    cost = forces = 0.0
     for k in range(len(stages)):
         stage = stages[k]
         stage.count = problem.constraints(model, stage, stage.c)
-        total += problem.cost(model, stage)
+        cost += problem.cost(model, stage)
+        forces += set_forces(model, stage, penalty)
+    return cost, cost + forces / (2 * penalty)
+
+
+@inlined
+def set_forces(model: Any, stage: Record, penalty: float) -> float:
+    """Returns the sum of their squares, which over 2σ is what they add to the cost."""
+    total, actives = 0.0, 0
+    for i in range(stage.count):
+        scale = problem.penalty_scale(model, stage, i)
+        force = stage.multiplier[i] + penalty * scale * stage.c[i]
+        stage.force[i] = 0.0
+        if is_active(model, stage, i, force):
+            stage.force[i], stage.active[actives] = force, i
+            actives += 1
+            total += force * force / scale
+    stage.actives = actives
     return total
-
-
-@kernel
-def penalise(model: Any, stages: np.ndarray, penalty: float) -> float:
-    """Set each constraint's force, and return what the augmented cost adds to J, less its constant."""
-    total = 0.0
-    for k in range(len(stages)):
-        stage, actives = stages[k], 0
-        for i in range(stage.count):
-            scale = problem.penalty_scale(model, stage, i)
-            force = stage.multiplier[i] + penalty * scale * stage.c[i]
-            stage.force[i] = 0.0
-            if is_active(model, stage, i, force):
-                stage.force[i], stage.active[actives] = force, i
-                actives += 1
-                total += force * force / scale
-        stage.actives = actives
-    return total / (2 * penalty)
 
 
 @inlined
@@ -113,6 +112,13 @@ def find_curvature(model: Any, stage: Record, penalty: float, exact: bool, h_zz:
         for a in range(len(c_z)):
             if c_z[a] != 0.0:
                 add_scaled(h_zz[a], stiffness * c_z[a], c_z)
+
+
+@inlined
+def right_side(model: Any, stage: Record, j: int, regulariser: float) -> float:
+    """∇J + 𝓡 h for one control, where h is the step that the stage holds."""
+    gradient = stage.h_z[len(stage.x) + j]
+    return gradient + regulariser * problem.regulariser_scale(model, j) * stage.step[j] if regulariser else gradient
 
 
 @inlined

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from agv_fbde_mpc.control.mpc import Mpc
-from agv_fbde_mpc.control.nearest_obstacles import REACH, pick_obstacles
+from agv_fbde_mpc.control.nearest_obstacles import REACH, VANTAGE, Obstacles, pick_obstacles
 from agv_fbde_mpc.jit import OPTIONS, load_entries
 from agv_fbde_mpc.parameters.controller import Parameters
 from agv_fbde_mpc.vehicle.motion import MOTION
@@ -42,7 +42,8 @@ def pick_along_a_random_drive(rng, capsules, points):
     scene = SceneBuilder().build(
         capsules[~is_moving, :5].copy(), (points + ORIGIN).view(float).reshape(-1, 2), ORIGIN.real, ORIGIN.imag
     )
-    return pick(new_robot(CART), motion, scene, movers, stages), stages[1:]
+    obstacles = Obstacles(scene, movers, np.zeros((len(VANTAGE), len(stages))))
+    return pick(new_robot(CART), motion, obstacles, stages), stages[1:]
 
 
 @pytest.mark.parametrize("seed", range(20))
