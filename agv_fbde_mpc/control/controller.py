@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -31,7 +31,7 @@ from agv_fbde_mpc.world.surroundings import Surroundings
 from agv_fbde_mpc.world.tracker import Track
 
 _SHAPE_OF_PROBLEM = ("time_steps", "model_dt", "controller_frequency", "algorithm", "max_iterations")
-_TRACKING = Status.TRACKING
+_TRACKING, _ARRAY = Status.TRACKING, np.ndarray  # slow to look up
 _GIVING_WAY = (Status.BLOCKED, "giving way to a moving obstacle")
 _command: Any = functools.partial(tuple.__new__, Command)  # half the time of a named tuple's own constructor
 
@@ -59,10 +59,12 @@ class Controller:
 
     def step(self, t: float, pose: ArrayLike, velocity: ArrayLike) -> Command:
         """One tick: seconds, the pose as x, y, yaw, and the measured v and omega."""
-        (x, y, yaw), (v, omega) = _numbers("pose", pose, 3), _numbers("velocity", velocity, 2)
-        if self._surroundings.is_settled and (parts := self._routine()):
-            return self._resume(*whole_tick(parts, t, x, y, yaw, v, omega))
-        return self._update_world(update_estimate(self._estimator.records, t, x, y, yaw, v, omega))
+        x, y, yaw, v, omega = _measurement(pose, velocity)
+        world = self._surroundings
+        if world.is_outdated or world.is_watchful or not (parts := self._routine()):
+            return self._update_world(update_estimate(self._estimator.records, t, x, y, yaw, v, omega))
+        done, verdict, v, omega = whole_tick(parts, t, x, y, yaw, v, omega)
+        return self._resume(done, verdict, v, omega) if done else _command((v, omega, _TRACKING, ""))
 
     def brake(self, t: float, reason: str) -> Command:
         """A tick with no measurement to trust: slow down within the limits. The next `step` resumes."""
@@ -233,8 +235,6 @@ class Controller:
 
     def _resume(self, done: int, verdict: int, v: float, omega: float) -> Command:
         """Go on step by step from where a routine tick has got to."""
-        if not done:
-            return _command((v, omega, _TRACKING, ""))
         if done == Done.ESTIMATED:
             return self._update_world(moment(self._motion))
         if done == Done.MEASURED:
@@ -251,7 +251,10 @@ class Controller:
         surroundings.update(self._robot, self._motion, present)
         if surroundings.fault and self._navigator.is_under_way:
             return self._stop(Status.BRAKING, surroundings.fault, measured=True)
-        return self._resume(*rest_of_tick(parts)) if (parts := self._routine()) else self._choose()
+        if not (parts := self._routine()):
+            return self._choose()
+        done, verdict, v, omega = rest_of_tick(parts)
+        return self._resume(done, verdict, v, omega) if done else _command((v, omega, _TRACKING, ""))
 
     def _choose(self) -> Command:
         choice, setting = self._choice, (self._robot, self._motion, self._surroundings, self._navigator)
@@ -301,11 +304,19 @@ class Controller:
         return Command(v, omega, status, f"the robot could not stop {where} after the planned command")
 
 
-def _numbers(name: str, values: Any, count: int) -> Any:
-    numbers = values.tolist() if type(values) is np.ndarray else values
+def _measurement(pose: Any, velocity: Any) -> Sequence[float]:
     try:
-        if len(numbers) == count and type(numbers[0]) is type(numbers[1]) is type(numbers[-1]) is float:
-            return numbers
-        return np.array(numbers, float).reshape(count).tolist()
+        x, y, yaw = pose.tolist() if type(pose) is _ARRAY else pose[:]
+        v, omega = velocity.tolist() if type(velocity) is _ARRAY else velocity[:]
+        if type(x) is type(y) is type(yaw) is type(v) is type(omega) is float:
+            return x, y, yaw, v, omega
+    except (TypeError, ValueError, LookupError):
+        pass
+    return _numbers("pose", pose, 3) + _numbers("velocity", velocity, 2)
+
+
+def _numbers(name: str, values: Any, count: int) -> list[float]:
+    try:
+        return np.array(values, float).reshape(count).tolist()
     except (TypeError, ValueError):
         raise ValueError(f"{name}: expected {count} numbers, got {values!r:.80}") from None

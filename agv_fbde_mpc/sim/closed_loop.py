@@ -33,12 +33,12 @@ def simulate(
 def _tick(simulator: Simulator, controller: Controller) -> None:
     t, world, lidars = simulator.plant.time, simulator.scenario.world, simulator.scenario.lidars
     pose, velocity = simulator.measure()
-    scans = [(name, lidars[name], ranges) for name, ranges in simulator.scans().items()]
+    scans = [(ranges, *lidars[name].fan, name) for name, ranges in simulator.scans().items()]
     movers = world.movers_at(t) if len(world.movers) else None
 
     began = time.perf_counter()
-    for name, lidar, ranges in scans:
-        controller.set_scan(ranges, lidar.angles[0], lidar.step, lidar.range_min, lidar.range_max, lidar.mount, name)
+    for scan in scans:
+        controller.set_scan(*scan)
     if movers is not None:
         controller.set_obstacles(movers)
     command = controller.step(t, pose, velocity)

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from agv_fbde_mpc.geometry.pose import Pose
 from agv_fbde_mpc.parameters.declaration import ParameterSet, declare
 from agv_fbde_mpc.sim.geometry import cast_rays
 from agv_fbde_mpc.sim.values import is_during, parse_pose, parse_spells
@@ -47,6 +48,11 @@ class Lidar(ParameterSet):
     @property
     def step(self) -> float:
         return float(self.angles[1] - self.angles[0])
+
+    @property
+    def fan(self) -> tuple[float, float, float, float, Pose]:
+        """What `Controller.set_scan` takes after the ranges."""
+        return float(self.angles[0]), self.step, self.range_min, self.range_max, tuple(self.mount.tolist())
 
     def sensor_pose(self, pose: np.ndarray) -> np.ndarray:
         c, s = math.cos(pose[2]), math.sin(pose[2])

@@ -9,6 +9,7 @@ badly it has predicted the measured speed. docs/method.md has the equations.
 import math
 
 import numpy as np
+from numpy import float32 as single
 
 from agv_fbde_mpc.geometry.plane import clip
 from agv_fbde_mpc.jit import Record, inlined, kernel, layout, scratch_like, vectorised
@@ -37,19 +38,21 @@ WELL_KNOWN, PEAK_TIME = 0.03, 3.0  # a gain that was known to within the first m
 CHECKPOINT_TIME = 1.0
 
 GAIN, VARIANCE, SCORE = range(3)
-_HYPOTHESES = (2, len(DEADBANDS), TIMINGS)
-DRIVE = layout(
+_LANES = 80  # the timings, and a few that nothing reads, to fill whole vectors
+_HYPOTHESES = (2, len(DEADBANDS), _LANES)
+DRIVE = layout(  # single precision doubles the hypotheses in a vector
     ("top", 2),  # speeds
     ("speed", 2),  # measured, and smoothed
     ("lagging", 2, len(DEADBANDS), len(LAGS)),  # the speeds at a gain of 1 and no delay
     # The same, smoothed and delayed. It is a ring that is written twice, so that it reads as one run from `newest` on.
-    ("response", 2, len(DEADBANDS), 2 * TIMINGS),
+    ("response", single, 2, len(DEADBANDS), 2 * TIMINGS),
     ("newest", int),
-    ("belief", 3, *_HYPOTHESES),
-    ("checkpoints", 2, 3, *_HYPOTHESES),  # earlier beliefs
+    ("decays", len(LAGS)),  # over the last sample
+    ("belief", single, 3, *_HYPOTHESES),
+    ("checkpoints", single, 2, 3, *_HYPOTHESES),  # earlier beliefs
     ("older", int),  # which of the two
     ("since_checkpoint",),
-    ("least_score", 2, TIMINGS),  # over the deadbands
+    ("least_score", single, 2, _LANES),  # over the deadbands
     ("surprise", 2),  # how badly the hypothesis in use has predicted of late; about 1 if it is right
     ("stray", 2),  # the most by which it has lately misjudged a move, in metres and radians, beyond the noise
     ("since_lesson",),
@@ -101,15 +104,18 @@ def take_sample(drive: Record, command: tuple[float, float], speed: tuple[float,
         drive.speed[i] += share * (speed[i] - drive.speed[i])
         drive.stray[i] *= PEAK_TIME / (PEAK_TIME + duration)
     before, drive.newest = drive.newest, (drive.newest - len(LAGS)) % TIMINGS
+    decays = drive.decays
     for j in range(len(LAGS)):
-        decay = lag_decay(LAGS[j], duration)
-        for i in range(2):
-            for b in range(len(DEADBANDS)):
-                # The tiny addition keeps the decays out of the denormal numbers, which are slow.
-                felt = command[i] * (abs(command[i]) >= DEADBANDS[b] * drive.top[i]) + 1e-30
-                drive.lagging[i, b, j], mean = follow_lag(drive.lagging[i, b, j], felt, decay, LAGS[j], duration)
-                smooth = drive.response[i, b, before + j] + share * (mean - drive.response[i, b, before + j])
-                drive.response[i, b, drive.newest + j] = drive.response[i, b, drive.newest + TIMINGS + j] = smooth
+        decays[j] = lag_decay(LAGS[j], duration)
+    for i in range(2):
+        for b in range(len(DEADBANDS)):
+            # The tiny addition keeps the decays and their squares out of the denormal numbers, which are slow.
+            felt = command[i] * (abs(command[i]) >= DEADBANDS[b] * drive.top[i]) + 1e-12
+            speeds, ring = drive.lagging[i, b], drive.response[i, b]
+            old, new = ring[before:], ring[drive.newest :]
+            for j in range(len(LAGS)):
+                speeds[j], mean = follow_lag(speeds[j], felt, decays[j], LAGS[j], duration)
+                new[j] = new[TIMINGS + j] = old[j] + share * (mean - old[j])
 
 
 @kernel
@@ -128,27 +134,38 @@ def learn(drive: Record, noise: np.ndarray, step: float, duration: float) -> Non
         return
     for i in range(2):
         trust = 1 / (1 + drive.surprise[i] / MOST_EVIDENCE)
-        _weigh(drive, i, misfit[i], GAIN_DRIFT**2 * drive.since_lesson, LEAST_TELLING * drive.top[i], trust)
+        drift, telling = single(GAIN_DRIFT**2 * drive.since_lesson), single(LEAST_TELLING * drive.top[i])
+        _weigh(drive, i, single(misfit[i]), drift, telling, single(trust))
+    _find_least_scores(drive)
     choose(drive, step, drive.since_lesson)
     drive.since_lesson = 0.0
 
 
 @vectorised
-def _weigh(drive: Record, i: int, misfit: float, drift: float, telling: float, trust: float) -> None:
-    speed, least_scores, best = drive.speed[i], drive.least_score[i], math.inf
+def _weigh(drive: Record, i: int, misfit: single, drift: single, telling: single, trust: single) -> None:
+    speed, best, one = single(drive.speed[i]), single(math.inf), single(1)
     for n in range(TIMINGS):
-        best, least_scores[n] = min(best, least_scores[n]), math.inf
+        best = min(best, drive.least_score[i, n])
     for b in range(len(DEADBANDS)):
         gains, variances, scores = drive.belief[GAIN, i, b], drive.belief[VARIANCE, i, b], drive.belief[SCORE, i, b]
-        responses, price = drive.response[i, b, drive.newest :], DEADBAND_PRICE * DEADBANDS[b]
-        for n in range(TIMINGS):
-            response, variance = responses[n], min(variances[n] + drift, GAIN_SPREAD**2)
-            error, weight = speed - gains[n] * response, 1 / (misfit + variance * response * response)
-            correction = variance * response * weight if abs(response) > telling else 0.0
-            gains[n] = min(max(gains[n] + correction * error, MIN_GAIN), MAX_GAIN)
-            variances[n] = variance * (1 - correction * response)
-            scores[n] = min(scores[n] - best, WORST_SCORE) + trust * weight * error * error
-            least_scores[n] = min(least_scores[n], scores[n] + price)
+        responses = drive.response[i, b, drive.newest :]
+        for n in range(_LANES):
+            response, variance = responses[n], min(variances[n] + drift, single(GAIN_SPREAD**2))
+            error, weight = speed - gains[n] * response, one / (misfit + variance * response * response)
+            correction = variance * response * weight if abs(response) > telling else single(0)
+            gains[n] = min(max(gains[n] + correction * error, single(MIN_GAIN)), single(MAX_GAIN))
+            variances[n] = variance * (one - correction * response)
+            scores[n] = min(scores[n] - best, single(WORST_SCORE)) + trust * weight * error * error
+
+
+@vectorised
+def _find_least_scores(drive: Record) -> None:
+    for i in range(2):
+        for n in range(_LANES):
+            least = single(math.inf)
+            for b in range(len(DEADBANDS)):
+                least = min(least, drive.belief[SCORE, i, b, n] + single(DEADBAND_PRICE * DEADBANDS[b]))
+            drive.least_score[i, n] = least
 
 
 @kernel
@@ -241,12 +258,8 @@ def take_back(drive: Record, step: float) -> None:
     """Forget what was learnt since before the robot was last seen to move."""
     _copy(drive.belief, drive.checkpoints[drive.older])
     _copy(drive.checkpoints[1 - drive.older], drive.belief)
+    _find_least_scores(drive)
     for i in range(2):
-        for n in range(TIMINGS):
-            drive.least_score[i, n] = math.inf
-            for b in range(len(DEADBANDS)):
-                score = drive.belief[SCORE, i, b, n] + DEADBAND_PRICE * DEADBANDS[b]
-                drive.least_score[i, n] = min(drive.least_score[i, n], score)
         drive.deadband_number[i], drive.surprise[i], drive.stray[i] = 0, 0.0, 0.0
     choose(drive, step, 0.0)
     for i in range(2):
@@ -259,5 +272,5 @@ def _copy(target: np.ndarray, source: np.ndarray) -> None:
     for part in range(3):
         for i in range(2):
             for b in range(len(DEADBANDS)):
-                for n in range(TIMINGS):
+                for n in range(_LANES):
                     target[part, i, b, n] = source[part, i, b, n]

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from agv_fbde_mpc.geometry.pose import Pose
 from agv_fbde_mpc.parameters.shapes import MAX_COORDINATE
+from agv_fbde_mpc.world.sweep import Fan
 
 MAX_POINTS = 100_000
 MAX_CLOUD = 3_000_000
@@ -17,11 +18,7 @@ LONE_BEAM = 0.05  # radians that a sensor with one beam is taken to cover
 
 class Scan(NamedTuple):
     ranges: np.ndarray
-    angle_min: float
-    angle_increment: float
-    range_min: float
-    range_max: float
-    mount: Pose
+    fan: Fan
     pose: Pose | None  # the robot's, if not the next step's
     age: float  # at the next step
 
@@ -56,16 +53,15 @@ def check_scan(
     values = _floats("ranges", ranges, "a range for each beam")
     if values.ndim != 1 or not 0 < len(values) <= MAX_POINTS:
         raise ValueError(f"ranges: expected 1 to {MAX_POINTS} numbers in a row, got shape {values.shape}")
+    mount = _row("mount", mount, 3) if type(mount) is not tuple else mount
     try:
-        fan = _known_fan(len(values), first, step, range_min, range_max)
+        fan = _known_fan(len(values), first, step, range_min, range_max, mount)
     except TypeError:  # something that cannot be hashed
-        fan = _fan(len(values), first, step, range_min, range_max)
-    return Scan(values, *fan, _row("mount", mount, 3), None if pose is None else _row("pose", pose, 3), _age(age))
+        fan = _fan(len(values), first, step, range_min, range_max, mount)
+    return Scan(values, fan, None if pose is None else _row("pose", pose, 3), _age(age))
 
 
-def _fan(
-    beams: int, first: float, step: float, range_min: float, range_max: float
-) -> tuple[float, float, float, float]:
+def _fan(beams: int, first: float, step: float, range_min: float, range_max: float, mount: Pose) -> Fan:
     first, step = _row("angle_min and angle_increment", (first, step), 2)
     if beams == 1:
         step = LONE_BEAM
@@ -77,7 +73,8 @@ def _fan(
         raise ValueError(f"range_min and range_max: expected two numbers, got {(range_min, range_max)!r:.80}") from None
     if not 0 <= low < high:
         raise ValueError(f"range_min must be at least 0 and below range_max, got {low:g} and {high:g}")
-    return first, step, low, high
+    x, y, yaw = _row("mount", mount, 3)
+    return x, y, yaw + first, step, low, high
 
 
 _known_fan = functools.lru_cache(_fan)  # a scanner sends the same one each time

@@ -1,6 +1,7 @@
 """One sensor: each reading becomes a sweep, which updates its memory of points and its views of free space."""
 
 import math
+from collections import deque
 
 import numpy as np
 from numba import boolean, float64
@@ -14,17 +15,20 @@ from agv_fbde_mpc.world.changes import HISTORY, find_changes, keep_sweep, new_hi
 from agv_fbde_mpc.world.point_memory import MEMORY, PointMemory, remember
 from agv_fbde_mpc.world.ranges import HABITS, MEANINGS, read_ranges
 from agv_fbde_mpc.world.readings import Cloud, Points, Reading, Scan
-from agv_fbde_mpc.world.sweep import BEAM, SWEEP, aim_sweep
+from agv_fbde_mpc.world.sweep import BEAM, SWEEP, Fan, aim_sweep
 from agv_fbde_mpc.world.tracker import TRACKING, Tracker, update_tracks
 from agv_fbde_mpc.world.views import VIEW, add_view
 
 LOOKOUT = 0.07  # seconds between searches for a first mover, at least
+BACKLOG = 4  # readings that wait for a step
 
 
 class Sensor:
-    def __init__(self, tracker: Tracker) -> None:
+    def __init__(self, name: str | None, tracker: Tracker) -> None:
+        self.name = name  # bare points have none
         self.memory, self._history, self._tracking = PointMemory(), new_history(0), tracker.records
         self.views = np.zeros(0, VIEW)  # none for bare points, which say nothing of free space
+        self.waiting: deque[Reading] = deque(maxlen=BACKLOG)
         self.heard_at = self._taken_at = -math.inf
         self.complaint = ""  # about its newest reading
         self._sweep, self._beams, self._habits = np.zeros(1, SWEEP), np.zeros(0, BEAM), np.zeros(1, HABITS)
@@ -50,8 +54,8 @@ class Sensor:
             self.memory.keep(_absorb(robot, *records, self.views, p.track_movers, pose_error, p.scan_memory))
 
     def _read_scan(self, scan: Scan, p: Parameters, robot: np.ndarray, pose: Pose) -> str:
-        ranges, angle_min, step, range_min, range_max, (x, y, yaw), _, _ = scan
-        self._aim(pose, (x, y, yaw + angle_min), step, len(ranges), range_min, range_max)
+        ranges = scan.ranges
+        self._aim(pose, scan.fan, len(ranges))
         meaning = MEANINGS[p.invalid_range_means]
         if read_ranges(robot, self._sweep, self._habits, ranges, self.memory.points, self.views, meaning, self._beams):
             return ""
@@ -60,7 +64,7 @@ class Sensor:
 
     def _read_cloud(self, cloud: Cloud, p: Parameters, pose: Pose) -> str:
         x, y, height = cloud.origin
-        self._aim(pose, (x, y, -math.pi), point_sweeps.STEP, point_sweeps.BEAMS)
+        self._aim(pose, (x, y, -math.pi, point_sweeps.STEP, 0.0, math.inf), point_sweeps.BEAMS)
         band = p.min_obstacle_height, p.max_obstacle_height
         is_valid = point_sweeps.sort_cloud(self._sweep, cloud.points, height, *band, self._beams)
         return "" if is_valid else "has no valid point"
@@ -68,26 +72,17 @@ class Sensor:
     def _take_points(self, given: Points, p: Parameters, robot: np.ndarray, pose: Pose) -> None:
         """Without a view, the sensor is taken to look ahead from the axle, as wide as it has ever seen anything."""
         x, y, yaw, half_angle = given.view or (*pose, self._widest_bearing)
-        self._aim(pose, relative(pose, (x, y, yaw - math.pi)), point_sweeps.STEP, point_sweeps.BEAMS)
+        self._aim(pose, (*relative(pose, (x, y, yaw - math.pi)), point_sweeps.STEP, 0.0, math.inf), point_sweeps.BEAMS)
         widest = point_sweeps.sort_points(robot, self._sweep, given.points, half_angle, self._beams)
         self._widest_bearing = max(self._widest_bearing, widest)
         # Bare points carry no beams, which are the evidence that would clear them, so by default they expire.
         lifetime = p.scan_memory if p.scan_memory < DAY else min(max(3 / p.vx_max, 5.0), 60.0)
         self.memory.add_given(robot, self._sweep, self._beams, lifetime, given.points)
 
-    def _aim(
-        self,
-        robot: Pose,
-        mount: Pose,
-        step: float,
-        beams: int,
-        range_min: float = 0.0,
-        range_max: float = math.inf,
-    ) -> None:
-        """`mount` is the first beam's pose on the robot."""
+    def _aim(self, pose: Pose, fan: Fan, beams: int) -> None:
         if len(self._beams) != beams:
             self._beams, self._history = np.zeros(beams, BEAM), new_history(beams)
-        aim_sweep(self._sweep, self._taken_at, *robot, *mount, step, beams, range_min, range_max)
+        aim_sweep(self._sweep, self._taken_at, pose, fan, beams)
 
 
 @entry(ROBOT, SWEEP, BEAM, HISTORY, TRACKING, MEMORY, VIEW, boolean, float64, float64, each_tick=True)

@@ -15,7 +15,6 @@ from agv_fbde_mpc.world.tracker import Tracker
 from agv_fbde_mpc.world.views import VIEW, VIEWS_PER_SENSOR, new_views
 
 MAX_SENSORS = 32
-BACKLOG = 4  # readings of one sensor that wait for a step
 
 
 class Sensors:
@@ -23,46 +22,48 @@ class Sensors:
         self.points, self.views = np.zeros((0, 2)), np.zeros(0, VIEW)
         self.tracker = Tracker()
         self._table, self._gaps = self.points, 0
-        self._sensors: dict[str | None, Sensor] = {}
-        self._waiting: dict[str | None, list[Reading]] = {}
+        self._sensors: list[Sensor] = []
+        self._has_news = False
 
     def hand_in(self, name: str | None, reading: Reading) -> None:
         """Bare points have no name."""
-        if not isinstance(reading, Points) and not isinstance(name, str):
+        if not isinstance(name, str) and not isinstance(reading, Points):
             raise ValueError(f"sensor: expected a name, got {name!r:.80}")
-        if name not in self._sensors and len({name, *self._sensors, *self._waiting}) > MAX_SENSORS:
-            raise ValueError(f"sensor: at most {MAX_SENSORS} are allowed, and {name!r} is one more")
-        waiting = self._waiting.setdefault(name, [])
-        waiting.append(reading)
-        del waiting[:-BACKLOG]
+        for sensor in self._sensors:
+            if sensor.name == name:
+                break
+        else:
+            sensor = self._add(name)
+        sensor.waiting.append(reading)
+        self._has_news = True
 
     def take_in(self, p: Parameters, robot: np.ndarray, moment: Moment) -> None:
-        if not self._waiting:
+        if not self._has_news:
             return
         _, _, now, gaps, here, reported, error = moment
         if gaps != self._gaps:  # who knows how long ago the ground was free
             self._gaps, self.views["is_fresh"], self.views["time"] = gaps, False, -math.inf
             self.forget_movers()
-        for name, readings in self._waiting.items():
-            sensor = self._sensors.get(name) or self._add(name)
-            for reading in readings:
+        for sensor in self._sensors:
+            while sensor.waiting:
+                reading = sensor.waiting.popleft()
                 is_now = reading.pose is None or math.dist(reading.pose, reported) < 1e-6
                 sensor.take(reading, p, robot, now, here if is_now else reading.pose, error)  # type: ignore[arg-type]
-        self._waiting = {}
+        self._has_news = False
         self._collect()
 
     def fault(self, now: float, timeout: float) -> str:
-        for name, sensor in self._sensors.items():
-            if name is not None and 0 < timeout < now - sensor.heard_at - 1e-6:
-                return f"{name} is stale: nothing has come for more than {timeout:g} s"
+        for sensor in self._sensors:
+            if sensor.name is not None and 0 < timeout < now - sensor.heard_at - 1e-6:
+                return f"{sensor.name} is stale: nothing has come for more than {timeout:g} s"
             if sensor.complaint:
-                return f"{name} {sensor.complaint}"
+                return f"{sensor.name} {sensor.complaint}"
         return ""
 
     def carry(self, old: Pose, new: Pose) -> None:
         """Localisation has jumped. What was seen stays where it was, as the robot sees it."""
         turn, tracks = new[YAW] - old[YAW], self.tracker.tracks
-        named = [sensor for name, sensor in self._sensors.items() if name is not None]
+        named = self._named()
         poses = [self.views, *(sensor.past_sweeps for sensor in named)]
         for rows in (*poses, tracks, *(sensor.memory.points for sensor in named)):
             _turn(rows["x"], rows["y"], turn, complex(*old[:YAW]), complex(*new[:YAW]))
@@ -75,25 +76,29 @@ class Sensors:
 
     def forget_movers(self) -> None:
         self.tracker.forget()
-        for sensor in self._sensors.values():
+        for sensor in self._sensors:
             sensor.past_sweeps["time"] = -math.inf
 
     def _add(self, name: str | None) -> Sensor:
-        self._sensors[name] = Sensor(self.tracker)
+        if len(self._sensors) == MAX_SENSORS:
+            raise ValueError(f"sensor: at most {MAX_SENSORS} are allowed, and {name!r} is one more")
+        self._sensors.append(Sensor(name, self.tracker))
         if name is not None:
             self.views = np.concatenate([self.views, new_views()])
-            named = (sensor for name, sensor in self._sensors.items() if name is not None)
-            for sensor, views in zip(named, self.views.reshape(-1, VIEWS_PER_SENSOR), strict=True):
+            for sensor, views in zip(self._named(), self.views.reshape(-1, VIEWS_PER_SENSOR), strict=True):
                 sensor.views = views
-        return self._sensors[name]
+        return self._sensors[-1]
+
+    def _named(self) -> list[Sensor]:
+        return [sensor for sensor in self._sensors if sensor.name is not None]
 
     def _collect(self) -> None:
         room = count = 0
-        for sensor in self._sensors.values():
+        for sensor in self._sensors:
             room += len(sensor.memory.points)
         if room > len(self._table):
             self._table = np.zeros((room * 3 // 2, 2))
-        for sensor in self._sensors.values():
+        for sensor in self._sensors:
             count = collect(sensor.memory.points, self.tracker.records, self._table, count)
         self.points = self._table[:count]
 

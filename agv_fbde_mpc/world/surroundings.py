@@ -26,7 +26,8 @@ class Surroundings:
         self.movers = self._listed_movers = np.zeros(0, MOVER)
         self.records = self.room, self.scene, self.movers, self.views
         self._told = np.zeros((0, 5))
-        self._outdated = False  # `_refresh` has work to do
+        self.is_outdated = False  # `_refresh` has work to do
+        self.is_watchful = True  # `update` has fences or sensors to look after
         self.fault = ""  # what is wrong with a sensor
         self._zones: tuple[np.ndarray, ...] = ()
         self._told_at: float | None = None
@@ -38,11 +39,6 @@ class Surroundings:
     def points(self) -> np.ndarray:
         return self._sensors.points
 
-    @property
-    def is_settled(self) -> bool:
-        """`update` would only measure the room."""
-        return not (self._outdated or self.fences.needs_watching or len(self.views))
-
     def tracks(self, now: float) -> list[Track]:
         return self._sensors.tracker.describe(now, self.parameters.person_radius)
 
@@ -51,7 +47,7 @@ class Surroundings:
         walls = np.zeros((len(segments), len(CAPSULE_COLUMNS)))
         walls[:, :2], walls[:, 2:4] = segments[:, :2], segments[:, 2:] - segments[:, :2]
         self._fixed, self._zones = np.vstack([_as_capsules(p.obstacles), walls]), p.keepout_zones
-        self.parameters, self._outdated, self.listed = p, True, self._fixed
+        self.parameters, self.is_outdated, self.listed = p, True, self._fixed
         self.fences.set(self.fences.keep_out, self.fences.walls)
         if not p.track_movers:
             self._sensors.forget_movers()
@@ -61,33 +57,34 @@ class Surroundings:
             table = check_circles(as_table(circles, (3, 5), "rows of x, y, r or x, y, r, vx, vy"))
         except ValueError as error:
             raise ValueError(f"obstacles: {error}") from None
-        self._told, self._told_at, self._outdated = np.zeros((len(table), 5)), None, True
+        self._told, self._told_at, self.is_outdated = np.zeros((len(table), 5)), None, True
         self._told[:, : table.shape[1]] = table
 
     def hand_in(self, sensor: str | None, reading: Reading) -> None:
         self._sensors.hand_in(sensor, reading)
-        self._outdated = True
+        self.is_outdated = True
 
     def forget_points(self) -> None:
-        self._sensors, self._outdated = Sensors(), True
+        self._sensors, self.is_outdated = Sensors(), True
 
     def update(self, robot: np.ndarray, motion: np.ndarray, present: Moment) -> None:
         _, has_jumped, now, _, pose, _, _ = present
         if has_jumped:
             self._sensors.carry(motion[0]["jump"].tolist(), pose)
         if self.fences.needs_watching and self.fences.update(robot, pose):
-            self._outdated = True
-        if self._outdated or has_jumped:
+            self.is_outdated = True
+        if self.is_outdated or has_jumped:
             self._refresh(robot, present)
         measure_room(robot, motion, self.records)
         self.fault = self._sensors.fault(now, self.parameters.scan_timeout) if len(self.views) else ""
+        self.is_watchful = self.fences.needs_watching or len(self.views) > 0
 
     def _refresh(self, robot: np.ndarray, present: Moment) -> None:
         """Take in new readings, bring the movers up to date, and build the scene."""
         _, _, now, _, pose, _, _ = present
         self._sensors.take_in(self.parameters, robot, present)
         self.views = self._sensors.views
-        self.listed, self._outdated = self._fixed, False
+        self.listed, self.is_outdated = self._fixed, False
         if len(self._told) or len(self._listed_movers):
             self._sort_listed(now)
         tracked = self._sensors.tracker.movers(self._listed_movers, self.parameters.person_radius)
@@ -104,7 +101,7 @@ class Surroundings:
         told, self._told_at = self._told, now if self._told_at is None else self._told_at
         movers, is_fixed = np.empty(len(told), MOVER), np.empty(len(told), bool)
         self._listed_movers = movers[: sort_listed(told, self._listed_movers, self._told_at, now, movers, is_fixed)]
-        self._outdated = bool(len(self._listed_movers))
+        self.is_outdated = bool(len(self._listed_movers))
         if is_fixed.any():
             fixed = told[is_fixed]
             fixed[:, :2] += (now - self._told_at) * fixed[:, 3:]

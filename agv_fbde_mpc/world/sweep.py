@@ -6,6 +6,7 @@ import numpy as np
 from numba import float64, int64
 
 from agv_fbde_mpc.geometry.plane import bearing, cos_sin, in_body_frame, norm
+from agv_fbde_mpc.geometry.pose import Pose
 from agv_fbde_mpc.jit import Record, entry, inlined, layout
 
 EDGE = 0.25  # of the angle between beams, by which the outermost two reach further
@@ -40,28 +41,16 @@ BEAM = layout(
     ("point", np.int32),  # its row in the memory, or -1
     ("track", np.int32),  # the id of the track that its return belongs to, or 0
 )
+Fan = tuple[float, float, float, float, float, float]  # the first beam's pose on the robot, `step`, and the two ranges
 
 
-@entry(SWEEP, *[float64] * 8, int64, float64, float64, each_tick=True)
-def aim_sweep(
-    sweeps: np.ndarray,
-    time: float,
-    x: float,
-    y: float,
-    yaw: float,
-    ahead: float,
-    left: float,
-    turn: float,
-    step: float,
-    beams: int,
-    range_min: float,
-    range_max: float,
-) -> None:
-    """From the robot's pose, and the first beam's on the robot."""
-    sweep, cos, sin = sweeps[0], math.cos(yaw), math.sin(yaw)
+@entry(SWEEP, float64, (float64,) * 3, (float64,) * 6, int64, each_tick=True)
+def aim_sweep(sweeps: np.ndarray, time: float, pose: Pose, fan: Fan, beams: int) -> None:
+    (x, y, yaw), (ahead, left, turn, step, range_min, range_max) = pose, fan
+    sweep, (cos, sin) = sweeps[0], cos_sin(yaw)
     sweep.time, sweep.robot_x, sweep.robot_y, sweep.robot_cos, sweep.robot_sin = time, x, y, cos, sin
     sweep.x, sweep.y, sweep.yaw = x + cos * ahead - sin * left, y + sin * ahead + cos * left, yaw + turn
-    sweep.cos, sweep.sin = math.cos(sweep.yaw), math.sin(sweep.yaw)
+    sweep.cos, sweep.sin = cos_sin(sweep.yaw)
     sweep.step, sweep.density, sweep.is_full_circle = step, 1 / step, abs(step) * (beams + 0.5) >= math.tau
     sweep.range_min, sweep.range_max = range_min, range_max
 

@@ -211,5 +211,6 @@ def _draw(
         for j in range(len(row)):
             at_x, at_y = from_x + i * cell, from_y + np.int32(low_j + j) * cell  # AVX2 cannot convert 64-bit integers
             near_x, near_y = nearest_on_segment(x, y, dx, dy, at_x, at_y)
-            row[j] = min(row[j], norm(near_x - at_x, near_y - at_y) - radius)
+            # Written as the least of the old value and a new one, it would become a masked store, which is slow.
+            row[j] = min(row[j] + radius, norm(near_x - at_x, near_y - at_y)) - radius
     return (high_i + 1 - low_i) * (high_j + 1 - low_j)
