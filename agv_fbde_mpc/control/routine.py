@@ -31,7 +31,7 @@ def whole_tick(parts: tuple, t: float, x: float, y: float, yaw: float, v: float,
     is_usable, has_jumped = update_estimate(estimation, t, x, y, yaw, v, omega)[:2]
     if has_jumped or not is_usable:
         return Done.ESTIMATED.value, 0, 0.0, 0.0
-    measure_room(estimation[0], estimation[1], world)
+    measure_room(estimation[0], estimation[1], world, False)
     return rest_of_tick(parts)
 
 

@@ -8,7 +8,7 @@ from agv_fbde_mpc.jit import inlined
 
 _SINE_SERIES = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(9, -1, -1))
 _COSINE_SERIES = tuple((-1) ** n / math.factorial(2 * n) for n in range(9, -1, -1))
-_ARCTANGENT_FIT = (0.0208351, -0.0851330, 0.1801410, -0.3302995, 0.9998660)  # Abramowitz and Stegun, 4.4.47
+_ARCTANGENT_FIT = (0.0, 0.0208351, -0.0851330, 0.1801410, -0.3302995, 0.9998660)  # Abramowitz and Stegun, 4.4.47
 
 
 @inlined
@@ -48,10 +48,7 @@ def _polynomial(terms: tuple[float, ...], x: float) -> float:
 def bearing(x: float, y: float) -> float:
     """atan2(y, x) to 2e-5, with no library call: a fitted polynomial on one octant."""
     ratio = min(abs(x), abs(y)) / (max(abs(x), abs(y)) + 1e-300)
-    angle = 0.0
-    for term in _ARCTANGENT_FIT:
-        angle = angle * ratio * ratio + term
-    angle *= ratio
+    angle = ratio * _polynomial(_ARCTANGENT_FIT, ratio * ratio)
     angle = 0.25 * math.pi - math.copysign(0.25 * math.pi - angle, abs(x) - abs(y))  # mirrored without a branch
     return math.copysign(0.5 * math.pi - math.copysign(0.5 * math.pi - angle, x), y)
 

@@ -44,18 +44,23 @@ def cruising_sight(robots: np.ndarray) -> float:
 
 
 @kernel
-def find_obstruction(robot: Record, room: Record, scene: np.ndarray, rows: np.ndarray) -> int:
+def find_obstruction(robot: Record, room: Record, scene: np.ndarray, progress: Record, rows: np.ndarray) -> int:
     """Note the rows' clearance from what stands still. Return the first that is too small, or their number."""
-    enough = max(robot.comfort_margin, robot.safety_margin)
+    enough, least = max(robot.comfort_margin, robot.safety_margin), max(PASSABLE * room.margin, 1e-300)
+    still_holds = progress.edition == room.edition and progress.enough == enough
+    progress.edition, progress.enough = room.edition, enough
+    start, measured = 0, min(progress.measured - progress.index, len(rows)) if still_holds else 0
+    while start < measured and rows[start].clearance >= least:
+        start += 1
     blocked, known, most = len(rows), -math.inf, math.inf  # bounds on the clearance, from the last row measured
-    for i in range(len(rows)):
+    for i in range(start, len(rows)):
         row, before = rows[i], rows[max(i - 1, 0)]
         moved = norm(row.x - before.x, row.y - before.y) + robot.swing * abs(row.yaw - before.yaw)
         known, most = known - moved, most + moved
         if known < enough and blocked == len(rows):
             most = min(most, enough + (0.3 if len(scene) else math.inf))
             known = most = clearance(robot, scene, row.x, row.y, row.yaw, most)
-            if known < PASSABLE * room.margin or known <= 0.0:
+            if known < least:
                 blocked = i
         row.clearance = clip(known, 0.0, enough)
     return blocked
@@ -103,13 +108,12 @@ def open_rate(robot: Record, motion: Record, row: Record, is_measured: bool) -> 
 @kernel
 def plan_rates(robot: Record, motion: Record, rows: np.ndarray, blocked: int, unseen: float) -> None:
     """Slow down in time for bends, tight places and unseen ground."""
-    slowing = accelerations(robot, rows[0])[1]
+    slowing, squared, ahead = accelerations(robot, rows[0])[1], math.inf, rows[-1].along
     for i in range(len(rows) - 1, -1, -1):
         row = rows[i]
-        row.rate = open_rate(robot, motion, row, i < blocked)
+        rate = open_rate(robot, motion, row, i < blocked)
         if row.along >= unseen:
             lever = robot.swing + 1e-9 if is_pivot(row) else max(abs(row.curvature) * robot.swing, 1.0)
-            row.rate = min(row.rate, max(robot.creep_speed / lever, robot.vx_min))
-        if i < len(rows) - 1:
-            after = rows[i + 1]
-            row.rate = min(row.rate, math.sqrt(after.rate**2 + 1.6 * slowing * (after.along - row.along)))
+            rate = min(rate, max(robot.creep_speed / lever, robot.vx_min))
+        squared, ahead = min(rate * rate, squared + 1.6 * slowing * (ahead - row.along)), row.along
+        row.rate = math.sqrt(squared)

@@ -13,6 +13,8 @@ PROGRESS = layout(
     ("rate",),  # that the reference last began with
     ("blocked", int),  # the first row that cannot be passed
     ("measured", int),  # the first whose clearance is not known
+    ("edition", int),  # of the scene that they were measured in
+    ("enough",),  # and the clearance beyond which they were not
     ("stop",),  # along
     ("unseen",),  # from where it must creep
     ("halted", bool),

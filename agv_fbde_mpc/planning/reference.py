@@ -83,7 +83,7 @@ def follow(
     while course[end].last and seen < len(course) and is_pivot(course[seen]):
         seen += 1
     leg = course[first : end + 1]
-    blocked = find_obstruction(robot, room, scene, course[first:seen])
+    blocked = find_obstruction(robot, room, scene, progress, course[first:seen])
     progress.unseen = find_unseen(robot, motion, views, leg[: blocked + 1], progress.unseen)
     plan_rates(robot, motion, leg, blocked, progress.unseen)
 

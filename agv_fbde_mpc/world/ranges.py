@@ -14,7 +14,7 @@ from agv_fbde_mpc.geometry.plane import cos_sin
 from agv_fbde_mpc.jit import Record, entry, inlined, kernel, layout
 from agv_fbde_mpc.vehicle.body import is_on_body
 from agv_fbde_mpc.vehicle.robot import ROBOT
-from agv_fbde_mpc.world.point_memory import POINT, Kind
+from agv_fbde_mpc.world.point import POINT, Kind
 from agv_fbde_mpc.world.sweep import (
     BEAM,
     MUTE,

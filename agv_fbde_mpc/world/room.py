@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numba import boolean
 
 from agv_fbde_mpc.geometry.pose import YAW, X, Y
 from agv_fbde_mpc.jit import Records, entry, layout
@@ -18,20 +19,22 @@ ROOM = layout(
     ("clearance",),  # from what is fixed
     ("overall",),  # and from movers too
     ("margin",),  # safety_margin, or less for a robot that started inside it
+    ("edition", int),  # of the scene
 )
 WORLD = (ROOM, ITEM, MOVER, VIEW)
 
 
 def new_room() -> np.ndarray:
-    return np.array([(math.inf, math.inf, 0.0)], ROOM)
+    return np.array([(math.inf, math.inf, 0.0, 0)], ROOM)
 
 
-@entry(ROBOT, MOTION, WORLD, each_tick=True)
-def measure_room(robots: np.ndarray, motions: np.ndarray, world: Records) -> None:
+@entry(ROBOT, MOTION, WORLD, boolean, each_tick=True)
+def measure_room(robots: np.ndarray, motions: np.ndarray, world: Records, is_new_scene: bool) -> None:
     """A robot that stands inside the safety margin works with a smaller one, which grows back as it drives out."""
     rooms, scene, movers, _ = world
     robot, motion, room = robots[0], motions[0], rooms[0]
     x, y, yaw = motion.start[X], motion.start[Y], motion.start[YAW]
+    room.edition += is_new_scene
     likely = room.clearance + NEARBY  # a bound spares the search most of its work
     room.clearance = clearance(robot, scene, x, y, yaw, likely)
     if room.clearance >= likely and likely < math.inf:

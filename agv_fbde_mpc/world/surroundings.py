@@ -73,9 +73,9 @@ class Surroundings:
             self._sensors.carry(motion[0]["jump"].tolist(), pose)
         if self.fences.needs_watching and self.fences.update(robot, pose):
             self.is_outdated = True
-        if self.is_outdated or has_jumped:
+        if is_new_scene := self.is_outdated or has_jumped:
             self._refresh(robot, present)
-        measure_room(robot, motion, self.records)
+        measure_room(robot, motion, self.records, is_new_scene)
         self.fault = self._sensors.fault(now, self.parameters.scan_timeout) if len(self.views) else ""
         self.is_watchful = self.fences.needs_watching or len(self.views) > 0
 

@@ -38,6 +38,7 @@ BEAM = layout(
     ("is_shadowed", bool),  # a remembered point lies on it, nearer than `range_min`
     ("may_be_blocked", bool),  # it is taken to be open, but is mute alike with beams that end in the blind zone
     ("is_passing", bool),  # its return is from a mover that is under way
+    ("is_unconfirmed", bool),  # its point is of that kind
     ("point", np.int32),  # its row in the memory, or -1
     ("track", np.int32),  # the id of the track that its return belongs to, or 0
 )
