@@ -4,6 +4,7 @@ from enum import IntEnum
 
 import numpy as np
 
+from agv_fbde_mpc.geometry.plane import clip
 from agv_fbde_mpc.jit import Record, inlined, layout, vectorised
 from agv_fbde_mpc.world.sweep import locate
 
@@ -14,12 +15,13 @@ THINNEST = 0.005  # metres from a thin point within which a beam must pass to di
 ON_BEAM = 0.001  # the same for a point on an edge
 CONFIRM_TIME = 1.0  # seconds for a second return
 HIDDEN_MEMORY = 10.0  # times as long as points out of view; the far side of a dead end is worth keeping
-_HASH = 66_115, 7  # of a square's column and row; small enough to be exact in a double
+_HASH = 66_115, 7  # of a square's column and row, counted from the sensor's
+_MOST_HASH = 2.0**30 - 1  # it is reached 240 m away
 
 # Rows of two tables, with a column for each point.
-NOTES = DISTANCE, PLACE, SQUARE = range(3)
-MARKS = BEFORE, AFTER, VERDICT = range(3)  # the beams about it, and the sum of those of the next that hold
-STANDS, CONFIRMS_BEFORE, CONFIRMS_AFTER = 1, 2, 4
+NOTES = DISTANCE, PLACE = range(2)
+MARKS = SQUARE, BEFORE, AFTER, VERDICT = range(4)  # a hash, the beams about it, and a sum of the next
+STANDS, BLOCKS, CONFIRMS_BEFORE, CONFIRMS_AFTER = 1, 2, 4, 8  # one that blocks stands, and is an obstacle
 
 
 class Kind(IntEnum):
@@ -41,13 +43,18 @@ POINT = layout(
 @vectorised
 def take_notes(sweep: Record, beams: int, points: np.ndarray, notes: np.ndarray, marks: np.ndarray) -> None:
     """All but the verdicts."""
-    after_last = 0.0 if sweep.is_full_circle else beams - 1.0
+    after_last, own = 0.0 if sweep.is_full_circle else beams - 1.0, _square(sweep.x, sweep.y)
     for n in range(len(points)):
         x, y = points[n].x, points[n].y
         notes[DISTANCE, n], notes[PLACE, n] = _, place = locate(sweep, beams, x, y)
-        notes[SQUARE, n] = np.trunc(x / RESOLUTION) * _HASH[0] + np.trunc(y / RESOLUTION) * _HASH[1]
+        marks[SQUARE, n] = np.int32(clip(_square(x, y) - own, -_MOST_HASH, _MOST_HASH) + _MOST_HASH)
         before = np.floor(place) if place >= 0.0 else 0.0
         marks[BEFORE, n], marks[AFTER, n] = np.int32(before), np.int32(before + 1 if before + 1 < beams else after_last)
+
+
+@inlined
+def _square(x: float, y: float) -> float:
+    return np.trunc(x / RESOLUTION) * _HASH[0] + np.trunc(y / RESOLUTION) * _HASH[1]
 
 
 @vectorised
@@ -77,7 +84,7 @@ def judge(
         lasts = HIDDEN_MEMORY * lifetime if is_hidden else lifetime
         is_young = (age < lasts) & ((age < CONFIRM_TIME) | (kind != Kind.UNCONFIRMED.value))
         marks[VERDICT, n] = (
-            STANDS * (counts & is_young & (not is_superseded))
+            (STANDS + BLOCKS * (kind != Kind.UNCONFIRMED.value)) * (counts & is_young & (not is_superseded))
             + CONFIRMS_BEFORE * (seen_before & before.is_unconfirmed)
             + CONFIRMS_AFTER * (seen_after & after.is_unconfirmed)
         )

@@ -3,16 +3,17 @@
 import math
 
 import numpy as np
-from numba import float64, int64, uint32
+from numba import float64, from_dtype, int64, uint32
 
 from agv_fbde_mpc.geometry.plane import cos_sin, norm
-from agv_fbde_mpc.jit import Record, Records, entry, inlined, kernel
+from agv_fbde_mpc.jit import Record, Records, entry, inlined, kernel, layout
 from agv_fbde_mpc.parameters.shapes import MAX_COORDINATE
 from agv_fbde_mpc.vehicle.body import is_on_body
 from agv_fbde_mpc.vehicle.robot import ROBOT
 from agv_fbde_mpc.world.point import (
     AFTER,
     BEFORE,
+    BLOCKS,
     CONFIRMS_AFTER,
     CONFIRMS_BEFORE,
     DISTANCE,
@@ -35,47 +36,56 @@ APART = 0.1  # metres in front of both its neighbours from which a return stands
 MEMORY_RANGE = 8.0  # metres, or twice the braking distance
 _SQUARES = 1 << 12
 
-# The old points, room for the merged ones, the squares that are taken, NOTES and MARKS.
-MEMORY = (POINT, POINT, np.dtype(np.int64), float64[:, ::1], uint32[:, ::1])
+FILLED = layout(("shelf", int), ("count", int))  # which of two holds the points, the newest first
+# Two shelves of points, the squares that are taken, NOTES and MARKS.
+MEMORY = (FILLED, from_dtype(POINT)[:, ::1], np.dtype(np.uint32), float64[:, ::1], uint32[:, ::1])
 
 
 class PointMemory:
     def __init__(self) -> None:
-        self.points = self._spare = self._buffer = np.zeros(0, POINT)  # the first is newest first
-        self._scratch = _new_scratch(0)
+        self.room = 0
+        self.records = _new_records(0)
 
-    def make_room(self, new: int) -> Records:
-        """For so many new points. `keep` must follow."""
-        self._buffer, self._spare = self._spare, self._buffer
-        room = new + min(len(self.points), MAX_REMEMBERED)
-        if room > len(self._buffer):
-            self._buffer = np.zeros(room * 3 // 2, POINT)
-            self._scratch = _new_scratch(max(len(self._buffer), len(self._spare)))
-        return self.points, self._buffer, *self._scratch
+    @property
+    def points(self) -> np.ndarray:
+        shelf, count = self.records[0].item()
+        return self.records[1][shelf, :count]
 
-    def keep(self, count: int) -> None:
-        self.points = self._buffer[:count]
-
-    def add_given(
-        self, robot: np.ndarray, sweep: np.ndarray, beams: np.ndarray, lifetime: float, given: np.ndarray
-    ) -> None:
-        """Rows of x, y in place of the beams' hits."""
-        memory = self.make_room(len(given))
-        self.keep(_keep_old(robot, sweep, beams, memory, lifetime, _note_given(robot, sweep, given, self._buffer)))
+    def reserve(self, new: int) -> None:
+        """Make room for sweeps of so many points. What is never filled takes no memory."""
+        if new + MAX_REMEMBERED >= self.room:
+            old, self.room = self.points, new * 9 // 8 + MAX_REMEMBERED + 1
+            self.records = filled, shelves, *_ = _new_records(self.room)
+            filled["count"], shelves[0, : len(old)] = len(old), old
 
 
-def _new_scratch(points: int) -> Records:
-    return np.zeros(_SQUARES + 1, np.int64), np.zeros((len(NOTES), points)), np.zeros((len(MARKS), points), np.uint32)
+def _new_records(room: int) -> Records:
+    scratch = np.zeros(2 * _SQUARES, np.uint32), np.zeros((len(NOTES), room)), np.zeros((len(MARKS), room), np.uint32)
+    return np.zeros(1, FILLED), np.zeros((2, room), POINT), *scratch
 
 
 @entry(ROBOT, SWEEP, BEAM, MEMORY, TRACKING, float64, each_tick=True)
 def remember(
     robots: np.ndarray, sweeps: np.ndarray, beams: np.ndarray, memory: Records, tracking: Records, lifetime: float
-) -> int:
-    """Merge the beams' hits with the old points, and return their number."""
-    merged, (tracks, rosters) = memory[1], tracking
-    count = _keep_old(robots, sweeps, beams, memory, lifetime, _note_hits(robots[0], sweeps[0], beams, merged))
-    return _drop_trails(merged[:count], tracks[: rosters[0].count]) if rosters[0].count else count
+) -> None:
+    """Merge the beams' hits with the old points."""
+    filled, (tracks, rosters) = memory[0][0], tracking
+    merged = memory[1][1 - filled.shelf]
+    _keep_old(robots[0], sweeps[0], beams, memory, lifetime, _note_hits(robots[0], sweeps[0], beams, merged))
+    if rosters[0].count:
+        filled.count = _drop_trails(merged[: filled.count], tracks[: rosters[0].count])
+
+
+@entry(ROBOT, SWEEP, BEAM, MEMORY, float64[:, ::1], float64)
+def remember_given(
+    robots: np.ndarray, sweeps: np.ndarray, beams: np.ndarray, memory: Records, given: np.ndarray, lifetime: float
+) -> None:
+    """Rows of x, y in place of the beams' hits."""
+    merged, count = memory[1][1 - memory[0][0].shelf], 0
+    for x, y in given:
+        point = merged[count]
+        count += _note(sweeps[0], x, y, Kind.SOLID, point) and not _is_on_robot(robots[0], sweeps[0], point)
+    _keep_old(robots[0], sweeps[0], beams, memory, lifetime, count)
 
 
 @inlined
@@ -155,43 +165,35 @@ def _is_on_slope(sweep: Record, beams: np.ndarray, i: int) -> bool:
     return False
 
 
-@entry(ROBOT, SWEEP, float64[:, ::1], POINT)
-def _note_given(robots: np.ndarray, sweeps: np.ndarray, given: np.ndarray, points: np.ndarray) -> int:
-    count = 0
-    for x, y in given:
-        point = points[count]
-        count += _note(sweeps[0], x, y, Kind.SOLID, point) and not _is_on_robot(robots[0], sweeps[0], point)
-    return count
-
-
-@entry(ROBOT, SWEEP, BEAM, MEMORY, float64, int64, each_tick=True)
-def _keep_old(
-    robots: np.ndarray, sweeps: np.ndarray, beams: np.ndarray, memory: Records, lifetime: float, count: int
-) -> int:
-    """Add the old points that still stand to the `count` new ones, and return their number."""
-    robot, sweep, (old, merged, squares, notes, marks) = robots[0], sweeps[0], memory
-    squares[:] = -1
-    most, body_reach = min(count + MAX_REMEMBERED, len(merged)), _body_reach(robot, sweep)
+@kernel
+def _keep_old(robot: Record, sweep: Record, beams: np.ndarray, memory: Records, lifetime: float, count: int) -> None:
+    """Add the old points that still stand to the `count` new ones on the other shelf, and change over to that."""
+    (filled, shelves, squares, notes, marks), shelf = memory, memory[0][0].shelf
+    old, merged = shelves[shelf, : filled[0].count], shelves[1 - shelf]
+    most, body_reach = count + MAX_REMEMBERED, _body_reach(robot, sweep)
+    squares[:_SQUARES] = 0xFFFFFFFF
     take_notes(sweep, len(beams), old, notes, marks)
     judge(sweep, beams, old, notes, marks, lifetime, max(MEMORY_RANGE, robot.vx_max**2 / robot.braking))
     for n in range(len(old)):  # whether a point is kept is hard to foresee, so nothing branches on that
-        if count == most:
-            break
-        point, verdict = old[n], marks[VERDICT, n]
-        if verdict > STANDS:
-            for side, confirms in ((BEFORE, CONFIRMS_BEFORE), (AFTER, CONFIRMS_AFTER)):
-                if verdict & confirms:
-                    merged[beams[marks[side, n]].point].kind = Kind.THIN.value
-        if notes[DISTANCE, n] < body_reach and _is_on_robot(robot, sweep, point):
-            continue
-        square = int(notes[SQUARE, n]) & 0xFFFFFFFFFFFF
+        verdict, square = marks[VERDICT, n], marks[SQUARE, n]
+        if verdict >= CONFIRMS_BEFORE:
+            _confirm(beams, marks[BEFORE, n], verdict & CONFIRMS_BEFORE, merged)
+            _confirm(beams, marks[AFTER, n], verdict & CONFIRMS_AFTER, merged)
+        if notes[DISTANCE, n] < body_reach and _is_on_robot(robot, sweep, old[n]):
+            verdict = 0
         slot = square & (_SQUARES - 1)  # a clash in this table only keeps a point too many
-        is_kept = (verdict & STANDS) & (squares[slot] != square)
-        takes_square = is_kept & (point.kind != Kind.UNCONFIRMED.value)
-        squares[takes_square * (slot - _SQUARES) + _SQUARES] = square  # or else the spare one at the end
-        _copy(point, merged[count])
-        count += is_kept
-    return count
+        marks[VERDICT, n] = verdict & STANDS & (squares[slot] != square)
+        squares[slot + (~verdict & BLOCKS) * (_SQUARES // BLOCKS)] = square  # or else in the half that nobody reads
+    for n in range(len(old)):
+        _copy(old[n], merged[count])
+        count = min(count + marks[VERDICT, n], most)
+    filled[0].shelf, filled[0].count = 1 - shelf, count
+
+
+@inlined
+def _confirm(beams: np.ndarray, i: int, does: int, new: np.ndarray) -> None:
+    if does:
+        new[beams[i].point].kind = Kind.THIN.value
 
 
 @inlined
@@ -221,11 +223,11 @@ def _drop_trails(points: np.ndarray, tracks: np.ndarray) -> int:
     return count
 
 
-@entry(POINT, TRACKING, float64[:, ::1], int64, each_tick=True)
-def collect(points: np.ndarray, tracking: Records, table: np.ndarray, count: int) -> int:
+@entry(MEMORY, TRACKING, float64[:, ::1], int64, each_tick=True)
+def collect(memory: Records, tracking: Records, table: np.ndarray, count: int) -> int:
     """Add the x and y of those that are fixed obstacles to the `count` rows of a table, and return the new count."""
-    slots, rosters = tracking
-    tracks = slots[: rosters[0].count]
+    filled, (slots, rosters) = memory[0][0], tracking
+    points, tracks = memory[1][filled.shelf, : filled.count], slots[: rosters[0].count]
     for point in points:
         if point.kind != Kind.UNCONFIRMED.value and _mover_of(point, tracks) < 0:
             table[count, 0], table[count, 1], count = point.x, point.y, count + 1

@@ -14,6 +14,7 @@ from agv_fbde_mpc.world.sweep import Fan
 MAX_POINTS = 100_000
 MAX_CLOUD = 3_000_000
 LONE_BEAM = 0.05  # radians that a sensor with one beam is taken to cover
+_NUMBER = float, int, np.number
 
 
 class Scan(NamedTuple):
@@ -38,6 +39,7 @@ class Points(NamedTuple):
 
 
 Reading = Scan | Cloud | Points
+_scan: Any = functools.partial(tuple.__new__, Scan)  # half the time of a named tuple's own constructor
 
 
 def check_scan(
@@ -58,7 +60,7 @@ def check_scan(
         fan = _known_fan(len(values), first, step, range_min, range_max, mount)
     except TypeError:  # something that cannot be hashed
         fan = _fan(len(values), first, step, range_min, range_max, mount)
-    return Scan(values, fan, None if pose is None else _row("pose", pose, 3), _age(age))
+    return _scan((values, fan, None if pose is None else _row("pose", pose, 3), _age(age)))
 
 
 def _fan(beams: int, first: float, step: float, range_min: float, range_max: float, mount: Pose) -> Fan:
@@ -91,7 +93,7 @@ def check_points(points: ArrayLike, pose: ArrayLike | None, view: ArrayLike | No
 
 
 def _age(age: Any) -> float:
-    if isinstance(age, (float, int, np.number)) and 0 <= age < math.inf:
+    if isinstance(age, _NUMBER) and 0 <= age < math.inf:
         return float(age)
     raise ValueError(f"age: expected 0 or more seconds, got {age!r:.80}")
 

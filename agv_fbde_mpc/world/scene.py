@@ -7,7 +7,7 @@ A scene is one array. Its first items are groups, each a circle round some capsu
 import math
 
 import numpy as np
-from numba import float64, int32
+from numba import float64, uint32
 
 from agv_fbde_mpc.geometry.plane import clip, cos_sin, in_body_frame, norm
 from agv_fbde_mpc.jit import Record, entry, inlined, kernel, layout, vectorised
@@ -115,14 +115,14 @@ class SceneBuilder:
     """Owns the memory of one scene at a time."""
 
     def __init__(self) -> None:
-        self._items, self._notes = np.zeros(0, ITEM), np.zeros((len(_NOTES), 0), np.int32)
-        self._cells = np.zeros(CELLS * CELLS + 1, np.int32)
+        self._items, self._notes = np.zeros(0, ITEM), np.zeros((len(_NOTES), 0), np.uint32)
+        self._cells = np.zeros(CELLS * CELLS + 1, np.uint32)
 
     def build(self, capsules: np.ndarray, points: np.ndarray, x: float, y: float) -> np.ndarray:
         """`capsules` has CAPSULE_COLUMNS, and `points` has x and y. Questions near (x, y) are quickest."""
         count = len(capsules) + len(points)
         if 2 * count > len(self._items):
-            self._items, self._notes = np.empty(3 * count, ITEM), np.empty((len(_NOTES), 3 * count), np.int32)
+            self._items, self._notes = np.empty(3 * count, ITEM), np.empty((len(_NOTES), 3 * count), np.uint32)
         return self._items[: _build(capsules, points, x, y, self._cells, self._notes, self._items)]
 
 
@@ -164,7 +164,7 @@ def _enclose(scene: np.ndarray, group: Record) -> None:
     group.radius = radius + norm(high_x - low_x, high_y - low_y) / 2
 
 
-@entry(float64[:, ::1], float64[:, ::1], float64, float64, np.dtype(np.int32), int32[:, ::1], ITEM, each_tick=True)
+@entry(float64[:, ::1], float64[:, ::1], float64, float64, np.dtype(np.uint32), uint32[:, ::1], ITEM, each_tick=True)
 def _build(
     capsules: np.ndarray,
     points: np.ndarray,

@@ -4,15 +4,15 @@ import math
 from collections import deque
 
 import numpy as np
-from numba import boolean, float64
+from numba import boolean, float64, int64
 
 from agv_fbde_mpc.geometry.pose import Pose, relative
-from agv_fbde_mpc.jit import Records, entry
+from agv_fbde_mpc.jit import entry
 from agv_fbde_mpc.parameters.controller import DAY, Parameters
 from agv_fbde_mpc.vehicle.robot import ROBOT
 from agv_fbde_mpc.world import point_sweeps
 from agv_fbde_mpc.world.changes import HISTORY, find_changes, keep_sweep, new_history
-from agv_fbde_mpc.world.point_memory import MEMORY, PointMemory, remember
+from agv_fbde_mpc.world.point_memory import MEMORY, PointMemory, remember, remember_given
 from agv_fbde_mpc.world.ranges import HABITS, MEANINGS, read_ranges
 from agv_fbde_mpc.world.readings import Cloud, Points, Reading, Scan
 from agv_fbde_mpc.world.sweep import BEAM, SWEEP, Fan, aim_sweep
@@ -22,86 +22,116 @@ from agv_fbde_mpc.world.views import VIEW, add_view
 LOOKOUT = 0.07  # seconds between searches for a first mover, at least
 BACKLOG = 4  # readings that wait for a step
 
+Settings = tuple[bool, float, float]  # whether to track movers, the pose's error, and the points' lifetime
+_SETTINGS = (boolean, float64, float64)
+_SENSOR = (SWEEP, BEAM, HABITS, VIEW, HISTORY, MEMORY, TRACKING)
+
 
 class Sensor:
     def __init__(self, name: str | None, tracker: Tracker) -> None:
         self.name = name  # bare points have none
         self.memory, self._history, self._tracking = PointMemory(), new_history(0), tracker.records
-        self.views = np.zeros(0, VIEW)  # none for bare points, which say nothing of free space
         self.waiting: deque[Reading] = deque(maxlen=BACKLOG)
-        self.heard_at = self._taken_at = -math.inf
+        self.heard_at = -math.inf
         self.complaint = ""  # about its newest reading
         self._sweep, self._beams, self._habits = np.zeros(1, SWEEP), np.zeros(0, BEAM), np.zeros(1, HABITS)
         self._widest_bearing = 0.0
+        self.use_views(np.zeros(0, VIEW))  # bare points keep these, since they say nothing of free space
 
     @property
     def past_sweeps(self) -> np.ndarray:
         return self._history[0]
 
+    def use_views(self, views: np.ndarray) -> None:
+        self._views = views
+        self._records = (
+            self._sweep,
+            self._beams,
+            self._habits,
+            views,
+            self._history,
+            self.memory.records,
+            self._tracking,
+        )
+
     def take(
         self, reading: Reading, p: Parameters, robot: np.ndarray, now: float, pose: Pose, pose_error: float
     ) -> None:
-        self.heard_at, self._taken_at = now, now - reading.age
+        self.heard_at, time, settings = now, now - reading.age, (p.track_movers, pose_error, p.scan_memory)
         if isinstance(reading, Scan):
-            self.complaint = self._read_scan(reading, p, robot, pose)
+            ranges, meaning = reading.ranges, MEANINGS[p.invalid_range_means]
+            if len(ranges) != len(self._beams):
+                self._resize(len(ranges), len(ranges))
+            is_valid = _take_scan(robot, self._records, ranges, meaning, time, pose, reading.fan, settings)
+            self.complaint = "" if is_valid else self._why_invalid(p)
         elif isinstance(reading, Cloud):
-            self.complaint = self._read_cloud(reading, p, pose)
+            self._take_cloud(reading, p, robot, time, pose, settings)
         else:
-            self._take_points(reading, p, robot, pose)
-            return
-        if not self.complaint:
-            records = self._sweep, self._beams, self._history, self._tracking, self.memory.make_room(len(self._beams))
-            self.memory.keep(_absorb(robot, *records, self.views, p.track_movers, pose_error, p.scan_memory))
+            self._take_points(reading, p, robot, time, pose)
 
-    def _read_scan(self, scan: Scan, p: Parameters, robot: np.ndarray, pose: Pose) -> str:
-        ranges = scan.ranges
-        self._aim(pose, scan.fan, len(ranges))
-        meaning = MEANINGS[p.invalid_range_means]
-        if read_ranges(robot, self._sweep, self._habits, ranges, self.memory.points, self.views, meaning, self._beams):
-            return ""
+    def _why_invalid(self, p: Parameters) -> str:
         may_be_open = p.invalid_range_means == "auto" and not self._habits[0]["writes_no_return"]
         return "has no valid range" + may_be_open * "; if nothing is in range, set invalid_range_means to no_return"
 
-    def _read_cloud(self, cloud: Cloud, p: Parameters, pose: Pose) -> str:
+    def _take_cloud(
+        self, cloud: Cloud, p: Parameters, robot: np.ndarray, time: float, pose: Pose, settings: Settings
+    ) -> None:
         x, y, height = cloud.origin
-        self._aim(pose, (x, y, -math.pi, point_sweeps.STEP, 0.0, math.inf), point_sweeps.BEAMS)
+        self._aim_all_round(time, pose, (x, y, -math.pi), point_sweeps.BEAMS)
         band = p.min_obstacle_height, p.max_obstacle_height
         is_valid = point_sweeps.sort_cloud(self._sweep, cloud.points, height, *band, self._beams)
-        return "" if is_valid else "has no valid point"
+        self.complaint = "" if is_valid else "has no valid point"
+        if is_valid:
+            _absorb(robot, self._records, settings)
 
-    def _take_points(self, given: Points, p: Parameters, robot: np.ndarray, pose: Pose) -> None:
+    def _take_points(self, given: Points, p: Parameters, robot: np.ndarray, time: float, pose: Pose) -> None:
         """Without a view, the sensor is taken to look ahead from the axle, as wide as it has ever seen anything."""
         x, y, yaw, half_angle = given.view or (*pose, self._widest_bearing)
-        self._aim(pose, (*relative(pose, (x, y, yaw - math.pi)), point_sweeps.STEP, 0.0, math.inf), point_sweeps.BEAMS)
+        self._aim_all_round(time, pose, relative(pose, (x, y, yaw - math.pi)), len(given.points))
         widest = point_sweeps.sort_points(robot, self._sweep, given.points, half_angle, self._beams)
         self._widest_bearing = max(self._widest_bearing, widest)
         # Bare points carry no beams, which are the evidence that would clear them, so by default they expire.
         lifetime = p.scan_memory if p.scan_memory < DAY else min(max(3 / p.vx_max, 5.0), 60.0)
-        self.memory.add_given(robot, self._sweep, self._beams, lifetime, given.points)
+        remember_given(robot, self._sweep, self._beams, self.memory.records, given.points, lifetime)
 
-    def _aim(self, pose: Pose, fan: Fan, beams: int) -> None:
+    def _aim_all_round(self, time: float, pose: Pose, mount: Pose, points: int) -> None:
+        self._resize(point_sweeps.BEAMS, points)
+        aim_sweep(self._sweep, time, pose, (*mount, point_sweeps.STEP, 0.0, math.inf), point_sweeps.BEAMS)
+
+    def _resize(self, beams: int, points: int) -> None:
         if len(self._beams) != beams:
             self._beams, self._history = np.zeros(beams, BEAM), new_history(beams)
-        aim_sweep(self._sweep, self._taken_at, pose, fan, beams)
+        self.memory.reserve(points)
+        self.use_views(self._views)
 
 
-@entry(ROBOT, SWEEP, BEAM, HISTORY, TRACKING, MEMORY, VIEW, boolean, float64, float64, each_tick=True)
-def _absorb(
+@entry(ROBOT, _SENSOR, np.dtype(float), int64, float64, (float64,) * 3, (float64,) * 6, _SETTINGS, each_tick=True)
+def _take_scan(
     robots: np.ndarray,
-    sweeps: np.ndarray,
-    beams: np.ndarray,
-    history: Records,
-    tracking: Records,
-    memory: Records,
-    views: np.ndarray,
-    tracks_movers: bool,
-    pose_error: float,
-    lifetime: float,
-) -> int:
-    """Returns the number of points."""
+    sensor: tuple,
+    ranges: np.ndarray,
+    meaning: int,
+    time: float,
+    pose: Pose,
+    fan: Fan,
+    settings: Settings,
+) -> bool:
+    """False if it has no information in it."""
+    sweeps, beams, habits, views, _, memory, _ = sensor
+    aim_sweep(sweeps, time, pose, fan, len(beams))
+    remembered = memory[1][memory[0][0].shelf, : memory[0][0].count]
+    is_valid = read_ranges(robots, sweeps, habits, ranges, remembered, views, meaning, beams)
+    if is_valid:
+        _absorb(robots, sensor, settings)
+    return is_valid
+
+
+@entry(ROBOT, _SENSOR, _SETTINGS, each_tick=True)
+def _absorb(robots: np.ndarray, sensor: tuple, settings: Settings) -> None:
+    (sweeps, beams, _, views, history, memory, tracking), (tracks_movers, pose_error, lifetime) = sensor, settings
     (_, _, pieces, tallies), (_, rosters) = history, tracking
     if tracks_movers and (rosters[0].count or not 0 <= sweeps[0].time - tallies[0].time < LOOKOUT):
         update_tracks(sweeps, beams, pieces[: find_changes(sweeps, beams, history, pose_error)], tracking)
         keep_sweep(sweeps, beams, history)
+    remember(robots, sweeps, beams, memory, tracking, lifetime)
     add_view(sweeps, beams, views)
-    return remember(robots, sweeps, beams, memory, tracking, lifetime)

@@ -86,7 +86,7 @@ class Sensors:
         if name is not None:
             self.views = np.concatenate([self.views, new_views()])
             for sensor, views in zip(self._named(), self.views.reshape(-1, VIEWS_PER_SENSOR), strict=True):
-                sensor.views = views
+                sensor.use_views(views)
         return self._sensors[-1]
 
     def _named(self) -> list[Sensor]:
@@ -95,11 +95,11 @@ class Sensors:
     def _collect(self) -> None:
         room = count = 0
         for sensor in self._sensors:
-            room += len(sensor.memory.points)
+            room += sensor.memory.room
         if room > len(self._table):
-            self._table = np.zeros((room * 3 // 2, 2))
+            self._table = np.zeros((room, 2))
         for sensor in self._sensors:
-            count = collect(sensor.memory.points, self.tracker.records, self._table, count)
+            count = collect(sensor.memory.records, self.tracker.records, self._table, count)
         self.points = self._table[:count]
 
 

@@ -62,10 +62,10 @@ def _fill(sweep: Record, beams: np.ndarray, view: Record) -> None:
     n, half = len(beams), 0.5 * math.tau / SECTORS / abs(sweep.step)
     for sector in range(SECTORS):
         place = place_of(sweep, n, wrap(sector * math.tau / SECTORS))
-        first, last, reach = max(int(place - half), 0), min(int(place + half) + 1, n - 1), math.inf
-        for i in range(first, first + int(2 * half) + 3):  # as many each time, so that the processor foresees the end
-            reach = min(reach, beams[min(i, last)].open)
-        view.reach[sector] = reach if place >= 0.0 else OUT_OF_VIEW
+        reach = math.inf if place >= 0.0 else OUT_OF_VIEW
+        for i in range(max(int(place - half), 0), min(int(place + half) + 2, n) if place >= 0.0 else 0):
+            reach = min(reach, beams[i].open)
+        view.reach[sector] = reach
 
 
 @inlined
