@@ -48,9 +48,9 @@ def clearance_and_work(
     """Also what it took to find, for a search's budget."""
     cos, sin = cos_sin(yaw)
     least, glances, gaps = enough, groups(scene), 0
-    for g in range(groups(scene)):
-        group = scene[g]
-        if (group.x - x) ** 2 + (group.y - y) ** 2 > (body.swing + body.radius + least + group.radius) ** 2:
+    size = body.swing + body.radius
+    for group in scene[: groups(scene)]:
+        if (group.x - x) ** 2 + (group.y - y) ** 2 > (size + least + group.radius) ** 2:
             continue
         at_x, at_y = in_body_frame(group.x - x, group.y - y, cos, sin)
         if not may_be_within(body, at_x, at_y, least + group.radius):
