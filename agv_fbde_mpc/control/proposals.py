@@ -80,7 +80,7 @@ def propose(
         if batch:
             _draft_variations(trials[:size], n, road, best[cheapest])
         else:
-            _draft_fresh(trials[:size], n, robot, motion, road, best[Kind.LAST.value : Kind.LAST.value + (last > 0)])
+            _draft_fresh(trials[:size], n, robot, motion, road, best[Kind.LAST.value], last > 0)
         weigh(robot, motion, road, near[:count], trials[:size], no_stages, fan)
         for i in range(size):
             trial, n = trials[i], n + 1
@@ -118,14 +118,16 @@ def weigh_plan(
 
 
 @kernel
-def _draft_fresh(trials: np.ndarray, n: int, robot: Record, motion: Record, road: Record, last: np.ndarray) -> None:
-    """`last` holds the manoeuvre that the robot is driving, if any."""
-    for i in range(len(trials)):
-        _invent(trials[i], n + i, road)
-    for manoeuvre in last:
-        _carry_on(manoeuvre, motion.elapsed, road.foresight)
-        trials[0] = trials[1] = manoeuvre
+def _draft_fresh(
+    trials: np.ndarray, n: int, robot: Record, motion: Record, road: Record, last: Record, is_driven: bool
+) -> None:
+    """If the `last` manoeuvre `is_driven`, the first two carry it on."""
+    if is_driven:
+        _carry_on(last, motion.elapsed, road.foresight)
+        trials[0] = trials[1] = last
         _keep_to_side(trials[1], robot.side)
+    for i in range(2 * is_driven, len(trials)):
+        _invent(trials[i], n + i, road)
 
 
 @kernel

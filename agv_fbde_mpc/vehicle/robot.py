@@ -75,7 +75,7 @@ def _scaled(limit: float, gain: float) -> float:
 
 @inlined
 def speed_range(robot: Record, v: float, duration: float) -> tuple[float, float]:
-    """The speeds that can be reached from `v`."""
+    """The speeds that can be reached from `v`. It relies on `reversing` being no more than `braking`."""
     back, down, up = robot.reversing * duration, robot.braking * duration, robot.speeding_up * duration
     return max(v - down, min(v, 0.0) - back), v + (back if v < 0.0 else up)
 

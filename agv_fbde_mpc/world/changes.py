@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import float64
 
-from agv_fbde_mpc.geometry.plane import norm, wrap
+from agv_fbde_mpc.geometry.plane import in_body_frame, norm, wrap
 from agv_fbde_mpc.jit import Record, Records, entry, inlined, kernel, layout
 from agv_fbde_mpc.world.sweep import BEAM, MUTE, SWEEP, beam_end, locate, neighbour
 
@@ -19,7 +19,6 @@ PAST_SWEEPS, PAST_SPACING = 3, 0.4  # kept for comparison, and the seconds betwe
 OLDEST = 2 * PAST_SWEEPS * PAST_SPACING
 BREAK = 0.08  # metres of range from one beam to the next, beyond what a slant explains
 LONGEST, SMALL = 5.0, 1.5  # metres: a longer piece is a wall, and a shorter one may be a person or two
-SLIVER = 3  # beams, which may all be on the tip of something
 SAMPLES = 5  # returns of a piece that are compared
 TOLERANCE, TOLERANCE_ANGLE = 0.08, 0.012  # metres and radians by which two sweeps may disagree
 DRIFT = 0.06  # and the share of the way and the turn between them
@@ -52,7 +51,7 @@ class Past(NamedTuple):
 
 
 # `first` and `end` are beams, counted on past the last in a full circle.
-PIECE = layout(("first", int), ("end", int), ("change", int), ("is_small", bool))
+PIECE = layout(("first", int), ("end", int), ("change", int), ("is_small", bool), ("is_framed", bool))
 TALLY = layout(("time",), ("pieces", int), ("still", int), ("moved", int))  # of the last sweep that was compared
 HISTORY = (SWEEP, BEAM, PIECE, TALLY)  # one sensor's past sweeps, the oldest first, and their beams
 
@@ -113,11 +112,12 @@ def _find_pieces(sweep: Record, beams: np.ndarray, past: Past, pieces: np.ndarra
     for i in range(start, start + n + 1):
         hit = beams[i if i < n else i - n].hit if i < start + n else math.inf
         if not _is_joined(sweep, before, hit):
-            length = _length(sweep, beams, first, i) if before < math.inf and beams[first % n].clear > 0.0 else math.inf
-            if length < LONGEST:
+            length, is_edge_on = _shape(sweep, beams, first, i) if before < math.inf else (math.inf, False)
+            if length < LONGEST and beams[first % n].clear > 0.0:
                 piece = pieces[count]
-                piece.first, piece.end, count = first, i, count + 1
-                piece.is_small = length < SMALL and not _may_be_more(sweep, beams, piece)
+                piece.first, piece.end, piece.is_framed, count = first, i, _is_framed(sweep, beams, first, i), count + 1
+                # Of a wall seen edge on, or through a gap, only a changing part is one piece.
+                piece.is_small = length < SMALL and not (is_edge_on or piece.is_framed)
                 piece.change = _judge(sweep, beams, past, piece)
                 still += Change.STILL.value <= piece.change <= Change.TWITCHED.value
                 moved += piece.change >= Change.STIRRED.value
@@ -136,11 +136,20 @@ def _is_joined(sweep: Record, hit: float, other: float) -> bool:
 
 
 @inlined
-def _length(sweep: Record, beams: np.ndarray, first: int, end: int) -> float:
-    n = len(beams)
+def _shape(sweep: Record, beams: np.ndarray, first: int, end: int) -> tuple[float, bool]:
+    """A piece's length, and whether it is seen edge on."""
+    n, angle = len(beams), (end - first) * abs(sweep.step)
     one, middle, other = beams[first % n].hit, beams[(first + end) // 2 % n].hit, beams[(end - 1) % n].hit
-    across = (end - first) * abs(sweep.step) * (one + 2 * middle + other) / 4
-    return norm(abs(one - middle) + abs(other - middle), across)
+    length = norm(abs(one - middle) + abs(other - middle), angle * (one + 2 * middle + other) / 4)
+    return length, abs(one - other) > BREAK + 2 * angle * min(one, other)
+
+
+@inlined
+def _is_framed(sweep: Record, beams: np.ndarray, first: int, end: int) -> bool:
+    """Whether a piece is seen through a gap between nearer things."""
+    first, last = first % len(beams), (end - 1) % len(beams)
+    before, after = neighbour(sweep, len(beams), first, -1), neighbour(sweep, len(beams), last, 1)
+    return beams[before].hit < beams[first].hit and beams[after].hit < beams[last].hit
 
 
 @inlined
@@ -156,7 +165,7 @@ def _judge(sweep: Record, beams: np.ndarray, past: Past, piece: Record) -> int:
 @kernel
 def _compare(sweep: Record, beams: np.ndarray, past: Past, share: float, piece: Record) -> Change:
     """With a `share` of the tolerances."""
-    n, width = len(beams), piece.end - piece.first
+    width = piece.end - piece.first
     if width < 2:  # dust, or so thin that earlier beams may have missed it
         return Change.UNKNOWN
     samples = min(SAMPLES, width)
@@ -164,11 +173,8 @@ def _compare(sweep: Record, beams: np.ndarray, past: Past, share: float, piece: 
     for sample in range(samples):
         if sample == 2 and not moved + receded and (unmoved == 2 or width < 2 * samples):
             break  # as for most: motion shows at the ends first
-        i = (piece.first + (sample - 1) % samples * (width - 1) // (samples - 1)) % n
-        inner = beams[(i + (1 if sample else -1)) % n]
-        slope = abs(inner.hit - beams[i].hit) if width <= SLIVER else (inner.hit - beams[i].hit) * (sample < 2)
-        resolved = 0.0 if slope > TOLERANCE else (width - 0.5) * beams[i].hit  # beams can miss a wall seen edge on
-        change = _compare_return(sweep, beams, past, share, piece, i, resolved)
+        i = piece.first + (sample - 1) % samples * (width - 1) // (samples - 1)
+        change = _compare_return(sweep, beams, past, share, piece, i)
         moved, unmoved = moved + (change == Change.MOVED), unmoved + (change == Change.STILL)
         receded += change == Change.RECEDED
         if sample < 2:
@@ -181,22 +187,6 @@ def _compare(sweep: Record, beams: np.ndarray, past: Past, share: float, piece: 
     if first_moved + last_moved and _has_left(sweep, beams, past, tail, tail + inward * (width // 4)):
         return Change.MOVED
     return Change.STIRRED
-
-
-@inlined
-def _may_be_more(sweep: Record, beams: np.ndarray, piece: Record) -> bool:
-    """Of a wall seen edge on, or through a gap, only a changing part is one piece."""
-    one, other = beams[piece.first % len(beams)].hit, beams[(piece.end - 1) % len(beams)].hit
-    across = (piece.end - piece.first) * abs(sweep.step) * min(one, other)
-    return abs(one - other) > BREAK + 2 * across or _is_framed(sweep, beams, piece)
-
-
-@inlined
-def _is_framed(sweep: Record, beams: np.ndarray, piece: Record) -> bool:
-    """Whether it is seen through a gap between nearer things."""
-    first, last = piece.first % len(beams), (piece.end - 1) % len(beams)
-    before, after = neighbour(sweep, len(beams), first, -1), neighbour(sweep, len(beams), last, 1)
-    return beams[before].hit < beams[first].hit and beams[after].hit < beams[last].hit
 
 
 @kernel
@@ -218,15 +208,10 @@ def _has_left(sweep: Record, beams: np.ndarray, past: Past, tail: int, inner: in
 
 
 @inlined
-def _compare_return(
-    sweep: Record, beams: np.ndarray, past: Past, share: float, piece: Record, i: int, resolved: float
-) -> Change:
-    """The oldest sweep that saw the place decides, so that a surface which flickers has not moved.
-
-    From further away than `resolved`, the piece could have slipped between two beams.
-    """
+def _compare_return(sweep: Record, beams: np.ndarray, past: Past, share: float, piece: Record, i: int) -> Change:
+    """The oldest sweep that saw the place decides, so that a surface which flickers has not moved."""
     n = len(beams)
-    x, y = beam_end(sweep, i, beams[i].hit)
+    x, y = beam_end(sweep, i % n, beams[i % n].hit)
     for k in range(len(past.sweeps)):
         old, old_beams, age = past.sweeps[k], past.beams[k * n : (k + 1) * n], sweep.time - past.sweeps[k].time
         distance, place = locate(old, n, x, y)
@@ -237,14 +222,29 @@ def _compare_return(
         sight = _look(old, old_beams, j, distance, near, angle)
         if sight == Sight.SURFACE:
             return Change.STILL if age >= PAST_SPACING else Change.UNKNOWN
-        if sight == Sight.FREE and distance < resolved:
+        if sight == Sight.FREE and _could_have_met(old, sweep, beams, piece, i, x, y):
             return Change.MOVED
         if 0.0 < distance - old_beams[j].hit < FASTEST * age and _is_solid(old, old_beams, j):
             front_x, front_y = beam_end(old, j, old_beams[j].hit)
             if _look_at(sweep, beams, front_x, front_y, near, angle) == Sight.FREE:
-                may_be_uncovered = old_beams[j].is_passing or _is_framed(sweep, beams, piece)
+                may_be_uncovered = old_beams[j].is_passing or piece.is_framed
                 return Change.RECEDED if may_be_uncovered else Change.MOVED
     return Change.UNKNOWN
+
+
+@kernel
+def _could_have_met(old: Record, sweep: Record, beams: np.ndarray, piece: Record, i: int, x: float, y: float) -> bool:
+    """Whether the piece, had it been there, would have stopped an old beam at or before its return at (x, y).
+
+    What is narrow, or was seen edge on, can slip between two beams.
+    """
+    side = 1 if i + 1 < piece.end else -1
+    onward, back = (piece.end - 1 - i, i - piece.first) if side > 0 else (i - piece.first, 0)  # returns to each side
+    next_x, next_y = beam_end(sweep, (i + side) % len(beams), beams[(i + side) % len(beams)].hit)
+    distance = norm(x - old.x, y - old.y)
+    deeper, across = in_body_frame(next_x - x, next_y - y, (x - old.x) / distance, (y - old.y) / distance)
+    nearer, further = (back, onward) if deeper > 0.0 else (onward, back)
+    return (nearer + min(further + 0.5, TOLERANCE / abs(deeper))) * abs(across) > distance * abs(old.step)
 
 
 @inlined

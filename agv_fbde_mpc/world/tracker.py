@@ -198,7 +198,7 @@ def _give(sweep: Record, beams: np.ndarray, piece: Record, first: int, end: int,
         beams[k % len(beams)].track = track.id
     track.first, track.end = track.first if track.end > track.first else first, end
     track.seen_at, track.missed = sweep.time, 0.0
-    if piece.change >= (Change.RECEDED if track.is_mover or piece.is_small else Change.TWITCHED).value:
+    if piece.change >= (Change.RECEDED if track.is_mover or piece.is_small else Change.STIRRED).value:
         track.changed_at = sweep.time
     track.change = max(track.change, piece.change)
 

@@ -188,7 +188,7 @@ def test_what_came_into_range_while_the_lidar_was_blind_has_not_moved(written, s
     assert not any(controller.tracks() for _, controller in runs)
 
 
-@pytest.mark.parametrize("y", [0.1, 0.17, 0.25])
+@pytest.mark.parametrize("y", [0.0, 0.02, 0.04, 0.06, 0.08, 0.1, 0.17, 0.25])
 @pytest.mark.parametrize("speed", [0.6, 1.0])
 def test_a_wall_that_opens_out_as_the_robot_leaves_its_line_does_not_move(y, speed):
     def pose_at(t):
