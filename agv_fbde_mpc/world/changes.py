@@ -19,6 +19,7 @@ PAST_SWEEPS, PAST_SPACING = 3, 0.4  # kept for comparison, and the seconds betwe
 OLDEST = 2 * PAST_SWEEPS * PAST_SPACING
 BREAK = 0.08  # metres of range from one beam to the next, beyond what a slant explains
 LONGEST, SMALL = 5.0, 1.5  # metres: a longer piece is a wall, and a shorter one may be a person or two
+CHORD = 4  # beams over which a surface's slant is measured
 SAMPLES = 5  # returns of a piece that are compared
 TOLERANCE, TOLERANCE_ANGLE = 0.08, 0.012  # metres and radians by which two sweeps may disagree
 DRIFT = 0.06  # and the share of the way and the turn between them
@@ -238,13 +239,13 @@ def _could_have_met(old: Record, sweep: Record, beams: np.ndarray, piece: Record
 
     What is narrow, or was seen edge on, can slip between two beams.
     """
-    side = 1 if i + 1 < piece.end else -1
-    onward, back = (piece.end - 1 - i, i - piece.first) if side > 0 else (i - piece.first, 0)  # returns to each side
-    next_x, next_y = beam_end(sweep, (i + side) % len(beams), beams[(i + side) % len(beams)].hit)
-    distance = norm(x - old.x, y - old.y)
-    deeper, across = in_body_frame(next_x - x, next_y - y, (x - old.x) / distance, (y - old.y) / distance)
-    nearer, further = (back, onward) if deeper > 0.0 else (onward, back)
-    return (nearer + min(further + 0.5, TOLERANCE / abs(deeper))) * abs(across) > distance * abs(old.step)
+    distance, width = norm(x - old.x, y - old.y), 0.0
+    for j in (max(i - CHORD, piece.first), min(i + CHORD, piece.end - 1)):
+        to_x, to_y = beam_end(sweep, j % len(beams), beams[j % len(beams)].hit)
+        deeper, across = in_body_frame(to_x - x, to_y - y, (x - old.x) / distance, (y - old.y) / distance)
+        if j != i:  # the surface is taken to go on for half a beam more
+            width += abs(across) * min(1 + 0.5 / abs(j - i), TOLERANCE / max(deeper, 1e-9))
+    return width > distance * abs(old.step)
 
 
 @inlined

@@ -198,6 +198,18 @@ def test_a_wall_that_opens_out_as_the_robot_leaves_its_line_does_not_move(y, spe
     assert not any(len(controller._surroundings.movers) for _, controller in runs)
 
 
+@pytest.mark.parametrize("seed", range(24))
+def test_no_thin_wall_moves_however_nearly_it_was_seen_edge_on(seed):
+    rng = np.random.default_rng(seed)
+    tip, along, bend = rng.uniform([3, -0.15], [4, 0.15]), rng.uniform([0.5, -0.1], [3.5, 0.1]), rng.uniform(-0.5, 0.5)
+
+    def pose_at(t):
+        return t, bend * max(t - 1.5, 0) ** 2, math.atan(2 * bend * max(t - 1.5, 0))
+
+    runs = watch({"walls": [[*tip, *tip + along]]}, 2.6, pose_at, beams=int(rng.choice([360, 720, 1080])))
+    assert not any(len(controller._surroundings.movers) for _, controller in runs)
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_thin_walls_seen_edge_on_make_no_movers_as_their_tips_slip_between_beams(seed):
     rng, walls = np.random.default_rng(seed), []
