@@ -1,80 +1,44 @@
 """The controller: a path and obstacles in, a command each tick out. It knows nothing of ROS and reads no clock."""
 
-import functools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from agv_fbde_mpc.control.choice import Choice
-from agv_fbde_mpc.control.guard import Verdict, brake, check_plan, new_guard
 from agv_fbde_mpc.control.report import Report
-from agv_fbde_mpc.control.routine import Done, rest_of_tick, whole_tick
+from agv_fbde_mpc.control.ticker import Ticker
 from agv_fbde_mpc.files.map_file import read_map
 from agv_fbde_mpc.jit import load_entries
 from agv_fbde_mpc.parameters.controller import Parameters
 from agv_fbde_mpc.parameters.occupancy import check_occupancy
-from agv_fbde_mpc.planning.navigator import NO_PROGRESS, Navigator
-from agv_fbde_mpc.planning.route_follower import Stop
-from agv_fbde_mpc.planning.targets import new_targets
 from agv_fbde_mpc.planning.ways.way import NO_POSES
 from agv_fbde_mpc.solver import SolverStatus
-from agv_fbde_mpc.vehicle.command import Command, Status
-from agv_fbde_mpc.vehicle.estimator import Estimate, Estimator, send, update_estimate
-from agv_fbde_mpc.vehicle.motion import Moment, moment
+from agv_fbde_mpc.vehicle.estimator import Estimate
 from agv_fbde_mpc.vehicle.robot import new_robot
 from agv_fbde_mpc.world.grid import Grid
 from agv_fbde_mpc.world.readings import check_cloud, check_points, check_scan
-from agv_fbde_mpc.world.surroundings import Surroundings
 from agv_fbde_mpc.world.tracker import Track
 
 _SHAPE_OF_PROBLEM = ("time_steps", "model_dt", "controller_frequency", "algorithm", "max_iterations")
-_TRACKING, _ARRAY = Status.TRACKING, np.ndarray  # slow to look up
-_GIVING_WAY = (Status.BLOCKED, "giving way to a moving obstacle")
-_command: Any = functools.partial(tuple.__new__, Command)  # half the time of a named tuple's own constructor
 
 
-class Controller:
+class Controller(Ticker):
     """All positions are in one frame, the path's. Not safe to call from two threads at once."""
 
     def __init__(self, parameters: Mapping[str, Any]) -> None:
         self._given = dict(parameters)
         self.parameters = Parameters.parse(self._given)
         load_entries()
+        super().__init__(self.parameters)
         self._speed_limit = math.inf
-        self._estimator = Estimator(new_robot(self.parameters))
-        self._robot, self._motion = self._estimator.robot, self._estimator.motion
-        self._surroundings = Surroundings(self.parameters)
-        self._navigator = Navigator(self._estimator, self._surroundings)
-        self._targets: np.ndarray
-        self._shape_problem()
         self._read_maps(None, self.parameters)
 
     @classmethod
     def from_parameters(cls, parameters: Mapping[str, Any]) -> "Controller":
         """Names that are left out get their defaults. The first call on a machine compiles; nothing does later."""
         return cls(parameters)
-
-    def step(self, t: float, pose: ArrayLike, velocity: ArrayLike) -> Command:
-        """One tick: seconds, the pose as x, y, yaw, and the measured v and omega."""
-        x, y, yaw, v, omega = _measurement(pose, velocity)
-        world = self._surroundings
-        if world.is_outdated or world.is_watchful or not (parts := self._routine()):
-            return self._update_world(update_estimate(self._estimator.records, t, x, y, yaw, v, omega))
-        done, verdict, v, omega = whole_tick(parts, t, x, y, yaw, v, omega)
-        return self._resume(done, verdict, v, omega) if done else _command((v, omega, _TRACKING, ""))
-
-    def brake(self, t: float, reason: str) -> Command:
-        """A tick with no measurement to trust: slow down within the limits. The next `step` resumes."""
-        update_estimate(self._estimator.records, t, *[math.nan] * 5)
-        return self._stop(Status.BRAKING, reason, measured=False)
-
-    def halt(self) -> None:
-        """Note that somebody else has commanded a stop, so that the next command starts from rest."""
-        self._estimator.halt()
-        self._choice.drop_warm_start()
 
     def set_path(self, poses: ArrayLike, times: ArrayLike | None = None) -> None:
         """Rows of x, y or x, y, yaw; none cancels. `times`, on `step`'s clock, make it a trajectory."""
@@ -169,7 +133,7 @@ class Controller:
         self._read_maps(old, new)
         self._given, self.parameters = given, new
         if any(getattr(old, name) != getattr(new, name) for name in _SHAPE_OF_PROBLEM):
-            self._shape_problem()
+            self._shape_problem(new)
         self._choice.drop_warm_start()
         self._surroundings.configure(new)
         self._describe_robot()
@@ -216,107 +180,7 @@ class Controller:
         poses[:, :2] += self._motion[0]["start"][:2]
         return poses
 
-    def _shape_problem(self) -> None:
-        self._choice, self._guard, self._solved = Choice(self.parameters), new_guard(self.parameters.time_steps), False
-        self._targets = new_targets(self._choice.plan.stages["dt"])
-
     def _describe_robot(self) -> None:
         could_reverse = self._robot[0]["vx_min"] < 0
         self._estimator.restate(new_robot(self.parameters, self._speed_limit))
         self._navigator.parameters_changed(lost_reverse=could_reverse and self.parameters.vx_min >= 0)
-
-    def _routine(self) -> tuple | None:
-        """What a routine tick works on, if the last one left nothing to decide."""
-        guide, choice = self._navigator.guide, self._choice
-        if not (guide and choice.is_settled and self._solved):
-            return None
-        world = self._surroundings.records
-        return self._estimator.records, world, guide, self._targets, choice.plan.records, self._guard
-
-    def _resume(self, done: int, verdict: int, v: float, omega: float) -> Command:
-        """Go on step by step from where a routine tick has got to."""
-        if done == Done.ESTIMATED:
-            return self._update_world(moment(self._motion))
-        if done == Done.MEASURED:
-            return self._choose()
-        if done == Done.PLANNED:
-            self._choice.try_other_side(self._robot, self._motion, self._surroundings, self._targets)
-            return self._check(None)
-        return self._explain(v, omega, verdict, None)
-
-    def _update_world(self, present: Moment) -> Command:
-        is_usable, surroundings = present[0], self._surroundings
-        if not is_usable:
-            return self._stop(Status.BRAKING, "the time, pose or velocity is not finite", measured=False)
-        surroundings.update(self._robot, self._motion, present)
-        if surroundings.fault and self._navigator.is_under_way:
-            return self._stop(Status.BRAKING, surroundings.fault, measured=True)
-        if not (parts := self._routine()):
-            return self._choose()
-        done, verdict, v, omega = rest_of_tick(parts)
-        return self._resume(done, verdict, v, omega) if done else _command((v, omega, _TRACKING, ""))
-
-    def _choose(self) -> Command:
-        choice, setting = self._choice, (self._robot, self._motion, self._surroundings, self._navigator)
-        stop = self._navigator.lead(self._targets, choice.has_left_course)
-        if not stop:
-            choice.choose(*setting, self._targets)
-        elif stop[0] is not Status.BLOCKED or not choice.choose(*setting, None):
-            return self._stop(*stop, measured=True)
-        return self._check(stop)
-
-    def _check(self, stop: Stop | None) -> Command:
-        world, plan, self._solved = self._surroundings.records, self._choice.plan.records, True
-        v, omega, verdict = check_plan(self._robot, self._motion, world, plan, self._guard)
-        return self._explain(*self._send(v, omega), verdict, stop)
-
-    def _stop(self, status: Status, reason: str, measured: bool) -> Command:
-        self._choice.drop_warm_start()
-        self._solved = False
-        v, omega = brake(self._robot, self._motion, self._surroundings.records, self._guard, measured)
-        return Command(*self._send(v, omega), status, reason)
-
-    def _send(self, v: float, omega: float) -> tuple[float, float]:
-        return send(self._estimator.records, v, omega)
-
-    def _explain(self, v: float, omega: float, verdict: int, stop: Stop | None) -> Command:
-        if verdict:
-            return self._refused(v, omega, Verdict(verdict))
-        if self._motion["is_held"].item():
-            return Command(v, omega, Status.BLOCKED, self._why_held())
-        if stop or self._choice.is_giving_way:
-            return Command(v, omega, *(stop or _GIVING_WAY))
-        return Command(v, omega, *NO_PROGRESS) if self._navigator.is_overdue else _command((v, omega, _TRACKING, ""))
-
-    def _why_held(self) -> str:
-        motion = self._motion[0]
-        if abs(motion["twist"]).sum() > 0.5 * abs(motion["command"]).sum():
-            return "the wheels turn, but the robot does not move"
-        return "the base does not move when it is told to"
-
-    def _refused(self, v: float, omega: float, verdict: Verdict) -> Command:
-        self._choice.drop_warm_start()
-        if verdict is Verdict.NO_PLAN:
-            outcome = SolverStatus(self._choice.plan.solve[0]["status"]).name.lower().replace("_", " ")
-            return Command(v, omega, Status.BRAKING, f"the solver gave no safe plan ({outcome})")
-        status = Status.BRAKING if v or omega else Status.BLOCKED
-        where = "short of an obstacle" if verdict is Verdict.UNSAFE else "on ground that it has seen"
-        return Command(v, omega, status, f"the robot could not stop {where} after the planned command")
-
-
-def _measurement(pose: Any, velocity: Any) -> Sequence[float]:
-    try:
-        x, y, yaw = pose.tolist() if type(pose) is _ARRAY else pose[:]
-        v, omega = velocity.tolist() if type(velocity) is _ARRAY else velocity[:]
-        if type(x) is type(y) is type(yaw) is type(v) is type(omega) is float:
-            return x, y, yaw, v, omega
-    except (TypeError, ValueError, LookupError):
-        pass
-    return _numbers("pose", pose, 3) + _numbers("velocity", velocity, 2)
-
-
-def _numbers(name: str, values: Any, count: int) -> list[float]:
-    try:
-        return np.array(values, float).reshape(count).tolist()
-    except (TypeError, ValueError):
-        raise ValueError(f"{name}: expected {count} numbers, got {values!r:.80}") from None

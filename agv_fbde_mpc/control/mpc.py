@@ -44,7 +44,11 @@ WILLING = 0.3  # of the target's speed; a plan that asks for less has a reason
 BRISK_TURN = 0.3  # of the top yaw rate, from which a robot gets on without driving
 SAME_PLACE = 0.03  # metres that a stage may move before its obstacles are picked again
 
-GUESS = layout(("age",), ("aside",), ("until",))  # the warm start's first stage's, in seconds; and `other_side`
+GUESS = layout(
+    ("age",),  # of the warm start's first stage, in seconds
+    ("aside",),  # and the next: the `other_side`
+    ("until",),
+)
 PLAN = (STAGE, SOLVE, float64[:, ::1], GUESS, float64[:, ::1])  # the tables are the solver's matrix, and VANTAGE
 
 

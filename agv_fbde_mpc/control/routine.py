@@ -1,4 +1,4 @@
-"""A routine tick as one compiled call. It takes the steps that `Controller` would, and hands back at any news."""
+"""A routine tick as one compiled call. It takes the steps that `Ticker` would, and hands back at any news."""
 
 from enum import IntEnum
 
