@@ -9,6 +9,7 @@ from sites import LIDAR, RESOLUTION, box_body, corners, floor, painted, random_s
 
 from agv_fbde_mpc import Controller, Status
 from agv_fbde_mpc.planning import budget
+from agv_fbde_mpc.planning.detours import detour
 from agv_fbde_mpc.planning.ways import chart, wayfinder
 from agv_fbde_mpc.sim.simulator import Outcome
 
@@ -24,11 +25,11 @@ def reach(*arguments, **keywords):
     return run
 
 
-def first_way(cells, start, goal, parameters=None, origin=(0, 0, 0)):
+def first_way(cells, start, goal, parameters=None, origin=(0, 0, 0), ticks=2000):
     controller = Controller.from_parameters(ROBOT | (parameters or {}))
     controller.set_map(cells, RESOLUTION, origin)
     controller.set_goal(goal)
-    for tick in range(2000):
+    for tick in range(ticks):
         command = controller.step(0.05 * tick, start, (0, 0))
         if "looking" not in command.reason:
             return controller.way(), command
@@ -82,6 +83,24 @@ def test_a_bend_too_tight_for_a_long_body_is_known_before_it_sets_off():
     assert first_way(cells, start, goal, {"robot_radius": 0.3})[0][:, 1].max() < 6
     assert first_way(cells, start, goal, box_body(1.8, 0.6))[0][:, 1].max() > 21
     assert "no way" in first_way(painted(cells, (4, 21, 9, 24)), start, goal, box_body(1.8, 0.6))[1].reason
+
+
+def test_it_does_not_wait_for_the_proof_that_a_place_is_too_tight_when_there_is_another_way():
+    """A wall stands close behind the door. Trying every move there would take minutes of ticks."""
+    cells = painted(floor(14, 24, (5, 0, 5.1, 21), (5.75, 1, 5.85, 7)), (5, 3.65, 5.1, 4.35), value=0)
+    assert first_way(cells, [2, 4, 0], [10, 4, 0], TUGGER, ticks=1000)[0][:, 1].max() > 21
+
+
+@pytest.mark.parametrize(("door", "size"), [(0.8, 1.6), (0.75, 1.3), (0.9, 1.8)])
+def test_a_tight_place_that_was_given_up_too_soon_is_tried_in_full_if_it_is_the_only_way(monkeypatch, door, size):
+    monkeypatch.setattr(detour, "HASTY_NODES", 20)
+    cells = painted(floor(10, 7, (5, 0, 5.1, 7)), (5, 4, 5.1, 4 + door), value=0)
+    controller, reasons = Controller.from_parameters(ROBOT | box_body(size, 0.6)), set()
+    controller.set_map(cells, RESOLUTION)
+    controller.set_goal([5.9, 1.5, -1.57])
+    for tick in range(100):
+        reasons.add(controller.step(0.05 * tick, [4.2, 1.5, 1.57], (0, 0)).reason)
+    assert "no way leads to the goal" in reasons and len(controller.way())
 
 
 def test_a_place_where_it_gets_stuck_after_all_is_avoided(monkeypatch):

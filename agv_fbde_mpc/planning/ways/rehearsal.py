@@ -27,7 +27,7 @@ ObstaclesNear = Callable[[complex, float], Steps[np.ndarray]]  # the capsules wi
 
 
 def find_impasse(
-    robot: np.ndarray, chart: Chart, route: Route, start: Pose, obstacles_near: ObstaclesNear
+    robot: np.ndarray, chart: Chart, route: Route, start: Pose, obstacles_near: ObstaclesNear, is_hasty: bool
 ) -> Steps[float | None]:
     """How far from the goal the body first cannot get by, if anywhere."""
     limits = robot[0]
@@ -55,7 +55,7 @@ def find_impasse(
             continue
         blocked = here + int(too_tight[0])
         first = max(blocked - lead, lane.index(earliest))
-        rejoin = yield from _get_by(robot, lane, rows, first, blocked, obstacles_near)
+        rejoin = yield from _get_by(robot, lane, rows, first, blocked, obstacles_near, is_hasty)
         if rejoin is None:
             return float(rows[blocked]["to_go"])
         mark = earliest = rejoin
@@ -77,6 +77,7 @@ def _get_by(
     first: int,
     blocked: int,
     obstacles_near: ObstaclesNear,
+    is_hasty: bool,
 ) -> Steps[int | None]:
     """The mark at which a robot that stands at the `first` row is back on the lane."""
     motion, place = np.zeros(1, MOTION)[0], complex(rows[blocked]["x"], rows[blocked]["y"])
@@ -85,7 +86,7 @@ def _get_by(
     goal = lane.route.poses[-1]
     goal_yaw = None if not lane.complete else goal[YAW] if len(goal) > YAW else math.nan
     for tactic in TACTICS if robot[0]["max_detour"] else ():
-        detour = Detour(robot, motion, rows, first, blocked, goal_yaw, world, tactic)
+        detour = Detour(robot, motion, rows, first, blocked, goal_yaw, world, tactic._replace(is_hasty=is_hasty))
         yield from detour.steps()
         if detour.rows is not None:
             return detour.rejoin

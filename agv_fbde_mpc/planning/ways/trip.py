@@ -72,7 +72,9 @@ class Trip:
         return True
 
     def _new_search(self) -> Search[Way | str]:
-        return Search(self._finder.search(self.goal, self._impasses, lambda: self._is_located))
+        return Search(
+            self._finder.search(self.goal, self._impasses, lambda: self._is_located, is_hasty=not self.failure)
+        )
 
     def _note_impasse(self, found: Way) -> None:
         """A new way has not helped the last time, so the next search is to avoid this place."""

@@ -55,9 +55,12 @@ class Wayfinder:
         return self._chart.room(places) if self._chart else None
 
     def search(
-        self, goal: tuple[float, ...], impasses: list[complex], is_located: Callable[[], bool]
+        self, goal: tuple[float, ...], impasses: list[complex], is_located: Callable[[], bool], is_hasty: bool
     ) -> Steps[Way | str]:
-        """Ends with a way, or with why there is none. It waits for the robot's pose until that `is_located`."""
+        """Ends with a way, or with why there is none. It waits for the robot's pose until that `is_located`.
+
+        One that `is_hasty` soon gives up on a tight place, where a proof that it is too tight can take 30 s.
+        """
         self.is_outdated = False
         chart = yield from self._drawn_chart()
         yield STEP + POINT_WORK * (len(self._world.points) + len(self.sightings.places))
@@ -86,7 +89,7 @@ class Wayfinder:
             if isinstance(way, str):
                 return way
             start = way.places[0].real, way.places[0].imag, float(self._motion[0]["start"][YAW])
-            to_go = yield from find_impasse(self._robot, chart, way.route, start, obstacles_near)
+            to_go = yield from find_impasse(self._robot, chart, way.route, start, obstacles_near, is_hasty)
             if to_go is None:
                 return way if aim == goal else (yield from _ending_at(way, goal, self._smoothing()))
             if (impasse := way.bottleneck(to_go)) is None:
