@@ -86,9 +86,9 @@ def test_a_bend_too_tight_for_a_long_body_is_known_before_it_sets_off():
 
 
 def test_it_does_not_wait_for_the_proof_that_a_place_is_too_tight_when_there_is_another_way():
-    """A wall stands close behind the door. Trying every move there would take minutes of ticks."""
-    cells = painted(floor(14, 24, (5, 0, 5.1, 21), (5.75, 1, 5.85, 7)), (5, 3.65, 5.1, 4.35), value=0)
-    assert first_way(cells, [2, 4, 0], [10, 4, 0], TUGGER, ticks=1000)[0][:, 1].max() > 21
+    """Trying every move in the bend takes some 300 ticks."""
+    cells = painted(floor(14, 24, (4, 0, 9, 21)), (4, 2, 6.9, 2.9), (6, 2, 6.9, 5.9), (6, 5, 9, 5.9), value=0)
+    assert first_way(cells, [2, 2.45, 0], [11.5, 5.45, 0], box_body(1.8, 0.6), ticks=120)[0][:, 1].max() > 21
 
 
 @pytest.mark.parametrize(("door", "size"), [(0.8, 1.6), (0.75, 1.3), (0.9, 1.8)])
