@@ -235,7 +235,7 @@ def _compare_return(sweep: Record, beams: np.ndarray, past: Past, share: float, 
 
 @kernel
 def _could_have_met(old: Record, sweep: Record, beams: np.ndarray, piece: Record, i: int, x: float, y: float) -> bool:
-    """Whether the piece, had it been there, would have stopped an old beam at or before its return at (x, y).
+    """Whether the piece, had it been there, would have stopped an old beam at the range of its return at (x, y).
 
     What is narrow, or was seen edge on, can slip between two beams.
     """
@@ -244,7 +244,7 @@ def _could_have_met(old: Record, sweep: Record, beams: np.ndarray, piece: Record
         to_x, to_y = beam_end(sweep, j % len(beams), beams[j % len(beams)].hit)
         deeper, across = in_body_frame(to_x - x, to_y - y, (x - old.x) / distance, (y - old.y) / distance)
         if j != i:  # the surface is taken to go on for half a beam more
-            width += abs(across) * min(1 + 0.5 / abs(j - i), TOLERANCE / max(deeper, 1e-9))
+            width += abs(across) * min(1 + 0.5 / abs(j - i), TOLERANCE / (abs(deeper) + 1e-9))
     return width > distance * abs(old.step)
 
 
