@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from numba import boolean, float64
 
-from agv_fbde_mpc.control.mpc import PLAN
+from agv_fbde_mpc.control.unicycle import STAGE
 from agv_fbde_mpc.geometry.plane import along_arc, clip, norm
 from agv_fbde_mpc.geometry.pose import YAW, X, Y
 from agv_fbde_mpc.jit import Record, Records, entry, inlined, kernel, layout
-from agv_fbde_mpc.solver.workspace import SolverStatus
+from agv_fbde_mpc.solver.workspace import SOLVE, SolverStatus
 from agv_fbde_mpc.vehicle.command import ANGULAR, LINEAR
 from agv_fbde_mpc.vehicle.motion import MOTION, doubtful, felt
 from agv_fbde_mpc.vehicle.robot import ROBOT, speed_range, within_limits
@@ -56,12 +56,12 @@ def new_guard(time_steps: int) -> Records:
     return np.zeros(2, STOP), np.zeros((2, time_steps, 2))
 
 
-@entry(ROBOT, MOTION, WORLD, PLAN, GUARD, each_tick=True)
+@entry(ROBOT, MOTION, WORLD, STAGE, SOLVE, GUARD, each_tick=True)
 def check_plan(
-    robots: np.ndarray, motions: np.ndarray, world: Records, planned: Records, guard: Records
+    robots: np.ndarray, motions: np.ndarray, world: Records, stages: np.ndarray, solves: np.ndarray, guard: Records
 ) -> tuple[float, float, int]:
     """The plan's first command if it is safe, or else one that brakes; and the Verdict."""
-    (rooms, scene, movers, views), (stages, solves, _, _, _), (stops, plans) = world, planned, guard
+    (rooms, scene, movers, views), (stops, plans) = world, guard
     robot, motion, around = robots[0], motions[0], Around(rooms[0], scene, movers)
     stop, plan = stops[TRIED], plans[TRIED]
     _update_gap(robot, motion, around.room, stops[KEPT])

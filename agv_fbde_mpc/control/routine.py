@@ -8,7 +8,7 @@ from numba import float64
 from agv_fbde_mpc.control.guard import GUARD, check_plan
 from agv_fbde_mpc.control.mpc import PLAN, make_plan
 from agv_fbde_mpc.jit import Records, entry
-from agv_fbde_mpc.planning.cruise import GUIDE, cruise
+from agv_fbde_mpc.planning.cruise import GUIDE, cruise, is_timed
 from agv_fbde_mpc.planning.targets import TARGET
 from agv_fbde_mpc.vehicle.estimator import ESTIMATION, send, update_estimate
 from agv_fbde_mpc.world.room import WORLD, measure_room
@@ -39,11 +39,11 @@ def whole_tick(parts: tuple, t: float, x: float, y: float, yaw: float, v: float,
 def rest_of_tick(parts: tuple[Records, Records, Records, np.ndarray, Records, Records]) -> Outcome:
     """Once the world is up to date."""
     estimation, world, guide, targets, plan, guard = parts
-    (robots, motions, _), (_, _, movers, _) = estimation, world
+    (robots, motions, _), (_, _, movers, _), (stages, solves) = estimation, world, plan[:2]
     if len(movers) or not cruise(robots, motions, world, guide, targets):
         return Done.MEASURED.value, 0, 0.0, 0.0
-    if make_plan(robots, motions, world, targets, plan, 0.0, 0.0) and len(guide[-1]):
+    if make_plan(robots, motions, world, targets, plan, 0.0, 0.0) and is_timed(guide):
         return Done.PLANNED.value, 0, 0.0, 0.0
-    v, omega, verdict = check_plan(robots, motions, world, plan, guard)
+    v, omega, verdict = check_plan(robots, motions, world, stages, solves, guard)
     v, omega = send(estimation, v, omega)
     return Done.SENT.value if verdict or motions[0].is_held else Done.ALL.value, verdict, v, omega

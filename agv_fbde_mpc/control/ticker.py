@@ -100,8 +100,8 @@ class Ticker:
         return self._check(stop)
 
     def _check(self, stop: Stop | None) -> Command:
-        world, plan, self._solved = self._surroundings.records, self._choice.plan.records, True
-        v, omega, verdict = check_plan(self._robot, self._motion, world, plan, self._guard)
+        world, plan, self._solved = self._surroundings.records, self._choice.plan, True
+        v, omega, verdict = check_plan(self._robot, self._motion, world, plan.stages, plan.solve, self._guard)
         return self._explain(*self._send(v, omega), verdict, stop)
 
     def _stop(self, status: Status, reason: str, measured: bool) -> Command:

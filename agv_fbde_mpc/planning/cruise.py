@@ -16,11 +16,17 @@ NO_ROWS, NO_TABLE = np.zeros(0, ROW), np.zeros((0, 0))
 
 
 @inlined
+def is_timed(guide: Records) -> bool:
+    _, _, _, _, _, table = guide
+    return len(table) > 0
+
+
+@inlined
 def cruise(robots: np.ndarray, motions: np.ndarray, world: Records, guide: Records, targets: np.ndarray) -> bool:
     """Fill in the targets. False if the navigator has to respond to something, and then the tick is not yet counted."""
     deviations, watchdogs, undos, progresses, course, table = guide
     undos[0].progress, undos[0].watchdog = progresses[0], watchdogs[0]
-    if len(table):
+    if is_timed(guide):
         goes_on = follow_trajectory(robots, motions, deviations, progresses, table, targets)
     else:
         goes_on = follow(robots, motions, world, deviations, progresses, course, targets, False) == NOTHING_NEW[:]

@@ -38,7 +38,7 @@ WELL_KNOWN, PEAK_TIME = 0.03, 3.0  # a gain that was known to within the first m
 CHECKPOINT_TIME = 1.0
 
 GAIN, VARIANCE, SCORE = range(3)
-_LANES = 80  # the timings, and a few that nothing reads, to fill whole vectors
+_LANES = 16 * math.ceil(TIMINGS / 16)  # the timings, and a few that nothing reads, to fill whole vectors
 _HYPOTHESES = (2, len(DEADBANDS), _LANES)
 DRIVE = layout(  # single precision doubles the hypotheses in a vector
     ("top", 2),  # speeds

@@ -51,12 +51,14 @@ class PointMemory:
         shelf, count = self.records[0].item()
         return self.records[1][shelf, :count]
 
-    def reserve(self, new: int) -> None:
-        """Make room for sweeps of so many points. What is never filled takes no memory."""
-        if new + MAX_REMEMBERED >= self.room:
-            old, self.room = self.points, new * 9 // 8 + MAX_REMEMBERED + 1
-            self.records = filled, shelves, *_ = _new_records(self.room)
-            filled["count"], shelves[0, : len(old)] = len(old), old
+    def grow_for(self, new: int) -> bool:
+        """Make room for sweeps of so many points. True if that took new records. What is unfilled takes no memory."""
+        if new + MAX_REMEMBERED < self.room:
+            return False
+        old, self.room = self.points, new * 9 // 8 + MAX_REMEMBERED + 1
+        self.records = filled, shelves, *_ = _new_records(self.room)
+        filled["count"], shelves[0, : len(old)] = len(old), old
+        return True
 
 
 def _new_records(room: int) -> Records:

@@ -99,10 +99,10 @@ class Sensor:
         aim_sweep(self._sweep, time, pose, (*mount, point_sweeps.STEP, 0.0, math.inf), point_sweeps.BEAMS)
 
     def _resize(self, beams: int, points: int) -> None:
-        if len(self._beams) != beams:
+        if is_new_fan := len(self._beams) != beams:
             self._beams, self._history = np.zeros(beams, BEAM), new_history(beams)
-        self.memory.reserve(points)
-        self.use_views(self._views)
+        if self.memory.grow_for(points) or is_new_fan:
+            self.use_views(self._views)
 
 
 @entry(ROBOT, _SENSOR, np.dtype(float), int64, float64, (float64,) * 3, (float64,) * 6, _SETTINGS, each_tick=True)

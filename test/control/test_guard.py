@@ -93,7 +93,7 @@ def test_a_command_inside_a_learnt_deadband_passes_only_if_it_is_safe_with_or_wi
         guard[0]["gap"] = 0.015
         plan.stages["lowest"], plan.stages["highest"] = -9, 9
         plan.stages["u"][:], plan.solve["status"] = (v, omega), SolverStatus.CONVERGED.value
-        sent, _, verdict = check_plan(robot, motion, controller._surroundings.records, plan.records, guard)
+        sent, _, verdict = check_plan(robot, motion, controller._surroundings.records, plan.stages, plan.solve, guard)
         verdicts.add(Verdict(verdict))
         straight_on = np.array([[0.05 * sent, 0, 0]])
         assert World.parse({"walls": walls}).clearance(Body.of(controller.parameters), straight_on, np.zeros(1)) > 0
