@@ -12,7 +12,8 @@ from agv_fbde_mpc.geometry.pose import X, Y
 from agv_fbde_mpc.jit import Record, inlined, kernel, layout
 from agv_fbde_mpc.world.sweep import beam_end, neighbour
 
-NOISE, LEG_NOISE, PARTLY_HIDDEN = 0.03, 0.05, 0.08  # metres by which a centre is measured wrongly
+NOISE, PARTLY_HIDDEN, LONE_LEG = 0.03, 0.08, 0.2  # metres by which a centre is measured wrongly
+ONE_LEG = 0.18  # metres across all the returns
 AGILITY = 0.25  # m²/s³, by which the variance of a velocity grows
 FIRST_SPEED_DOUBT = 1.2  # m/s
 RESHAPED = 0.2  # metres of change in half its size from which the centre's shift is no motion
@@ -35,6 +36,7 @@ TRACK = layout(
     ("depth",),  # of the centre, behind the nearest return
     ("radius",),  # about the centre, or about the outline
     ("is_solid", bool),  # a body, and not legs
+    ("has_two_legs", bool),  # or at least, it has been wider than one
     ("has_outline", bool),
     ("outline", 3, 2),  # from the centre
     ("heading_x",),  # the way that it last went
@@ -55,7 +57,7 @@ TRACK = layout(
 
 @inlined
 def begin(track: Record, number: int, time: float, x: float, y: float) -> None:
-    track.id, track.is_mover, track.has_outline, track.proofs = number, False, False, 0
+    track.id, track.is_mover, track.has_outline, track.has_two_legs, track.proofs = number, False, False, False, 0
     track.time = track.born_at = track.seen_at = track.changed_at = track.moved_at = time
     track.x, track.y, track.variance, track.speed_variance = x, y, NOISE**2, FIRST_SPEED_DOUBT**2
     track.vx = track.vy = track.covariance = track.heading_x = track.heading_y = track.missed = 0.0
@@ -123,11 +125,15 @@ def correct(track: Record, sweep: Record, beams: np.ndarray) -> None:
         by_left, by_right = left - track.half_width, right + track.half_width
         aside = clip(0.0, by_left, by_right) if hides_right and hides_left else by_left if hides_right else by_right
     shift_x, shift_y = in_body_frame(near + track.depth, aside, cos, -sin)
+    is_narrow = not track.is_solid and norm(left - right, far - near) < ONE_LEG
+    track.has_two_legs |= not is_narrow
     if error > RESHAPED:
         track.x, track.y = track.x + shift_x, track.y + shift_y
         track.travel[X] = track.travel[Y] = 0.0
     else:
-        _filter(track, shift_x, shift_y, (NOISE if track.is_solid else LEG_NOISE) ** 2 + error**2, not is_cut)
+        # Legs change their outline with each step, and yet the walker stays between them. One alone swings to and fro.
+        error = LONE_LEG if is_narrow and track.has_two_legs else error * (track.is_solid or is_cut)
+        _filter(track, shift_x, shift_y, NOISE**2 + error**2, not is_cut)
     _fit_shape(track, sweep, beams, rightmost, leftmost, is_cut)
 
 

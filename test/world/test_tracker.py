@@ -49,6 +49,18 @@ def test_a_walker_is_one_track_as_wide_as_a_body_with_the_right_velocity(sees, s
     assert np.mean(errors) < 0.25
 
 
+@pytest.mark.parametrize(("slant", "spacing", "most"), [(3, 9, 0.15), (0, 0.5, 0.28), (0, 0.7, 0.28), (3, 0.7, 0.28)])
+def test_a_leg_that_is_seen_alone_does_not_pass_its_swing_to_the_walker(slant, spacing, most):
+    """The other is hidden behind it, or behind one of a row of posts."""
+    errors, posts = [], [[2, y, 0.07] for y in np.arange(-3, 3, spacing)]
+    for x in np.linspace(3, 6, 7):
+        world = {"people": [[[0, x, -3], [5, x + slant, 3]]], "lidar_sees": "legs", "circles": posts}
+        for t, controller in watch(world, 5):
+            found = [math.dist(track.velocity, (slant / 5, 1.2)) for track in controller.tracks()]
+            errors += [min(found, default=math.inf)] * int(t >= 1.5)
+    assert np.sort(errors)[int(0.95 * len(errors))] < most
+
+
 @pytest.mark.parametrize(("length", "width"), [(0.6, 0.4), (1.2, 0.8), (2.0, 1.1), (2.6, 1.1), (3.0, 1.2)])
 @pytest.mark.parametrize(("x", "speed"), [(3, 1.0), (2, 1.0), (3, 1.4)])
 def test_a_vehicle_of_any_size_is_one_track_that_covers_it_where_it_is_seen(length, width, x, speed):
