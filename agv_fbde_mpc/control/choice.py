@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
+from agv_fbde_mpc.control.drafts import Kind
 from agv_fbde_mpc.control.fan import FAN, PLANS
 from agv_fbde_mpc.control.manoeuvre import MANOEUVRE, set_targets
 from agv_fbde_mpc.control.mpc import Mpc
-from agv_fbde_mpc.control.proposals import Kind, propose, weigh_plan
+from agv_fbde_mpc.control.proposals import propose, weigh_plan
 from agv_fbde_mpc.control.standoff import STANDSTILL, Standoff
 from agv_fbde_mpc.geometry.pose import YAW
 from agv_fbde_mpc.parameters.controller import Parameters

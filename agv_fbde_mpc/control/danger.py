@@ -8,12 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agv_fbde_mpc.control.fan import state_of
+from agv_fbde_mpc.control.fan import AGES, end_of, state_of
 from agv_fbde_mpc.control.manoeuvre import State
 from agv_fbde_mpc.geometry.plane import clip, in_body_frame, nearest_on_segment, norm
 from agv_fbde_mpc.geometry.pose import X, Y
 from agv_fbde_mpc.jit import Record, inlined, kernel, vectorised
-from agv_fbde_mpc.planning.road import FORESIGHT
 from agv_fbde_mpc.vehicle.body import box_gap
 from agv_fbde_mpc.world.movers import place_at
 
@@ -80,9 +79,9 @@ def _jostle(one: Record, other: Record) -> None:
 
 
 @kernel
-def find_danger(robot: Record, road: Record, movers: np.ndarray, t: float, fan: Record, count: int) -> None:
-    """For the first so many plans of a fan, which has been driven up to that time."""
-    age = t * FORESIGHT / road.foresight  # a slow robot looks further ahead, and is no more afraid
+def find_danger(robot: Record, road: Record, movers: np.ndarray, step: int, fan: Record, count: int) -> None:
+    """For the first so many plans of a fan, which has been driven to the end of that step."""
+    t, age = end_of(road, step), AGES[step]  # a slow robot looks further ahead, and is no more afraid
     low_x, low_y, high_x, high_y = math.inf, math.inf, -math.inf, -math.inf
     for i in range(count):
         fan.danger[i] = fan.pressure[i] = fan.push_x[i] = fan.push_y[i] = 0.0

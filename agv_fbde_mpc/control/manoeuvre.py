@@ -1,6 +1,6 @@
 """A manoeuvre: a speed, an offset from the course and a slant towards that, and after a while another of each.
 
-Passing left or right, going first, giving way, following, stepping aside, fleeing and backing off all have this form.
+Passing, going first, giving way, following, stepping aside, retreating and backing off all have this form.
 A simple steering law makes a motion of it, within the robot's limits.
 To be vectorised, `steer` and `advance` read no record in a branch, and look up the road only where a step begins.
 """
@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import int64
 
-from agv_fbde_mpc.geometry.plane import bearing, clip, cos_sin, norm
+from agv_fbde_mpc.geometry.plane import bearing, clip, cos_sin, norm, wrap
 from agv_fbde_mpc.geometry.pose import YAW, X, Y
 from agv_fbde_mpc.jit import Record, entry, inlined, kernel, layout
 from agv_fbde_mpc.planning.road import ROAD, locate_on, station
@@ -24,12 +24,13 @@ from agv_fbde_mpc.world.views import SLIVER, STRIDE, VIEW, enters_unseen
 SHARE = 0.97  # of the limits on acceleration
 STEERING_TIME = 0.6  # seconds of driving to the point that is aimed at; more for a robot that is slow to turn
 USUAL_SLANT = 1.5  # radians to the road; a steeper one turns back
-THERE = 0.03  # metres
+THERE, NO_STOP = 0.03, 1e3  # metres
 
 MANOEUVRE = layout(
     ("speed", 2),  # as a share of the road's rate; below zero, of the speed for backing
     ("offset", 2),
     ("slant", 2),
+    ("retreats", 2),  # 1 to turn round and drive back down the road, or else 0
     ("switch",),  # seconds until the second of each
     ("kind", int),
     ("cost",),
@@ -63,10 +64,12 @@ def steer(robot: Record, road: Record, manoeuvre: Record, t: float, state: State
     lead = max(STEERING_TIME, 1.2 / math.sqrt(robot.turning), 1 / min(robot.wz_max, -robot.wz_min))
     ahead, across = max(robot.cruise_speed * lead, 0.3), offset - state.aside
     to_stop = max(road.stop - 0.5 * abs(offset) - state.along, 0.0)  # from beside the stop, there is no way to it
+    slant, retreats = manoeuvre.slant[phase], manoeuvre.retreats[phase] > 0.0
+    to_stop = NO_STOP if (speed < 0.0) | retreats else to_stop
     left = norm(to_stop, across)
-    heading = bearing(ahead if speed < 0.0 else min(ahead, to_stop), across) * (-1.0 if speed < 0.0 else left > THERE)
-    slant = manoeuvre.slant[phase]
-    error = road.yaw[i] + clip(heading * max(slant / USUAL_SLANT, 1.0), -slant, slant) - state.yaw
+    heading = clip(bearing(min(ahead, to_stop), across) * (left > THERE) * max(slant / USUAL_SLANT, 1.0), -slant, slant)
+    heading = -heading if speed < 0.0 else math.pi - heading if retreats else heading
+    error = wrap(road.yaw[i] + heading - state.yaw)
     to_halt = math.sqrt(1.6 * road.slowing * clip(left - THERE, 0.0, 1e6)) * max(1 - 0.5 * abs(error), 0.0)
     rate = min(speed, 0.0) * road.backing + min(max(speed, 0.0) * road.rate[i], to_halt)
     turn = math.copysign(min(2 / lead * abs(error), math.sqrt(1.2 * robot.turning * abs(error))), error)
@@ -113,7 +116,7 @@ def _drive(robot: Record, motion: Record, road: Record, manoeuvre: Record, seen:
     state = set_out(motion, road)
     for target in targets:
         target.x, target.y, target.yaw = state.x, state.y, state.yaw
-        v, omega = steer(robot, road, manoeuvre, target.time, state)
+        v, omega = steer(robot, road, manoeuvre, target.time + target.dt / 2, state)
         most = math.sqrt(max(robot.creep_speed, robot.vx_min) ** 2 + 1.6 * robot.reversing * max(seen, 0.0))
         state = advance(robot, road, state, clip(v, -most, most), omega, target.dt)
         target.v, target.omega, seen = state.v, state.omega, seen - abs(state.v) * target.dt

@@ -3,33 +3,39 @@
 It is in seconds: a plan that falls one second behind a free drive, and stays there, costs 1 for each second.
 """
 
+import math
+
 import numpy as np
 
 from agv_fbde_mpc.control.danger import find_danger
-from agv_fbde_mpc.control.fan import STEPS, set_state, state_of
+from agv_fbde_mpc.control.fan import AGES, STEPS, end_of, length_of, set_state, state_of
 from agv_fbde_mpc.control.manoeuvre import State, advance, set_out, steer
 from agv_fbde_mpc.geometry.plane import clip, norm
 from agv_fbde_mpc.geometry.pose import YAW, X, Y
 from agv_fbde_mpc.jit import Record, inlined, kernel, vectorised
-from agv_fbde_mpc.planning.road import AT_GOAL, station
+from agv_fbde_mpc.planning.road import AT_GOAL, off_course, station
 from agv_fbde_mpc.world.scene import clearance
 
-FADE = 0.95  # of a danger, with each step: a later tick can still mend what is far off
-PARKED_FADE = 0.65  # once at the goal, or one that lies on a walkway could never be reached
+# What a danger counts for at each step. A later tick can still mend what is far off.
+URGENCIES = np.exp(-AGES / 2.44)
+# And what is left of that after a step at the goal, or one that lies on a walkway could never be reached.
+PARKED_SHARES = np.exp(-np.diff(AGES, prepend=0.0) / 0.33)
 
 # Metres of delay for each metre. The first is for its square: at the edge of the road there is no room to dodge.
 ASIDE, WRONG_SIDE, OVERSHOOT = 0.35, 0.9, 3.0
 OTHER_LANE = 0.4  # metres on the wrong side, beyond which it gets no worse
 WAY_BACK = 5.5  # metres in which the robot is taken to return to the course
 
-# Seconds of delay for each second, and for each rad/s, m/s and metre.
-TURNING, BACKING, OFF_ROAD = 0.04, 0.7, 200.0
-LANE = 0.2  # metres to either side, even where no detour is allowed
+# Seconds of delay for each second, and for each rad/s, m/s or metre.
+TURNING, BACKING = 0.04, 0.7
+OFF_ROAD = 10_000.0  # steeper than any danger, so that nobody can push the robot beyond max_detour
+LANE, VERGE = 0.2, 0.03  # metres to either side even where no detour is allowed, and by which steering may overshoot
 
 # What is fixed.
 ROOMY, SQUEEZE_WEIGHT = 0.25, 25.0  # metres beyond the safety margin; it may be the legs of somebody who stands
 CRASH, CRASH_DEPTH = 300.0, 0.1  # seconds, and as many again for so many metres too deep
 KEPT_MARGIN = 0.9  # of the solver's, for the steps here are coarse
+LOOK_PERIOD = 0.15  # seconds between the poses that are held against it, at most
 
 
 @kernel
@@ -46,23 +52,24 @@ def weigh(
 
     The motion is that of the `stages`, as far as there are any, and then the manoeuvre's.
     """
-    dt, count, start, k = road.foresight / STEPS, len(manoeuvres), set_out(motion, road), 0
+    count, start, k = len(manoeuvres), set_out(motion, road), 0
     for i in range(count):
         set_state(fan, i, start)
-        fan.urgency[i], fan.cost[i], fan.traffic[i] = 1.0, 0.0, 0.0
+        fan.concern[i], fan.cost[i], fan.traffic[i] = 1.0, 0.0, 0.0
         _mark_trail(fan, 0, i)
     free_rate, free_along = road.gear * start.v, 0.0
     for step in range(1, STEPS + 1):
-        while k < len(stages) and stages[k].time + stages[k].dt < step * dt - 1e-9:
+        t, dt = end_of(road, step), length_of(road, step)
+        while k < len(stages) and stages[k].time + stages[k].dt < t - 1e-9:
             k += 1
         if k < len(stages) - 1:
             for i in range(count):
                 set_state(fan, i, advance(robot, road, state_of(fan, i), stages[k].u[0], stages[k].u[1], dt))
         else:
-            _drive_on(robot, road, manoeuvres, (step - 1) * dt, dt, fan)
+            _drive_on(robot, road, manoeuvres, t - dt / 2, dt, fan)
         free_rate = min(free_rate + road.speeding_up * dt, road.rate[station(road, free_along)])
         free_along = min(free_along + free_rate * dt, road.stop)
-        find_danger(robot, road, movers, step * dt, fan, count)
+        find_danger(robot, road, movers, step, fan, count)
         _add_step(robot, road, step, free_along, fan, count)
 
 
@@ -76,13 +83,14 @@ def _drive_on(robot: Record, road: Record, manoeuvres: np.ndarray, t: float, dt:
 
 @vectorised
 def _add_step(robot: Record, road: Record, step: int, free_along: float, fan: Record, count: int) -> None:
-    dt = road.foresight / STEPS
+    dt, urgency, parked_share = length_of(road, step), URGENCIES[step], PARKED_SHARES[step]
+    allowed = max(off_course(road, road.along, road.aside), LANE)
     for i in range(count):
         state = state_of(fan, i)
         is_parked = road.stops_at_goal & ((road.stop - state.along) ** 2 + state.aside**2 < AT_GOAL**2)
-        fan.urgency[i] *= PARKED_FADE if is_parked else FADE
-        risk = fan.urgency[i] * fan.danger[i]
-        off_road = max(abs(state.aside) - max(road.width[station(road, state.along)], abs(road.aside), LANE), 0.0)
+        fan.concern[i] *= parked_share if is_parked else 1.0
+        risk, width = urgency * fan.concern[i] * fan.danger[i], road.width[station(road, state.along)]
+        off_road = max(off_course(road, state.along, state.aside) - max(width + VERGE, allowed), 0.0)
         fan.traffic[i] += dt * risk
         fan.cost[i] += dt * (risk + _delay(robot, road, state, free_along) + OFF_ROAD * off_road)
         _mark_trail(fan, step, i)
@@ -109,20 +117,28 @@ def weigh_fixed(
     robot: Record, motion: Record, room: Record, road: Record, scene: np.ndarray, fan: Record, i: int, enough: float
 ) -> float:
     """The rest of the cost, for one plan of a fan. Few plans are good enough to need it."""
-    dt, cost, urgency = road.foresight / STEPS, 0.0, 1.0
-    least, roomy = KEPT_MARGIN * room.margin, robot.safety_margin + ROOMY
+    cost, least, roomy = 0.0, KEPT_MARGIN * room.margin, robot.safety_margin + ROOMY
     gap = room.clearance  # a lower bound, which is measured again only where it matters
     for step in range(1, STEPS + 1 if len(scene) else 0):
-        x, y, yaw = fan.trail[step, X, i], fan.trail[step, Y, i], fan.trail[step, YAW, i]
-        moved = norm(x - fan.trail[step - 1, X, i], y - fan.trail[step - 1, Y, i])
-        moved += robot.swing * abs(yaw - fan.trail[step - 1, YAW, i])
-        gap, urgency = gap - moved, urgency * FADE
-        if gap < roomy and moved > 0.0:
-            enough_room = min(gap + 2 * moved + 0.5, roomy + 1.0)
-            gap = clearance(robot, scene, motion.start[X] + x, motion.start[Y] + y, yaw, enough_room)
-        cost += SQUEEZE_WEIGHT * max(1 - gap / roomy, 0.0) ** 2 * dt * urgency
-        if gap < least:
-            return cost + CRASH * urgency * (1 + (least - gap) / CRASH_DEPTH) + (STEPS - step) * dt
+        x, y, yaw = _on_trail(fan, step - 1, i)
+        to_x, to_y, to_yaw = _on_trail(fan, step, i)
+        looks = math.ceil((AGES[step] - AGES[step - 1]) / LOOK_PERIOD)
+        dx, dy, turn = (to_x - x) / looks, (to_y - y) / looks, (to_yaw - yaw) / looks
+        moved = norm(dx, dy) + robot.swing * abs(turn)
+        for _ in range(looks):
+            x, y, yaw, gap = x + dx, y + dy, yaw + turn, gap - moved
+            if gap < roomy and moved > 0.0:
+                enough_room = min(gap + 2 * moved + 0.5, roomy + 1.0)
+                gap = clearance(robot, scene, motion.start[X] + x, motion.start[Y] + y, yaw, enough_room)
+            cost += SQUEEZE_WEIGHT * max(1 - gap / roomy, 0.0) ** 2 * URGENCIES[step] * length_of(road, step) / looks
+            if gap < least:
+                crash = CRASH * URGENCIES[step] * (1 + (least - gap) / CRASH_DEPTH)
+                return cost + crash + road.foresight - end_of(road, step)
         if cost > enough:
             break
     return cost
+
+
+@inlined
+def _on_trail(fan: Record, step: int, i: int) -> tuple[float, float, float]:
+    return fan.trail[step, X, i], fan.trail[step, Y, i], fan.trail[step, YAW, i]

@@ -69,6 +69,12 @@ def is_pivot(row: Record) -> bool:
 
 
 @inlined
+def has_row_before(course: np.ndarray, i: int) -> bool:
+    """In the same leg."""
+    return i > 0 and not course[i - 1].last
+
+
+@inlined
 def ahead_of(row: Record, x: float, y: float, yaw: float) -> float:
     """How far a pose is past a row, in the leg's own unit."""
     if is_pivot(row):

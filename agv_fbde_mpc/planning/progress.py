@@ -4,7 +4,7 @@ import numpy as np
 
 from agv_fbde_mpc.geometry.pose import YAW, X, Y
 from agv_fbde_mpc.jit import Record, inlined, kernel, layout
-from agv_fbde_mpc.planning.course import ahead_of, is_pivot
+from agv_fbde_mpc.planning.course import ahead_of, has_row_before, is_pivot
 
 DEVIATION = layout(("tracking_error",), ("distance_to_goal",))
 PROGRESS = layout(
@@ -25,10 +25,12 @@ PROGRESS = layout(
 
 
 @kernel
-def locate(robot: Record, motion: Record, progress: Record, course: np.ndarray) -> bool:
-    """Advance along the course, only ever forwards. False at its end."""
+def locate(robot: Record, motion: Record, progress: Record, course: np.ndarray, has_left: bool) -> bool:
+    """Advance along the course. False at its end. Only a robot that `has_left` it to make way can lose ground."""
     x, y, yaw = motion.start[X], motion.start[Y], motion.start[YAW]
     i = progress.index
+    while has_left and has_row_before(course, i) and not is_pivot(course[i]) and ahead_of(course[i], x, y, yaw) < 0.0:
+        i, progress.measured = i - 1, 0
     while True:
         while not course[i].last and ahead_of(course[i + 1], x, y, yaw) >= 0.0:
             i += 1

@@ -67,7 +67,7 @@ def follow(
     """
     rooms, scene, _, views = world
     robot, motion, room, deviation, progress = robots[0], motions[0], rooms[0], deviations[0], progresses[0]
-    if not locate(robot, motion, progress, course):
+    if not locate(robot, motion, progress, course, has_left):
         return FINISHED[:]
     first, row = progress.index, course[progress.index]
     _measure_deviation(motion, row, deviation)

@@ -1,4 +1,4 @@
-"""The road: the leg ahead at even spacing, for plans that leave the course to go round what moves.
+"""The road: the leg about the robot at even spacing, for plans that leave the course to go round what moves.
 
 A place is given by `along`, in metres from abreast of the robot, and `aside`, to the left of the way that it travels.
 Before its first row and after its last, the road goes straight on.
@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from agv_fbde_mpc.geometry.plane import clip, cos_sin, in_body_frame
+from agv_fbde_mpc.geometry.plane import clip, cos_sin, in_body_frame, norm
 from agv_fbde_mpc.geometry.pose import YAW, X, Y
 from agv_fbde_mpc.jit import Record, entry, inlined, layout
-from agv_fbde_mpc.planning.course import FORWARD, REVERSE, ROW, is_pivot
+from agv_fbde_mpc.planning.course import FORWARD, REVERSE, ROW, has_row_before, is_pivot
 from agv_fbde_mpc.planning.lookahead import open_rate
 from agv_fbde_mpc.planning.progress import PROGRESS
 from agv_fbde_mpc.vehicle.command import LINEAR
@@ -19,7 +19,7 @@ from agv_fbde_mpc.vehicle.motion import MOTION
 from agv_fbde_mpc.vehicle.robot import ROBOT
 from agv_fbde_mpc.world.views import SLIVER, STRIDE, VIEW, enters_unseen
 
-STATIONS, BEHIND = 48, 2
+STATIONS, BEHIND = 70, 24
 FORESIGHT = 6.0  # seconds; up to twice as many for a robot that needs them to cover
 ASIDE = 2.5  # metres, or to stop
 AT_GOAL = 0.15  # metres
@@ -29,7 +29,8 @@ ROAD = layout(
     ("spacing",),
     ("along",),  # of the robot, as is
     ("aside",),
-    ("stop",),  # along
+    ("begin",),  # along, as is
+    ("stop",),
     ("stops_at_goal", bool),
     ("gear",),
     ("speeding_up",),
@@ -57,6 +58,11 @@ def locate_on(road: Record, near: float, x: float, y: float) -> tuple[float, flo
     return (i - BEHIND) * road.spacing + road.gear * ahead / stretch, aside
 
 
+@inlined
+def off_course(road: Record, along: float, aside: float) -> float:
+    return norm(max(road.begin - along, 0.0), aside)
+
+
 @entry(ROBOT, MOTION, PROGRESS, ROW, VIEW, ROAD, each_tick=True)
 def lay_road(
     robots: np.ndarray,
@@ -74,6 +80,9 @@ def lay_road(
     here, road.stop = (course[i].along, 0.0) if pivot else (progress.along, progress.stop - progress.along)
     _set_limits(robot, motion, views, road, course[i].gear != REVERSE)
     turns = math.tau * np.rint((motion.start[YAW] - course[progress.index].yaw) / math.tau)
+    while not pivot and has_row_before(course, i) and course[i].along > here - BEHIND * road.spacing:
+        i -= 1
+    road.begin = course[i].along - here
     for k in range(STATIONS):
         along = here + (k - BEHIND) * road.spacing
         while not course[i].last and course[i + 1].along <= along:

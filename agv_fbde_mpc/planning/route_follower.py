@@ -27,6 +27,7 @@ from agv_fbde_mpc.world.surroundings import Surroundings
 Stop = tuple[Status, str]  # why the robot should brake, where there is no reference to follow
 
 DETOUR_RANGE = 15.0  # metres of lane that a search can use
+RETREAT_RANGE = 5.0  # metres of course that are kept behind the robot
 LOOK_PERIOD = 0.3  # seconds between checks that the robot fits at the goal
 _ARRIVED, _SETTLING = (Status.ARRIVED, ""), (Status.TRACKING, "")
 
@@ -150,8 +151,8 @@ class RouteFollower:
         index = int(self._progress[0]["index"])
         metres = DETOUR_RANGE + cruising_sight(self._robot)
         rows_per_metre = ROWS_PER_SMOOTHING / self.route.smoothing
-        passed = int(self._course[index]["mark"] - rows_per_metre) if len(self._course) else 0
-        kept = min(index, 10)  # curvature is measured over a few rows
+        kept = min(index, math.ceil(RETREAT_RANGE * rows_per_metre))
+        passed = int(self._course[index - kept]["mark"] - rows_per_metre) if len(self._course) else 0
         new = self._lane.extend(passed, math.ceil(metres * rows_per_metre))
         self._budget.spent += ROW_WORK * len(new)
         self._set_course(joined(self._course[index - kept :], new), kept)

@@ -193,7 +193,7 @@ def test_it_makes_room_once_for_somebody_who_came_towards_it_and_stays_in_the_wa
     world = {"people": [[[0, x, 0], [2.5, x + 2.5 * vx, 0]]], "lidar_sees": "bodies"}
     run = drive(STRAIGHT, {"max_detour": 0}, duration=45, world=world, lidar={"frequency": 10})
     t, v = columns(run, "t", "v").T
-    is_backing = v[t > 8] < -0.2
+    is_backing = v[(t > 8) & ((v < -0.2) | (v >= 0))] < 0  # from a brisk start until it is at rest again
     assert (is_backing[1:] & ~is_backing[:-1]).sum() == offers and run.trace[-1].status == "BLOCKED"
 
 
