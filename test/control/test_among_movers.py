@@ -157,9 +157,17 @@ def drive_fleet(paths, walls=(), seconds=60, parameters=None):
 @pytest.mark.parametrize("count", [2, 4, 6])
 def test_robots_swap_places_across_a_circle(count):
     starts = 4 * np.exp(1j * math.tau * np.arange(count) / count)
-    places = drive_fleet([[[z.real, z.imag], [-z.real, -z.imag]] for z in starts], seconds=25)
-    if count == 2:
-        assert places[:, 0].imag.max() > 0.3 and places[:, 1].imag.min() < -0.3  # each to its right
+    drive_fleet([[[z.real, z.imag], [-z.real, -z.imag]] for z in starts], seconds=25)
+
+
+def test_two_robots_that_meet_head_on_each_make_way_to_the_right():
+    """How they share the room in one meeting is chance, as the first to move spares the other."""
+    shares = []
+    for x in (3.7, 3.9, 4.0, 4.2, 4.5, 5.0):
+        rightward = drive_fleet([[[x, 0], [-x, 0]], [[-x, 0], [x, 0]]], seconds=25).imag * [1, -1]
+        shares.append(rightward.max(axis=0))
+        assert rightward.min() > -0.1 and shares[-1].min() > 0.1
+    assert np.mean(shares, axis=0).min() > 0.3
 
 
 def test_two_queues_always_pass_in_an_aisle_and_mostly_each_on_its_right():
