@@ -4,10 +4,12 @@ import math
 
 import numpy as np
 
+from agv_fbde_mpc.control.danger import People
 from agv_fbde_mpc.control.drafts import Kind
 from agv_fbde_mpc.control.fan import FAN, PLANS
 from agv_fbde_mpc.control.manoeuvre import MANOEUVRE, set_targets
 from agv_fbde_mpc.control.mpc import Mpc
+from agv_fbde_mpc.control.patience import Patience
 from agv_fbde_mpc.control.proposals import propose, weigh_plan
 from agv_fbde_mpc.control.standoff import STANDSTILL, Standoff
 from agv_fbde_mpc.geometry.pose import YAW
@@ -21,7 +23,7 @@ from agv_fbde_mpc.world.surroundings import Surroundings
 
 ON_COURSE, ALIGNED = 0.12, 0.2  # metres and radians from which the course's own targets take over again
 ARRIVING = 0.06  # metres from the goal within which the robot finishes, whoever comes
-STRANDED = 1.0  # seconds at a standstill with nothing in the way, after which they do so anyway
+STRANDED = 1.0  # seconds at a standstill with no mover in the way, after which they do so anyway
 UNSOLVED = 5.0  # seconds of cost for a plan that the solver could not finish
 BETTER = 0.99  # of the cost, below which the side changes
 _ON_COURSE = -1
@@ -40,7 +42,7 @@ class Choice:
             np.zeros(PLANS, MANOEUVRE),
             np.zeros(1, FAN),
         )
-        self._last, self._stranded, self._standoff = _ON_COURSE, 0.0, Standoff()
+        self._last, self._stranded, self._standoff, self._patience = _ON_COURSE, 0.0, Standoff(), Patience()
 
     def drop_warm_start(self) -> None:
         self._onward.drop_warm_start()
@@ -54,12 +56,13 @@ class Choice:
         targets: np.ndarray | None,
     ) -> bool:
         """Make `plan`. Without `targets` the course says to stand, and False means that no plan is better."""
-        self.is_giving_way, movers = False, world.movers
+        self.is_giving_way, movers, bystanders = False, world.movers, self._patience.heeded(motion, world.bystanders)
         if len(movers) or self._standoff.is_watching:
             movers = self._standoff.expect(robot, motion, movers)
-        self.is_settled = not (len(movers) or self._standoff.is_watching or self.has_left_course)
-        has_road = (len(movers) or self.has_left_course) and navigator.lay_road(self._road)
-        if has_road and self._choose_among_movers(robot, motion, world, movers, targets):
+        has_choice = len(movers) or self.has_left_course or (len(bystanders) and targets is not None)
+        self.is_settled = not (has_choice or self._standoff.is_watching)
+        has_road = has_choice and navigator.lay_road(self._road)
+        if has_road and self._choose_among_people(robot, motion, world, People(movers, bystanders), targets):
             return self.has_left_course or targets is not None
         self.plan, self._last, self.has_left_course = self._onward, _ON_COURSE, False
         if targets is None:
@@ -75,20 +78,24 @@ class Choice:
         if _is_solved(rival) and (not _is_solved(self.plan) or rival.solve["cost"] < BETTER * self.plan.solve["cost"]):
             self._spares[0], self.plan, self._onward = self.plan, rival, rival
 
-    def _choose_among_movers(
-        self, robot: np.ndarray, motion: np.ndarray, world: Surroundings, movers: np.ndarray, targets: np.ndarray | None
+    def _choose_among_people(
+        self, robot: np.ndarray, motion: np.ndarray, world: Surroundings, people: People, targets: np.ndarray | None
     ) -> bool:
         """False if there is nothing to choose."""
+        movers, bystanders = people
         if len(self._near) < len(movers):
             self._near = np.zeros(2 * len(movers), MOVER)
-        setting = robot, motion, world.room, self._road, world.scene
-        count, is_in_way = propose(
+        setting = robot, motion, world.room, self._road, world.scene, bystanders
+        count, is_in_way, is_uneasy = propose(
             *setting, movers, self._near, self.plan.stages[:0], self._fan, self._trials, self._best, self._last
         )
         is_standing = abs(motion["command"][0, 0]) < STANDSTILL
         self._stranded = self._stranded + motion["elapsed"].item() if is_standing and not is_in_way else 0.0
+        if is_uneasy and self.has_left_course and not is_in_way:
+            self._patience.spend(robot[0], motion[0], self._road[0])
         is_on_course = not self.has_left_course or self._is_on_course(motion)
-        if self._is_arriving() or (not is_in_way and (is_on_course or self._stranded > STRANDED)):
+        is_clear = is_on_course and not (is_in_way or is_uneasy)
+        if is_clear or self._is_arriving() or self._stranded > STRANDED:
             return False
 
         cheapest, chosen, near = math.inf, -1, self._near[:count]

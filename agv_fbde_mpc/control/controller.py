@@ -156,6 +156,11 @@ class Controller(Ticker):
         """What the scans and clouds show to be moving, as of the last step."""
         return self._surroundings.tracks(self._motion["clock"].item())
 
+    def bystanders(self) -> np.ndarray:
+        """Where the scans and clouds show what may be somebody's standing legs, as rows of x, y."""
+        found = self._surroundings.bystanders
+        return np.column_stack([found["x"], found["y"]])
+
     def prediction(self) -> np.ndarray:
         """The last tick's plan as rows of x, y, yaw; empty if it made none."""
         return self._in_path_frame("x")

@@ -12,7 +12,6 @@ from agv_fbde_mpc.planning.road import BEHIND
 
 WIDEST = 2.0  # metres from the robot to an offset
 GENTLEST, STEEPEST = 0.22, 2.2  # radians of slant
-RETREATS = 0.15  # of the new manoeuvres
 SIDESTEP = 0.2  # metres from which a manoeuvre goes to one side
 _IRRATIONALS = tuple(math.sqrt(prime) % 1 for prime in (2, 3, 5, 7, 11, 13, 17, 19, 23, 29))
 
@@ -26,16 +25,18 @@ class Kind(IntEnum):
 
 
 @kernel
-def draft_fresh(
-    trials: np.ndarray, n: int, robot: Record, motion: Record, road: Record, last: Record, is_driven: bool
-) -> None:
-    """If the `last` manoeuvre `is_driven`, the first two carry it on."""
-    if is_driven:
-        _carry_on(last, motion.elapsed, road.foresight)
-        trials[0] = trials[1] = last
-        _keep_to_side(trials[1], robot.side)
-    for i in range(2 * is_driven, len(trials)):
-        _invent(trials[i], n + i, road)
+def draft_fresh(trials: np.ndarray, n: int, road: Record, retreats: float) -> None:
+    """That share of them `retreats`."""
+    for i in range(len(trials)):
+        _invent(trials[i], n + i, road, retreats)
+
+
+@kernel
+def draft_sequels(trials: np.ndarray, robot: Record, motion: Record, road: Record, last: Record) -> None:
+    """Let the first two carry on the `last` manoeuvre."""
+    _carry_on(last, motion.elapsed, road.foresight)
+    trials[0] = trials[1] = last
+    _keep_to_side(trials[1], robot.side)
 
 
 @kernel
@@ -77,7 +78,7 @@ def _draw(n: int, axis: int) -> float:
 
 
 @kernel
-def _invent(manoeuvre: Record, n: int, road: Record) -> None:
+def _invent(manoeuvre: Record, n: int, road: Record, retreats: float) -> None:
     """Most go at full speed, and return to the course. Half hold a slant as far as the road allows."""
     aside, width, pace, later = road.aside, min(road.width[BEHIND], WIDEST), _draw(n, 0), _draw(n, 1)
     manoeuvre.speed[0] = -1.0 if pace < 0.12 else clip(3 * pace - 0.7, 0.0, 1.0)
@@ -91,7 +92,7 @@ def _invent(manoeuvre: Record, n: int, road: Record) -> None:
         manoeuvre.offset[0] = clip(math.copysign(road.width[BEHIND], first), aside - 2 * width, aside + 2 * width)
         for phase in range(1 + (ending >= 0.4)):
             manoeuvre.slant[phase] = GENTLEST + (STEEPEST - GENTLEST) * _draw(n, 7 + phase)
-    retreat = _draw(n, 9) / RETREATS if width > 0.0 else math.inf
+    retreat = _draw(n, 9) / retreats if width * retreats > 0.0 else math.inf
     manoeuvre.retreats[0], manoeuvre.retreats[1] = retreat < 0.7, 0.4 < retreat < 1.0
     sidestep = manoeuvre.offset[0] - aside
     manoeuvre.kind = (Kind.IN_LINE if abs(sidestep) < SIDESTEP else Kind.LEFT if sidestep > 0.0 else Kind.RIGHT).value

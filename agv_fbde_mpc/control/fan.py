@@ -14,7 +14,9 @@ AGES = FORESIGHT * np.polyval([0.6, 0.4, 0.0], np.linspace(0, 1, STEPS + 1))
 FAN = layout(
     *((name, PLANS) for name in State._fields),  # at the present step
     *((name, PLANS) for name in ("danger", "pressure", "push_x", "push_y")),  # from the movers there
-    *((name, PLANS) for name in ("concern", "cost", "traffic")),  # so far; the last is the movers' part
+    ("unease", PLANS),  # and from the bystanders
+    *((name, PLANS) for name in ("concern", "cost")),  # so far
+    *((name, PLANS) for name in ("for_movers", "for_bystanders")),  # parts of that cost
     ("trail", STEPS + 1, 3, PLANS),  # x, y and yaw
 )
 

@@ -7,27 +7,31 @@ import math
 
 import numpy as np
 
-from agv_fbde_mpc.control.danger import find_danger
+from agv_fbde_mpc.control.danger import People, find_danger
 from agv_fbde_mpc.control.fan import AGES, STEPS, end_of, length_of, set_state, state_of
 from agv_fbde_mpc.control.manoeuvre import State, advance, set_out, steer
 from agv_fbde_mpc.geometry.plane import clip, norm
 from agv_fbde_mpc.geometry.pose import YAW, X, Y
 from agv_fbde_mpc.jit import Record, inlined, kernel, vectorised
-from agv_fbde_mpc.planning.road import AT_GOAL, off_course, station
+from agv_fbde_mpc.planning.road import AT_GOAL, BEHIND, off_course, station
 from agv_fbde_mpc.world.scene import clearance
 
-# What a danger counts for at each step. A later tick can still mend what is far off.
-URGENCIES = np.exp(-AGES / 2.44)
-# And what is left of that after a step at the goal, or one that lies on a walkway could never be reached.
-PARKED_SHARES = np.exp(-np.diff(AGES, prepend=0.0) / 0.33)
+# Seconds in which a danger fades by e: with its distance in time, since a later tick can still mend what is far off,
+# and once the robot is at the goal, or one that lies on a walkway could never be reached.
+FADING, PARKED_FADING = 2.44, 0.33
+URGENCIES, PARKED_SHARES = np.exp(-AGES / FADING), np.exp(-np.diff(AGES, prepend=0.0) / PARKED_FADING)
 
 # Metres of delay for each metre. The first is for its square: at the edge of the road there is no room to dodge.
-ASIDE, WRONG_SIDE, OVERSHOOT = 0.35, 0.9, 3.0
+ASIDE, WRONG_SIDE, OVERSHOOT = 0.35, 1.3, 3.0
 OTHER_LANE = 0.4  # metres on the wrong side, beyond which it gets no worse
+ONCOMING = 0.5  # the cosine to the road from which somebody comes the other way, so that there is a wrong side
+ABREAST = 1.0  # metres behind the robot up to which they still count
 WAY_BACK = 5.5  # metres in which the robot is taken to return to the course
 
 # Seconds of delay for each second, and for each rad/s, m/s or metre.
 TURNING, BACKING = 0.04, 0.7
+DAWDLING = 0.6  # at rest. Speed takes time to regain, and a robot needs it to swerve
+LAST_STRETCH = 0.6  # metres before a stop, where slowing is no dawdling
 OFF_ROAD = 10_000.0  # steeper than any danger, so that nobody can push the robot beyond max_detour
 LANE, VERGE = 0.2, 0.03  # metres to either side even where no detour is allowed, and by which steering may overshoot
 
@@ -43,7 +47,7 @@ def weigh(
     robot: Record,
     motion: Record,
     road: Record,
-    movers: np.ndarray,
+    people: People,
     manoeuvres: np.ndarray,
     stages: np.ndarray,
     fan: Record,
@@ -55,9 +59,9 @@ def weigh(
     count, start, k = len(manoeuvres), set_out(motion, road), 0
     for i in range(count):
         set_state(fan, i, start)
-        fan.concern[i], fan.cost[i], fan.traffic[i] = 1.0, 0.0, 0.0
+        fan.concern[i], fan.cost[i], fan.for_movers[i], fan.for_bystanders[i] = 1.0, 0.0, 0.0, 0.0
         _mark_trail(fan, 0, i)
-    free_rate, free_along = road.gear * start.v, 0.0
+    free_rate, free_along, side = road.gear * start.v, 0.0, robot.side * _is_met(road, people.movers)
     for step in range(1, STEPS + 1):
         t, dt = end_of(road, step), length_of(road, step)
         while k < len(stages) and stages[k].time + stages[k].dt < t - 1e-9:
@@ -69,8 +73,17 @@ def weigh(
             _drive_on(robot, road, manoeuvres, t - dt / 2, dt, fan)
         free_rate = min(free_rate + road.speeding_up * dt, road.rate[station(road, free_along)])
         free_along = min(free_along + free_rate * dt, road.stop)
-        find_danger(robot, road, movers, step, fan, count)
-        _add_step(robot, road, step, free_along, fan, count)
+        find_danger(robot, motion, road, people, step, fan, count)
+        _add_step(robot, road, step, free_along, side, fan, count)
+
+
+@inlined
+def _is_met(road: Record, movers: np.ndarray) -> bool:
+    cos, sin = road.gear * road.cos[BEHIND], road.gear * road.sin[BEHIND]
+    for mover in movers:
+        if mover.heading_x * cos + mover.heading_y * sin < -ONCOMING and mover.x * cos + mover.y * sin > -ABREAST:
+            return True
+    return False
 
 
 @vectorised
@@ -82,17 +95,19 @@ def _drive_on(robot: Record, road: Record, manoeuvres: np.ndarray, t: float, dt:
 
 
 @vectorised
-def _add_step(robot: Record, road: Record, step: int, free_along: float, fan: Record, count: int) -> None:
+def _add_step(robot: Record, road: Record, step: int, free_along: float, side: float, fan: Record, count: int) -> None:
     dt, urgency, parked_share = length_of(road, step), URGENCIES[step], PARKED_SHARES[step]
     allowed = max(off_course(road, road.along, road.aside), LANE)
     for i in range(count):
         state = state_of(fan, i)
         is_parked = road.stops_at_goal & ((road.stop - state.along) ** 2 + state.aside**2 < AT_GOAL**2)
         fan.concern[i] *= parked_share if is_parked else 1.0
-        risk, width = urgency * fan.concern[i] * fan.danger[i], road.width[station(road, state.along)]
+        weight, width = urgency * fan.concern[i], road.width[station(road, state.along)]
         off_road = max(off_course(road, state.along, state.aside) - max(width + VERGE, allowed), 0.0)
-        fan.traffic[i] += dt * risk
-        fan.cost[i] += dt * (risk + _delay(robot, road, state, free_along) + OFF_ROAD * off_road)
+        danger, unease = weight * fan.danger[i], weight * fan.unease[i]
+        fan.for_movers[i] += dt * danger
+        fan.for_bystanders[i] += dt * unease
+        fan.cost[i] += dt * (danger + unease + _delay(robot, road, state, free_along, side) + OFF_ROAD * off_road)
         _mark_trail(fan, step, i)
 
 
@@ -102,14 +117,15 @@ def _mark_trail(fan: Record, step: int, i: int) -> None:
 
 
 @inlined
-def _delay(robot: Record, road: Record, state: State, free_along: float) -> float:
-    """For being behind, for being off the course, for turning and for backing."""
+def _delay(robot: Record, road: Record, state: State, free_along: float, side: float) -> float:
+    """For being behind, for being off the course, for turning, backing and dawdling."""
     ahead = clip(road.stop - state.along, 0.0, WAY_BACK)
     behind = max(free_along - state.along, 0.0) + OVERSHOOT * max(state.along - road.stop, 0.0)
     way_back = norm(ahead, state.aside) - ahead
-    aside = ASIDE * state.aside**2 + WRONG_SIDE * clip(robot.side * state.aside, 0.0, OTHER_LANE)
+    aside = ASIDE * state.aside**2 + WRONG_SIDE * clip(side * state.aside, 0.0, OTHER_LANE)
     effort = TURNING * abs(state.omega) + BACKING * max(-road.gear * state.v, 0.0)
-    return (behind + way_back + aside) / robot.cruise_speed + effort
+    dawdling = DAWDLING * max(1 - abs(state.v) / robot.cruise_speed, 0.0) * (ahead > LAST_STRETCH)
+    return (behind + way_back + aside) / robot.cruise_speed + effort + dawdling
 
 
 @kernel

@@ -5,17 +5,18 @@ import math
 import numpy as np
 from numba import int64
 
-from agv_fbde_mpc.control.danger import gather_movers
-from agv_fbde_mpc.control.drafts import Kind, draft_fresh, draft_variations, go_onward
+from agv_fbde_mpc.control.danger import People, gather_movers
+from agv_fbde_mpc.control.drafts import Kind, draft_fresh, draft_sequels, draft_variations, go_onward
 from agv_fbde_mpc.control.fan import FAN, PLANS
 from agv_fbde_mpc.control.manoeuvre import MANOEUVRE
 from agv_fbde_mpc.control.plan_cost import weigh, weigh_fixed
 from agv_fbde_mpc.control.unicycle import STAGE
 from agv_fbde_mpc.geometry.pose import X, Y
-from agv_fbde_mpc.jit import entry, inlined
+from agv_fbde_mpc.jit import Record, entry, inlined
 from agv_fbde_mpc.planning.road import ROAD
 from agv_fbde_mpc.vehicle.motion import MOTION
 from agv_fbde_mpc.vehicle.robot import ROBOT
+from agv_fbde_mpc.world.bystanders import BYSTANDER
 from agv_fbde_mpc.world.movers import MOVER
 from agv_fbde_mpc.world.room import ROOM
 from agv_fbde_mpc.world.scene import ITEM
@@ -24,18 +25,22 @@ FANS = (PLANS, 16, 8)  # manoeuvres that are tried in a round: new ones, and the
 ROUNDS, DIRE = 3, 30.0  # at most, while even the best costs so many seconds
 WORTH_REFINING = 0.3  # seconds of cost above the cheapest, beyond a share of that
 WORTH_SHARE = 1.05
-RELUCTANCE = 0.12  # seconds of cost that a new manoeuvre must save
-WORTH_CHANGING = 0.02  # and one that replaces another of its kind
-_TRIALS, _ALL_FANS = ROUNDS * sum(FANS), ROUNDS * FANS
+RETREATS = 0.3  # of the new ones in those further rounds. Sooner, they would break up a queue
+UNEASY = 1.0  # seconds of cost for bystanders on the course, from which other plans are tried
+RELUCTANCE = 0.25  # seconds of cost that a new manoeuvre must save
+WORTH_CHANGING = 0.12  # and one that replaces another of its kind, since each change jerks the steering
+_TRIALS = ROUNDS * sum(FANS)
+_SETTING = (ROBOT, MOTION, ROOM, ROAD, ITEM, BYSTANDER)
 
 
-@entry(ROBOT, MOTION, ROOM, ROAD, ITEM, MOVER, MOVER, STAGE, FAN, MANOEUVRE, MANOEUVRE, int64, each_tick=True)
+@entry(*_SETTING, MOVER, MOVER, STAGE, FAN, MANOEUVRE, MANOEUVRE, int64, each_tick=True)
 def propose(
     robots: np.ndarray,
     motions: np.ndarray,
     rooms: np.ndarray,
     roads: np.ndarray,
     scene: np.ndarray,
+    bystanders: np.ndarray,
     movers: np.ndarray,
     near: np.ndarray,
     no_stages: np.ndarray,
@@ -43,20 +48,21 @@ def propose(
     trials: np.ndarray,
     best: np.ndarray,
     last: int,
-) -> tuple[int, bool]:
+) -> tuple[int, bool, bool]:
     """Fill in `best`, of which the robot is driving the `last`, or none if that is negative.
 
-    Returns the number of movers that are `near`, and whether any is in the way. With none, only a robot that has left
-    the course gets proposals. A cost is infinite where it is not worth refining.
+    Returns the number of movers that are `near`, whether any is in the way, and whether a bystander is. With neither,
+    only a robot that has left the course gets proposals. A cost is infinite where it is not worth refining.
     """
     robot, motion, room, road, fan = robots[0], motions[0], rooms[0], roads[0], fans[0]
     count = gather_movers(robot, motion, road, movers, near)
+    people = People(near[:count], bystanders)
     best[Kind.LAST.value] = best[max(last, 0)]
     go_onward(best[Kind.ONWARD.value])
-    weigh(robot, motion, road, near[:count], best[:1], no_stages, fan)
-    is_in_way = fan.traffic[0] > 0.0
-    if not is_in_way and last < 0:
-        return count, False
+    weigh(robot, motion, road, people, best[:1], no_stages, fan)
+    is_in_way, is_uneasy = fan.for_movers[0] > 0.0, fan.for_bystanders[0] > UNEASY
+    if not (is_in_way or is_uneasy) and last < 0:
+        return count, False, False
     for kind in range(len(best)):
         best[kind].cost = math.inf
     best[Kind.ONWARD.value].cost = fan.cost[0] + weigh_fixed(robot, motion, room, road, scene, fan, 0, math.inf)
@@ -64,37 +70,32 @@ def propose(
     # Robots in a symmetric knot must not all try the same.
     n = _TRIALS * int(motion.clock / robot.period) + int(1000 * (motion.start[X] + 3 * motion.start[Y]) % 1e4)
     cheapest = Kind.ONWARD.value
-    for batch, size in enumerate(_ALL_FANS):
-        if batch % len(FANS):
-            draft_variations(trials[:size], n, road, best[cheapest])
-        elif not batch or best[cheapest].cost > DIRE:
-            draft_fresh(trials[:size], n, robot, motion, road, best[Kind.LAST.value], last > 0 and not batch)
-        else:
+    for attempt in range(ROUNDS):
+        draft_fresh(trials, n, road, RETREATS if attempt else 0.0)
+        if last > 0 and not attempt:
+            draft_sequels(trials, robot, motion, road, best[Kind.LAST.value])
+        for size in FANS:
+            if size < PLANS:
+                draft_variations(trials[:size], n, road, best[cheapest])
+            weigh(robot, motion, road, people, trials[:size], no_stages, fan)
+            cheapest, n = _keep_best(robot, motion, room, road, scene, fan, trials[:size], best, cheapest), n + size
+        if best[cheapest].cost <= DIRE:
             break
-        weigh(robot, motion, road, near[:count], trials[:size], no_stages, fan)
-        for i in range(size):
-            trial, n = trials[i], n + 1
-            trial.cost = fan.cost[i] + _reluctance(trial.kind)
-            enough = min(best[trial.kind].cost, _worth_refining(best[cheapest].cost)) - WORTH_CHANGING - trial.cost
-            fixed = weigh_fixed(robot, motion, room, road, scene, fan, i, enough) if enough > 0.0 else math.inf
-            if fixed < enough:
-                trial.cost += fixed
-                best[trial.kind] = trial
-                cheapest = trial.kind if trial.cost < best[cheapest].cost else cheapest
 
     limit = _worth_refining(best[cheapest].cost)
     for kind in range(len(best)):
         best[kind].cost = best[kind].cost if best[kind].cost <= limit else math.inf
-    return count, is_in_way
+    return count, is_in_way, is_uneasy
 
 
-@entry(ROBOT, MOTION, ROOM, ROAD, ITEM, MOVER, STAGE, FAN, MANOEUVRE, int64, each_tick=True)
+@entry(*_SETTING, MOVER, STAGE, FAN, MANOEUVRE, int64, each_tick=True)
 def weigh_plan(
     robots: np.ndarray,
     motions: np.ndarray,
     rooms: np.ndarray,
     roads: np.ndarray,
     scene: np.ndarray,
+    bystanders: np.ndarray,
     near: np.ndarray,
     stages: np.ndarray,
     fans: np.ndarray,
@@ -103,8 +104,33 @@ def weigh_plan(
 ) -> float:
     """The cost of the solver's plan, with the manoeuvre that it was made from beyond the horizon."""
     robot, motion, road, fan = robots[0], motions[0], roads[0], fans[0]
-    weigh(robot, motion, road, near, best[kind : kind + 1], stages, fan)
+    weigh(robot, motion, road, People(near, bystanders), best[kind : kind + 1], stages, fan)
     return fan.cost[0] + _reluctance(kind) + weigh_fixed(robot, motion, rooms[0], road, scene, fan, 0, math.inf)
+
+
+@inlined
+def _keep_best(
+    robot: Record,
+    motion: Record,
+    room: Record,
+    road: Record,
+    scene: np.ndarray,
+    fan: Record,
+    trials: np.ndarray,
+    best: np.ndarray,
+    cheapest: int,
+) -> int:
+    """Returns the kind that is now the cheapest."""
+    for i in range(len(trials)):
+        trial = trials[i]
+        trial.cost = fan.cost[i] + _reluctance(trial.kind)
+        enough = min(best[trial.kind].cost, _worth_refining(best[cheapest].cost)) - WORTH_CHANGING - trial.cost
+        fixed = weigh_fixed(robot, motion, room, road, scene, fan, i, enough) if enough > 0.0 else math.inf
+        if fixed < enough:
+            trial.cost += fixed
+            best[trial.kind] = trial
+            cheapest = trial.kind if trial.cost < best[cheapest].cost else cheapest
+    return cheapest
 
 
 @inlined

@@ -62,7 +62,7 @@ class Ticker:
     def _routine(self) -> tuple | None:
         """What a routine tick works on, if the last one left nothing to decide."""
         guide, choice = self._navigator.guide, self._choice
-        if not (guide and choice.is_settled and self._solved):
+        if not (guide and choice.is_settled and self._solved) or len(self._surroundings.bystanders):
             return None
         world = self._surroundings.records
         return self._estimator.records, world, guide, self._targets, choice.plan.records, self._guard

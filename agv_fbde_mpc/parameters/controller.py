@@ -84,7 +84,9 @@ class Parameters(NodeParameters):
     max_obstacle_height: float = declare(2.0, "The robot passes under a cloud's higher points.", "m", (0.11, 100))
     creep_speed: float = declare(0.15, "Top speed on ground that no scan has shown to be free.", "m/s", (0.001, 20))
     track_movers: bool = declare(True, "Follow and predict what moves in scans and clouds.")
-    person_radius: float = declare(0.3, "Least radius of a tracked mover: a lidar may see only legs.", "m", (0, 2))
+    person_radius: float = declare(
+        0.3, "Of the body above legs that walk or stand. At 0 there are no bystanders.", "m", (0, 2)
+    )
     keep_to: str = declare(
         "right", "The side to which it makes way, other things being equal.", choices=("right", "left")
     )

@@ -13,7 +13,7 @@ UNLIMITED = 1e4  # stands for a limit that is switched off, and unlike infinity 
 _COPIED = (
     *("vx_max", "vx_min", "wz_max", "wz_min", "model_delay", "model_dt", "centripetal_acceleration_max"),
     *("position_weight", "yaw_weight", "vx_weight", "wz_weight", "az_weight", "comfort_weight"),
-    *("safety_margin", "comfort_margin", "max_detour", "creep_speed"),
+    *("safety_margin", "comfort_margin", "max_detour", "creep_speed", "person_radius"),
     *("xy_goal_tolerance", "yaw_goal_tolerance", "path_smoothing"),
 )
 ROBOT = layout(

@@ -11,6 +11,7 @@ from agv_fbde_mpc.jit import entry
 from agv_fbde_mpc.parameters.controller import DAY, Parameters
 from agv_fbde_mpc.vehicle.robot import ROBOT
 from agv_fbde_mpc.world import point_sweeps
+from agv_fbde_mpc.world.bystanders import BYSTANDERS, Bystanders, update_bystanders
 from agv_fbde_mpc.world.changes import HISTORY, find_changes, keep_sweep, new_history
 from agv_fbde_mpc.world.point_memory import MEMORY, PointMemory, remember, remember_given
 from agv_fbde_mpc.world.ranges import HABITS, MEANINGS, read_ranges
@@ -24,13 +25,14 @@ BACKLOG = 4  # readings that wait for a step
 
 Settings = tuple[bool, float, float]  # whether to track movers, the pose's error, and the points' lifetime
 _SETTINGS = (boolean, float64, float64)
-_SENSOR = (SWEEP, BEAM, HABITS, VIEW, HISTORY, MEMORY, TRACKING)
+_SENSOR = (SWEEP, BEAM, HABITS, VIEW, HISTORY, MEMORY, TRACKING, BYSTANDERS)
 
 
 class Sensor:
-    def __init__(self, name: str | None, tracker: Tracker) -> None:
+    def __init__(self, name: str | None, tracker: Tracker, bystanders: Bystanders) -> None:
         self.name = name  # bare points have none
-        self.memory, self._history, self._tracking = PointMemory(), new_history(0), tracker.records
+        self.memory, self._history = PointMemory(), new_history(0)
+        self._shared = tracker.records, bystanders.records  # with the other sensors
         self.waiting: deque[Reading] = deque(maxlen=BACKLOG)
         self.heard_at = -math.inf
         self.complaint = ""  # about its newest reading
@@ -44,15 +46,7 @@ class Sensor:
 
     def use_views(self, views: np.ndarray) -> None:
         self._views = views
-        self._records = (
-            self._sweep,
-            self._beams,
-            self._habits,
-            views,
-            self._history,
-            self.memory.records,
-            self._tracking,
-        )
+        self._records = self._sweep, self._beams, self._habits, views, self._history, self.memory.records, *self._shared
 
     def take(
         self, reading: Reading, p: Parameters, robot: np.ndarray, now: float, pose: Pose, pose_error: float
@@ -117,7 +111,7 @@ def _take_scan(
     settings: Settings,
 ) -> bool:
     """False if it has no information in it."""
-    sweeps, beams, habits, views, _, memory, _ = sensor
+    sweeps, beams, habits, views, _, memory, _, _ = sensor
     aim_sweep(sweeps, time, pose, fan, len(beams))
     remembered = memory[1][memory[0][0].shelf, : memory[0][0].count]
     is_valid = read_ranges(robots, sweeps, habits, ranges, remembered, views, meaning, beams)
@@ -128,10 +122,12 @@ def _take_scan(
 
 @entry(ROBOT, _SENSOR, _SETTINGS, each_tick=True)
 def _absorb(robots: np.ndarray, sensor: tuple, settings: Settings) -> None:
-    (sweeps, beams, _, views, history, memory, tracking), (tracks_movers, pose_error, lifetime) = sensor, settings
-    (_, _, pieces, tallies), (_, rosters) = history, tracking
+    sweeps, beams, _, views, history, memory, tracking, bystanders = sensor
+    (_, _, pieces, tallies), (_, rosters), (tracks_movers, pose_error, lifetime) = history, tracking, settings
     if tracks_movers and (rosters[0].count or not 0 <= sweeps[0].time - tallies[0].time < LOOKOUT):
-        update_tracks(sweeps, beams, pieces[: find_changes(sweeps, beams, history, pose_error)], tracking)
+        found = pieces[: find_changes(sweeps, beams, history, pose_error)]
+        update_tracks(sweeps, beams, found, tracking)
+        update_bystanders(sweeps, beams, found, bystanders)
         keep_sweep(sweeps, beams, history)
     remember(robots, sweeps, beams, memory, tracking, lifetime)
     add_view(sweeps, beams, views)

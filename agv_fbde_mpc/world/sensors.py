@@ -8,6 +8,7 @@ import numpy as np
 from agv_fbde_mpc.geometry.pose import YAW, Pose
 from agv_fbde_mpc.parameters.controller import Parameters
 from agv_fbde_mpc.vehicle.motion import Moment
+from agv_fbde_mpc.world.bystanders import Bystanders
 from agv_fbde_mpc.world.point_memory import collect
 from agv_fbde_mpc.world.readings import Points, Reading
 from agv_fbde_mpc.world.sensor import Sensor
@@ -20,7 +21,7 @@ MAX_SENSORS = 32
 class Sensors:
     def __init__(self) -> None:
         self.points, self.views = np.zeros((0, 2)), np.zeros(0, VIEW)
-        self.tracker = Tracker()
+        self.tracker, self.bystanders = Tracker(), Bystanders()
         self._table, self._gaps = self.points, 0
         self._sensors: list[Sensor] = []
         self._has_news = False
@@ -65,7 +66,7 @@ class Sensors:
         turn, tracks = new[YAW] - old[YAW], self.tracker.tracks
         named = self._named()
         poses = [self.views, *(sensor.past_sweeps for sensor in named)]
-        for rows in (*poses, tracks, *(sensor.memory.points for sensor in named)):
+        for rows in (*poses, tracks, self.bystanders.rows, *(sensor.memory.points for sensor in named)):
             _turn(rows["x"], rows["y"], turn, complex(*old[:YAW]), complex(*new[:YAW]))
         for rows in poses:
             rows["yaw"] += turn
@@ -76,13 +77,14 @@ class Sensors:
 
     def forget_movers(self) -> None:
         self.tracker.forget()
+        self.bystanders.forget()
         for sensor in self._sensors:
             sensor.past_sweeps["time"] = -math.inf
 
     def _add(self, name: str | None) -> Sensor:
         if len(self._sensors) == MAX_SENSORS:
             raise ValueError(f"sensor: at most {MAX_SENSORS} are allowed, and {name!r} is one more")
-        self._sensors.append(Sensor(name, self.tracker))
+        self._sensors.append(Sensor(name, self.tracker, self.bystanders))
         if name is not None:
             self.views = np.concatenate([self.views, new_views()])
             for sensor, views in zip(self._named(), self.views.reshape(-1, VIEWS_PER_SENSOR), strict=True):

@@ -7,6 +7,7 @@ from agv_fbde_mpc.geometry.pose import X, Y
 from agv_fbde_mpc.parameters.controller import Parameters
 from agv_fbde_mpc.parameters.shapes import as_table, check_circles
 from agv_fbde_mpc.vehicle.motion import Moment
+from agv_fbde_mpc.world.bystanders import BYSTANDER
 from agv_fbde_mpc.world.fences import Fences
 from agv_fbde_mpc.world.movers import MOVER, sort_listed
 from agv_fbde_mpc.world.readings import Reading
@@ -24,6 +25,7 @@ class Surroundings:
         self.fences = Fences()
         self.capsules = self.listed = self._fixed = NO_CAPSULES  # all; all but the fences; the parameters'
         self.movers = self._listed_movers = np.zeros(0, MOVER)
+        self.bystanders = self._nobody = np.zeros(0, BYSTANDER)
         self.records = self.room, self.scene, self.movers, self.views
         self._told = np.zeros((0, 5))
         self.is_outdated = False  # `_refresh` has work to do
@@ -84,6 +86,7 @@ class Surroundings:
         _, _, now, _, pose, _, _ = present
         self._sensors.take_in(self.parameters, robot, present)
         self.views = self._sensors.views
+        self.bystanders = self._sensors.bystanders.rows if self.parameters.person_radius else self._nobody
         self.listed, self.is_outdated = self._fixed, False
         if len(self._told) or len(self._listed_movers):
             self._sort_listed(now)

@@ -119,11 +119,11 @@ def test_a_manoeuvre_costs_the_same_in_a_fan_as_alone(monkeypatch, parameters):
     propose, pairs = choice.propose, []
 
     def compare(*arguments):
-        count, is_in_way = propose(*arguments)
+        count, is_in_way, is_uneasy = propose(*arguments)
         *setting, _, near, no_stages, fan, _, best, _ = arguments
         for kind in np.flatnonzero(np.isfinite(best["cost"]) & is_in_way).tolist():
             pairs.append((best["cost"][kind], choice.weigh_plan(*setting, near[:count], no_stages, fan, best, kind)))
-        return count, is_in_way
+        return count, is_in_way, is_uneasy
 
     monkeypatch.setattr(choice, "propose", compare)
     movers = [[5, -5, 0.25, 0, 1], [12, 0.3, 0.25, -1, 0], [7, 6, 0.25, -0.2, -0.9]]
@@ -212,3 +212,14 @@ def test_a_robot_never_drives_into_somebody_who_halts_without_warning(seed):
     mover = [rng.uniform(1.2, 2), rng.normal(0, 0.1), 0.25, speed, 0, 0, rng.uniform(3, 7)]
     run = drive(STRAIGHT, {"max_detour": 0, "ax_max": 0.6}, duration=15, world={"movers": [mover]})
     assert run.trace[-1].x > 2 and least_gap(run) > 0.01
+
+
+def test_the_check_seldom_refuses_a_plan_that_passes_behind_somebody():
+    """It does not count on them to walk on, so the plan must not either."""
+    refused = 0
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        vy = rng.choice([-1, 1]) * rng.uniform(1, 1.8)
+        run = arrive(STRAIGHT, **walker("told", 5, -rng.uniform(4.6, 5.6) * vy, rng.uniform(-0.2, 0.2), vy))
+        refused += any("could not stop" in row.reason for row in run.trace)
+    assert refused <= 2

@@ -19,7 +19,7 @@ _WAY_POSES = 100  # rclpy takes long over each
 _ANGLES = np.linspace(0, math.tau, 16, endpoint=False)
 _UNIT_CIRCLE = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
 _FIXED, _MOVING = ColorRGBA(r=0.8, g=0.8, b=0.8, a=1.0), ColorRGBA(r=0.9, g=0.6, b=0.1, a=1.0)
-_TRACKED = ColorRGBA(r=0.2, g=0.6, b=1.0, a=1.0)
+_TRACKED, _STANDING = ColorRGBA(r=0.2, g=0.6, b=1.0, a=1.0), ColorRGBA(r=0.2, g=0.6, b=1.0, a=0.4)
 
 
 class Display:
@@ -69,7 +69,9 @@ class Display:
         listed = _lines("topic", _rings(self._supervisor.perception.circles), _MOVING)
         tracks = [] if self._supervisor.pose is None else self._controller.tracks()
         there_and_back = (np.vstack([stroke, stroke[-2:-1]]) for stroke in map(Track.drawing, tracks))
-        markers = [self._fixed[1], listed, _lines("tracks", there_and_back, _TRACKED)]
+        standing = np.empty((0, 2)) if self._supervisor.pose is None else self._controller.bystanders()
+        bystanders = _lines("bystanders", standing[:, None] + p.person_radius * _UNIT_CIRCLE, _STANDING)
+        markers = [self._fixed[1], listed, _lines("tracks", there_and_back, _TRACKED), bystanders]
         for marker in markers:
             marker.header = head
         return MarkerArray(markers=markers)
