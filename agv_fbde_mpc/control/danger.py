@@ -18,11 +18,11 @@ from agv_fbde_mpc.world.movers import place_at
 
 # The berth that a mover gets beyond the comfort margin. It widens with time, as a prediction gets worse.
 BERTH, BERTH_BY_DOUBT, BERTH_WEIGHT = 0.15, 5.0, 43.0
-FRONT, REAR = 1.4, 0.3  # so much more of that weight straight ahead of it, and less berth behind one who walks
+FRONT = 1.4  # so much more of that weight straight ahead of it
 DRIFT, DRIFT_BY_SPEED, DRIFT_BY_DOUBT = 0.06, 0.13, 0.35  # m/s, and shares of its speed and of the doubt in that
 RUNNING = 2.0  # m/s; what is faster swerves no more
 WIDEST_BERTH = 2.5
-CONTACT, CONTACT_WEIGHT = 0.13, 620.0  # beyond the safety margin; for each metre nearer than that
+CONTACT, CONTACT_WEIGHT = 0.14, 620.0  # beyond the safety margin; for each metre nearer than that
 
 # Its way: the ground ahead of it, which it takes if it speeds up or sets off again.
 WAY, WAY_TIME, WAY_WEIGHT, WAY_FADE = 0.25, 0.3, 6.0, 0.38
@@ -59,7 +59,6 @@ class Zone(NamedTuple):
     x: float
     y: float
     berth: float
-    rear: float  # the share of that which is spared behind it
     pinch: float  # its range
     length: float  # of its way
     width: float  # at the way's beginning
@@ -151,7 +150,6 @@ def _zone(robot: Record, mover: Record, t: float, age: float) -> Zone:
         mover.x + t * mover.vx,
         mover.y + t * mover.vy,
         min(robot.comfort_margin + BERTH + BERTH_BY_DOUBT * mover.doubt + drift * age, WIDEST_BERTH),
-        REAR * min(speed / WALKING, 1.0),
         PINCH + PINCH_DRIFT * age,
         WAY + WAY_TIME * speed + haste * min(age, HASTE_TIME),
         WAY_WIDTH + (WAY_DRIFT + WAY_DRIFT_BY_DOUBT * doubt) * age,
@@ -164,9 +162,9 @@ def _add_danger(robot: Record, mover: Record, zone: Zone, fan: Record, count: in
         state = state_of(fan, i)
         x, y = nearest_on_segment(zone.x - state.x, zone.y - state.y, mover.dx, mover.dy, 0.0, 0.0)
         gap, per_metre = _gap(robot, state, mover, x, y), 1 / (norm(x, y) + 1e-9)
-        ahead = -(x * mover.heading_x + y * mover.heading_y)
+        ahead = max(-(x * mover.heading_x + y * mover.heading_y), 0.0)
         fan.danger[i] += _too_near(robot, zone, gap, ahead * per_metre)
-        fan.danger[i] += _in_its_way(robot, state, mover, zone, x, y, gap, max(ahead, 0.0))
+        fan.danger[i] += _in_its_way(robot, state, mover, zone, x, y, gap, ahead)
         in_convoy = clip(state.v * (state.cos * mover.vx + state.sin * mover.vy) / robot.cruise_speed**2, 0.0, 1.0)
         press = (1 - in_convoy) * max(1 - gap / zone.pinch, 0.0)
         fan.pressure[i] += press
@@ -175,10 +173,8 @@ def _add_danger(robot: Record, mover: Record, zone: Zone, fan: Record, count: in
 
 @inlined
 def _too_near(robot: Record, zone: Zone, gap: float, in_front: float) -> float:
-    """`in_front` runs from 1 straight ahead of the mover to -1 straight behind."""
-    depth = max(1 - gap / (zone.berth * (1 + zone.rear * min(in_front, 0.0))), 0.0)
     contact = max(robot.safety_margin + CONTACT - gap, 0.0)
-    return BERTH_WEIGHT * (1 + FRONT * max(in_front, 0.0)) * depth**3 + CONTACT_WEIGHT * contact
+    return BERTH_WEIGHT * (1 + FRONT * in_front) * max(1 - gap / zone.berth, 0.0) ** 3 + CONTACT_WEIGHT * contact
 
 
 @inlined

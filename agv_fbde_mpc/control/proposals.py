@@ -11,7 +11,7 @@ from agv_fbde_mpc.control.fan import FAN, PLANS
 from agv_fbde_mpc.control.manoeuvre import MANOEUVRE
 from agv_fbde_mpc.control.plan_cost import weigh, weigh_fixed
 from agv_fbde_mpc.control.unicycle import STAGE
-from agv_fbde_mpc.geometry.pose import X, Y
+from agv_fbde_mpc.geometry.pose import YAW, X, Y
 from agv_fbde_mpc.jit import Record, entry, inlined
 from agv_fbde_mpc.planning.road import ROAD
 from agv_fbde_mpc.vehicle.motion import MOTION
@@ -19,16 +19,17 @@ from agv_fbde_mpc.vehicle.robot import ROBOT
 from agv_fbde_mpc.world.bystanders import BYSTANDER
 from agv_fbde_mpc.world.movers import MOVER
 from agv_fbde_mpc.world.room import ROOM
-from agv_fbde_mpc.world.scene import ITEM
+from agv_fbde_mpc.world.scene import ITEM, clearance
 
 FANS = (PLANS, 16, 8)  # manoeuvres that are tried in a round: new ones, and then variations of the best
-ROUNDS, DIRE = 3, 30.0  # at most, while even the best costs so many seconds
+ROUNDS, DIRE = 3, 25.0  # at most, while even the best costs so many seconds
 WORTH_REFINING = 0.3  # seconds of cost above the cheapest, beyond a share of that
 WORTH_SHARE = 1.05
-RETREATS = 0.3  # of the new ones in those further rounds. Sooner, they would break up a queue
+RETREATS = 0.3  # of the new ones in those further rounds, if there is
+TURNING_ROOM = 1.5  # metres to what is fixed. Turning round in an aisle or at a door jams those behind
 UNEASY = 1.0  # seconds of cost for bystanders on the course, from which other plans are tried
 RELUCTANCE = 0.25  # seconds of cost that a new manoeuvre must save
-WORTH_CHANGING = 0.12  # and one that replaces another of its kind, since each change jerks the steering
+WORTH_CHANGING, AT_LEISURE = 0.02, 0.2  # and one that replaces another of its kind; with no mover in the way
 _TRIALS = ROUNDS * sum(FANS)
 _SETTING = (ROBOT, MOTION, ROOM, ROAD, ITEM, BYSTANDER)
 
@@ -69,20 +70,21 @@ def propose(
 
     # Robots in a symmetric knot must not all try the same.
     n = _TRIALS * int(motion.clock / robot.period) + int(1000 * (motion.start[X] + 3 * motion.start[Y]) % 1e4)
-    cheapest = Kind.ONWARD.value
+    saving = WORTH_CHANGING if is_in_way else AT_LEISURE  # each change jerks the steering
     for attempt in range(ROUNDS):
-        draft_fresh(trials, n, road, RETREATS if attempt else 0.0)
+        draft_fresh(trials, n, road, RETREATS if attempt and _has_room_to_turn(robot, motion, scene) else 0.0)
         if last > 0 and not attempt:
             draft_sequels(trials, robot, motion, road, best[Kind.LAST.value])
         for size in FANS:
             if size < PLANS:
-                draft_variations(trials[:size], n, road, best[cheapest])
+                draft_variations(trials[:size], n, road, best[_cheapest(best)])
             weigh(robot, motion, road, people, trials[:size], no_stages, fan)
-            cheapest, n = _keep_best(robot, motion, room, road, scene, fan, trials[:size], best, cheapest), n + size
-        if best[cheapest].cost <= DIRE:
+            _keep_best(robot, motion, room, road, scene, fan, trials[:size], best, saving)
+            n += size
+        if best[_cheapest(best)].cost <= DIRE:
             break
 
-    limit = _worth_refining(best[cheapest].cost)
+    limit = _worth_refining(best)
     for kind in range(len(best)):
         best[kind].cost = best[kind].cost if best[kind].cost <= limit else math.inf
     return count, is_in_way, is_uneasy
@@ -109,6 +111,11 @@ def weigh_plan(
 
 
 @inlined
+def _has_room_to_turn(robot: Record, motion: Record, scene: np.ndarray) -> bool:
+    return clearance(robot, scene, motion.start[X], motion.start[Y], motion.start[YAW], TURNING_ROOM) >= TURNING_ROOM
+
+
+@inlined
 def _keep_best(
     robot: Record,
     motion: Record,
@@ -118,18 +125,25 @@ def _keep_best(
     fan: Record,
     trials: np.ndarray,
     best: np.ndarray,
-    cheapest: int,
-) -> int:
-    """Returns the kind that is now the cheapest."""
+    saving: float,
+) -> None:
+    limit = _worth_refining(best)
     for i in range(len(trials)):
         trial = trials[i]
         trial.cost = fan.cost[i] + _reluctance(trial.kind)
-        enough = min(best[trial.kind].cost, _worth_refining(best[cheapest].cost)) - WORTH_CHANGING - trial.cost
+        enough = min(best[trial.kind].cost, limit) - saving - trial.cost
         fixed = weigh_fixed(robot, motion, room, road, scene, fan, i, enough) if enough > 0.0 else math.inf
         if fixed < enough:
             trial.cost += fixed
             best[trial.kind] = trial
-            cheapest = trial.kind if trial.cost < best[cheapest].cost else cheapest
+            limit = _worth_refining(best)
+
+
+@inlined
+def _cheapest(best: np.ndarray) -> int:
+    cheapest = 0
+    for kind in range(len(best)):
+        cheapest = kind if best[kind].cost < best[cheapest].cost else cheapest
     return cheapest
 
 
@@ -139,5 +153,5 @@ def _reluctance(kind: int) -> float:
 
 
 @inlined
-def _worth_refining(cheapest: float) -> float:
-    return WORTH_SHARE * cheapest + WORTH_REFINING
+def _worth_refining(best: np.ndarray) -> float:
+    return WORTH_SHARE * best[_cheapest(best)].cost + WORTH_REFINING
