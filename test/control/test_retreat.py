@@ -50,3 +50,12 @@ def test_it_backs_off_along_a_bend_and_comes_back_along_it(mirror):
     t, x = columns(run, "t", "x").T
     assert x[t > 20].min() < -0.5 and distance_from(path, run).max() < 0.3
     assert run.trace.column("tracking_error").max() < 0.3
+
+
+@pytest.mark.parametrize("speed", [0.7, 0.9])
+def test_it_does_not_turn_round_in_an_aisle(speed):
+    movers = [[12, y, 0.25, -speed, 0, 0, 6.5 / speed] for y in (-0.8, 0, 0.8)]
+    run = drive(
+        [[0, 0], [14, 0]], duration=12, world={"movers": movers, "walls": [[-8, y, 22, y] for y in (-1.2, 1.2)]}
+    )
+    assert np.cos(run.trace.column("yaw")).min() > -0.7

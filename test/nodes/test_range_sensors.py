@@ -61,6 +61,16 @@ def test_a_walker_in_the_scans_is_shown_and_avoided(start):
     assert np.median(drawn) == pytest.approx(4, abs=0.2)
 
 
+def test_somebody_who_stands_is_shown_and_given_room(start):
+    rig = start({"scan_mount": "[0, 0, 0]"}, lidar={}, world={"people": [[[0, 3, 0.5]]], "lidar_sees": "legs"})
+    shown = rig.listen(MarkerArray, "mpc_controller/obstacles")
+    rig.send_path([[0, 0], [5.5, 0]])
+    rig.until("ARRIVED")
+    assert rig.simulator.trace.column("clearance").min() > 0.25
+    rings = [marker.points for array in shown for marker in array.markers if marker.ns == "bystanders"]
+    assert np.mean([(point.x, point.y) for ring in rings for point in ring], axis=0) == pytest.approx([3, 0.5], abs=0.1)
+
+
 def test_a_scanner_may_hang_upside_down(start):
     def mirror(messages):
         messages["scan"].ranges = messages["scan"].ranges[::-1]
