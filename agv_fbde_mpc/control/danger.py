@@ -33,7 +33,7 @@ WAY_WIDTH, WAY_FLARE, WAY_DRIFT, WAY_DRIFT_BY_DOUBT = 0.07, 0.3, 0.03, 0.6
 REFUSAL, REFUSAL_WEIGHT, REFUSAL_AGE = 0.07, 150.0, 3.0  # beyond the safety margin; and for so many seconds ahead
 REACTION = 0.1  # seconds before the braking begins
 
-# A bystander is harmed only by the robot's own speed, so a way past is always open at a creep.
+# A bystander is harmed only by the robot's own speed, so at a creep it costs next to nothing.
 BYSTANDER_BERTH, BYSTANDER_WEIGHT = 0.45, 25.0  # beyond the comfort margin, and at cruise speed
 
 # Between movers on opposite sides there is no room to dodge either. What presses from one side only costs nothing here,
