@@ -30,7 +30,7 @@ WAY_BACK = 5.5  # metres in which the robot is taken to return to the course
 
 # Seconds of delay for each second, and for each rad/s, m/s or metre.
 TURNING, BACKING = 0.04, 0.7
-DAWDLING = 0.6  # at rest. Speed takes time to regain, and a robot needs it to swerve
+DAWDLING = 0.3  # at rest, or robots in a knot all hang back. More would push one into tight places
 LAST_STRETCH = 0.6  # metres before a stop, where slowing is no dawdling
 OFF_ROAD = 10_000.0  # steeper than any danger, so that nobody can push the robot beyond max_detour
 LANE, VERGE = 0.2, 0.03  # metres to either side even where no detour is allowed, and by which steering may overshoot

@@ -1,14 +1,19 @@
 """The choice of a plan among people and other robots, who mostly pay the robot no heed."""
 
 import math
+from importlib.resources import files
 
 import numpy as np
 import pytest
+import yaml
 from driving import ROBOT, STRAIGHT, TUGGER, arrive, columns, drive, replace_solver
 
 from agv_fbde_mpc import Controller, Status
 from agv_fbde_mpc.control import choice
 from agv_fbde_mpc.control.mpc import Mpc
+from agv_fbde_mpc.sim.closed_loop import simulate
+from agv_fbde_mpc.sim.scenario import build_scenario
+from agv_fbde_mpc.sim.simulator import Outcome
 from agv_fbde_mpc.sim.world import Body, World
 
 AISLE = [[-8, 1.2, 22, 1.2], [-8, -1.2, 22, -1.2]]
@@ -223,3 +228,11 @@ def test_the_check_seldom_refuses_a_plan_that_passes_behind_somebody():
         run = arrive(STRAIGHT, **walker("told", 5, -rng.uniform(4.6, 5.6) * vy, rng.uniform(-0.2, 0.2), vy))
         refused += any("could not stop" in row.reason for row in run.trace)
     assert refused <= 2
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_shipped_crowd_is_crossed_untouched_whatever_its_exact_timing(seed):
+    scenario = yaml.safe_load(files("agv_fbde_mpc").joinpath("sim/scenarios/crowd.yaml").read_text())
+    rng, world = np.random.default_rng(seed), scenario["world"]
+    world["people"] = [np.add(walk, [rng.normal(0, 0.1) * (seed > 0), 0, 0]).tolist() for walk in world["people"]]
+    assert simulate(build_scenario(scenario, "crowd")).outcome is Outcome.ARRIVED
