@@ -205,9 +205,9 @@ def test_of_two_robots_that_have_met_in_a_passage_one_backs_out(seed):
 def test_it_makes_room_once_for_somebody_who_came_towards_it_and_stays_in_the_way(x, vx, offers):
     world = {"people": [[[0, x, 0], [2.5, x + 2.5 * vx, 0]]], "lidar_sees": "bodies"}
     run = drive(STRAIGHT, {"max_detour": 0}, duration=45, world=world, lidar={"frequency": 10})
-    t, v = columns(run, "t", "v").T
-    is_backing = v[(t > 8) & ((v < -0.2) | (v >= 0))] < 0  # from a brisk start until it is at rest again
-    assert (is_backing[1:] & ~is_backing[:-1]).sum() == offers and run.trace[-1].status == "BLOCKED"
+    x = run.trace.column("x")
+    has_made_room = np.maximum.accumulate(x) - x > 0.3
+    assert (has_made_room[1:] & ~has_made_room[:-1]).sum() == offers and run.trace[-1].status == "BLOCKED"
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -226,8 +226,8 @@ def test_the_check_seldom_refuses_a_plan_that_passes_behind_somebody():
         rng = np.random.default_rng(seed)
         vy = rng.choice([-1, 1]) * rng.uniform(1, 1.8)
         run = arrive(STRAIGHT, **walker("told", 5, -rng.uniform(4.6, 5.6) * vy, rng.uniform(-0.2, 0.2), vy))
-        refused += any("could not stop" in row.reason for row in run.trace)
-    assert refused <= 2
+        refused += sum("could not stop" in row.reason for row in run.trace)
+    assert refused < 20  # ticks
 
 
 @pytest.mark.parametrize("seed", range(6))
