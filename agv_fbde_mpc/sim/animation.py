@@ -1,7 +1,7 @@
 """A run as an animated GIF: the body, its scan, what moves and its tracks, and the predicted trajectory."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -28,6 +28,7 @@ class _Frame(NamedTuple):
     way: np.ndarray
     scan: np.ndarray
     tracks: list[Track]
+    bystanders: np.ndarray
 
 
 class Animation:
@@ -57,9 +58,8 @@ class Animation:
             return
         points = scan()
         points = points[:: len(points) // 400 + 1].copy()
-        self._frames.append(
-            _Frame(tick, controller.prediction()[:, :2].copy(), controller.way(), points, controller.tracks())
-        )
+        people = controller.tracks(), controller.bystanders()
+        self._frames.append(_Frame(tick, controller.prediction()[:, :2].copy(), controller.way(), points, *people))
         if len(self._frames) > MAX_FRAMES:
             self._frames, self._stride = self._frames[::2], 2 * self._stride
 
@@ -105,6 +105,7 @@ class _Stage:
         label, count = "person" if scenario.world.people else "mover", len(scenario.world.bodies_at(0.0))
         self._movers = [patch(color=plots.MOVER, label=None if i else label) for i in range(count)]
         self._tracks = line(color=_TRACK, linewidth=1.2, label="track" if count and scenario.lidars else None)
+        self._bystanders = line(":", color=_TRACK, linewidth=1.2)
         self._outline = patch(facecolor="#f3c1be", edgecolor=plots.ROBOT, linewidth=1.5)
         self._prediction = line(color=_PREDICTION, linewidth=2.5, label="predicted")
         self._axle = line(color=plots.ROBOT, markersize=7)
@@ -136,14 +137,20 @@ class _Stage:
         self._driven.set_data(*self._track[: frame.tick + 1].T)
         for patch, mover in zip(self._movers, self._scenario.world.bodies_at(row.t), strict=True):
             patch.set_xy(Body(np.empty((0, 2)), mover[2]).outline(mover))
-        strokes = [stroke for track in frame.tracks for stroke in (track.drawing(), [[math.nan] * 2])]
-        self._tracks.set_data(*np.vstack([np.empty((0, 2)), *strokes]).T)
+        self._tracks.set_data(*_as_one_line(map(Track.drawing, frame.tracks)))
+        ring = Body(np.empty((0, 2)), self._scenario.parameters.person_radius).outline(np.zeros(3))
+        self._bystanders.set_data(*_as_one_line(frame.bystanders[:, None] + ring))
         self._outline.set_xy(self._body.outline(np.array([row.x, row.y, row.yaw])))
         self._prediction.set_data(*frame.prediction.T)
         self._axle.set(data=([row.x], [row.y]), marker=(3, 0, math.degrees(row.yaw) - 90))
         self._caption.set_text(f"{row.t:5.1f} s {row.v:5.2f} m/s  {row.status}")
         self._figure.canvas.restore_region(self._background)
         robot = self._outline, self._driven, self._prediction, self._axle
-        for artist in (self._way, *self._movers, self._scan, self._tracks, *robot, self._caption):
+        for artist in (self._way, *self._movers, self._scan, self._tracks, self._bystanders, *robot, self._caption):
             self._axes.draw_artist(artist)
         return np.array(self._figure.canvas.buffer_rgba())[:, :, :3]
+
+
+def _as_one_line(strokes: Iterable[np.ndarray]) -> np.ndarray:
+    """Its x and y, with a break after each stroke."""
+    return np.vstack([np.empty((0, 2)), *(part for stroke in strokes for part in (stroke, [[math.nan] * 2]))]).T

@@ -64,6 +64,7 @@ class Diagnosis:
             **{key: f"{value:.3g}" for key, value in learnt.items()},
             "tracks": len(tracks),
             "fastest_track": f"{max((math.hypot(*track.velocity) for track in tracks), default=0.0):.3g}",
+            "bystanders": len(supervisor.controller.bystanders()) if stepped else 0,
             "overruns": self.overruns,
             "connected": " ".join(connected + ["cmd_vel"] * self._cmd_vel.is_connected),
         }
