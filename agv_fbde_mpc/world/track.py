@@ -18,6 +18,7 @@ AGILITY = 0.25  # m²/s³, by which the variance of a velocity grows
 FIRST_SPEED_DOUBT = 1.2  # m/s
 RESHAPED = 0.2  # metres of change in half its size from which the centre's shift is no motion
 ROUNDEST = 0.35  # metres that a centre is taken to lie behind a round surface, at most
+LEG_DEPTH = 0.045  # metres by which the middle of two legs lies behind that of their returns
 LARGEST_DISC, WIDEST_LEG = 0.55, 0.28  # metres: a radius, and a width
 IN_FRONT = 0.1  # metres by which what hides an edge is nearer
 
@@ -114,7 +115,8 @@ def correct(track: Record, sweep: Record, beams: np.ndarray) -> None:
     is_cut = hides_right or hides_left
     if is_new or not is_cut:
         track.is_solid = longest * abs(sweep.step) * (distance + near) > WIDEST_LEG or far - near > 2 * LARGEST_DISC
-        depth = max((far - near) / 2, min(half, 2 * (far - near), ROUNDEST) * track.is_solid)
+        rounded = min(half + 0.5 * distance * abs(sweep.step), 2 * (far - near), ROUNDEST)
+        depth = max((far - near) / 2, rounded) if track.is_solid else (far - near) / 2 + LEG_DEPTH
         error = max(abs(half - track.half_width), abs(depth - track.depth))
         if track.has_outline:
             middle_x, middle_y, error = _between_ends(track, sweep, beams, rightmost, leftmost)

@@ -32,6 +32,17 @@ def test_a_walker_is_one_track_as_wide_as_a_body_with_the_right_velocity(sees, s
     assert np.mean(errors) < 0.25
 
 
+@pytest.mark.parametrize("sees", ["legs", "bodies"])
+@pytest.mark.parametrize("x", [1.5, 3, 4.5])
+def test_a_track_is_centred_on_the_walker_and_not_on_their_near_side(sees, x):
+    too_near = [
+        math.hypot(x, t - 3) - math.hypot(*controller.tracks()[0].points[0])
+        for t, controller in watch({"people": [[[0, x, -3], [6, x, 3]]], "lidar_sees": sees}, 6)
+        if t >= 1.5
+    ]
+    assert abs(np.mean(too_near)) < 0.025
+
+
 @pytest.mark.parametrize(("slant", "spacing", "most"), [(3, 9, 0.15), (0, 0.5, 0.28), (0, 0.7, 0.28), (3, 0.7, 0.28)])
 def test_a_leg_that_is_seen_alone_does_not_pass_its_swing_to_the_walker(slant, spacing, most):
     """The other is hidden behind it, or behind one of a row of posts."""
