@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from agv_fbde_mpc.control.danger import People
 from agv_fbde_mpc.control.drafts import Kind
 from agv_fbde_mpc.control.fan import FAN, PLANS
 from agv_fbde_mpc.control.manoeuvre import MANOEUVRE, set_targets
@@ -62,7 +61,7 @@ class Choice:
         has_choice = len(movers) or self.has_left_course or (len(bystanders) and targets is not None)
         self.is_settled = not (has_choice or self._standoff.is_watching)
         has_road = has_choice and navigator.lay_road(self._road)
-        if has_road and self._choose_among_people(robot, motion, world, People(movers, bystanders), targets):
+        if has_road and self._choose_among_people(robot, motion, world, movers, bystanders, targets):
             return self.has_left_course or targets is not None
         self.plan, self._last, self.has_left_course = self._onward, _ON_COURSE, False
         if targets is None:
@@ -79,10 +78,15 @@ class Choice:
             self._spares[0], self.plan, self._onward = self.plan, rival, rival
 
     def _choose_among_people(
-        self, robot: np.ndarray, motion: np.ndarray, world: Surroundings, people: People, targets: np.ndarray | None
+        self,
+        robot: np.ndarray,
+        motion: np.ndarray,
+        world: Surroundings,
+        movers: np.ndarray,
+        bystanders: np.ndarray,
+        targets: np.ndarray | None,
     ) -> bool:
         """False if there is nothing to choose."""
-        movers, bystanders = people
         if len(self._near) < len(movers):
             self._near = np.zeros(2 * len(movers), MOVER)
         setting = robot, motion, world.room, self._road, world.scene, bystanders

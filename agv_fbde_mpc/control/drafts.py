@@ -32,11 +32,12 @@ def draft_fresh(trials: np.ndarray, n: int, road: Record, retreats: float) -> No
 
 
 @kernel
-def draft_sequels(trials: np.ndarray, robot: Record, motion: Record, road: Record, last: Record) -> None:
-    """Let the first two carry on the `last` manoeuvre."""
+def draft_sequels(trials: np.ndarray, robot: Record, motion: Record, road: Record, last: Record) -> int:
+    """Let the first few carry on the `last` manoeuvre, and return their number."""
     _carry_on(last, motion.elapsed, road.foresight)
     trials[0] = trials[1] = last
     _keep_to_side(trials[1], robot.side)
+    return 2
 
 
 @kernel

@@ -3,18 +3,16 @@
 It is in seconds: a plan that falls one second behind a free drive, and stays there, costs 1 for each second.
 """
 
-import math
-
 import numpy as np
 
-from agv_fbde_mpc.control.danger import People, find_danger
+from agv_fbde_mpc.control.company import Company, find_danger
 from agv_fbde_mpc.control.fan import AGES, STEPS, end_of, length_of, set_state, state_of
+from agv_fbde_mpc.control.keeping import Keeping, wrong_side
 from agv_fbde_mpc.control.manoeuvre import State, advance, set_out, steer
 from agv_fbde_mpc.geometry.plane import clip, norm
 from agv_fbde_mpc.geometry.pose import YAW, X, Y
 from agv_fbde_mpc.jit import Record, inlined, kernel, vectorised
-from agv_fbde_mpc.planning.road import AT_GOAL, BEHIND, off_course, station
-from agv_fbde_mpc.world.scene import clearance
+from agv_fbde_mpc.planning.road import AT_GOAL, off_course, station
 
 # Seconds in which a danger fades by e: with its distance in time, since a later tick can still mend what is far off,
 # and once the robot is at the goal, or one that lies on a walkway could never be reached.
@@ -22,10 +20,7 @@ FADING, PARKED_FADING = 2.44, 0.33
 URGENCIES, PARKED_SHARES = np.exp(-AGES / FADING), np.exp(-np.diff(AGES, prepend=0.0) / PARKED_FADING)
 
 # Metres of delay for each metre. The first is for its square: at the edge of the road there is no room to dodge.
-ASIDE, WRONG_SIDE, OVERSHOOT = 0.35, 1.3, 3.0
-OTHER_LANE = 0.4  # metres on the wrong side, beyond which it gets no worse
-ONCOMING = 0.5  # the cosine to the road from which somebody comes the other way, so that there is a wrong side
-ABREAST = 1.0  # metres behind the robot up to which they still count
+ASIDE, OVERSHOOT = 0.35, 3.0
 WAY_BACK = 5.5  # metres in which the robot is taken to return to the course
 
 # Seconds of delay for each second, and for each rad/s, m/s or metre.
@@ -35,19 +30,13 @@ LAST_STRETCH = 0.6  # metres before a stop, where slowing is no dawdling
 OFF_ROAD = 10_000.0  # steeper than any danger, so that nobody can push the robot beyond max_detour
 LANE, VERGE = 0.2, 0.03  # metres to either side even where no detour is allowed, and by which steering may overshoot
 
-# What is fixed.
-ROOMY, SQUEEZE_WEIGHT = 0.25, 25.0  # metres beyond the safety margin; it may be the legs of somebody who stands
-CRASH, CRASH_DEPTH = 300.0, 0.1  # seconds, and as many again for so many metres too deep
-KEPT_MARGIN = 0.9  # of the solver's, for the steps here are coarse
-LOOK_PERIOD = 0.15  # seconds between the poses that are held against it, at most
-
 
 @kernel
 def weigh(
     robot: Record,
     motion: Record,
     road: Record,
-    people: People,
+    company: Company,
     manoeuvres: np.ndarray,
     stages: np.ndarray,
     fan: Record,
@@ -61,7 +50,7 @@ def weigh(
         set_state(fan, i, start)
         fan.concern[i], fan.cost[i], fan.for_movers[i], fan.for_bystanders[i] = 1.0, 0.0, 0.0, 0.0
         _mark_trail(fan, 0, i)
-    free_rate, free_along, side = road.gear * start.v, 0.0, robot.side * _is_met(road, people.movers)
+    free_rate, free_along = road.gear * start.v, 0.0
     for step in range(1, STEPS + 1):
         t, dt = end_of(road, step), length_of(road, step)
         while k < len(stages) and stages[k].time + stages[k].dt < t - 1e-9:
@@ -73,17 +62,8 @@ def weigh(
             _drive_on(robot, road, manoeuvres, t - dt / 2, dt, fan)
         free_rate = min(free_rate + road.speeding_up * dt, road.rate[station(road, free_along)])
         free_along = min(free_along + free_rate * dt, road.stop)
-        find_danger(robot, motion, road, people, step, fan, count)
-        _add_step(robot, road, step, free_along, side, fan, count)
-
-
-@inlined
-def _is_met(road: Record, movers: np.ndarray) -> bool:
-    cos, sin = road.gear * road.cos[BEHIND], road.gear * road.sin[BEHIND]
-    for mover in movers:
-        if mover.heading_x * cos + mover.heading_y * sin < -ONCOMING and mover.x * cos + mover.y * sin > -ABREAST:
-            return True
-    return False
+        find_danger(robot, motion, road, company, step, fan, count)
+        _add_step(robot, road, step, free_along, company.keeping, fan, count)
 
 
 @vectorised
@@ -95,9 +75,12 @@ def _drive_on(robot: Record, road: Record, manoeuvres: np.ndarray, t: float, dt:
 
 
 @vectorised
-def _add_step(robot: Record, road: Record, step: int, free_along: float, side: float, fan: Record, count: int) -> None:
+def _add_step(
+    robot: Record, road: Record, step: int, free_along: float, keeping: Keeping, fan: Record, count: int
+) -> None:
     dt, urgency, parked_share = length_of(road, step), URGENCIES[step], PARKED_SHARES[step]
     allowed = max(off_course(road, road.along, road.aside), LANE)
+    overdue = (road.foresight - end_of(road, step)) * (road.stops_at_end & (free_along >= road.stop))
     for i in range(count):
         state = state_of(fan, i)
         is_parked = road.stops_at_goal & ((road.stop - state.along) ** 2 + state.aside**2 < AT_GOAL**2)
@@ -107,7 +90,8 @@ def _add_step(robot: Record, road: Record, step: int, free_along: float, side: f
         danger, unease = weight * fan.danger[i], weight * fan.unease[i]
         fan.for_movers[i] += dt * danger
         fan.for_bystanders[i] += dt * unease
-        fan.cost[i] += dt * (danger + unease + _delay(robot, road, state, free_along, side) + OFF_ROAD * off_road)
+        fan.cost[i] += dt * (danger + unease + _delay(robot, road, state, free_along, keeping) + OFF_ROAD * off_road)
+        fan.cost[i] += dt * overdue * _short_of_end(road, state)
         _mark_trail(fan, step, i)
 
 
@@ -117,44 +101,20 @@ def _mark_trail(fan: Record, step: int, i: int) -> None:
 
 
 @inlined
-def _delay(robot: Record, road: Record, state: State, free_along: float, side: float) -> float:
+def _delay(robot: Record, road: Record, state: State, free_along: float, keeping: Keeping) -> float:
     """For being behind, for being off the course, for turning, backing and dawdling."""
     ahead = clip(road.stop - state.along, 0.0, WAY_BACK)
     behind = max(free_along - state.along, 0.0) + OVERSHOOT * max(state.along - road.stop, 0.0)
     way_back = norm(ahead, state.aside) - ahead
-    aside = ASIDE * state.aside**2 + WRONG_SIDE * clip(side * state.aside, 0.0, OTHER_LANE)
+    aside = ASIDE * state.aside**2 + wrong_side(robot, keeping, state.aside)
     effort = TURNING * abs(state.omega) + BACKING * max(-road.gear * state.v, 0.0)
     dawdling = DAWDLING * max(1 - abs(state.v) / robot.cruise_speed, 0.0) * (ahead > LAST_STRETCH)
     return (behind + way_back + aside) / robot.cruise_speed + effort + dawdling
 
 
-@kernel
-def weigh_fixed(
-    robot: Record, motion: Record, room: Record, road: Record, scene: np.ndarray, fan: Record, i: int, enough: float
-) -> float:
-    """The rest of the cost, for one plan of a fan. Few plans are good enough to need it."""
-    cost, least, roomy = 0.0, KEPT_MARGIN * room.margin, robot.safety_margin + ROOMY
-    gap = room.clearance  # a lower bound, which is measured again only where it matters
-    for step in range(1, STEPS + 1 if len(scene) else 0):
-        x, y, yaw = _on_trail(fan, step - 1, i)
-        to_x, to_y, to_yaw = _on_trail(fan, step, i)
-        looks = math.ceil((AGES[step] - AGES[step - 1]) / LOOK_PERIOD)
-        dx, dy, turn = (to_x - x) / looks, (to_y - y) / looks, (to_yaw - yaw) / looks
-        moved = norm(dx, dy) + robot.swing * abs(turn)
-        for _ in range(looks):
-            x, y, yaw, gap = x + dx, y + dy, yaw + turn, gap - moved
-            if gap < roomy and moved > 0.0:
-                enough_room = min(gap + 2 * moved + 0.5, roomy + 1.0)
-                gap = clearance(robot, scene, motion.start[X] + x, motion.start[Y] + y, yaw, enough_room)
-            cost += SQUEEZE_WEIGHT * max(1 - gap / roomy, 0.0) ** 2 * URGENCIES[step] * length_of(road, step) / looks
-            if gap < least:
-                crash = CRASH * URGENCIES[step] * (1 + (least - gap) / CRASH_DEPTH)
-                return cost + crash + road.foresight - end_of(road, step)
-        if cost > enough:
-            break
-    return cost
-
-
 @inlined
-def _on_trail(fan: Record, step: int, i: int) -> tuple[float, float, float]:
-    return fan.trail[step, X, i], fan.trail[step, Y, i], fan.trail[step, YAW, i]
+def _short_of_end(road: Record, state: State) -> float:
+    """From 0 to 1. However few the metres, all that follows the leg waits until the robot is there, and aligned."""
+    i = station(road, road.stop)
+    askew = 1 - state.cos * road.cos[i] - state.sin * road.sin[i]
+    return min(norm(road.stop - state.along, state.aside) / LAST_STRETCH + askew / 2, 1.0)

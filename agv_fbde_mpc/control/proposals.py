@@ -5,11 +5,13 @@ import math
 import numpy as np
 from numba import int64
 
-from agv_fbde_mpc.control.danger import People, gather_movers
+from agv_fbde_mpc.control.company import Company, gather_movers
 from agv_fbde_mpc.control.drafts import Kind, draft_fresh, draft_sequels, draft_variations, go_onward
 from agv_fbde_mpc.control.fan import FAN, PLANS
+from agv_fbde_mpc.control.keeping import keeping_among
 from agv_fbde_mpc.control.manoeuvre import MANOEUVRE
-from agv_fbde_mpc.control.plan_cost import weigh, weigh_fixed
+from agv_fbde_mpc.control.plan_cost import weigh
+from agv_fbde_mpc.control.squeeze import Fixed, weigh_fixed
 from agv_fbde_mpc.control.unicycle import STAGE
 from agv_fbde_mpc.geometry.pose import YAW, X, Y
 from agv_fbde_mpc.jit import Record, entry, inlined
@@ -55,34 +57,35 @@ def propose(
     Returns the number of movers that are `near`, whether any is in the way, and whether a bystander is. With neither,
     only a robot that has left the course gets proposals. A cost is infinite where it is not worth refining.
     """
-    robot, motion, room, road, fan = robots[0], motions[0], rooms[0], roads[0], fans[0]
+    robot, motion, fixed, road, fan = robots[0], motions[0], Fixed(rooms[0], scene), roads[0], fans[0]
     count = gather_movers(robot, motion, road, movers, near)
-    people = People(near[:count], bystanders)
+    company = Company(near[:count], bystanders, keeping_among(robot, motion, road, scene, near[:count]))
     best[Kind.LAST.value] = best[max(last, 0)]
     go_onward(best[Kind.ONWARD.value])
-    weigh(robot, motion, road, people, best[:1], no_stages, fan)
+    weigh(robot, motion, road, company, best[:1], no_stages, fan)
     is_in_way, is_uneasy = fan.for_movers[0] > 0.0, fan.for_bystanders[0] > UNEASY
     if not (is_in_way or is_uneasy) and last < 0:
         return count, False, False
     for kind in range(len(best)):
         best[kind].cost = math.inf
-    best[Kind.ONWARD.value].cost = fan.cost[0] + weigh_fixed(robot, motion, room, road, scene, fan, 0, math.inf)
+    best[Kind.ONWARD.value].cost = fan.cost[0] + weigh_fixed(robot, motion, fixed, road, fan, 0, math.inf)
 
     # Robots in a symmetric knot must not all try the same.
     n = _TRIALS * int(motion.clock / robot.period) + int(1000 * (motion.start[X] + 3 * motion.start[Y]) % 1e4)
     saving = WORTH_CHANGING if is_in_way else AT_LEISURE  # each change jerks the steering
-    for attempt in range(ROUNDS):
-        draft_fresh(trials, n, road, RETREATS if attempt and _has_room_to_turn(robot, motion, scene) else 0.0)
-        if last > 0 and not attempt:
-            draft_sequels(trials, robot, motion, road, best[Kind.LAST.value])
-        for size in FANS:
-            if size < PLANS:
+    sequels = draft_sequels(trials, robot, motion, road, best[Kind.LAST.value]) if last > 0 else 0
+    retreats = 0.0
+    for _ in range(ROUNDS):
+        draft_fresh(trials[sequels:], n + sequels, road, retreats)
+        for generation, size in enumerate(FANS):
+            if generation:
                 draft_variations(trials[:size], n, road, best[_cheapest(best)])
-            weigh(robot, motion, road, people, trials[:size], no_stages, fan)
-            _keep_best(robot, motion, room, road, scene, fan, trials[:size], best, saving)
+            weigh(robot, motion, road, company, trials[:size], no_stages, fan)
+            _keep_best(robot, motion, fixed, road, fan, trials[:size], best, saving)
             n += size
         if best[_cheapest(best)].cost <= DIRE:
             break
+        sequels, retreats = 0, retreats or RETREATS * _has_room_to_turn(robot, motion, scene)
 
     limit = _worth_refining(best)
     for kind in range(len(best)):
@@ -106,8 +109,9 @@ def weigh_plan(
 ) -> float:
     """The cost of the solver's plan, with the manoeuvre that it was made from beyond the horizon."""
     robot, motion, road, fan = robots[0], motions[0], roads[0], fans[0]
-    weigh(robot, motion, road, People(near, bystanders), best[kind : kind + 1], stages, fan)
-    return fan.cost[0] + _reluctance(kind) + weigh_fixed(robot, motion, rooms[0], road, scene, fan, 0, math.inf)
+    company = Company(near, bystanders, keeping_among(robot, motion, road, scene, near))
+    weigh(robot, motion, road, company, best[kind : kind + 1], stages, fan)
+    return fan.cost[0] + _reluctance(kind) + weigh_fixed(robot, motion, Fixed(rooms[0], scene), road, fan, 0, math.inf)
 
 
 @inlined
@@ -119,9 +123,8 @@ def _has_room_to_turn(robot: Record, motion: Record, scene: np.ndarray) -> bool:
 def _keep_best(
     robot: Record,
     motion: Record,
-    room: Record,
+    fixed: Fixed,
     road: Record,
-    scene: np.ndarray,
     fan: Record,
     trials: np.ndarray,
     best: np.ndarray,
@@ -132,9 +135,9 @@ def _keep_best(
         trial = trials[i]
         trial.cost = fan.cost[i] + _reluctance(trial.kind)
         enough = min(best[trial.kind].cost, limit) - saving - trial.cost
-        fixed = weigh_fixed(robot, motion, room, road, scene, fan, i, enough) if enough > 0.0 else math.inf
-        if fixed < enough:
-            trial.cost += fixed
+        rest = weigh_fixed(robot, motion, fixed, road, fan, i, enough) if enough > 0.0 else math.inf
+        if rest < enough:
+            trial.cost += rest
             best[trial.kind] = trial
             limit = _worth_refining(best)
 

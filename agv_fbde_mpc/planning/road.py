@@ -31,6 +31,7 @@ ROAD = layout(
     ("aside",),
     ("begin",),  # along, as is
     ("stop",),
+    ("stops_at_end", bool),  # of the leg, and not short of an obstacle
     ("stops_at_goal", bool),
     ("gear",),
     ("speeding_up",),
@@ -96,7 +97,8 @@ def lay_road(
         road.rate[k] = robot.cruise_speed if pivot else open_rate(robot, motion, row, i < progress.measured)
         road.width[k] = max(robot.max_detour - row.off_lane, 0.0)
     road.along, road.aside = locate_on(road, 0.0, 0.0, 0.0)
-    road.stops_at_goal = course[i].last and course[i].to_go + abs(course[i].along - here - road.stop) < AT_GOAL
+    short = abs(course[i].along - here - road.stop) if course[i].last else math.inf
+    road.stops_at_end, road.stops_at_goal = short < AT_GOAL, course[i].to_go + short < AT_GOAL
     for k in range(STATIONS - 2, -1, -1):
         road.rate[k] = min(road.rate[k], math.sqrt(road.rate[k + 1] ** 2 + 1.6 * road.slowing * road.spacing))
     for k in range(STATIONS):

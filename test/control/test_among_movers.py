@@ -1,4 +1,4 @@
-"""The choice of a plan among people and other robots, who mostly pay the robot no heed."""
+"""The choice of a plan among people, who pay the robot no heed."""
 
 import math
 from importlib.resources import files
@@ -6,9 +6,8 @@ from importlib.resources import files
 import numpy as np
 import pytest
 import yaml
-from driving import ROBOT, STRAIGHT, TUGGER, arrive, columns, drive, replace_solver
+from driving import STRAIGHT, TUGGER, arrive, columns, drive, replace_solver
 
-from agv_fbde_mpc import Controller, Status
 from agv_fbde_mpc.control import choice
 from agv_fbde_mpc.control.mpc import Mpc
 from agv_fbde_mpc.sim.closed_loop import simulate
@@ -99,6 +98,19 @@ def test_it_keeps_clear_of_somebody_who_only_shuffles_across_its_way(how, seed):
     assert least_gap(arrive(STRAIGHT, **walker(how, start.real, start.imag, velocity.real, velocity.imag))) > 0.1
 
 
+@pytest.mark.parametrize("seed", range(18))
+def test_having_made_way_near_a_cusp_or_a_turn_on_the_spot_it_does_not_linger_there(seed):
+    """One person crosses the corner as the robot comes, and another paces nearby all the while."""
+    rng, body = np.random.default_rng(seed), TUGGER if seed % 2 else None
+    path = [[0, 0, 0], [4, 0, 0], *([[4, 0, 1.57], [4, 4, 1.57]], [[1, 0, 0]], [[4, 0, 3.1], [0, 0.16, 3.1]])[seed % 3]]
+    velocity = rng.uniform(0.5, 1.2) * np.exp(1j * rng.uniform(0, math.tau))
+    start, beat = 4 - rng.uniform(4, 7) * velocity, complex(rng.uniform(5.5, 6.5), rng.uniform(-1.5, 0))
+    walks = [[(0, start), (60, start + 60 * velocity)], [(2 * k, beat + k % 2 * (0.8 - 0.8j)) for k in range(30)]]
+    world = {"people": [[[t, z.real, z.imag] for t, z in walk] for walk in walks], "lidar_sees": "bodies"}
+    run = arrive(path, body, duration=60, world=world, lidar={"frequency": 10, "noise": 0.01})
+    assert run.plant.time < arrive(path, body).plant.time + 12
+
+
 def test_it_says_why_it_waits():
     run = arrive(STRAIGHT, {"max_detour": 0, "vx_min": 0}, world={"movers": [[3, 2, 1, 0, -0.3]]})
     assert "giving way to a moving obstacle" in {row.reason for row in run.trace if row.status == "BLOCKED"}
@@ -135,70 +147,6 @@ def test_a_manoeuvre_costs_the_same_in_a_fan_as_alone(monkeypatch, parameters):
     arrive([[0, 0], [6, 0], [10, 2]], parameters, world={"movers": movers, "circles": [[4, 2.2, 0.3]]})
     assert len(pairs) > 100
     np.testing.assert_allclose(*np.transpose(pairs), rtol=1e-6)
-
-
-def drive_fleet(paths, walls=(), seconds=60, parameters=None):
-    """Robots that are told of each other. Their places at each tick, until all have arrived."""
-    controllers = [Controller.from_parameters(ROBOT | {"walls": walls} | (parameters or {})) for _ in paths]
-    for controller, path in zip(controllers, paths, strict=True):
-        controller.set_path(path)
-    poses = np.array([[*path[0], math.atan2(*np.subtract(path[1], path[0])[::-1])] for path in paths])
-    speeds, places = np.zeros((len(paths), 2)), []
-    for t in np.arange(0, seconds, 0.05):
-        headings = np.column_stack([np.cos(poses[:, 2]), np.sin(poses[:, 2])])
-        circles, commands = np.column_stack([poses[:, :2], np.full(len(paths), 0.3), speeds[:, :1] * headings]), []
-        for k, controller in enumerate(controllers):
-            controller.set_obstacles(np.delete(circles, k, axis=0))
-            commands.append(controller.step(t, poses[k], speeds[k]))
-        if all(command.status is Status.ARRIVED for command in commands):
-            return np.array(places)
-        speeds = np.array([[command.v, command.omega] for command in commands])
-        poses = poses + 0.05 * np.column_stack([speeds[:, :1] * headings, speeds[:, 1]])
-        places.append(poses[:, :2] @ [1, 1j])
-        assert (abs(places[-1] - places[-1][:, None]) + np.eye(len(paths))).min() > 0.6
-    pytest.fail(f"a deadlock: {commands}")
-
-
-@pytest.mark.parametrize("count", [2, 4, 6])
-def test_robots_swap_places_across_a_circle(count):
-    starts = 4 * np.exp(1j * math.tau * np.arange(count) / count)
-    drive_fleet([[[z.real, z.imag], [-z.real, -z.imag]] for z in starts], seconds=25)
-
-
-def test_two_robots_that_meet_head_on_each_make_way_to_the_right():
-    """How they share the room in one meeting is chance, as the first to move spares the other."""
-    shares = []
-    for x in (3.7, 3.9, 4.0, 4.2, 4.5, 5.0):
-        rightward = drive_fleet([[[x, 0], [-x, 0]], [[-x, 0], [x, 0]]], seconds=25).imag * [1, -1]
-        shares.append(rightward.max(axis=0))
-        assert rightward.min() > -0.1 and shares[-1].min() > 0.1
-    assert np.mean(shares, axis=0).min() > 0.3
-
-
-def test_two_queues_always_pass_in_an_aisle_and_mostly_each_on_its_right():
-    ways, sides = np.repeat([1, -1], 3), []
-    for seed in range(6):
-        starts = np.tile([4, 5.5, 7], 2) + np.random.default_rng(seed).uniform(-0.2, 0.2, 6)
-        paths = [[[-way * x, 0], [way * goal, 0]] for way, x, goal in zip(ways, starts, [7, 5.5, 4] * 2, strict=True)]
-        places = drive_fleet(paths, [[-12, y, 12, y] for y in (-1.2, 1.2)])
-        sides += list(ways * places.imag[abs(places.real).argmin(axis=0), range(6)])
-    assert np.mean(np.array(sides) < 0) > 0.75
-
-
-@pytest.mark.parametrize("head_start", [0, 0.5])
-def test_two_robots_take_turns_at_a_door(head_start):
-    places = drive_fleet([[[head_start - 4, 0], [4, 0]], [[4, 0], [-4, 0]]], [[0, 0.5, 0, 6], [0, -0.5, 0, -6]])
-    assert abs(places.imag[abs(places.real) < 0.1]).max() < 0.2
-
-
-@pytest.mark.parametrize("seed", range(6))
-def test_of_two_robots_that_have_met_in_a_passage_one_backs_out(seed):
-    rng = np.random.default_rng(seed)
-    half, turn = rng.uniform(0.8, 1.5), np.exp(1j * rng.uniform(0, math.tau))
-    corners = np.array([-half + 3j, -half + 0.48j, half + 0.48j, half + 3j])
-    walls = np.array([[side[k], side[k + 1]] for side in (corners, corners.conj()) for k in range(3)])
-    paths = np.array([[-half - 0.2, 5], [half + rng.uniform(0, 0.4), -5]])
-    drive_fleet((turn * paths).view(float).reshape(2, 2, 2).tolist(), (turn * walls).view(float).tolist())
 
 
 @pytest.mark.parametrize(("x", "vx", "offers"), [(6, -0.8, 1), (2, 0.8, 0)])

@@ -1,0 +1,58 @@
+"""Keeping to one side of the course. Robots that all keep to the same side need no luck to get past each other."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from agv_fbde_mpc.geometry.plane import clip
+from agv_fbde_mpc.geometry.pose import X, Y
+from agv_fbde_mpc.jit import Record, inlined, kernel
+from agv_fbde_mpc.planning.road import BEHIND, station
+from agv_fbde_mpc.world.scene import clearance
+
+# Somebody is met who heads less along the road than this cosine, and is not yet so many metres behind. That takes in
+# who crosses: two robots that both swerve to pass behind the other meet again and again.
+ONCOMING, ABREAST = 0.3, 1.0
+WRONG_SIDE, OTHER_LANE = 1.3, 1.2  # metres of delay for each metre, up to so many
+
+# In an aisle, the first of a queue hides the rest, and one robot on the middle line jams both queues.
+OWN_LANE, OUT_OF_LANE = 0.5, 3.3  # metres from the course, and metres of delay for each one short of that
+AISLE_LENGTH, AISLE_SIDE, AISLE_SLACK = 2.0, 1.2, 0.6  # metres: a body so far to either side is so near to something
+
+
+class Keeping(NamedTuple):
+    weight: float  # 0 while nobody is met
+    lane: float
+
+
+@kernel
+def keeping_among(robot: Record, motion: Record, road: Record, scene: np.ndarray, movers: np.ndarray) -> Keeping:
+    if not _is_met(road, movers):
+        return Keeping(0.0, 0.0)
+    return Keeping(OUT_OF_LANE, OWN_LANE) if _is_aisle(robot, motion, road, scene) else Keeping(WRONG_SIDE, 0.0)
+
+
+@inlined
+def wrong_side(robot: Record, keeping: Keeping, aside: float) -> float:
+    return keeping.weight * clip(robot.side * aside + keeping.lane, 0.0, OTHER_LANE + keeping.lane)
+
+
+@inlined
+def _is_met(road: Record, movers: np.ndarray) -> bool:
+    cos, sin = road.gear * road.cos[BEHIND], road.gear * road.sin[BEHIND]
+    for mover in movers:
+        if mover.heading_x * cos + mover.heading_y * sin < ONCOMING and mover.x * cos + mover.y * sin > -ABREAST:
+            return True
+    return False
+
+
+@inlined
+def _is_aisle(robot: Record, motion: Record, road: Record, scene: np.ndarray) -> bool:
+    """A door is too short for one."""
+    for along in (-AISLE_LENGTH / 2, AISLE_LENGTH / 2):
+        i = station(road, along)
+        for left in (-AISLE_SIDE, AISLE_SIDE):
+            x, y = motion.start[X] + road.x[i] - left * road.sin[i], motion.start[Y] + road.y[i] + left * road.cos[i]
+            if clearance(robot, scene, x, y, road.yaw[i], AISLE_SLACK) >= AISLE_SLACK:
+                return False
+    return True

@@ -1,0 +1,22 @@
+"""The cost of passing a bystander. Only the robot's own speed can harm one, so a creep costs next to nothing."""
+
+from agv_fbde_mpc.control.fan import state_of
+from agv_fbde_mpc.geometry.plane import in_body_frame
+from agv_fbde_mpc.jit import Record, inlined, vectorised
+from agv_fbde_mpc.vehicle.body import box_gap
+
+BYSTANDER_BERTH, BYSTANDER_WEIGHT = 0.45, 25.0  # beyond the comfort margin, and at cruise speed
+
+
+@inlined
+def bystander_berth(robot: Record) -> float:
+    return robot.comfort_margin + BYSTANDER_BERTH
+
+
+@vectorised
+def add_unease(robot: Record, x: float, y: float, fan: Record, count: int) -> None:
+    for i in range(count):
+        state = state_of(fan, i)
+        gap = box_gap(robot, *in_body_frame(x - state.x, y - state.y, state.cos, state.sin)) - robot.person_radius
+        speed = (abs(state.v) + robot.swing * abs(state.omega)) / robot.cruise_speed
+        fan.unease[i] += BYSTANDER_WEIGHT * (speed * max(1 - gap / bystander_berth(robot), 0.0)) ** 2
