@@ -10,10 +10,14 @@ from agv_fbde_mpc.jit import Record, inlined, kernel
 from agv_fbde_mpc.planning.road import BEHIND, station
 from agv_fbde_mpc.world.scene import clearance
 
-# Somebody is met who heads less along the road than this cosine, and is not yet so many metres behind. That takes in
-# who crosses: two robots that both swerve to pass behind the other meet again and again.
-ONCOMING, ABREAST = 0.3, 1.0
+# Cosines to the road of those who are met. Who crosses counts only as a track, whose velocity lags: two robots that
+# see each other's swerves late both try to pass behind the other, again and again.
+ONCOMING, CROSSING = -0.5, 0.3
+ABREAST = 1.0  # metres behind the robot up to which they still count
 WRONG_SIDE, OTHER_LANE = 1.3, 1.2  # metres of delay for each metre, up to so many
+
+# Robots that come from all sides keep further out, so that they circle and tie no knot.
+LANE_FOR_EACH, FEW, WIDEST_LANE = 0.2, 3.0, 1.2  # metres for each beyond so many, and at most
 
 # In an aisle, the first of a queue hides the rest, and one robot on the middle line jams both queues.
 OWN_LANE, OUT_OF_LANE = 0.5, 3.3  # metres from the course, and metres of delay for each one short of that
@@ -22,14 +26,16 @@ AISLE_LENGTH, AISLE_SIDE, AISLE_SLACK = 2.0, 1.2, 0.6  # metres: a body so far t
 
 class Keeping(NamedTuple):
     weight: float  # 0 while nobody is met
-    lane: float
+    lane: float  # metres to the side of `keep_to` from which nothing is owed
 
 
 @kernel
 def keeping_among(robot: Record, motion: Record, road: Record, scene: np.ndarray, movers: np.ndarray) -> Keeping:
     if not _is_met(road, movers):
         return Keeping(0.0, 0.0)
-    return Keeping(OUT_OF_LANE, OWN_LANE) if _is_aisle(robot, motion, road, scene) else Keeping(WRONG_SIDE, 0.0)
+    if _is_aisle(robot, motion, road, scene):
+        return Keeping(OUT_OF_LANE, OWN_LANE)
+    return Keeping(WRONG_SIDE, clip(LANE_FOR_EACH * (_out_of_stream(movers) - FEW), 0.0, WIDEST_LANE))
 
 
 @inlined
@@ -41,9 +47,20 @@ def wrong_side(robot: Record, keeping: Keeping, aside: float) -> float:
 def _is_met(road: Record, movers: np.ndarray) -> bool:
     cos, sin = road.gear * road.cos[BEHIND], road.gear * road.sin[BEHIND]
     for mover in movers:
-        if mover.heading_x * cos + mover.heading_y * sin < ONCOMING and mover.x * cos + mover.y * sin > -ABREAST:
+        limit = CROSSING if mover.doubt > 0.0 else ONCOMING
+        if mover.heading_x * cos + mover.heading_y * sin < limit and mover.x * cos + mover.y * sin > -ABREAST:
             return True
     return False
+
+
+@inlined
+def _out_of_stream(movers: np.ndarray) -> float:
+    """0 if all go one way or the opposite, and their number if they go every way. Squaring makes opposites alike."""
+    count, stream = 0.0, 0j
+    for mover in movers:
+        axis = complex(mover.heading_x, mover.heading_y) ** 2
+        count, stream = count + abs(axis), stream + axis
+    return count - abs(stream)
 
 
 @inlined

@@ -18,7 +18,7 @@ AGILITY = 0.25  # m²/s³, by which the variance of a velocity grows
 FIRST_SPEED_DOUBT = 1.2  # m/s
 RESHAPED = 0.2  # metres of change in half its size from which the centre's shift is no motion
 ROUNDEST = 0.35  # metres that a centre is taken to lie behind a round surface, at most
-LEG_DEPTH = 0.045  # metres by which the middle of two legs lies behind that of their returns
+LEG_DEPTH = 0.03  # metres by which the middle of two legs lies behind that of their returns: half the radius of one
 LARGEST_DISC, WIDEST_LEG = 0.55, 0.28  # metres: a radius, and a width
 IN_FRONT = 0.1  # metres by which what hides an edge is nearer
 
