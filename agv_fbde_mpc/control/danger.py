@@ -21,7 +21,7 @@ CONTACT, CONTACT_WEIGHT = 0.14, 620.0  # beyond the safety margin; for each metr
 
 # Its way: the ground ahead of it, which it takes if it speeds up or sets off again.
 WAY, WAY_TIME, WAY_WEIGHT, WAY_FADE = 0.25, 0.3, 6.0, 0.38
-WALKING, HASTE, HASTE_BY_DOUBT, HASTE_TIME = 1.1, 0.4, 0.3, 1.7  # m/s, two shares, and seconds
+WALKING, HASTE, HASTE_BY_DOUBT, HASTE_TIME = 1.1, 0.8, 0.3, 1.7  # m/s, two shares, and seconds
 WAY_WIDTH, WAY_FLARE, WAY_DRIFT, WAY_DRIFT_BY_DOUBT = 0.07, 0.3, 0.03, 0.6
 
 # Between movers on opposite sides there is no room to dodge either. What presses from one side only costs nothing here,

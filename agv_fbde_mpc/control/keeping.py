@@ -14,7 +14,8 @@ from agv_fbde_mpc.world.scene import clearance
 # see each other's swerves late both try to pass behind the other, again and again.
 ONCOMING, CROSSING = -0.5, 0.3
 ABREAST = 1.0  # metres behind the robot up to which they still count
-WRONG_SIDE, OTHER_LANE = 1.3, 1.2  # metres of delay for each metre, up to so many
+WRONG_SIDE = 1.3  # metres of delay for each metre
+OTHER_LANE, SWERVE = 0.4, 1.2  # metres beyond which it is no worse, for a listed mover and for a track
 
 # Robots that come from all sides keep further out, so that they circle and tie no knot.
 LANE_FOR_EACH, FEW, WIDEST_LANE = 0.2, 3.0, 1.2  # metres for each beyond so many, and at most
@@ -27,30 +28,33 @@ AISLE_LENGTH, AISLE_SIDE, AISLE_SLACK = 2.0, 1.2, 0.6  # metres: a body so far t
 class Keeping(NamedTuple):
     weight: float  # 0 while nobody is met
     lane: float  # metres to the side of `keep_to` from which nothing is owed
+    limit: float  # and to the other
 
 
 @kernel
 def keeping_among(robot: Record, motion: Record, road: Record, scene: np.ndarray, movers: np.ndarray) -> Keeping:
-    if not _is_met(road, movers):
-        return Keeping(0.0, 0.0)
+    limit = _limit_among(road, movers)
+    if not limit:
+        return Keeping(0.0, 0.0, 0.0)
     if _is_aisle(robot, motion, road, scene):
-        return Keeping(OUT_OF_LANE, OWN_LANE)
-    return Keeping(WRONG_SIDE, clip(LANE_FOR_EACH * (_out_of_stream(movers) - FEW), 0.0, WIDEST_LANE))
+        return Keeping(OUT_OF_LANE, OWN_LANE, SWERVE)
+    return Keeping(WRONG_SIDE, clip(LANE_FOR_EACH * (_out_of_stream(movers) - FEW), 0.0, WIDEST_LANE), limit)
 
 
 @inlined
 def wrong_side(robot: Record, keeping: Keeping, aside: float) -> float:
-    return keeping.weight * clip(robot.side * aside + keeping.lane, 0.0, OTHER_LANE + keeping.lane)
+    return keeping.weight * clip(robot.side * aside + keeping.lane, 0.0, keeping.limit + keeping.lane)
 
 
 @inlined
-def _is_met(road: Record, movers: np.ndarray) -> bool:
+def _limit_among(road: Record, movers: np.ndarray) -> float:
     cos, sin = road.gear * road.cos[BEHIND], road.gear * road.sin[BEHIND]
+    limit = 0.0
     for mover in movers:
-        limit = CROSSING if mover.doubt > 0.0 else ONCOMING
-        if mover.heading_x * cos + mover.heading_y * sin < limit and mover.x * cos + mover.y * sin > -ABREAST:
-            return True
-    return False
+        if mover.x * cos + mover.y * sin > -ABREAST:
+            along, is_track = mover.heading_x * cos + mover.heading_y * sin, mover.doubt > 0.0
+            limit = max(limit, SWERVE * (is_track and along < CROSSING), OTHER_LANE * (along < ONCOMING))
+    return limit
 
 
 @inlined

@@ -103,7 +103,7 @@ def test_having_made_way_near_a_cusp_or_a_turn_on_the_spot_it_does_not_linger_th
     """One person crosses the corner as the robot comes, and another paces nearby all the while."""
     rng, body = np.random.default_rng(seed), TUGGER if seed % 2 else None
     path = [[0, 0, 0], [4, 0, 0], *([[4, 0, 1.57], [4, 4, 1.57]], [[1, 0, 0]], [[4, 0, 3.1], [0, 0.16, 3.1]])[seed % 3]]
-    velocity = rng.uniform(0.5, 1.2) * np.exp(1j * rng.uniform(0, math.tau))
+    velocity = rng.uniform(0.5, 1.2) * np.exp(1j * rng.uniform(0.4, math.tau - 0.4))  # not from the robot's start
     start, beat = 4 - rng.uniform(4, 7) * velocity, complex(rng.uniform(5.5, 6.5), rng.uniform(-1.5, 0))
     walks = [[(0, start), (60, start + 60 * velocity)], [(2 * k, beat + k % 2 * (0.8 - 0.8j)) for k in range(30)]]
     world = {"people": [[[t, z.real, z.imag] for t, z in walk] for walk in walks], "lidar_sees": "bodies"}

@@ -41,6 +41,11 @@ def drive_fleet(paths, walls=(), seconds=60, parameters=None, by_lidar=False):
     pytest.fail(f"a deadlock: {commands}")
 
 
+def mean_arrival(places):
+    """In seconds."""
+    return 0.05 * (abs(places - places[-1]) < 0.3).argmax(axis=0).mean()
+
+
 def queues(seed, length):
     """The paths of two that meet head on. The first of each goes the furthest."""
     backs, rng = 4 + 1.5 * np.arange(length), np.random.default_rng(seed)
@@ -55,6 +60,14 @@ def queues(seed, length):
 def test_robots_swap_places_across_a_circle(count):
     starts = 4 * np.exp(1j * math.tau * np.arange(count) / count)
     drive_fleet([[[z.real, z.imag], [-z.real, -z.imag]] for z in starts], seconds=25)
+
+
+@pytest.mark.parametrize(("count", "keep_to", "mirror"), [(10, "right", 1), (12, "left", -1), (14, "right", 1)])
+def test_many_robots_that_converge_circle_one_way_and_tie_no_knot(count, keep_to, mirror):
+    starts = 4.5 * np.exp(1j * math.tau * np.arange(count) / count) + np.random.default_rng(0).normal(0, 0.1, count)
+    places = drive_fleet([[[z.real, z.imag], [-z.real, -z.imag]] for z in starts], parameters={"keep_to": keep_to})
+    windings = np.diff(np.unwrap(np.angle(places), axis=0)[[0, -1]], axis=0)
+    assert np.mean(mirror * windings > 0) > 0.8 and mean_arrival(places) < 14  # 9 s alone
 
 
 def test_two_robots_that_meet_head_on_each_make_way_to_the_right():
@@ -80,9 +93,9 @@ def test_queues_that_see_only_each_others_first_robot_seldom_jam_an_aisle(keep_t
     ways, seconds, sides = np.repeat([1, -1], 4), [], []
     for seed in range(4):
         places = drive_fleet(queues(seed, 4), AISLE, 90, {"keep_to": keep_to}, by_lidar=True)
-        seconds.append(0.05 * len(places))
+        seconds.append(mean_arrival(places))
         sides += list(mirror * ways * places.imag[abs(places.real).argmin(axis=0), range(8)])
-    assert np.median(seconds) < 23 and np.mean(np.array(sides) < 0) > 0.8  # an empty aisle takes 14 s
+    assert np.mean(seconds) < 19 and np.mean(np.array(sides) < 0) > 0.8  # an empty aisle takes 13 s
 
 
 @pytest.mark.parametrize(("keep_to", "mirror"), [("right", 1), ("left", -1)])
