@@ -10,17 +10,17 @@ from agv_fbde_mpc.jit import Record, inlined, kernel
 from agv_fbde_mpc.planning.road import BEHIND, station
 from agv_fbde_mpc.world.scene import clearance
 
-# Cosines to the road of those who are met. Who crosses counts only as a track, whose velocity lags: two robots that
+# Cosines to the road of those who are met. Who crosses counts only as a tracked body, which may be a robot: two that
 # see each other's swerves late both try to pass behind the other, again and again.
 ONCOMING, CROSSING = -0.5, 0.3
 ABREAST = 1.0  # metres behind the robot up to which they still count
 WRONG_SIDE = 1.3  # metres of delay for each metre
-OTHER_LANE, SWERVE = 0.4, 1.2  # metres beyond which it is no worse, for a listed mover and for a track
+OTHER_LANE, SWERVE = 0.4, 1.2  # metres beyond which it is no worse, for anybody and for a tracked body
 
 # Robots that come from all sides keep further out, so that they circle and tie no knot.
 LANE_FOR_EACH, FEW, WIDEST_LANE = 0.2, 3.0, 1.2  # metres for each beyond so many, and at most
 
-# In an aisle, the first of a queue hides the rest, and one robot on the middle line jams both queues.
+# In an aisle, the first of a queue hides the rest from a lidar, and one robot on the middle line jams both queues.
 OWN_LANE, OUT_OF_LANE = 0.5, 3.3  # metres from the course, and metres of delay for each one short of that
 AISLE_LENGTH, AISLE_SIDE, AISLE_SLACK = 2.0, 1.2, 0.6  # metres: a body so far to either side is so near to something
 
@@ -33,12 +33,13 @@ class Keeping(NamedTuple):
 
 @kernel
 def keeping_among(robot: Record, motion: Record, road: Record, scene: np.ndarray, movers: np.ndarray) -> Keeping:
-    limit = _limit_among(road, movers)
-    if not limit:
+    meets_anybody, meets_body = _who_is_met(road, movers)
+    if not (meets_anybody or meets_body):
         return Keeping(0.0, 0.0, 0.0)
-    if _is_aisle(robot, motion, road, scene):
+    if meets_body and _is_aisle(robot, motion, road, scene):
         return Keeping(OUT_OF_LANE, OWN_LANE, SWERVE)
-    return Keeping(WRONG_SIDE, clip(LANE_FOR_EACH * (_out_of_stream(movers) - FEW), 0.0, WIDEST_LANE), limit)
+    lane = clip(LANE_FOR_EACH * (_out_of_stream(movers) - FEW), 0.0, WIDEST_LANE)
+    return Keeping(WRONG_SIDE, lane, SWERVE if meets_body else OTHER_LANE)
 
 
 @inlined
@@ -47,14 +48,16 @@ def wrong_side(robot: Record, keeping: Keeping, aside: float) -> float:
 
 
 @inlined
-def _limit_among(road: Record, movers: np.ndarray) -> float:
+def _who_is_met(road: Record, movers: np.ndarray) -> tuple[bool, bool]:
+    """Whether anybody comes the other way, and whether a tracked body comes or crosses."""
     cos, sin = road.gear * road.cos[BEHIND], road.gear * road.sin[BEHIND]
-    limit = 0.0
+    anybody = body = False
     for mover in movers:
         if mover.x * cos + mover.y * sin > -ABREAST:
-            along, is_track = mover.heading_x * cos + mover.heading_y * sin, mover.doubt > 0.0
-            limit = max(limit, SWERVE * (is_track and along < CROSSING), OTHER_LANE * (along < ONCOMING))
-    return limit
+            along = mover.heading_x * cos + mover.heading_y * sin
+            anybody |= along < ONCOMING
+            body |= mover.is_tracked_body and along < CROSSING
+    return anybody, body
 
 
 @inlined

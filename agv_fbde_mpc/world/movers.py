@@ -24,6 +24,7 @@ MOVER = layout(
     ("vy",),
     ("doubt",),  # of its place, in metres
     ("speed_doubt",),
+    ("is_tracked_body", bool),  # neither listed nor legs
     ("heading_x",),  # the way that it last went
     ("heading_y",),
     ("moved_at",),  # -inf if it counts as fixed
@@ -73,6 +74,7 @@ def sort_listed(
         mover.time, mover.x, mover.y, mover.radius = listed_at, circle[X], circle[Y], circle[RADIUS]
         mover.vx, mover.vy, speed = circle[VX], circle[VY], norm(circle[VX], circle[VY])
         mover.dx = mover.dy = mover.doubt = mover.speed_doubt = mover.heading_x = mover.heading_y = 0.0
+        mover.is_tracked_body = False
         mover.moved_at = -math.inf
         if speed >= SLOWEST:
             mover.moved_at, mover.heading_x, mover.heading_y = now, mover.vx / speed, mover.vy / speed

@@ -292,7 +292,7 @@ def _as_movers(tracking: Records, listed: np.ndarray, person_radius: float, move
             mover.radius, mover.moved_at = _radius(track, person_radius * track.is_mover), track.moved_at
             mover.vx, mover.vy = _velocity(track)
             mover.doubt, mover.speed_doubt = math.sqrt(track.variance), math.sqrt(track.speed_variance)
-            mover.heading_x, mover.heading_y = track.heading_x, track.heading_y
+            mover.heading_x, mover.heading_y, mover.is_tracked_body = track.heading_x, track.heading_y, track.is_solid
     return count
 
 
