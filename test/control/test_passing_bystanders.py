@@ -40,6 +40,14 @@ def test_where_it_cannot_keep_away_it_slows_down():
     assert v[abs(x - 5) < 0.3].max() < 0.8 and abs(y).max() < 0.03 and run.plant.time < 18
 
 
+@pytest.mark.parametrize("y", [0.45, 0.5, -0.5])
+def test_it_hesitates_short_of_where_a_body_would_be_and_does_not_creep_up_to_it(y):
+    run = arrive(STRAIGHT, {"max_detour": 0}, world={"circles": [[4.9, y, 0.05], [5.1, y, 0.05]]}, lidar=LIDAR)
+    x, v = columns(run, "x", "v").T
+    hesitating = x[(abs(x - 5) < 2) & (v < 0.1)]
+    assert len(hesitating) and np.hypot(5 - hesitating, y).min() > 0.6 + 0.18
+
+
 def test_it_waits_for_somebody_who_stands_in_its_lane_and_names_no_mover():
     run = drive(STRAIGHT, {"max_detour": 0}, duration=15, world=standing((5, 0)), lidar=LIDAR)
     assert {(row.status, row.reason) for row in list(run.trace)[-60:]} == {
