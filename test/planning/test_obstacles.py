@@ -150,3 +150,17 @@ def test_it_leaves_a_dead_end_and_rejoins_where_it_can(vx_min):
 
 def test_a_detour_does_not_become_a_short_cut():
     assert follows(arrive([[0, 0], [4, 0], [4, 4]], world={"circles": [[4, 0, 0.4]]}), [[0, 0], [4, 0], [4, 4]], 1.4)
+
+
+@pytest.mark.parametrize("gap", [1.0, 1.2, 1.4, 3.0])
+def test_it_goes_to_look_at_a_goal_that_was_taken_when_last_seen(gap):
+    """What stood on it leaves in the shadow of a drum, behind which the robot waits."""
+    world = {"circles": [[4, 0, 0.4]], "movers": [[4.2 + gap, 0, 0.2, 4, 0, 7, 9]]}
+    allow_detours = once_at(10, lambda controller: controller.update_parameters({"max_detour": 2}))
+    arrive([[0, 2], [1, 0], [4 + gap, 0]], {"max_detour": 0}, allow_detours, (0, 2, -1), 40, world=world, lidar={})
+
+
+@LISTED_OR_SEEN
+def test_it_waits_at_a_goal_that_is_taken_and_not_at_what_lies_before(sensor):
+    run = drive(STRAIGHT, world={"circles": [[7.5, 0, 0.4], [10, 0, 0.3]]}, **sensor)
+    assert run.outcome is Outcome.BLOCKED and run.trace[-1].x > 8.3

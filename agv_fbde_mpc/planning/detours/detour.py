@@ -145,22 +145,30 @@ class Detour:
         obstructed = here + np.flatnonzero(~clear[here:])
         ends = np.concatenate([[-math.inf], distances[obstructed], [math.inf]])
         following = np.searchsorted(obstructed, np.arange(len(lane))) + 1
-        roomy = (distances - ends[following - 1] > ROOM_BEHIND) & (ends[following] - distances > ROOM_AHEAD)
         past = obstructed[0] if len(obstructed) and distances[obstructed[0]] < distances[blocked] + 0.3 else blocked
-        rows = np.flatnonzero(clear & roomy & (abs(lane["gear"]) != LEFT))
-        rows = rows[rows > past]
-        goals = np.zeros(len(rows) + 1, GOAL)
-        with_end = np.append(rows, len(lane) - 1)
-        for field in ("x", "y", "yaw", "gear"):
-            goals[field] = lane[field][with_end]
-        if goal_yaw is not None and distances[-1] <= distances[with_end[0]] + LATEST:
-            goals[-1]["yaw"], goals[-1]["gear"] = goal_yaw - self._yaw, 0
-            rows = with_end if self._has_room(goals[-1]) else rows
+        free = np.flatnonzero(clear & (distances - ends[following - 1] > ROOM_BEHIND) & (abs(lane["gear"]) != LEFT))
+        free = free[free > past]
+        rows = free[ends[following[free]] - distances[free] > ROOM_AHEAD]
+        goals, end = self._goals_at(rows), self._goals_at(np.array([-1]))
+        if goal_yaw is not None and distances[-1] <= distances[rows[0] if len(rows) else -1] + LATEST:
+            end["yaw"], end["gear"] = goal_yaw - self._yaw, 0
+            if self._has_room(end[0]):
+                rows, goals = np.append(rows, len(lane) - 1), np.concatenate([goals, end])
+            elif len(free) and not len(rows):
+                # What takes up the goal may have left unseen, so the last clear stretch will do, however short.
+                rows = free[following[free] == following[free[-1]]]
+                goals = self._goals_at(rows)
         if len(rows):
             rows = rows[distances[rows] <= distances[rows[0]] + LATEST]
             best = min(distances[rows[0]] + self._tactic.merging, distances[rows[-1]])
             goals["cost"][: len(rows)] = abs(distances[rows] - best) * np.where(distances[rows] < best, 0.95, 1.0)
         self._goals, self._goal_rows = goals[: len(rows)], rows
+
+    def _goals_at(self, rows: np.ndarray) -> np.ndarray:
+        goals = np.zeros(len(rows), GOAL)
+        for field in ("x", "y", "yaw", "gear"):
+            goals[field] = self._lane[field][rows]
+        return goals
 
     def _has_room(self, goal: Record) -> bool:
         yaws = np.linspace(0, math.tau, HEADINGS) if math.isnan(goal["yaw"]) else np.array([goal["yaw"]])
