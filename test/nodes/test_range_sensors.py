@@ -67,9 +67,11 @@ def test_somebody_who_stands_is_shown_and_given_room(start):
     rig.send_path([[0, 0], [5.5, 0]])
     rig.until("ARRIVED")
     assert rig.simulator.trace.column("clearance").min() > 0.25
-    assert {tick.values["bystanders"] for tick in rig.ticks} == {"0", "1"}
+    assert {tick.values["bystanders"] for tick in rig.ticks} == {"1"}
     rings = [marker.points for array in shown for marker in array.markers if marker.ns == "bystanders"]
     assert np.mean([(point.x, point.y) for ring in rings for point in ring], axis=0) == pytest.approx([3, 0.5], abs=0.1)
+    assert rig.set_parameters(person_radius="0.0")
+    rig.until(lambda tick: tick.values["bystanders"] == "0")
 
 
 def test_a_scanner_may_hang_upside_down(start):
