@@ -1,4 +1,4 @@
-"""The disk cache of compiled code: never stale, safe to share, and never needed."""
+"""The disk cache of compiled code: never stale, checked for damage, safe to share, and never needed."""
 
 import contextlib
 import functools
@@ -9,6 +9,7 @@ import shutil
 import sys
 import tempfile
 import time
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
@@ -46,29 +47,62 @@ class _Veto(event.Listener):
         pass
 
 
-def load_cached(dispatcher: Any, argument_types: tuple, folder: Path) -> bool:
-    """Whether the cache had it. Nothing is compiled."""
-    with contextlib.suppress(_NotCached), event.install_listener("numba:compile", _Veto(dispatcher)):
-        load_or_compile(dispatcher, argument_types, folder)
+def load_cached(dispatcher: Any, argument_types: tuple, unit_folder: Path) -> bool:
+    """Whether the cache had it, undamaged. Nothing is compiled, so this needs no claim."""
+    if _is_intact(folder := _entry_folder(dispatcher, unit_folder)):
+        with contextlib.suppress(_NotCached), event.install_listener("numba:compile", _Veto(dispatcher)):
+            _compile_through(folder, dispatcher, argument_types)
     return argument_types in dispatcher.signatures
 
 
-def load_or_compile(dispatcher: Any, argument_types: tuple, folder: Path) -> None:
+def load_or_compile(dispatcher: Any, argument_types: tuple, unit_folder: Path) -> None:
     """A cache that a power cut has damaged, or a full disk, costs a compilation and nothing else."""
-    for _ in range(2):
-        # Numba reads its setting once, here, so other users of Numba in the process keep theirs.
-        usual = numba.config.CACHE_DIR  # type: ignore[attr-defined]
-        numba.config.CACHE_DIR = str(folder)  # type: ignore[attr-defined]
-        try:
-            dispatcher.enable_caching()
-            dispatcher.compile(argument_types)
-            return
-        except (NumbaError, _NotCached):
-            raise
-        except Exception:  # unpickling a damaged file can raise anything
-            shutil.rmtree(folder, ignore_errors=True)
-        finally:
-            numba.config.CACHE_DIR = usual  # type: ignore[attr-defined]
+    if not _is_intact(folder := _entry_folder(dispatcher, unit_folder)):
+        shutil.rmtree(folder, ignore_errors=True)
+        if os.path.lexists(folder):
+            return  # it cannot be mended, so the caller compiles without it
+    _compile_through(folder, dispatcher, argument_types)
+    with contextlib.suppress(OSError):
+        _checksum_file(folder).touch()
+
+
+def _compile_through(folder: Path, dispatcher: Any, argument_types: tuple) -> None:
+    if not _is_writable(folder):
+        return  # Numba would turn to a folder of its own, which nothing checks
+    # Numba reads its setting once, here, so other users of Numba in the process keep theirs.
+    usual = numba.config.CACHE_DIR  # type: ignore[attr-defined]
+    numba.config.CACHE_DIR = str(folder)  # type: ignore[attr-defined]
+    try:
+        dispatcher.enable_caching()
+        dispatcher.compile(argument_types)
+    except (NumbaError, _NotCached):
+        raise
+    except Exception:  # a full disk, or anything that pickling can raise
+        shutil.rmtree(folder, ignore_errors=True)
+    finally:
+        numba.config.CACHE_DIR = usual  # type: ignore[attr-defined]
+
+
+def _entry_folder(dispatcher: Any, unit_folder: Path) -> Path:
+    """One for each function and install, so that a start checks only the files that it loads."""
+    function = dispatcher.py_func
+    return unit_folder / f"{function.__name__}-{zlib.crc32(os.fsencode(function.__code__.co_filename)):08x}"
+
+
+def _is_intact(folder: Path) -> bool:
+    """Numba checks nothing, and damaged machine code crashes the process or computes something else."""
+    try:
+        return _checksum_file(folder).exists()
+    except OSError:
+        return False
+
+
+def _checksum_file(folder: Path) -> Path:
+    """An empty file, named for the hash of Numba's files as they are now. It cannot be half written."""
+    digest = hashlib.sha256()
+    for file in sorted(folder.glob("*/*.nb[ci]")):
+        digest.update(os.fsencode(file.name) + hashlib.sha256(file.read_bytes()).digest())
+    return folder / f"{digest.hexdigest()}.sha256"
 
 
 @functools.cache

@@ -228,13 +228,60 @@ def test_something_else_named_coverage_is_named_and_does_no_harm(tmp_path, name,
     assert (str(tmp_path / "coverage") in run.stderr and remedy in run.stderr) == bool(numba_looks)
 
 
-def test_a_damaged_cache_is_rebuilt(package):
+def zero_the_machine_code(file):
+    """The file still unpickles."""
+    content = file.read_bytes()
+    first = content.index(b"\x7fELF") + 64
+    file.write_bytes(content[:first] + bytes(512) + content[first + 512 :])
+
+
+def test_a_damaged_cache_is_rebuilt_once_by_processes_that_start_together(package):
     start(package, ALONE)
-    for suffix, size in ((".nbc", 100), (".nbi", 0)):
-        (file,) = package.parent.rglob(f"*{suffix}")
-        os.truncate(file, size)
-        assert start(package) == "2.0 compiled"
+    zero_the_machine_code(*package.parent.rglob("*.nbc"))
+    in_each_child(package, "event.register('numba:compile', Noting())")
+    with ThreadPoolExecutor(2) as pool:
+        assert set(pool.map(start, [package] * 2)) <= {"2.0 cached", "2.0 compiled"}
+    assert len(list(package.parent.glob("answer.*"))) == 1
     assert start(package) == "2.0 cached"
+
+
+def triple(x):
+    return 3 * x
+
+
+def from_cache(folder):
+    """The answer of a new dispatcher, and whether its code came from the cache."""
+    dispatcher, types = numba.njit(triple), (numba.float64,)
+    if not cache.load_cached(dispatcher, types, folder):
+        cache.load_or_compile(dispatcher, types, folder)
+    return dispatcher(2.0), bool(dispatcher.stats.cache_hits)
+
+
+@pytest.mark.parametrize("suffix", [".nbc", ".nbi"])
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda file: file.write_bytes(file.read_bytes().replace(b"float64", b"float32", 1)),
+        lambda file: os.truncate(file, 100),
+        lambda file: os.truncate(file, 0),
+        lambda file: file.unlink(),
+        lambda file: file.unlink() or file.mkdir(),
+        lambda file: next(file.parents[1].glob("*.sha256")).unlink(),
+    ],
+    ids=["changed", "cut short", "empty", "lost", "unreadable", "no checksum"],
+)
+def test_any_damage_costs_one_compilation(tmp_path, suffix, damage):
+    from_cache(tmp_path)
+    damage(*tmp_path.rglob(f"*{suffix}"))
+    assert [from_cache(tmp_path), from_cache(tmp_path)] == [(6.0, False), (6.0, True)]
+
+
+def test_damage_that_cannot_be_removed_is_not_loaded(tmp_path):
+    from_cache(tmp_path / "unit")
+    zero_the_machine_code(*tmp_path.rglob("*.nbc"))
+    (folder,) = (tmp_path / "unit").iterdir()
+    folder.symlink_to(folder.rename(tmp_path / "elsewhere"))  # rmtree refuses a link, even to root
+    assert from_cache(tmp_path / "unit") == (6.0, False)
 
 
 def test_a_full_disk_does_not_stop_the_start(package):
