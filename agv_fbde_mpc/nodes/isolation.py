@@ -4,14 +4,7 @@ import os
 import socket
 from pathlib import Path
 
-_WAYS_OUT = (
-    "ROS_STATIC_PEERS",
-    "ROS_DISCOVERY_SERVER",
-    "FASTRTPS_DEFAULT_PROFILES_FILE",
-    "FASTDDS_DEFAULT_PROFILES_FILE",
-    "CYCLONEDDS_URI",
-)
-_QUICK_DISCOVERY = Path(__file__).with_name("quick_discovery.xml")
+_WAYS_OUT = ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "ROS2_EASY_MODE", "FASTRTPS_", "FASTDDS_")  # names begin so
 _DOMAINS = range(101, 50, -1)  # above 101 the ports run into Linux's ephemeral ones, and people choose low numbers
 _reservations: list[socket.socket] = []
 
@@ -19,16 +12,28 @@ _reservations: list[socket.socket] = []
 def isolate(domain: int | None = None, quick_discovery: bool = True) -> int:
     """Confine the nodes that this process starts from now on to loopback, and by default to an unused domain."""
     domain = _reserve_domain() if domain is None else domain
-    for name in _WAYS_OUT:
-        os.environ.pop(name, None)
-    os.environ |= {"ROS_DOMAIN_ID": str(domain), "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
-    if quick_discovery:
-        os.environ["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(_QUICK_DISCOVERY)
+    os.environ["ROS_DOMAIN_ID"] = str(domain)
+    keep_to_loopback(quick_discovery)
+    return domain
+
+
+def keep_to_loopback(quick_discovery: bool = True) -> None:
+    """It holds for this process too only if rclpy is imported later, since that loads the middleware."""
+    for name in [name for name in os.environ if name.startswith(_WAYS_OUT)]:
+        del os.environ[name]
+    profile = str(Path(__file__).with_name("quick_discovery.xml" if quick_discovery else "usual_discovery.xml"))
+    os.environ |= {
+        # ROS's default, and the only one confined here. Zenoh ignores the range, and its router passes everything on.
+        "RMW_IMPLEMENTATION": "rmw_fastrtps_cpp",
+        "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",
+        "FASTRTPS_DEFAULT_PROFILES_FILE": profile,
+        "FASTDDS_DEFAULT_PROFILES_FILE": profile,  # its name from Fast DDS 3
+        "SKIP_DEFAULT_XML_FILE": "1",  # a profile in the working folder may name peers
+    }
     if os.environ.get("ROS_DISTRO") == "humble":
         os.environ["ROS_LOCALHOST_ONLY"] = "1"
     else:
         os.environ.pop("ROS_LOCALHOST_ONLY", None)  # deprecated, and it would outrank the range
-    return domain
 
 
 def _reserve_domain() -> int:

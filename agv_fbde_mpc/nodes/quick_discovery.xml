@@ -5,6 +5,8 @@
     <rtps>
       <builtin>
         <discovery_config>
+          <!-- The discovery range alone would answer a robot that has this computer among its static peers. -->
+          <ignoreParticipantFlags>FILTER_DIFFERENT_HOST</ignoreParticipantFlags>
           <leaseAnnouncement><sec>0</sec><nanosec>250000000</nanosec></leaseAnnouncement>
         </discovery_config>
       </builtin>
