@@ -197,9 +197,12 @@ def test_two_children_compile_at_once_and_one_takes_over_when_the_other_dies(pac
 def test_no_child_outlives_its_parent(package, number):
     in_each_child(package, HOLDING.format("pipe") + "; time.sleep(600)")
     with lifeline(package.parent / "pipe") as next_sign, subprocess.Popen(**program(package)) as parent:
-        assert next_sign()
-        parent.send_signal(number)
-        assert not next_sign()
+        try:
+            assert next_sign()
+            parent.send_signal(number)
+            assert not next_sign()
+        finally:
+            parent.kill()  # or a failure would wait for the child's sleep
 
 
 def test_an_error_in_a_kernel_is_shown_though_a_child_met_it_first(package):
