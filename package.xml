@@ -7,8 +7,10 @@
   <maintainer email="maintainers@agv-fbde-mpc.invalid">The agv_fbde_mpc maintainers</maintainer>
   <license>Apache-2.0</license>
 
+  <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numba</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
+  <exec_depend>python3-pil</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
 
   <exec_depend>ament_index_python</exec_depend>
@@ -21,7 +23,9 @@
   <exec_depend>nav_msgs</exec_depend>
   <exec_depend>rcl_interfaces</exec_depend>
   <exec_depend>rclpy</exec_depend>
+  <exec_depend>rmw_fastrtps_cpp</exec_depend>
   <exec_depend>ros2launch</exec_depend>
+  <exec_depend>ros2run</exec_depend>
   <exec_depend>rosgraph_msgs</exec_depend>
   <exec_depend>sensor_msgs</exec_depend>
   <exec_depend>std_msgs</exec_depend>
@@ -29,10 +33,12 @@
   <exec_depend>tf2_msgs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
   <!-- Used where installed: nav2_msgs for follow_path and speed_limit, nav2_bringup for nav2.launch.py, rviz2 for rviz:=true. -->
+  <!-- From pip, as the extras of setup.py: rosbags for bags, casadi for models. -->
 
+  <test_depend>action_msgs</test_depend>
   <test_depend>launch_testing</test_depend>
-  <test_depend>python3-matplotlib</test_depend>
   <test_depend>python3-pytest</test_depend>
+  <test_depend>unique_identifier_msgs</test_depend>
 
   <export>
     <build_type>ament_python</build_type>
