@@ -80,7 +80,7 @@ def test_yaml_is_a_file_that_the_package_reads(snippet):
 @snippets("sh", "bash", "")
 def test_commands_name_only_what_exists(snippet):
     subprocess.run(["bash", "-n"], input=snippet, text=True, check=True)
-    for command in re.split(r"\n|&&|\|", snippet.replace("\\\n", " ")):
+    for command in re.split(r"\n|&&| \| ", snippet.replace("\\\n", " ")):
         check_command(shlex.split(command.partition(" > ")[0], comments=True))
 
 
@@ -93,6 +93,8 @@ def check_command(words):
             assert names_set_in(rest) <= parameters_of(program)
         case ["ros2", "launch", "agv_fbde_mpc", file, *rest]:
             assert names_set_in(rest) <= launch_arguments(file)
+        case ["ros2", "bag", "record", *rest]:  # Humble has no --topics, and Lyrical no positional topics
+            assert rest[::2] == ["-o", "-e"] and re.search(rest[3], "/odom")
         case ["python", "-m", module, *rest] if module.startswith("benchmarks."):
             source = (ROOT / module.replace(".", "/")).with_suffix(".py").read_text()
             assert all(f'"{flag}"' in source for flag in rest if flag.startswith("--"))
@@ -132,6 +134,7 @@ def launch_arguments(file):
         "python -m benchmarks.speed --graph a.png",
         "pip install .[plots]",
         "scripts/run",
+        "ros2 bag record -o run odom scan",
     ],
 )
 def test_a_wrong_command_is_noticed(command):
