@@ -16,7 +16,7 @@ ROS_WHEELS = [
     "ros-rmw-fastrtps-cpp==8.4.3",
     "ros-wheels-bootstrapper==0.1.2",
 ]
-BAGS = ["rosbags>=0.11"]
+BAGS = ["rosbags>=0.11", "backports.zstd; python_version < '3.14'"]
 PLOT = ["matplotlib>=3.5", "pillow"]
 
 

@@ -14,6 +14,7 @@ from agv_fbde_mpc.files.bag_file import Bag
 from agv_fbde_mpc.files.bag_file import messages as ros
 from agv_fbde_mpc.files.bag_file.bag import Message
 from agv_fbde_mpc.files.bag_file.clock import Clock
+from agv_fbde_mpc.files.bag_file.robot_poses import RobotPoses
 from agv_fbde_mpc.geometry.pose import Pose, compose
 from agv_fbde_mpc.sim.trace import Row
 from agv_fbde_mpc.vehicle.command import Command, Status
@@ -38,7 +39,8 @@ class Replay:
         self.clock = Clock(bag, topics.odometry)
         p = controller.parameters
         frame = path.frame if path else _first_frame(bag, topics.paths)
-        self.senses = Senses(controller, p.global_frame if p.map_file or p.keepout_file else frame)
+        frame = p.global_frame if p.map_file or p.keepout_file else frame
+        self.senses = Senses(controller, RobotPoses(bag, topics.odometry, frame), frame)
         self.path = np.empty((0, 2))  # the newest
         self._period = 1 / controller.parameters.controller_frequency
         self._rest: Command | None = Command(0.0, 0.0, Status.IDLE, "waiting for a path")  # None while under way
@@ -68,11 +70,11 @@ class Replay:
     def _take(self, now: float, message: Message) -> None:
         topics, (topic, _, content) = self._topics, message
         if topic == topics.odometry:
-            self.senses.take_odometry(now, content)
+            self.senses.take_odometry(now, message)
         elif topic in topics.scans:
             self.senses.take_scan(now, topic, content)
         elif topic in topics.transforms:
-            self.senses.transforms.take(topic, content)
+            self.senses.take_pose(now, message)
         elif topic in topics.paths:
             self._waiting = self._path_of(now, content)
         elif math.isfinite(sum(command := ros.twist_of(content))):

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from agv_fbde_mpc.files.bag_file import Bag
 from agv_fbde_mpc.files.bag_file import messages as ros
+from agv_fbde_mpc.files.bag_file.transforms import transform_topics
 from agv_fbde_mpc.parameters.controller import Parameters
 
 _NOT_REPLAYED = ("obstacles", "speed_limit", "map", "keepout_filter_mask")
@@ -39,7 +40,7 @@ class Topics(NamedTuple):
                     paths += chosen("plan", ros.PATH, usual="plan")
                 except ValueError as error:
                     raise ValueError(f"{error}; name the path with --plan-topic, or give one with --path") from None
-        return cls(odometry, chosen("cmd_vel", *ros.COMMANDS), scans, paths, bag.topics([ros.TRANSFORMS]))
+        return cls(odometry, chosen("cmd_vel", *ros.COMMANDS), scans, paths, transform_topics(bag, odometry))
 
     def all(self) -> list[str]:
         return [self.odometry, *self.commands, *self.scans, *self.paths, *self.transforms]

@@ -9,11 +9,13 @@ import numpy as np
 
 from agv_fbde_mpc.control.controller import Controller
 from agv_fbde_mpc.files.bag_file import messages as ros
-from agv_fbde_mpc.files.bag_file.transforms import Placement, Transforms
+from agv_fbde_mpc.files.bag_file.bag import Message
+from agv_fbde_mpc.files.bag_file.robot_poses import RobotPoses
+from agv_fbde_mpc.files.bag_file.transforms import Placement
 from agv_fbde_mpc.geometry.pose import Pose, coast, compose
 from agv_fbde_mpc.parameters.shapes import MAX_COORDINATE
 
-_HISTORY = 500  # odometry samples, to find the pose at a scan's time
+_HISTORY = 500  # poses, to find the pose at a scan's time
 
 
 class InputError(Exception):
@@ -27,32 +29,46 @@ class _Sample(NamedTuple):
 
 
 class Senses:
-    def __init__(self, controller: Controller, frame: str) -> None:
+    def __init__(self, controller: Controller, robot: RobotPoses, frame: str) -> None:
         self._controller, self._p, self.frame = controller, controller.parameters, frame
-        self.transforms = Transforms()
-        self.odom_frame = self._base = ""
+        self._robot, self.transforms, self._base = robot, robot.transforms, robot.base
+        self.odom_frame = ""  # that of the robot's poses
+        self._odom_stamp: float | None = None
+        self._twist = 0.0, 0.0
         self._samples: deque[_Sample] = deque(maxlen=_HISTORY)
         self._scans: dict[tuple[str, str], tuple[float, Any]] = {}  # by topic and frame: the newest, and its stamp
         self._fed: dict[tuple[str, str], tuple[Any, Pose, float]] = {}  # the scan in use, its place and its sense
 
-    def take_odometry(self, now: float, odometry: Any) -> None:
-        sample = _Sample(ros.stamp_of(odometry) or now, ros.pose_of(odometry), ros.twist_of(odometry))
-        if math.hypot(*sample.pose, *sample.twist) < MAX_COORDINATE:
-            self.odom_frame, self._base = ros.frame_of(odometry), odometry.child_frame_id.lstrip("/") or "base_link"
-            self._samples.append(sample)
+    def take_odometry(self, now: float, message: Message) -> None:
+        twist, pose = ros.twist_of(message.content), () if self._robot.is_from_tf else ros.pose_of(message.content)
+        if math.hypot(*pose, *twist) < MAX_COORDINATE:
+            self._odom_stamp, self._twist = ros.stamp_of(message.content) or now, twist
+            self.take_pose(now, message)
+            if self._samples:  # a pose from tf may have come first
+                self._samples[-1] = self._samples[-1]._replace(twist=twist)
+
+    def take_pose(self, now: float, message: Message) -> None:
+        """From a message of tf or of the odometry."""
+        if (new := self._robot.take(message)) and math.hypot(*new.pose) < MAX_COORDINATE:
+            self.odom_frame = new.frame
+            self._samples.append(_Sample(new.stamp or now, new.pose, self._twist))
 
     def take_scan(self, now: float, topic: str, scan: Any) -> None:
         self._scans[topic, ros.frame_of(scan)] = ros.stamp_of(scan) or now, scan
 
     def motion(self, now: float) -> tuple[Pose, tuple[float, float]] | None:
         """The pose and the twist as far as they are known, however old."""
-        if not self._samples or not self.transforms.place(self.odom_frame, self.frame):
+        if self._odom_stamp is None or not self._samples or not self.transforms.place(self.odom_frame, self.frame):
             return None
-        return self._pose_at(min(now, self._samples[-1].stamp + self._p.odom_timeout)), self._samples[-1].twist
+        return self._pose_at(min(now, self._samples[-1].stamp + self._p.odom_timeout)), self._twist
 
     def feed(self, now: float) -> None:
         """Needs a `motion`."""
-        _refuse_old("odom", now - self._samples[-1].stamp, self._p.odom_timeout)
+        assert self._odom_stamp is not None
+        _refuse_old("odom", now - self._odom_stamp, self._p.odom_timeout)
+        if self._robot.is_from_tf:
+            link = f"the transform from {self._base!r} to {self.odom_frame!r}"
+            _refuse_old(link, max(now - self._samples[-1].stamp, 0.0), self._p.transform_tolerance)
         link = f"the transform from {self.odom_frame!r} to {self.frame!r}"
         _refuse_old(link, max(now - self._odom_placement().stamp, 0.0), self._p.transform_tolerance)
         if not self._scans and self._p.require_scan:

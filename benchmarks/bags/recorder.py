@@ -86,12 +86,13 @@ class Recorder:
 
 
 @contextlib.contextmanager
-def recording(file, storage="mcap", epoch=EPOCH, compressed=False):
+def recording(file, storage="mcap", epoch=EPOCH, compressed=None):
+    """`compressed` is "file" or "message"."""
     if storage == "ros1":
         writer = rosbag1.Writer(file)
     else:
         writer = rosbag2.Writer(file, version=9, storage_plugin=_STORAGE[storage])
         if compressed:
-            writer.set_compression(rosbag2.CompressionMode.FILE, rosbag2.CompressionFormat.ZSTD)
+            writer.set_compression(rosbag2.CompressionMode[compressed.upper()], rosbag2.CompressionFormat.ZSTD)
     with writer:
         yield Recorder(writer, storage == "ros1", epoch)

@@ -107,6 +107,22 @@ def test_a_path_file_serves_a_bag_without_one(run):
     assert "would overwrite" in run("--path", "route.csv", "--trace", "bag/metadata.yaml")[2]
 
 
+def test_the_pose_is_that_of_tf_and_the_twist_that_of_the_wheels(run):
+    with recording(Path("bag")) as bag:
+        bag.path(0, LINE)
+        for tick in range(120):
+            t = tick / 20
+            bag.odometry(t, (0.8 * t, 0.1 * t, 0), (0.5, 0))  # by these, it would have arrived
+            if 2 <= tick <= 100 and tick % 2 == 0:
+                bag.transform(t, "odom", "base", (0.5 * t, 0, 0))
+    output, trace = run("--end", "5.8")[1], read_trace("run.csv")
+    t = trace.column("t")
+    assert trace.column("x")[t < 5.2] == pytest.approx(0.5 * t[t < 5.2], abs=1e-4)
+    assert not trace.column("y").any() and set(trace.column("v")) == {0.5}
+    stale = r"5\.[56] +5\.\d .* BRAKING: the transform from 'base' to 'odom' is stamped more than 0.5 s ago"
+    assert re.search(stale, output) and "ARRIVED" not in output
+
+
 def test_paths_come_and_go(run):
     with recording(Path("bag")) as bag:
         paths = {0.5: LINE, 1.0: [], 1.5: [[math.nan, 0, 0]], 2.0: [[0, 0, 0]]}

@@ -2,6 +2,7 @@
 
 import importlib.util
 import math
+import resource
 import shutil
 
 import numpy as np
@@ -41,17 +42,41 @@ def test_a_bag_is_read_as_a_folder_or_a_file_of_any_name(tmp_path, storage):
         assert times == pytest.approx(0.1 * np.arange(200), abs=1e-5)
 
 
-def test_a_compressed_bag(tmp_path):
-    assert read_path(drive(tmp_path / "bag", "sqlite", compressed=True)).poses == pytest.approx(POSES)
+@pytest.mark.parametrize("storage", ["mcap", "sqlite"])
+@pytest.mark.parametrize("mode", ["file", "message"])
+def test_a_compressed_bag_is_read_with_or_without_its_metadata(tmp_path, storage, mode):
+    bag = drive(tmp_path / "bag", storage, compressed=mode)
+    assert read_path(bag).poses == pytest.approx(POSES)
+    assert read_path(storage_file(bag)).poses == pytest.approx(POSES)
+    (bag / "metadata.yaml").unlink()
+    assert read_path(bag).poses == pytest.approx(POSES)
 
 
-def test_the_files_of_a_killed_recorder_are_read_in_their_order(tmp_path):
+def test_a_compressed_file_that_cannot_be_read_is_refused_with_the_cause(tmp_path):
+    file = storage_file(drive(tmp_path / "bag", compressed="file"))
+    usual = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (1000, usual[1]))
+    try:
+        with pytest.raises(ValueError, match=r"no room to decompress.*TMPDIR"):
+            read_path(file)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, usual)
+    file.write_bytes(file.read_bytes()[:-100])
+    with pytest.raises(ValueError, match="truncated or damaged"):
+        read_path(file)
+
+
+@pytest.mark.parametrize("compressed", [None, "file"])
+def test_the_files_of_a_killed_recorder_are_read_in_their_order(tmp_path, compressed):
     (tmp_path / "bag").mkdir()
-    for number, poses in zip((2, 10), (POSES[:90], POSES[90:]), strict=True):
-        with recording(tmp_path / f"part{number}") as bag:
+    for number, poses, mode in ((2, POSES[:90], compressed), (10, POSES[90:], None)):
+        with recording(tmp_path / f"part{number}", compressed=mode) as bag:
             for i, pose in enumerate(poses):
                 bag.odometry(100 * number + i, pose)
-        shutil.copy(storage_file(tmp_path / f"part{number}"), tmp_path / f"bag/run_{number}.mcap")
+        file = storage_file(tmp_path / f"part{number}")
+        shutil.copy(file, tmp_path / f"bag/run_{number}{''.join(file.suffixes)}")
+    if compressed:
+        (tmp_path / "bag/run_10.mcap.zstd").touch()  # it had only begun on this one
     assert read_path(tmp_path / "bag").poses == pytest.approx(POSES)
 
 
@@ -93,6 +118,38 @@ def test_frame_brings_the_poses_on_to_the_map(tmp_path, storage):
     assert read_path(bag, frame="dock").poses == pytest.approx(np.column_stack([y, 1 - x, yaw - math.pi / 2]))
     with pytest.raises(ValueError, match="no transform from 'odom' to 'moon'"):
         read_path(bag, frame="moon")
+
+
+@pytest.mark.parametrize("parent, frame", [("odom", None), ("odom", "map"), ("odom_combined", "map")])
+def test_the_route_is_that_of_tf_and_not_of_the_raw_wheels(tmp_path, parent, frame):
+    with recording(tmp_path / "bag") as bag:
+        bag.transform(0, "footprint", "base", (0, 0, 0), "/tf_static")
+        for i, pose in enumerate(POSES):
+            if i % 50 == 0:  # localisation is slow
+                bag.transform(0.1 * i, "map", parent, (10, 0, 0))
+            bag.odometry(0.1 * i, 1.2 * pose)
+            if i >= 3:  # the recorder finds the EKF late
+                bag.transform(0.1 * i, parent, "footprint", pose)
+            bag.transform(0.1 * i, "base", "wheel", (0, 0.2, i))
+    poses, times = read_path(tmp_path / "bag", frame=frame)
+    assert poses == pytest.approx(POSES[3:] + np.array([10 * bool(frame), 0, 0]))
+    assert times == pytest.approx(0.1 * np.arange(197), abs=1e-5)
+
+
+def test_a_static_transform_does_not_stand_for_the_robots_motion(tmp_path):
+    bag = drive(tmp_path / "bag", more=lambda bag, t: bag.transform(t, "odom", "base", (0, 0, 0), "/tf_static"))
+    assert read_path(bag).poses == pytest.approx(POSES)
+
+
+def test_each_robot_of_a_fleet_goes_by_its_own_tf(tmp_path):
+    with recording(tmp_path / "bag") as bag:
+        for i, pose in enumerate(POSES):
+            for number, robot in enumerate(["", "/a", "/ab"]):
+                bag.odometry(0.1 * i, (0, 0, 0), topic=f"{robot}/wheels/odom")
+                bag.transform(0.1 * i, "odom", "base", pose + np.array([number, 0, 0]), f"{robot}/tf")
+    for number, robot in enumerate(["", "/a", "/ab"]):
+        route = read_path(tmp_path / "bag", topic=f"{robot}/wheels/odom")
+        assert route.poses == pytest.approx(POSES + np.array([number, 0, 0]))
 
 
 @pytest.mark.parametrize("storage", STORAGES)

@@ -7,6 +7,7 @@ from collections.abc import Callable, Collection, Iterator
 from contextvars import ContextVar
 from typing import Any, NamedTuple
 
+from agv_fbde_mpc.files.bag_file.compression import decompressed
 from agv_fbde_mpc.files.bag_file.storage import as_damage, files_of, open_readers
 from agv_fbde_mpc.files.text_file import FileName
 
@@ -67,6 +68,11 @@ class Bag:
         if count < (listed := sum(self.counts[topic] for topic in set(topics))):
             raise ValueError(f"the bag is truncated or damaged: it lists {listed} such messages, but holds {count}")
 
+    def first(self, topic: str) -> Any:
+        """The content of its first message. That is no progress to report."""
+        with reporting_to(lambda done, duration: None):
+            return next(self.read([topic])).content
+
     def _read(self, topics: Collection[str]) -> Iterator[Message]:
         with as_damage(self._files):
             for reader in self._readers:
@@ -101,7 +107,8 @@ def _decoder(is_ros_1: bool) -> Callable[[bytes, str], Any]:
     from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
     if not is_ros_1:
-        return get_typestore(Stores.ROS2_JAZZY).deserialize_cdr
+        deserialize = get_typestore(Stores.ROS2_JAZZY).deserialize_cdr
+        return lambda data, kind: deserialize(decompressed(data), kind)
     store = get_typestore(Stores.ROS1_NOETIC)
     store.register(get_types_from_msg("geometry_msgs/TransformStamped[] transforms", "tf2_msgs/msg/TFMessage"))
     return store.deserialize_ros1

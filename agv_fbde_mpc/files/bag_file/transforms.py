@@ -5,8 +5,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agv_fbde_mpc.files.bag_file.messages import stamp_of
+from agv_fbde_mpc.files.bag_file.bag import Bag
+from agv_fbde_mpc.files.bag_file.messages import ODOMETRY, TRANSFORMS, stamp_of
 from agv_fbde_mpc.geometry.pose import Pose
+
+
+def transform_topics(bag: Bag, topic: str) -> list[str]:
+    """Those in the nearest namespace around `topic`: robots that each have a tf topic name their frames alike."""
+    around = [name for name in bag.topics([TRANSFORMS]) if topic.startswith(name[: name.rfind("/") + 1])]
+    if not around and len(bag.topics([ODOMETRY])) < 2:
+        return bag.topics([TRANSFORMS])
+    return list({name.rpartition("/")[2]: name for name in sorted(around, key=len)}.values())
 
 
 class Placement(NamedTuple):
@@ -26,14 +35,23 @@ class Transforms:
 
     def place(self, frame: str, within: str) -> Placement | None:
         """None if nothing joins the two so far. An empty name stands for the other frame."""
-        up, down = self._ancestry(frame or within), self._ancestry(within or frame)
-        shared = next((name for name in up if name in down), None)
-        if shared is None:
+        if not (way := self._way(frame, within)):
             return None
-        up, down = up[: up.index(shared)], down[: down.index(shared)]
+        up, down = way
         matrix = self._product(down, inverse=True) @ self._product(up)
         pose = float(matrix[0, 3]), float(matrix[1, 3]), math.atan2(matrix[1, 0], matrix[0, 0])
         return Placement(pose, matrix[2, 2] < 0, min((self._links[name][2] for name in up + down), default=math.inf))
+
+    def moved_at(self, frame: str, within: str) -> float:
+        """The stamp of the first transform on the way that is not static, or zero. Localisation further up may lag."""
+        up, down = self._way(frame, within) or ([], [])
+        return next(filter(math.isfinite, (self._links[name][2] for name in up + down[::-1])), 0.0)
+
+    def _way(self, frame: str, within: str) -> tuple[list[str], list[str]] | None:
+        """The frames from each of the two up to, but without, the first that they share."""
+        up, down = self._ancestry(frame or within), self._ancestry(within or frame)
+        shared = next((name for name in up if name in down), None)
+        return None if shared is None else (up[: up.index(shared)], down[: down.index(shared)])
 
     def _ancestry(self, frame: str) -> list[str]:
         frames = [frame]
