@@ -11,9 +11,21 @@ from agv_fbde_mpc.parameters.declaration import Derived, declare
 from agv_fbde_mpc.parameters.node import NodeParameters
 
 MAX_CORNERS = 32
+# Metres from the axle's centre. The largest vehicles fit, and a small one that is given in centimetres does not.
+MAX_AHEAD, MAX_ASIDE = 30.0, 6.0
+MAX_OVERHANG = 5.0  # metres by which a sensor may lie beyond the body's reach; more is a slip of the unit
 MAX_PAPER_STEPS = 400  # the dense Hessian grows with the square of the horizon, and its factor with the cube
 MAX_STEPS = 2000
 DAY = 86_400.0  # seconds
+
+
+def _parse_footprint(value: Any) -> np.ndarray:
+    corners = shapes.parse_polygon(value)
+    if len(corners) > MAX_CORNERS:
+        raise ValueError(f"at most {MAX_CORNERS} corners are allowed, got {len(corners)}")
+    if len(far := corners[(np.abs(corners) > (MAX_AHEAD, MAX_ASIDE)).any(axis=1)]):
+        raise ValueError(f"expected metres, with x within ±{MAX_AHEAD:g} and y ±{MAX_ASIDE:g}, got {far[0].tolist()}")
+    return corners
 
 
 def _steps_to_stop(p: Any) -> int:
@@ -56,9 +68,10 @@ class Parameters(NodeParameters):
     )
     footprint: np.ndarray = declare(
         "[]",
-        'The body as a polygon, `"[[x, y], ...]"` from the axle\'s centre. It may be concave.',
+        'The body as a polygon, `"[[x, y], ...]"` from the axle\'s centre. It may be concave. '
+        f"Up to {MAX_CORNERS} corners, with x within ±{MAX_AHEAD:g} and y ±{MAX_ASIDE:g}.",
         "m",
-        parse=shapes.parse_polygon,
+        parse=_parse_footprint,
     )
     obstacles: np.ndarray = declare("[]", 'Circles, `"[[x, y, r], ...]"`.', "m", parse=shapes.parse_circles)
     walls: np.ndarray = declare("[]", 'Line segments, `"[[x1, y1, x2, y2], ...]"`.', "m", parse=shapes.parse_walls)
@@ -171,8 +184,13 @@ class Parameters(NodeParameters):
             raise ValueError(f"global_frame must be a name with no leading slash, got {self.global_frame!r}")
         if self.min_obstacle_height >= self.max_obstacle_height:
             raise ValueError(f"min_obstacle_height must be below max_obstacle_height ({self.max_obstacle_height:g})")
-        if len(self.footprint) > MAX_CORNERS:
-            raise ValueError(f"footprint may have at most {MAX_CORNERS} corners, got {len(self.footprint)}")
+        reach = MAX_OVERHANG + (np.hypot(*self.footprint.T).max() if len(self.footprint) else self.robot_radius)
+        for name, mount in [
+            ("scan_mount", self.scan_mount),
+            *(("sensor_mounts", m) for m in self.sensor_mounts.values()),
+        ]:
+            if math.hypot(*mount[:2]) > reach:
+                raise ValueError(f"{name}: expected metres, within {reach:.3g} of the axle, got {mount[:2].tolist()}")
         if self.algorithm == "paper" and self.time_steps > MAX_PAPER_STEPS:
             raise ValueError(f"time_steps must be 2 to {MAX_PAPER_STEPS} for algorithm paper, got {self.time_steps}")
         listed = len(self.obstacles) + len(self.walls) + sum(map(len, self.keepout_zones))

@@ -84,8 +84,8 @@ def declare(
 
 def unknown_name(name: Any, known: Iterable[str], what: str = "parameter") -> str:
     """A message that offers the nearest right name."""
-    nearest = difflib.get_close_matches(str(name), list(known), n=1, cutoff=0.0)
-    return f"unknown {what} {name!r}" + (f"; did you mean {nearest[0]!r}?" if nearest else "")
+    nearest = difflib.get_close_matches(str(name)[:80], list(known), n=1, cutoff=0.0)
+    return f"unknown {what} {name!r:.80}" + (f"; did you mean {nearest[0]!r}?" if nearest else "")
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

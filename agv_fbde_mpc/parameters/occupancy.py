@@ -35,7 +35,7 @@ def check_occupancy(cells: Any, resolution: Any, origin: Any) -> Occupancy:
     if table.dtype.kind == "f" and (table % 1).any():
         raise ValueError("cells: expected whole percentages, got fractions")
     is_number = isinstance(resolution, numbers.Real) and not isinstance(resolution, bool)
-    if not (is_number and FINEST <= float(resolution) <= COARSEST):
+    if not (is_number and FINEST <= resolution <= COARSEST):
         raise ValueError(f"resolution must be {FINEST:g} to {COARSEST:g} m, got {resolution!r:.80}")
     x, y, yaw = as_pose("origin", origin)
     return Occupancy(table.astype(np.int8, copy=False), float(resolution), (x, y, math.remainder(yaw, math.tau)))

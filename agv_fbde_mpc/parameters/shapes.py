@@ -8,8 +8,9 @@ import numpy as np
 
 MAX_OBSTACLES = 1000
 MAX_COORDINATE = 1e9  # metres; beyond it a double no longer resolves a micrometre
+MAX_MOVER_SPEED = 100.0  # m/s; the work of a tick grows with the ground that a mover sweeps
 _MAX_TEXT = 1_000_000
-_LOOSE_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+NUMBER = r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?"  # no digit fits two parts, or a miss would take quadratic time
 
 
 def as_table(rows: Any, widths: tuple[int, ...], what: str) -> np.ndarray:
@@ -37,10 +38,13 @@ def as_pose(name: str, value: Any, sizes: tuple[int, ...] = (3,)) -> tuple[float
 
 
 def check_circles(circles: np.ndarray) -> np.ndarray:
+    """Rows of x, y, r, and perhaps vx, vy."""
     if len(circles) > MAX_OBSTACLES:
         raise ValueError(f"at most {MAX_OBSTACLES} circles are allowed, got {len(circles)}")
     if len(circles) and circles[:, 2].min() < 0:
         raise ValueError(f"row {int(circles[:, 2].argmin())} has a negative radius")
+    if circles[:, 3:5].any() and (speeds := np.hypot(circles[:, 3], circles[:, 4])).max() > MAX_MOVER_SPEED:
+        raise ValueError(f"row {speeds.argmax()} moves at {speeds.max():g} m/s, and the limit is {MAX_MOVER_SPEED:g}")
     return circles
 
 
@@ -62,6 +66,8 @@ def parse_polygon(value: Any) -> np.ndarray:
 
 def parse_polygons(value: Any) -> tuple[np.ndarray, ...]:
     polygons = _as_list(value, '"[[[x, y], ...], ...]"')
+    if len(polygons) > MAX_OBSTACLES:
+        raise ValueError(f"at most {MAX_OBSTACLES} polygons are allowed, got {len(polygons)}")
     return tuple(corners for corners in map(parse_polygon, polygons) if len(corners))
 
 
@@ -80,7 +86,7 @@ def _as_list(value: Any, form: str) -> list:
         if len(value) > _MAX_TEXT:
             raise ValueError(f"the text is longer than {_MAX_TEXT} characters")
         # People write .5, 1. and a comma before the closing bracket; JSON takes none of them.
-        strict = re.sub(r",\s*\]", "]", _LOOSE_NUMBER.sub(lambda number: repr(float(number[0])), value))
+        strict = re.sub(r",\s*\]", "]", re.sub(NUMBER, lambda number: repr(float(number[0])), value))
         try:
             parsed = json.loads(strict.strip() or "[]")
         except (ValueError, RecursionError):

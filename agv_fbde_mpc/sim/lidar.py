@@ -10,6 +10,7 @@ from agv_fbde_mpc.geometry.pose import Pose
 from agv_fbde_mpc.parameters.declaration import ParameterSet, declare
 from agv_fbde_mpc.sim.geometry import cast_rays
 from agv_fbde_mpc.sim.values import is_during, parse_pose, parse_spells
+from agv_fbde_mpc.world.readings import MAX_RANGE_MIN, MIN_INCREMENT
 
 _READINGS = {"inf": math.inf, "-inf": -math.inf, "zero": 0.0, "nan": math.nan}
 _DUST_RANGE = (0.3, 4.0)  # metres
@@ -19,7 +20,7 @@ _DUST_RANGE = (0.3, 4.0)  # metres
 class Lidar(ParameterSet):
     beams: int = declare(720, "Beams in a scan.", "", (2, 100_000))
     field_of_view: float = declare(math.tau, "Angle covered, centred on the sensor's x axis.", "rad", (0.01, 6.3))
-    range_min: float = declare(0.02, "Nearer returns read `too_close`.", "m", (0, 100))
+    range_min: float = declare(0.02, "Nearer returns read `too_close`.", "m", (0, MAX_RANGE_MIN))
     range_max: float = declare(10.0, "Farther returns read `no_return`.", "m", (0.01, 1000))
     mount: np.ndarray = declare((0, 0, 0), "`[x, y, yaw]` from the axle's centre.", "m, rad", parse=parse_pose)
     noise: float = declare(0.0, "Standard deviation of a range.", "m", (0, 1))
@@ -38,6 +39,8 @@ class Lidar(ParameterSet):
     def __post_init__(self) -> None:
         if self.range_min >= self.range_max:
             raise ValueError(f"range_min must be below range_max ({self.range_max:g}), got {self.range_min:g}")
+        if self.step < MIN_INCREMENT:
+            raise ValueError(f"beams must be at least {MIN_INCREMENT:g} rad apart, got {self.step:.3g}")
 
     @cached_property
     def angles(self) -> np.ndarray:

@@ -13,6 +13,10 @@ from agv_fbde_mpc.world.sweep import Fan
 
 MAX_POINTS = 100_000
 MAX_CLOUD = 3_000_000
+# The work of a tick grows with the beams to a radian, and with the depth of the blind zone.
+MIN_INCREMENT = 1e-5  # radians; the finest lidars have twenty times that
+MAX_RANGE_MIN = 10.0  # metres
+MAX_AGE = 1e10  # seconds; a stamp of zero is younger
 LONE_BEAM = 0.05  # radians that a sensor with one beam is taken to cover
 _NUMBER = float, int, np.number
 
@@ -67,14 +71,16 @@ def _fan(beams: int, first: float, step: float, range_min: float, range_max: flo
     first, step = _row("angle_min and angle_increment", (first, step), 2)
     if beams == 1:
         step = LONE_BEAM
-    elif not 1e-9 < abs(step) * (beams - 1) < 1.1 * math.tau:
+    elif abs(step) < MIN_INCREMENT:
+        raise ValueError(f"angle_increment: beams must be at least {MIN_INCREMENT:g} rad apart, got {step!r}")
+    elif abs(step) * (beams - 1) >= 1.1 * math.tau:
         raise ValueError(f"angle_increment: {beams} beams must cover up to one turn, in radians, got {step!r}")
     try:
         low, high = float(range_min), float(range_max)
     except (TypeError, ValueError, OverflowError):
         raise ValueError(f"range_min and range_max: expected two numbers, got {(range_min, range_max)!r:.80}") from None
-    if not 0 <= low < high:
-        raise ValueError(f"range_min must be at least 0 and below range_max, got {low:g} and {high:g}")
+    if not (0 <= low <= MAX_RANGE_MIN and low < high):
+        raise ValueError(f"range_min must be 0 to {MAX_RANGE_MIN:g} m and below range_max, got {low:g} and {high:g}")
     x, y, yaw = _row("mount", mount, 3)
     return x, y, yaw + first, step, low, high
 
@@ -93,9 +99,9 @@ def check_points(points: ArrayLike, pose: ArrayLike | None, view: ArrayLike | No
 
 
 def _age(age: Any) -> float:
-    if isinstance(age, _NUMBER) and 0 <= age < math.inf:
+    if isinstance(age, _NUMBER) and 0 <= age <= MAX_AGE:
         return float(age)
-    raise ValueError(f"age: expected 0 or more seconds, got {age!r:.80}")
+    raise ValueError(f"age: expected 0 to {MAX_AGE:g} seconds, got {age!r:.80}")
 
 
 def _floats(name: str, values: Any, expected: str) -> np.ndarray:

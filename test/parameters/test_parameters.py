@@ -54,11 +54,22 @@ def test_circles_in_any_form(circles):
         ({"obstacles": "[[1, 2, 0.5]"}, "obstacles"),
         ({"footprint": "[[0, 0], [1, 0]]"}, "footprint"),
         ({"footprint": "[[0, 0], [1, 0], [2, 0]]"}, "footprint"),
+        ({"footprint": "[[60, 25], [60, -25], [-30, 0]]"}, r"footprint: expected metres.*got \[60.0, 25.0\]"),
+        ({"footprint": "[[7, 7], [7, -7], [-7, 0]]"}, "footprint: expected metres"),
+        ({"footprint": [[i / 40, (i / 40) ** 2] for i in range(33)]}, "at most 32 corners"),
+        ({"scan_mount": "[12, 0, 0]"}, "scan_mount: expected metres"),
+        ({"sensor_mounts": "{a: [0.2, 0, 0], b: [0, -25, 0]}"}, "sensor_mounts: expected metres"),
+        ({"keepout_zones": [[[0, 0], [1, 0], [0, 1]]] * 1001}, "at most 1000 polygons"),
     ],
 )
 def test_bad_shapes_and_combinations_are_refused(given, cause):
     with pytest.raises(ValueError, match=cause):
         Parameters.parse(given)
+
+
+def test_a_vehicle_for_containers_is_no_slip_of_the_unit():
+    p = Parameters.parse({"footprint": "[[16, 1.6], [16, -1.6], [-3, -1.6], [-3, 1.6]]", "scan_mount": "[16.2, 0, 0]"})
+    assert p.footprint.max() == 16 and p.scan_mount[0] == 16.2
 
 
 @pytest.mark.parametrize("end", ["low", "high"])
