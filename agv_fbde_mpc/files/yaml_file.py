@@ -8,10 +8,12 @@ from typing import Any
 import yaml
 
 from agv_fbde_mpc.files.text_file import FileName, decode, read_bytes
+from agv_fbde_mpc.parameters.shapes import NUMBER
 
 MAX_MEGABYTES = 2
 MAX_DEPTH = 20
 MAX_VALUES = 1_000_000  # with aliases expanded
+MAX_DIGITS = 1000  # the time to read a whole number grows with their square
 
 
 class RepeatedKey(str):
@@ -24,12 +26,27 @@ class RepeatedKey(str):
         return ValueError(f"line {self.line}: {str(self)!r} is given twice")
 
 
-class _Loader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):  # type: ignore[misc]
+class _PlainLoader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):  # type: ignore[misc]
+    """PyYAML's own, but a value that does not fit its tag is an error with a line, as any other is."""
+
+    construct_scalar = yaml.constructor.BaseConstructor.construct_scalar  # no mapping stands in for a scalar
+
+    def construct_object(self, node: yaml.Node, deep: bool = False) -> Any:
+        if not isinstance(node, yaml.ScalarNode):
+            return super().construct_object(node, deep)
+        kind = node.tag.rpartition(":")[2]
+        if kind not in ("int", "float") or len(node.value) <= MAX_DIGITS:
+            with contextlib.suppress(ValueError, LookupError, AttributeError, OverflowError):
+                return super().construct_object(node, deep)
+        raise yaml.MarkedYAMLError(problem=f"{node.value!r:.40} is no valid {kind}", problem_mark=node.start_mark)
+
+
+class _Loader(_PlainLoader):
     """Refuses repeated keys, and reads numbers as people mean them: 1e-3 is not text, and 010 is not eight."""
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict:
         seen = set()
-        for key, _ in node.value:
+        for key, _ in node.value if isinstance(node, yaml.MappingNode) else ():
             if isinstance(key, yaml.ScalarNode):
                 if key.value in seen:
                     repeated = RepeatedKey(key.value)
@@ -42,14 +59,13 @@ class _Loader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):  # type: ignore[mi
         raise key.error()
 
     def construct_whole_number(self, node: yaml.ScalarNode) -> int | str:
-        return int(node.value) if re.fullmatch(r"[-+]?\d{1,30}", node.value) else node.value
+        text = self.construct_scalar(node)
+        return int(text) if re.fullmatch(r"[-+]?\d{1,30}", text) else text
 
 
 _Loader.add_constructor("tag:yaml.org,2002:int", _Loader.construct_whole_number)
 _Loader.add_implicit_resolver("tag:yaml.org,2002:int", re.compile(r"[-+]?\d+$"), list("-+0"))
-_Loader.add_implicit_resolver(
-    "tag:yaml.org,2002:float", re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"), list("-+.0123456789")
-)
+_Loader.add_implicit_resolver("tag:yaml.org,2002:float", re.compile(f"{NUMBER}$"), list("-+.0123456789"))
 
 
 class _KeepingRepeats(_Loader):
@@ -63,10 +79,18 @@ def read_yaml(file: FileName, keep_repeats: bool = False) -> Any:
 
 def parse_yaml(text: str, keep_repeats: bool = False) -> Any:
     """The one document in `text`. ValueError names the line. A repeated key is refused, or kept as a `RepeatedKey`."""
+    return _load(text, _KeepingRepeats if keep_repeats else _Loader)
+
+
+def parse_plain_yaml(text: str) -> Any:
+    """The same with the values of `yaml.safe_load`. Of repeated keys the last counts."""
+    return _load(text, _PlainLoader)
+
+
+def _load(text: str, loader: Any) -> Any:
     _check_limits(text)
     with _explaining(text):
-        loaded = yaml.load_all(text, _KeepingRepeats if keep_repeats else _Loader)
-        documents = [document for document in loaded if document is not None]
+        documents = [document for document in yaml.load_all(text, loader) if document is not None]
     if len(documents) > 1:
         raise ValueError(f"expected one YAML document, got {len(documents)}")
     return documents[0] if documents else None
@@ -83,7 +107,9 @@ def _explaining(text: str) -> Iterator[None]:
         yield
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line if error.problem_mark else 0
-        hint = "; indent with spaces, not tabs" if re.match(r" *\t", ([*text.split("\n"), ""])[line]) else ""
+        hint = (
+            "; indent with spaces, not tabs" if re.match(r" *\t", "".join(text.splitlines()[line : line + 1])) else ""
+        )
         raise ValueError(f"line {line + 1}: not valid YAML: {error.problem}{hint}") from None
     except yaml.YAMLError as error:
         raise ValueError(f"not valid YAML: {str(error).splitlines()[0]}") from None

@@ -305,3 +305,15 @@ def test_only_our_own_sections_must_not_repeat_a_key(read):
     for content in (theirs + ours + "    vx_max: 2\n", ours + theirs + ours, "vx_max: 1\nvx_max: 2\n"):
         with pytest.raises(ValueError, match="'vx_max' is given twice"):
             read(content, read_parameter_file)
+
+
+def test_degrees_with_three_decimals_are_refused_and_a_typed_nudge_is_not(read):
+    with pytest.raises(ValueError, match="project latitude"):
+        read("52.520,13.405\n52.523,13.405\n52.523,13.419\n")
+    assert read("52.523,13.405\n52.573,13.405\n").poses.tolist() == [[52.523, 13.405], [52.573, 13.405]]
+
+
+def test_long_runs_of_spaces_and_digits_are_read(read):
+    gap = " " * 99_000
+    assert read(f"x y\n0 0\n{gap}1 1\n2{gap}2\n").poses.tolist() == [[0, 0], [1, 1], [2, 2]]
+    assert read(f"- {{x: 1, y: 2, name: {'1' * 10**6}x}}\n- {{x: 3, y: 4}}\n").poses.tolist() == [[1, 2], [3, 4]]

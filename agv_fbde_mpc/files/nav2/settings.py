@@ -3,11 +3,9 @@
 import math
 from typing import Any
 
-import yaml
-
 from agv_fbde_mpc.files.parameter_file import flatten, node_sections
 from agv_fbde_mpc.files.text_file import FileName, decode, read_bytes
-from agv_fbde_mpc.files.yaml_file import MAX_MEGABYTES, parse_yaml
+from agv_fbde_mpc.files.yaml_file import MAX_MEGABYTES, parse_plain_yaml
 
 ASSUMED = "Nav2's default for"
 
@@ -21,6 +19,9 @@ class Settings:
 
     def __contains__(self, name: str) -> bool:
         return self._prefix + name in self._values
+
+    def is_empty(self) -> bool:
+        return not any(name.startswith(self._prefix) for name in self._values)
 
     def under(self, plugin: str) -> "Settings":
         return Settings(self._node, self._values, f"{self._prefix}{plugin}.", self._read)
@@ -79,7 +80,8 @@ class Settings:
 
 class Nav2File:
     def __init__(self, file: FileName) -> None:
-        self.document = _load(decode(read_bytes(file, MAX_MEGABYTES)))
+        # As Nav2's bring-up loads it, so that no value changes on its way through.
+        self.document = parse_plain_yaml(decode(read_bytes(file, MAX_MEGABYTES)))
         if not isinstance(self.document, dict) or not any(map(self.has, ("controller_server", "bt_navigator"))):
             raise ValueError("expected Nav2's parameters, but found none for controller_server or bt_navigator")
 
@@ -104,12 +106,3 @@ class Nav2File:
         if len(robots := sorted({name for name, _ in own if "*" not in name})) > 1:
             raise ValueError(f"both {robots[0]} and {robots[1]} are here; give a file for one robot")
         return [section for _, section in sorted(own, key=lambda item: "*" not in item[0])]
-
-
-def _load(text: str) -> Any:
-    """As Nav2's bring-up loads it, so that no value changes on its way through. Of repeated keys the last counts."""
-    parse_yaml(text, keep_repeats=True)  # for its limits and its messages
-    try:
-        return yaml.safe_load(text)
-    except yaml.YAMLError as error:
-        raise ValueError(f"not valid YAML: {' '.join(str(error).split())}") from None

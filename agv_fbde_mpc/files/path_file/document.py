@@ -13,7 +13,7 @@ from agv_fbde_mpc.files.path_file.names import meaning, owners_of_positions, uni
 from agv_fbde_mpc.files.path_file.sequences import OF_A_POSE, Sequence
 
 _HEAD = 100_000  # characters that tell the format
-_STRUCTURE = re.compile(r"""\s*(\{|\[\s*($|[-+.\d{\["])|-(\s|$)|["']?[\w/. -]+["']? *:(\s|$|[{\["]))""")
+_STRUCTURE = re.compile(r"""\s*(?=\S)(\{|\[\s*($|[-+.\d{\["])|-(\s|$)|["']?[\w/. -]+(["'] *)?:(\s|$|[{\["]))""")
 _CONTENT = re.compile(r"\s*(?!#|%|//|---|\.\.\.)\S")
 _OPENING = re.compile(r"""(^\s*|:\s*|-\s+)(\{|\[(?!\w+\])|[|>]-?$)""")
 _GEOJSON = re.compile(r"""type["']? *: *["']?(Feature(Collection)?|(Multi)?(LineString|Point|Polygon))\b""")

@@ -32,8 +32,8 @@ def _are_degrees(x: np.ndarray, y: np.ndarray) -> bool:
     smaller, larger = sorted((abs(x[0]), abs(y[0])))
     if not (smaller <= 90 and _OFF_THE_SEA < larger <= 180 and 0 < max(np.ptp(x), np.ptp(y)) < _SMALLEST_ROUTE):
         return False
-    millimetres = 1000 * np.append(x, y)  # a typed nudge has no finer digits
-    return bool(np.abs(millimetres - millimetres.round()).max() > 1e-3)
+    centimetres = 100 * np.append(x - x[0], y - y[0])  # a typed nudge goes by whole ones, which in degrees are 1 km
+    return bool(np.abs(centimetres - centimetres.round()).max() > 1e-4)
 
 
 def _y_is_height(found: Columns) -> bool:

@@ -7,11 +7,11 @@ from typing import Any
 import yaml
 
 from agv_fbde_mpc.files.yaml_file import MAX_DEPTH, MAX_VALUES, yaml_events
+from agv_fbde_mpc.parameters.shapes import NUMBER
 
-_NUMBER = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
-_IS_NUMBER = re.compile(_NUMBER).fullmatch
+_IS_NUMBER = re.compile(NUMBER).fullmatch
 # Parameter files cannot nest lists, so people write them as text. 1,5 is left alone: it may be one number.
-_IS_ROW = re.compile(rf"(?!-?\d+,\d+$)[(\[]? *{_NUMBER}([ ,;]+{_NUMBER})+ *[)\]]?").fullmatch
+_IS_ROW = re.compile(rf"(?!-?\d+,\d+$)[(\[]? *{NUMBER}([ ,;]+{NUMBER})+ *[)\]]?").fullmatch
 _NOTHING = ("", "~", "null", "Null", "NULL", "None")
 # What `ros2 topic echo`, OpenCV, Markdown and editors of JSON add, and no YAML parser takes.
 _NOISE = re.compile(
@@ -88,7 +88,7 @@ def _leaf(text: str, line: int) -> Any:
     if _IS_NUMBER(text):
         return float(text)
     if len(text) < 1000 and _IS_ROW(text):
-        return _new(Items, line, (float(number[0]) for number in re.finditer(_NUMBER, text)))
+        return _new(Items, line, (float(number[0]) for number in re.finditer(NUMBER, text)))
     if re.fullmatch(r"\[\s*\[[-+\d.eE,\s\[\]]*\]\s*\]\s*", text):
         return _new(Items, line, (_leaf(row, line) for row in re.findall(r"\[[^][]*\]", text)))
     return None if text in _NOTHING else text
