@@ -9,6 +9,7 @@ import sys
 from collections.abc import Sequence
 
 from agv_fbde_mpc.cli import commands
+from agv_fbde_mpc.files.printable import printable
 
 BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
 
@@ -23,7 +24,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains as it exits
         return PIPE_CLOSED
     except (ValueError, OSError) as error:
-        print(f"agv-mpc: {error}", file=sys.stderr)
+        print("agv-mpc:", "\n".join(map(printable, str(error).split("\n"))), file=sys.stderr)
         return BAD_INPUT
     except KeyboardInterrupt:
         return INTERRUPTED

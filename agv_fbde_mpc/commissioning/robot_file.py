@@ -1,13 +1,13 @@
 """An identification as a ROS parameter file, with the findings in its comments."""
 
 import math
-import textwrap
 from collections.abc import Iterator
 
 import numpy as np
 
 from agv_fbde_mpc.commissioning.identification import Axis, Identification
 from agv_fbde_mpc.commissioning.stretches import LENGTH, MOST_STRETCHES, TWIST
+from agv_fbde_mpc.files.printable import comment, printable
 from agv_fbde_mpc.parameters.controller import Parameters
 from agv_fbde_mpc.vehicle import drive
 from agv_fbde_mpc.vehicle.command import ANGULAR, LINEAR
@@ -22,12 +22,16 @@ _NOTICEABLE = 0.1  # of the top speed, or of the time
 def robot_file(found: Identification, bag: str) -> str:
     used = f", of which the liveliest {MOST_STRETCHES * LENGTH:.0f} s count" * (len(found.stretches) == MOST_STRETCHES)
     source = f"From {bag}: {found.duration:.0f} s of {found.commands} and {found.odometry}{used}."
-    comments = [*textwrap.wrap(source, 116), "In brackets, the range that fits nearly as well.", "", *_table(found)]
+    comments = [
+        comment(source),
+        "# In brackets, the range that fits nearly as well.",
+        "#",
+        *map(comment, _table(found)),
+    ]
     for title, lines in (("Look into", [*_warnings(found)]), ("The bag does not show", [*_gaps(found)])):
-        wrapped = (textwrap.wrap(line, 116, initial_indent="- ", subsequent_indent="  ") for line in lines)
-        comments += ["", f"{title}:", *(part for parts in wrapped for part in parts)] if lines else []
-    values = [f"    {f'{name}: {value}':<30}  # {remark}" for name, value, remark in _parameters(found)]
-    return "\n".join([*(f"# {line}".rstrip() for line in comments), "/**:", "  ros__parameters:", *values])
+        comments += ["#", f"# {title}:", *(comment(line, is_item=True) for line in lines)] if lines else []
+    values = [f"    {f'{name}: {value}':<30}  # {printable(remark)}" for name, value, remark in _parameters(found)]
+    return "\n".join([*comments, "/**:", "  ros__parameters:", *values])
 
 
 def _usable(found: Identification) -> dict[int, Axis]:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from agv_fbde_mpc.files.printable import printable
 from agv_fbde_mpc.files.text_file import FileName
 from agv_fbde_mpc.sim.scenario import Scenario
 from agv_fbde_mpc.sim.site import Site
@@ -65,7 +66,8 @@ def plot_run(
     route.set(xlabel="x (m)", ylabel="y (m)")
     route.set_aspect("equal", adjustable="datalim")
     route.ticklabel_format(useOffset=False, style="plain")
-    route.set_title(scenario.name if scenario else "", loc="left", fontweight="bold")
+    title = printable(scenario.name).replace("$", r"\$") if scenario else ""  # two of those would make it a formula
+    route.set_title(title, loc="left", fontweight="bold")
     if scenario or trace is not None:
         route.legend(loc="lower right", bbox_to_anchor=(1, 1), ncol=5, frameon=False, borderaxespad=0)
     height = float(np.clip(10.5 * route.dataLim.height / max(route.dataLim.width, 1e-9), 2.5, 6))

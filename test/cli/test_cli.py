@@ -5,7 +5,9 @@ import signal
 import subprocess
 import sys
 from pathlib import Path
+from xml.etree import ElementTree
 
+import matplotlib
 import numpy as np
 import pytest
 from PIL import Image
@@ -141,3 +143,18 @@ def test_after_compile_a_new_process_compiles_nothing_and_needs_no_ros():
     )
     assert main(["compile"]) == 0
     subprocess.run([sys.executable, "-c", script], cwd=Path(__file__).parents[2], check=True, timeout=300)
+
+
+@pytest.mark.parametrize(
+    ("name", "shown"), [("a_$A_$B", "a_$A_$B"), (r"a\$b$c$", r"a\$b$c$"), ("a\x1b\udcff", r"a\x1b\udcff")], ids=range(3)
+)
+def test_a_files_name_is_the_plots_title_as_it_is(run, name, shown):
+    Path(f"{name}.csv").write_text(FILES["route.csv"])
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        assert run(f"plot {name}.csv -o plot.svg")[0] == 0
+    assert shown in ElementTree.parse("plot.svg").getroot().itertext()
+
+
+def test_an_error_does_not_steer_the_terminal(run):
+    code, _, error = run("plot a\x1b[2J.csv")
+    assert code == 2 and r"a\x1b[2J.csv: no such file" in error

@@ -12,6 +12,7 @@ from PIL import Image
 from agv_fbde_mpc.cli import main, progress
 from agv_fbde_mpc.commissioning import stretches
 from agv_fbde_mpc.commissioning.identification import identify
+from agv_fbde_mpc.commissioning.robot_file import robot_file
 from agv_fbde_mpc.files.bag_file import open_bag
 from agv_fbde_mpc.files.bag_file.clock import Clock
 from agv_fbde_mpc.files.parameter_file import read_parameter_file
@@ -90,6 +91,15 @@ def test_it_says_what_the_bag_does_not_show_and_sets_nothing_for_it(run):
     assert values["enable_stamped_cmd_vel"] is True and not values.keys() & {"vx_max", "ax_max", "az_max"}
     for gap in ("limits of v, which was never commanded", "other direction of omega", "How fast omega", "The body"):
         assert gap in output.partition("does not show")[2]
+
+
+def test_a_name_with_a_line_break_stays_in_its_comment(tmp_path):
+    with recording(tmp_path / "bag") as bag:
+        circling(bag, 15)
+    with open_bag(tmp_path / "bag") as bag:
+        found = identify(bag)
+    odd = robot_file(found._replace(commands="a\nb: 9"), "c\u2028d: 9")
+    assert yaml.safe_load(odd) == yaml.safe_load(robot_file(found, "bag")) and r"c\u2028d: 9" in odd
 
 
 def test_a_drive_that_turns_the_wrong_way_is_named(run):

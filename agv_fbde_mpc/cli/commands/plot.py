@@ -6,6 +6,7 @@ from pathlib import Path
 from agv_fbde_mpc.cli import scenario_options
 from agv_fbde_mpc.cli.outputs import check_outputs
 from agv_fbde_mpc.files.map_file import is_map, map_files, read_map
+from agv_fbde_mpc.files.printable import printable
 from agv_fbde_mpc.files.text_file import as_path, naming
 from agv_fbde_mpc.sim.plots import plot_run
 from agv_fbde_mpc.sim.scenario import scenario_file
@@ -37,5 +38,5 @@ def run(arguments: Namespace) -> int:
     check_outputs({"plot": output}, [*map(scenario_file, arguments.sources), *named, arguments.params])
     with naming(output):
         plot_run(output, scenario, trace, site=site)
-    print(f"saved {output}")
+    print(f"saved {printable(str(output))}")
     return 0
