@@ -58,6 +58,46 @@ def test_modes(tmp_path, keys, expected):
     assert read(tmp_path, **keys).cells.tolist() == expected
 
 
+@pytest.mark.parametrize(
+    ("shades", "free", "occupied", "expected"),
+    [
+        ([0, 1, 254, 255], 0, 1, [100, -1, -1, 0]),
+        ([102, 103, 203, 204], 0.2, 0.6, [100, -1, -1, 0]),
+        ([0, 254, 255], 0, 0, [100, 100, 0]),
+    ],
+)
+def test_a_threshold_counts_as_reached(tmp_path, shades, free, occupied, expected):
+    image = b"P5 %d 1 255\n" % len(shades) + bytes(shades)
+    assert read(tmp_path, image, free_thresh=free, occupied_thresh=occupied).cells.tolist() == [expected]
+
+
+@pytest.mark.parametrize("form", ["L", "RGB", "RGBA", "16 bits"])
+def test_the_map_savers_grey_is_unknown_and_that_is_said_once(tmp_path, caplog, form):
+    if form == "16 bits":
+        (tmp_path / "m.img").write_bytes(b"P5 3 2 65535\n" + (SHADES.astype(int) * 257).astype(">u2").tobytes())
+    else:
+        Image.fromarray(SHADES).convert(form).save(tmp_path / "m.img", "PNG")
+    assert [read(tmp_path, None, free_thresh=0.25).cells.tolist() for _ in range(2)] == [TRINARY] * 2
+    (message,) = caplog.messages
+    assert "m.yaml: grey 205" in message and "free_thresh: 0.25" in message
+
+
+@pytest.mark.parametrize(
+    ("shades", "keys", "expected"),
+    [
+        ([0, 205, 254], {"free_thresh": 0.196}, [100, -1, 0]),
+        ([0, 205, 205], {}, [100, 0, 0]),
+        ([0, 204, 254], {}, [100, 0, 0]),
+        ([0, 205, 254], {"mode": "scale"}, [100, 0, 0]),
+        ([0, 205, 254], {"negate": 1}, [0, 100, 100]),
+        ([0, 205, 254], {"free_thresh": 0.05, "occupied_thresh": 0.1}, [100, 100, 0]),
+    ],
+)
+def test_otherwise_the_thresholds_hold_and_nothing_is_said(tmp_path, caplog, shades, keys, expected):
+    cells = read(tmp_path, b"P5 3 1 255\n" + bytes(shades), **{"free_thresh": 0.25} | keys).cells
+    assert cells.tolist() == [expected] and not caplog.messages
+
+
 @pytest.mark.parametrize(("mode", "expected"), [("trinary", [[100, -1]]), ("scale", [[-1, -1]])])
 def test_what_can_be_seen_through_is_never_free(tmp_path, mode, expected):
     Image.fromarray(np.array([[[0, 0, 0, 250], [255, 255, 255, 0]]], np.uint8)).save(tmp_path / "m.img", "PNG")
@@ -78,6 +118,7 @@ def test_what_can_be_seen_through_is_never_free(tmp_path, mode, expected):
         (b"", {}, "not an image"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", {}, "m.img: .*image"),
         (PGM, {"resolution": None}, "needs resolution"),
+        (PGM, {"resolution": "1" * 10**6 + "x"}, "resolution must be"),
         (PGM, {"resolution": -1}, "resolution must be"),
         (PGM, {"origin": [1, 2]}, "origin: expected x, y, yaw"),
         (PGM, {"image": 5}, "image must be"),

@@ -1,5 +1,7 @@
 """Read a map in the format of Nav2's `map_server`: a YAML file that names an image. docs/maps.md has the rules."""
 
+import functools
+import logging
 import numbers
 import re
 from pathlib import Path
@@ -8,14 +10,17 @@ from typing import Any
 import numpy as np
 
 from agv_fbde_mpc.files.map_file.image import Image, read_image
+from agv_fbde_mpc.files.printable import printable
 from agv_fbde_mpc.files.text_file import FileName, as_path, naming, peek
 from agv_fbde_mpc.files.yaml_file import read_yaml
 from agv_fbde_mpc.parameters.declaration import unknown_name
 from agv_fbde_mpc.parameters.occupancy import UNKNOWN, Occupancy, check_occupancy
+from agv_fbde_mpc.parameters.shapes import NUMBER
 
 _NEEDED = ("image", "resolution", "origin", "occupied_thresh", "free_thresh")
 _OPTIONAL = ("negate", "mode")
 _MODES = ("trinary", "scale", "raw")
+_SAVERS_UNKNOWN = 205  # of 255
 
 
 def read_map(file: FileName) -> Occupancy:
@@ -27,7 +32,11 @@ def read_map(file: FileName) -> Occupancy:
         image_file = _image_file(file, keys)
         with naming(image_file):
             image = read_image(image_file)
-        return check_occupancy(_cells(image, keys)[::-1], keys["resolution"], keys["origin"])
+        values = _values(image.white, keys)
+        if (grey := _unmapped_shade(image, keys)) and values[grey] == 0:
+            values[grey] = UNKNOWN
+            _warn_of_grey(as_path(file).resolve(), keys["free_thresh"])
+        return check_occupancy(_cells(image, values, keys["mode"])[::-1], keys["resolution"], keys["origin"])
 
 
 def map_files(file: FileName) -> list[Path]:
@@ -58,7 +67,7 @@ def _checked_keys(document: Any) -> dict[str, Any]:
     if not isinstance(keys["image"], str) or not keys["image"].strip():
         raise ValueError(f"image must be a file's name, got {keys['image']!r:.80}")
     for key in ("resolution", "negate", *_NEEDED[3:]):
-        if isinstance(keys[key], str) and re.fullmatch(r"\d*\.?\d+", keys[key]):  # map_server takes quoted numbers
+        if isinstance(keys[key], str) and re.fullmatch(NUMBER, keys[key]):  # map_server takes quoted numbers
             keys[key] = float(keys[key])
     for key in _NEEDED[3:]:
         if isinstance(keys[key], bool) or not isinstance(keys[key], numbers.Real) or not 0 <= keys[key] <= 1:
@@ -72,16 +81,39 @@ def _checked_keys(document: Any) -> dict[str, Any]:
     return keys | {"mode": keys["mode"].lower()}
 
 
-def _cells(image: Image, keys: dict[str, Any]) -> np.ndarray:
-    """Through a table of the shades, so that a large map needs no array of floats."""
-    shade = np.arange(image.white + 1) / image.white
-    occupancy, free, occupied = shade if keys["negate"] else 1 - shade, keys["free_thresh"], keys["occupied_thresh"]
+def _values(white: int, keys: dict[str, Any]) -> np.ndarray:
+    """A cell's value for each shade, so that a large map needs no array of floats.
+
+    As in Nav2 from Jazzy, the comparisons are in single precision, a threshold counts as reached, and free wins a tie.
+    """
+    shade = np.arange(white + 1, dtype=np.float32) / np.float32(white)
     if keys["mode"] == "raw":
-        values = np.where(np.rint(255 * shade) <= 100, np.rint(255 * shade), UNKNOWN)
-    else:
-        between = np.rint(100 * (occupancy - free) / max(occupied - free, 1e-9)) if keys["mode"] == "scale" else UNKNOWN
-        values = np.where(occupancy > occupied, 100, np.where(occupancy < free, 0, between))
-    cells = values.astype(np.int8)[image.shades]
+        return np.where(np.rint(255 * shade) <= 100, np.rint(255 * shade), UNKNOWN).astype(np.int8)
+    occupancy = shade if keys["negate"] else 1 - shade
+    free, occupied = np.float32(keys["free_thresh"]), np.float32(keys["occupied_thresh"])
+    between = np.rint(100 * (occupancy - free) / (occupied - free or 1)) if keys["mode"] == "scale" else UNKNOWN
+    return np.where(occupancy <= free, 0, np.where(occupancy >= occupied, 100, between)).astype(np.int8)
+
+
+def _unmapped_shade(image: Image, keys: dict[str, Any]) -> int | None:
+    """The map saver's grey, if the image has it. With nothing whiter it is the floor's own shade."""
+    if keys["mode"] != "trinary" or keys["negate"]:
+        return None
+    grey = round(image.white * _SAVERS_UNKNOWN / 255)
+    shades = image.shades if image.is_see_through is None else image.shades[~image.is_see_through]
+    return grey if shades.max(initial=0) > grey and (shades == grey).any() else None
+
+
+@functools.cache  # a run reads its map several times
+def _warn_of_grey(file: Path, free_thresh: float) -> None:
+    logging.getLogger(__name__).warning(
+        f"{printable(str(file))}: grey {_SAVERS_UNKNOWN} is read as unknown ground, though with free_thresh: "
+        f"{free_thresh:g} Nav2 takes it for free. Set free_thresh to 0.196, and paint white what is free."
+    )
+
+
+def _cells(image: Image, values: np.ndarray, mode: str) -> np.ndarray:
+    cells = values[image.shades]
     if image.is_see_through is not None:
-        cells[image.is_see_through & ((cells != 100) | (keys["mode"] == "scale"))] = UNKNOWN
+        cells[image.is_see_through & ((cells != 100) | (mode == "scale"))] = UNKNOWN
     return cells
