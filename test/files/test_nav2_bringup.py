@@ -69,6 +69,44 @@ def test_a_tree_that_only_nav2s_parser_would_take_keeps_its_meaning(tmp_path):
     assert script.attrib == {"code": "a < 1 && b > 2", "name": "Tür"} and follow.get("server_timeout") == "1000"
 
 
+def test_a_comments_marks_in_an_attribute_are_text_and_so_are_quotes_in_a_comment(tmp_path):
+    nodes = """<A a="<!--" b='<?'/><FollowPath/><!-- x="it's --><B a="--> ?>" b="<!-- c -->"/><![CDATA[ <!-- ]]>"""
+    tree = write(tmp_path / "tree.xml", f"<!DOCTYPE root><root><BehaviorTree>{nodes}</BehaviorTree></root>")
+    copied = [node.attrib for node in ElementTree.parse(copy_of(tree, tmp_path)).find("BehaviorTree")]
+    assert copied == [{"a": "<!--", "b": "<?"}, {"server_name": ACTION}, {"a": "--> ?>", "b": "<!-- c -->"}]
+
+
+@pytest.mark.parametrize(
+    ("inside", "message"),
+    [
+        ("\n" + "<!--" * 400_000, "line 2: <!-- is never closed"),
+        ("<?" * 400_000, r"<\? is never closed"),
+        ("<A a='" + "<A b=" * 300_000, "not valid XML"),
+        ("<A>" * 500 + "</A>" * 500, "deeper than the limit of 500 levels"),
+        ("<A>" * 200_000 + "</A>" * 200_000, "deeper than the limit of 500 levels"),
+        ('<include ros_pkg="a)$(env HOME" path="b.xml"/>', "ros_pkg must be a package's name"),
+    ],
+    ids=range(6),
+)
+def test_an_odd_tree_is_refused_with_its_name_and_the_cause(inside, message, tmp_path):
+    with pytest.raises(ValueError, match=rf"tree\.xml: .*{message}"):
+        copy_of(write(tmp_path / "tree.xml", f"<root>{inside}</root>"), tmp_path)
+
+
+def test_the_deepest_tree_is_copied_at_the_end_of_the_longest_chain_of_includes(tmp_path):
+    for i in range(51):
+        write(tmp_path / f"{i}.xml", f'<root><include path="{i + 1}.xml"/></root>')
+    write(tmp_path / "51.xml", f"<root><BehaviorTree>{'<A>' * 497}<FollowPath/>{'</A>' * 497}</BehaviorTree></root>")
+    assert servers(copy_of(tmp_path / "1.xml", tmp_path).with_name("51.xml")) == [ACTION]
+    with pytest.raises(ValueError, match="deeper than the limit of 50 files"):
+        copy_of(tmp_path / "0.xml", tmp_path)
+
+
+def test_the_robots_text_reaches_the_node_as_it_was(bring_up):
+    name = 'Süd \U0001f69a "a" \\n \u2028 \x85\x7f\n.yaml'
+    assert robot_of(bring_up(robot={"map_file": name})).map_file == name
+
+
 @pytest.mark.parametrize("place", ['path="../parts/drive.xml"', 'ros_pkg="parts" path="drive.xml"'])
 def test_included_trees_are_redirected_too_even_in_a_circle(place, tmp_path):
     main = write(tmp_path / "trees/main.xml", f"<root><include {place}/></root>")

@@ -3,6 +3,7 @@
 That server stays, idle: the collision monitor, docking and the recoveries all need its costmap.
 """
 
+import functools
 import json
 import re
 from pathlib import Path
@@ -15,6 +16,7 @@ from agv_fbde_mpc.files.nav2.settings import Nav2File, Settings
 from agv_fbde_mpc.files.nav2.trees import Expand, TreeCopies
 from agv_fbde_mpc.files.nav2.zones import MASK_TOPIC, mask_topic
 from agv_fbde_mpc.files.parameter_file import read_parameter_file
+from agv_fbde_mpc.files.printable import printable
 from agv_fbde_mpc.files.text_file import FileName, naming
 from agv_fbde_mpc.parameters.controller import Parameters
 
@@ -95,10 +97,11 @@ def derive(nav2_file: FileName, robot_file: FileName, folder: Path, expand: Expa
 
 def _write_robot(file: Path, values: dict[str, Any]) -> None:
     """Under a wildcard, since a node's name would miss in a namespace. Lists become text, and all text is quoted."""
-    flat = {name: json.dumps(value) if isinstance(value, list) else value for name, value in values.items()}
+    as_json = functools.partial(json.dumps, ensure_ascii=False, default=str, skipkeys=True)  # YAML also has dates
+    flat = {name: as_json(value) if isinstance(value, list) else value for name, value in values.items()}
     stated = {name: value for name, value in flat.items() if value is not None}
-    text = json.dumps({"/**": {"ros__parameters": stated}}, indent=2, ensure_ascii=False, default=str)
-    file.write_text(text, encoding="utf-8")
+    text = as_json({"/**": {"ros__parameters": stated}}, indent=2)
+    file.write_text("\n".join(map(printable, text.split("\n"))), encoding="utf-8")  # YAML has the same escapes
 
 
 def _timeouts(navigator: Settings) -> dict[str, int]:
