@@ -10,6 +10,7 @@ LIMITS = ("vx_max", "vx_min", "wz_max", "wz_min", "ax_max", "ax_min", "az_max")
 MPPI = {"plugin": "nav2_mppi_controller::MPPIController"}
 RPP = {"plugin": "nav2_regulated_pure_pursuit_controller::RegulatedPurePursuitController"}
 DWB = {"plugin": "dwb_core::DWBLocalPlanner"}
+OTHER = {"plugin": "maker::OwnController"}
 SHIM = {"plugin": "nav2_rotation_shim_controller::RotationShimController"}
 
 
@@ -57,6 +58,18 @@ def imported(tmp_path, capsys):
         ),
         (SHIM | {"primary_controller": DWB["plugin"], "max_vel_x": 0.2}, (0.2, 0, 1, -1, 0.5, -0.5, 1.5)),
         (SHIM | {"primary_controller": MPPI | {"vx_max": 0.2}}, (0.2, -0.35, 1.9, -1.9, 0.5, -0.5, 1.5)),
+        (MPPI | {"max_vel_x": 0.1}, (0.5, -0.35, 1.9, -1.9, 0.5, -0.5, 1.5)),
+        (OTHER, (0.5, -0.25, 1, -1, 0.5, -0.5, 1.5)),
+        (
+            OTHER | {"max_vel_x": 0.8, "min_vel_x": -0.1, "max_vel_theta": 0.6, "acc_lim_x": 0.2, "acc_lim_theta": 0.4},
+            (0.8, -0.1, 0.6, -0.6, 0.2, -0.2, 0.4),
+        ),
+        (OTHER | {"vx_max": 0.9, "max_vel_x": 0.7, "max_vel_x_backwards": 0.2}, (0.7, -0.2, 1, -1, 0.5, -0.5, 1.5)),
+        (OTHER | {"desired_linear_vel": 0.3, "allow_reversing": False}, (0.3, 0, 1, -1, 0.5, -0.5, 1.5)),
+        (
+            SHIM | {"primary_controller": OTHER["plugin"], "v_linear_max": 0.4, "v_angular_max": 0.7},
+            (0.4, -0.2, 0.7, -0.7, 0.5, -0.5, 1.5),
+        ),
     ],
 )
 def test_each_controllers_limits(plugin, expected, imported):
@@ -80,6 +93,7 @@ def test_the_body_and_the_sensors_that_mark_obstacles(costmap, imported):
         "lasers": {
             "observation_sources": "front rear eraser",
             "front": {"topic": "<robot_namespace>/front/scan", "min_obstacle_height": 0.01},
+            "rear": {"marking": True},
             "eraser": {"marking": False},
         },
         "cameras": {
@@ -100,6 +114,25 @@ def test_a_robot_with_only_a_camera_waits_for_no_scan(imported):
     layer = {"observation_sources": "depth", "depth": {"data_type": "PointCloud2", "min_obstacle_height": 0.0}}
     p, _ = imported(local_costmap={"footprint": "[]", "robot_radius": 0.4, "obstacle_layer": layer})
     assert (p.scan_topics, p.cloud_topics, p.min_obstacle_height, p.robot_radius) == ((), ("depth",), 0.1, 0.4)
+
+
+def test_a_source_with_no_settings_is_left_out_and_named(imported):
+    layer = {"observation_sources": "nose tail", "nose": {"topic": "/nose"}}
+    p, comments = imported(local_costmap={"obstacle_layer": layer})
+    assert p.scan_topics == ("/nose",) and "no settings: tail." in comments and "waits for every" not in comments
+
+
+def test_sensors_that_nav2_does_without_are_named(imported):
+    layer = {"observation_sources": "a b c", "a.expected_update_rate": 0.3, "b.expected_update_rate": 0.0}
+    p, comments = imported(local_costmap={"obstacle_layer": layer | {"c.data_type": "PointCloud2"}})
+    assert (p.scan_topics, p.cloud_topics) == (("a", "b"), ("c",)) and "without any of b, c." in comments
+
+
+@pytest.mark.parametrize("odd", ["\n", "\r", "\x85", "\u2028", "\u2029", "\x0b", "\x1b", "\0"], ids=ascii)
+def test_no_name_leaves_its_comment(odd, imported):
+    name = f"a{odd}    vx_max: 9"
+    p, comments = imported(server={"odom_topic": name, name: 1, "controller_plugins": [name + "b"], name + "b": DWB})
+    assert (p.vx_max, p.vx_min) == (0.5, 0) and comments.isprintable()
 
 
 def test_the_chosen_controller_and_the_first_checkers(imported):
@@ -124,7 +157,8 @@ def test_the_chosen_controller_and_the_first_checkers(imported):
         ({"plugin": MPPI | {"batch_size": 9, "Goal": {"a": 1, "b": 2}}}, "FollowPath: Goal.*, batch_size"),
         ({"plugin": MPPI | {"motion_model": "Omni"}}, "sideways"),
         ({"plugin": DWB | {"max_vel_y": 0.3}}, "sideways"),
-        ({"plugin": {"plugin": "teb::TebPlanner"}}, "limits of TebPlanner were not read"),
+        ({"plugin": {"plugin": "teb::TebPlanner"}}, "TebPlanner is not MPPI, RPP or DWB"),
+        ({"server": {"odom_topic": "a; b"}}, "odom_topic:='a; b'"),
         ({}, "does not give ax_max, az_max, footprint or robot_radius, scan_topics"),
         ({"local_costmap": {"plugins": ["sonar_layer"]}}, "does not see sonar_layer"),
         ({"local_costmap": {"obstacle_layer.observation_sources": "a"}}, "wz_max, scan_topics to Nav2's defaults"),
@@ -145,6 +179,7 @@ def test_what_is_not_carried_over_is_listed(given, remark, imported):
         ({"file": "nowhere.yaml"}, "nowhere.yaml: No such file"),
         ({"plugin": MPPI | {"vx_max": "0,5"}}, "FollowPath.vx_max must be a finite number, got '0,5'"),
         ({"plugin": MPPI | {"vx_max": True}}, "FollowPath.vx_max must be a finite number"),
+        ({"local_costmap": {"obstacle_layer.observation_sources": "a " * 101}}, "limit of 100 observation_sources"),
         ({"plugin": DWB | {"max_vel_x": 50}}, "FollowPath.max_vel_x: vx_max must be"),
         ({"plugin": MPPI | {"motion_model": "car", "car": {"plugin": "mppi::AckermannMotionModel"}}}, "Ackermann"),
         ({"server": {"controller_plugins": ["Fast", "Slow"]}}, "name one with --controller"),

@@ -1,6 +1,7 @@
 """Our parameters from Nav2's, and an account of what has no counterpart."""
 
 import re
+import shlex
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -31,16 +32,17 @@ def convert(file: FileName, controller: str | None = None) -> Conversion:
         names = ("controller_server", "local_costmap", "global_costmap", "velocity_smoother")
         server, local, whole, smoother = map(nav2.settings, names)
         kind, plugin = _controller(server, controller)
-        limits = plugin_limits(kind, plugin) if is_known(kind) else []
+        limits = plugin_limits(kind, plugin)
         limits += smoother_limits(smoother) if nav2.has("velocity_smoother") else []
+        sensing = local if costmap.sources(local) else whole
         carried = [
             *_limits(tightest(limits)),
             *(list(costmap.body(local)) or costmap.body(whole)),
-            *(list(costmap.sensors(local)) or costmap.sensors(whole)),
+            *costmap.sensors(sensing),
             *_following(server, plugin),
         ]
         _validate(carried)
-        to_check = [*_doubts(kind, plugin, server, local), *_missing(carried)]
+        to_check = [*_doubts(kind, plugin, server, local), *costmap.sensor_doubts(sensing), *_missing(carried)]
         if mask_topic(nav2, mask_given=True):
             to_check.append(
                 "Nav2 may have keep-out zones. nav2.launch.py sees to them; otherwise set use_keepout_topic."
@@ -110,7 +112,7 @@ def _validate(carried: list[Carried]) -> None:
 
 def _doubts(kind: str, plugin: Settings, server: Settings, local: Settings) -> Iterator[str]:
     if not is_known(kind):
-        yield f"The limits of {kind or 'the controller'} were not read: only those of MPPI, RPP and DWB are known."
+        yield f"{kind or 'The controller'} is not MPPI, RPP or DWB. Only limits with the usual names were read from it."
     model = plugin.text("motion_model")
     model = plugin.under(model).text("plugin", model).lower()
     if "ackermann" in model:
@@ -121,7 +123,8 @@ def _doubts(kind: str, plugin: Settings, server: Settings, local: Settings) -> I
     frame = local.text("robot_base_frame", "base_link")
     yield f"The body is measured from {frame}. That and the odometry's child frame must be at the drive axle's centre."
     if (topic := server.topic("odom_topic", "odom")) != "odom":
-        yield f"Odometry is on {topic}. nav2.launch.py sees to that; controller.launch.py needs odom_topic:={topic}."
+        argument = f"odom_topic:={shlex.quote(topic)}"
+        yield f"Odometry is on {topic}. nav2.launch.py sees to that; controller.launch.py needs {argument}."
     layers = {name: local.under(name) for name in local.names("plugins") + local.names("filters")}
     unseen = [
         name for name, layer in layers.items() if "observation_sources" not in layer and not is_keepout_filter(layer)

@@ -1,13 +1,24 @@
 """The body and the sensors, from the parameters of a Nav2 costmap."""
 
+import itertools
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from agv_fbde_mpc.files.nav2.limits import Carried
 from agv_fbde_mpc.files.nav2.settings import Settings
 from agv_fbde_mpc.parameters.controller import Parameters
 
 _DEFAULT_LAYERS = ("static_layer", "obstacle_layer", "inflation_layer")
+_MAX_SOURCES = 100
 _TOPIC_LISTS = {"LaserScan": "scan_topics", "PointCloud2": "cloud_topics"}
+
+
+class Source(NamedTuple):
+    """An observation source that marks obstacles."""
+
+    topic: str
+    kind: str  # the message type
+    settings: Settings
 
 
 def body(costmap: Settings) -> Iterator[Carried]:
@@ -24,15 +35,14 @@ def body(costmap: Settings) -> Iterator[Carried]:
 
 
 def sensors(costmap: Settings) -> Iterator[Carried]:
-    sources = list(_marking_sources(costmap))
-    if not sources:
+    if not (used := sources(costmap)):
         return
     for kind, name in _TOPIC_LISTS.items():
-        topics = {source.topic("topic", label): source.origin("topic") for label, of, source in sources if of == kind}
+        topics = {source.topic: source.settings.origin("topic") for source in used if source.kind == kind}
         if topics or kind == "LaserScan":
             yield Carried(name, f"[{', '.join(topics)}]", ", ".join(topics.values()) or "the costmap has no scanner")
     yield Carried("require_scan", True, "the costmap has sensors")
-    clouds = [source for _, kind, source in sources if kind == "PointCloud2"]
+    clouds = [source.settings for source in used if source.kind == "PointCloud2"]
     for name, widest in (("min_obstacle_height", min), ("max_obstacle_height", max)):
         # Nav2's least height of 0 suits a cloud with no floor in it; ours keeps the floor out either way.
         heights = [(cloud.number(name), cloud.place(name)) for cloud in clouds if name in cloud and cloud.number(name)]
@@ -40,8 +50,33 @@ def sensors(costmap: Settings) -> Iterator[Carried]:
             yield Carried(name, *widest(heights))
 
 
-def _marking_sources(costmap: Settings) -> Iterator[tuple[str, str, Settings]]:
-    """The name, the message type and the parameters of each source that adds obstacles."""
+def sources(costmap: Settings) -> list[Source]:
+    """A name with no settings, beside one that has them, is left over from another robot."""
+    listed = list(itertools.islice(_marking_sources(costmap), _MAX_SOURCES + 1))
+    if len(listed) > _MAX_SOURCES:
+        raise ValueError(f"a costmap has more than the limit of {_MAX_SOURCES} observation_sources")
+    return [source for source in listed if not source.settings.is_empty()] or listed
+
+
+def sensor_doubts(costmap: Settings) -> Iterator[str]:
+    """The file does not tell which sensors are fitted, and to drop one that is would blind the robot."""
+    used = sources(costmap)
+    topics = {source.topic: None for source in used}
+    if left_out := [source.topic for source in _marking_sources(costmap) if source.topic not in topics]:
+        yield f"Left out, as observation sources with no settings: {', '.join(left_out)}. Add any that is fitted."
+    needed = {source.topic for source in used if _is_required(source.settings)}
+    if len(topics) > 1 and (optional := [topic for topic in topics if topic not in needed]):
+        yield (
+            f"The robot waits for every sensor, while Nav2 drives without any of {', '.join(optional)}. "
+            "Delete those that are not fitted from scan_topics and cloud_topics."
+        )
+
+
+def _is_required(source: Settings) -> bool:
+    return "expected_update_rate" in source and source.number("expected_update_rate") > 0
+
+
+def _marking_sources(costmap: Settings) -> Iterator[Source]:
     for layer in map(costmap.under, costmap.names("plugins", *_DEFAULT_LAYERS)):
         if "observation_sources" not in layer or not layer.flag("enabled", True):
             continue
@@ -52,4 +87,4 @@ def _marking_sources(costmap: Settings) -> Iterator[tuple[str, str, Settings]]:
             if kind not in _TOPIC_LISTS:
                 raise ValueError(f"{source.place('data_type')} must be {' or '.join(_TOPIC_LISTS)}, got {kind!r:.80}")
             if source.flag("marking", True) and source.flag("enabled", True):
-                yield name, kind, source
+                yield Source(source.topic("topic", name), kind, source)

@@ -16,6 +16,8 @@ class Carried(NamedTuple):
 
 SIGNS = {"vx_max": 1, "vx_min": -1, "wz_max": 1, "wz_min": -1, "ax_max": 1, "ax_min": -1, "az_max": 1}
 
+_BACKWARDS = "max_vel_x_backwards"  # a speed in reverse that has no sign
+
 # For each of our limits, the plugin's parameters that bound it. Releases differ in which of them they have.
 _MPPI = {name: (name,) for name in SIGNS if name != "wz_min"}
 _RPP: dict[str, tuple[str, ...]] = {
@@ -34,6 +36,13 @@ _DWB: dict[str, tuple[str, ...]] = {
     "ax_min": ("decel_lim_x",),
     "az_max": ("acc_lim_theta", "decel_lim_theta"),
 }
+_TEB_AND_GRACEFUL: dict[str, tuple[str, ...]] = {
+    "vx_max": ("v_linear_max",),
+    "vx_min": (_BACKWARDS,),
+    "wz_max": ("v_angular_max",),
+}
+# Other plugins borrow their names from these.
+_USUAL = {name: sum((table.get(name, ()) for table in (_MPPI, _RPP, _DWB, _TEB_AND_GRACEFUL)), ()) for name in SIGNS}
 # By class: its table, and the speeds that it drives at unless told. A default acceleration says nothing of the robot.
 _PLUGINS: dict[str, tuple[Mapping[str, tuple[str, ...]], dict[str, float]]] = {
     "MPPIController": (_MPPI, {"vx_max": 0.5, "vx_min": -0.35, "wz_max": 1.9}),
@@ -54,14 +63,17 @@ def is_known(kind: str) -> bool:
 
 
 def plugin_limits(kind: str, plugin: Settings) -> list[Carried]:
-    table, defaults = _PLUGINS[kind]
-    limits = []
+    table, defaults = _PLUGINS.get(kind, (_USUAL, {}))
+    limits: list[Carried] = []
     for name in SIGNS:
         stated = [key for key in table.get(name, ()) if key in plugin]
-        limits += [limit for key in stated for limit in _limit(name, plugin.number(key), plugin.place(key))]
+        for key in stated:
+            limits += _limit(
+                name, -abs(plugin.number(key)) if key == _BACKWARDS else plugin.number(key), plugin.place(key)
+            )
         if not stated and name in defaults:
             limits.append(Carried(name, defaults[name], plugin.origin(table[name][0])))
-    if table is _RPP:
+    if table is _RPP or (table is _USUAL and "allow_reversing" in plugin):
         limits += _reversing(plugin, tightest(limits).get("vx_max"))
     return limits
 
