@@ -14,7 +14,7 @@ from agv_fbde_mpc.world.sweep import Fan
 MAX_POINTS = 100_000
 MAX_CLOUD = 3_000_000
 # The work of a tick grows with the beams to a radian, and with the depth of the blind zone.
-MIN_INCREMENT = 1e-5  # radians; the finest lidars have twenty times that
+MIN_INCREMENT = 5e-5  # radians; the most beams still fit in a turn
 MAX_RANGE_MIN = 10.0  # metres
 MAX_AGE = 1e10  # seconds; a stamp of zero is younger
 LONE_BEAM = 0.05  # radians that a sensor with one beam is taken to cover

@@ -226,7 +226,7 @@ def test_a_low_box_that_passes_under_a_cameras_view_is_kept():
         ({"ranges": [[1, 2]]}, "ranges: expected 1 to"),
         ({"ranges": "far"}, "ranges: expected"),
         ({"angle_increment": 0}, "angle_increment"),
-        ({"angle_increment": -9e-6}, "at least 1e-05 rad apart"),
+        ({"angle_increment": -4e-5}, "at least 5e-05 rad apart"),
         ({"range_min": 10.1}, "range_min must be 0 to 10 m"),
         ({"age": 10**400}, "age: expected 0 to"),
         ({"angle_increment": 1.0}, "in radians"),
