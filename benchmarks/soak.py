@@ -31,6 +31,7 @@ from agv_fbde_mpc.sim.scenario import Scenario, build_scenario
 from agv_fbde_mpc.sim.simulator import Outcome, Simulator
 from agv_fbde_mpc.sim.summary import Summary, summarise
 from agv_fbde_mpc.sim.trace import write_trace
+from agv_fbde_mpc.sim.values import is_during
 from agv_fbde_mpc.solver import SolverStatus
 from benchmarks.soak_oracle import find_way
 from benchmarks.soak_worlds import random_scenario
@@ -89,11 +90,17 @@ def _has_stalled(simulator: Simulator) -> bool:
 def find_faults(simulator: Simulator) -> list[str]:
     p, v, omega = simulator.scenario.parameters, simulator.trace.column("cmd_v"), simulator.trace.column("cmd_omega")
     faults = {Outcome.CONTACT: ["contact"], Outcome.MISSED: ["a false ARRIVED"]}.get(simulator.outcome, [])
+    # A base that is held may be told zero at once.
+    is_limited = (
+        (v != 0)
+        | (omega != 0)
+        | ~np.array([is_during(simulator.scenario.drive.held, t) for t in simulator.trace.column("t")])
+    )
     for name, values, low, high in (
         ("speed", v, p.vx_min, p.vx_max),
         ("yaw rate", omega, p.wz_min, p.wz_max),
-        ("acceleration", np.diff(v, prepend=0) * p.controller_frequency, p.ax_min, p.ax_max),
-        ("yaw acceleration", np.diff(omega, prepend=0) * p.controller_frequency, -p.az_max, p.az_max),
+        ("acceleration", np.diff(v, prepend=0) * is_limited * p.controller_frequency, p.ax_min, p.ax_max),
+        ("yaw acceleration", np.diff(omega, prepend=0) * is_limited * p.controller_frequency, -p.az_max, p.az_max),
     ):
         if values.min() < low - ROUNDING or values.max() > high + ROUNDING:
             faults.append(f"{name} beyond its limit")

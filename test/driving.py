@@ -22,7 +22,7 @@ def drive(path, controller=None, after_tick=None, start=(0, 0, 0), duration=None
     document = {"path": path, "controller": ROBOT | (controller or {}), **sections}
     document["run"] = {"start": start, "duration": duration} | sections.get("run", {})
     run = simulate(build_scenario(document, "test"), after_tick)
-    assert not find_faults(run)
+    assert not find_faults(run), find_faults(run)
     return run
 
 

@@ -16,7 +16,7 @@ class Passenger(Controller):
         super().__init__(parameters)
         self._own: tuple[float, float] | None = None
 
-    def note_sent(self, command: tuple[float, float] | None) -> None:
+    def note_recorded(self, command: tuple[float, float] | None) -> None:
         """Call it between two ticks, with what was sent at the first; None if that is not known."""
         if self._own:
             gains = self.estimate().gain

@@ -94,7 +94,7 @@ class Replay:
         return command if tick - then < max(_COMMAND_LIFE, 2 * self._period) else (0.0, 0.0)
 
     def _tick(self, now: float, t: float) -> Row | None:
-        self.controller.note_sent(self._sent_at(now - self._period))
+        self.controller.note_recorded(self._sent_at(now - self._period))
         if not (motion := self.senses.motion(now)):
             return None
         (x, y, yaw), twist = motion

@@ -1,7 +1,9 @@
 """The controller: a path and obstacles in, a command each tick out. It knows nothing of ROS and reads no clock."""
 
 import math
-from collections.abc import Mapping
+import sys
+from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -42,14 +44,18 @@ class Controller(Ticker):
 
     def set_path(self, poses: ArrayLike, times: ArrayLike | None = None) -> None:
         """Rows of x, y or x, y, yaw; none cancels. `times`, on `step`'s clock, make it a trajectory."""
+        before = self._navigator.goal
         self._navigator.set_path(poses, times)
+        self._note_order(before)
 
     def set_goal(self, pose: ArrayLike, wait: bool = True) -> None:
         """x, y and perhaps yaw. With a map it finds the way there; with none, this is a path of one pose.
 
         Unless it is to `wait` for the bulk of the search, it returns at once. Each `step` or `search` does a little.
         """
+        before = self._navigator.goal
         self._navigator.set_goal(pose, wait)
+        self._note_order(before)
 
     def search(self) -> bool:
         """Spend a millisecond or two between ticks on the way to the goal or a detour. False if that is done."""
@@ -121,9 +127,9 @@ class Controller(Ticker):
 
     def set_speed_limit(self, speed: float | None) -> None:
         """In m/s, forwards and backwards; None lifts it."""
-        if speed is not None and not speed > 0:
-            raise ValueError(f"the speed limit must be above 0 m/s, or None, got {speed!r}")
-        self._speed_limit = speed or math.inf
+        if speed is not None and not (isinstance(speed, Real) and speed > 0):
+            raise ValueError(f"the speed limit must be above 0 m/s, or None, got {speed!r:.80}")
+        self._speed_limit = float(min(speed or math.inf, sys.float_info.max))
         self._describe_robot()
 
     def update_parameters(self, changes: Mapping[str, Any]) -> None:
@@ -141,7 +147,8 @@ class Controller(Ticker):
     def report(self) -> Report:
         status, iterations = self._choice.plan.solve[["status", "iterations"]].item() if self._solved else (None, 0)
         error, to_go = self._navigator.deviation.item()
-        figures = error, self._surroundings.room["overall"].item(), to_go
+        room = self._surroundings.room[0]
+        figures = error, float(min(room["overall"], room["clearance"] - room["overlap"])), to_go
         return Report(None if status is None else SolverStatus(status), iterations, *figures)
 
     def sensor_fault(self) -> str:
@@ -172,6 +179,12 @@ class Controller(Ticker):
     def way(self) -> np.ndarray:
         """The way to the goal on the map as rows of x, y, yaw; empty if there is none. A new way is a new array."""
         return self._navigator.trip.path if self._navigator.trip else NO_POSES
+
+    def _note_order(self, before: Sequence[float] | None) -> None:
+        goal = self._navigator.goal
+        self._estimator.note_order(
+            bool(goal and before and math.dist(goal, before) < self.parameters.xy_goal_tolerance)
+        )
 
     def _read_maps(self, old: Parameters | None, new: Parameters) -> None:
         """Both are read before either is set, so that a bad file changes nothing."""

@@ -9,15 +9,15 @@ from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
-from numba import boolean, float64
+from numba import float64
 
 from agv_fbde_mpc.control.unicycle import STAGE
-from agv_fbde_mpc.geometry.plane import along_arc, clip, norm
-from agv_fbde_mpc.geometry.pose import YAW, X, Y
+from agv_fbde_mpc.geometry.plane import clip, norm
+from agv_fbde_mpc.geometry.pose import X, Y
 from agv_fbde_mpc.jit import Record, Records, entry, inlined, kernel, layout
 from agv_fbde_mpc.solver.workspace import SOLVE, SolverStatus
 from agv_fbde_mpc.vehicle.command import ANGULAR, LINEAR
-from agv_fbde_mpc.vehicle.motion import MOTION, doubtful, felt
+from agv_fbde_mpc.vehicle.motion import LEARNT, MOTION, as_pose, doubtful, drive_on, felt
 from agv_fbde_mpc.vehicle.robot import ROBOT, speed_range, within_limits
 from agv_fbde_mpc.world.movers import mover_clearance
 from agv_fbde_mpc.world.room import WORLD
@@ -25,6 +25,7 @@ from agv_fbde_mpc.world.scene import clearance
 from agv_fbde_mpc.world.views import STRIDE, enters_unseen
 
 LEAST_GAP = 0.001  # metres, whatever the margin
+ROUNDING = 1e-6  # metres
 FAR = 0.5  # metres; larger gaps are not measured, which saves time
 CREEP_SLACK = 1.3  # the plan may exceed the creeping speed by this factor, as it catches up
 ESCAPES = 5  # times at which a stop may begin, spread over the horizon
@@ -47,7 +48,8 @@ class Verdict(IntEnum):
 
 
 class Around(NamedTuple):
-    room: Record
+    robot: Record
+    motion: Record
     scene: np.ndarray
     movers: np.ndarray
 
@@ -62,50 +64,51 @@ def check_plan(
 ) -> tuple[float, float, int]:
     """The plan's first command if it is safe, or else one that brakes; and the Verdict."""
     (rooms, scene, movers, views), (stops, plans) = world, guard
-    robot, motion, around = robots[0], motions[0], Around(rooms[0], scene, movers)
+    robot, motion, around = robots[0], motions[0], Around(robots[0], motions[0], scene, movers)
     stop, plan = stops[TRIED], plans[TRIED]
-    _update_gap(robot, motion, around.room, stops[KEPT])
+    _update_gap(robot, motion, rooms[0], stops[KEPT])
     verdict = Verdict.NO_PLAN
     if _is_usable(stages, solves[0]):
         for k in range(len(stages) - 1):
             plan[k, LINEAR], plan[k, ANGULAR] = stages[k].u[LINEAR], stages[k].u[ANGULAR]
         wanted = clip(stages[0].u[LINEAR], stages[0].lowest, stages[0].highest)
         v, omega = within_limits(robot, motion.command[LINEAR], motion.command[ANGULAR], wanted, stages[0].u[ANGULAR])
-        verdict = Verdict.UNSAFE
+        verdict, gap = Verdict.UNSAFE, _gap_to_keep(rooms[0], stops[KEPT])
         for scale in (1.0, 0.0):
-            stop.gap, stop.time, stop.scale, stop.until = stops[KEPT].gap, robot.period, scale, 0.0
-            if _time_to_contact(robot, motion, around, plan, v, omega, stop, False) < math.inf:
+            stop.time, stop.scale, stop.until = robot.period, scale, 0.0
+            if _first_contact(around, plan, v, omega, stop, gap, False) < math.inf:
                 continue
             if _outruns_view(robot, motion, views, plan, v, omega, scale):
                 verdict = Verdict.UNSEEN
-            elif _escapes(robot, motion, around, plan, v, omega, stop):
+            elif _escapes(around, plan, v, omega, stop, gap):
                 for k in range(len(stages) - 1):
                     plans[KEPT, k, LINEAR], plans[KEPT, k, ANGULAR] = plan[k, LINEAR], plan[k, ANGULAR]
-                stops[KEPT] = stop
+                _keep(stop, stops[KEPT])
                 return v, omega, Verdict.PASSED.value
-    v, omega = _brake(robot, motion, around, stops, plans[KEPT], True)
+    v, omega = _brake(around, stops, plans[KEPT], _gap_to_keep(rooms[0], stops[KEPT]), True)
     return v, omega, verdict.value
 
 
-@entry(ROBOT, MOTION, WORLD, GUARD, boolean, each_tick=True)
-def brake(
-    robots: np.ndarray, motions: np.ndarray, world: Records, guard: Records, measured: bool
-) -> tuple[float, float]:
+@entry(ROBOT, MOTION, WORLD, GUARD, each_tick=True)
+def brake(robots: np.ndarray, motions: np.ndarray, world: Records, guard: Records) -> tuple[float, float]:
     (rooms, scene, movers, _), (stops, plans) = world, guard
-    stops[KEPT].until = 0.0
-    return _brake(robots[0], motions[0], Around(rooms[0], scene, movers), stops, plans[KEPT], measured)
+    around = Around(robots[0], motions[0], scene, movers)
+    return _brake(around, stops, plans[KEPT], _gap_to_keep(rooms[0], stops[KEPT]), False)
 
 
 @inlined
-def _escapes(
-    robot: Record, motion: Record, around: Around, plan: np.ndarray, v: float, omega: float, stop: Record
-) -> bool:
+def _escapes(around: Around, plan: np.ndarray, v: float, omega: float, stop: Record, gap: float) -> bool:
     """Whether the robot can be at rest before a mover reaches it. It may drive on to get out of its way first."""
-    while len(around.movers) and _time_to_contact(robot, motion, around, plan, v, omega, stop, True) < math.inf:
-        stop.until += robot.horizon / ESCAPES
-        if stop.scale == 0.0 or stop.until >= 0.999 * robot.horizon:
+    while len(around.movers) and _first_contact(around, plan, v, omega, stop, gap, True) < math.inf:
+        stop.until += around.robot.horizon / ESCAPES
+        if stop.scale == 0.0 or stop.until >= 0.999 * around.robot.horizon:
             return False
     return True
+
+
+@inlined
+def _keep(stop: Record, kept: Record) -> None:
+    kept.time, kept.scale, kept.until = stop.time, stop.scale, stop.until
 
 
 @inlined
@@ -114,6 +117,14 @@ def _update_gap(robot: Record, motion: Record, room: Record, stop: Record) -> No
     if room.overall < stop.gap and motion.is_at_rest:
         stop.gap = 0.0
     stop.gap = max(min(max(stop.gap, 0.8 * room.overall), 0.5 * robot.safety_margin), LEAST_GAP)
+
+
+@inlined
+def _gap_to_keep(room: Record, stop: Record) -> float:
+    """A robot that is nearer than its gap to something fixed, or touches it, may do whatever brings it no nearer."""
+    if room.overlap > 0.0 or (room.clearance < stop.gap and room.overall == room.clearance):
+        return max(room.clearance - ROUNDING, LEAST_GAP)
+    return max(stop.gap, LEAST_GAP)
 
 
 @inlined
@@ -133,24 +144,39 @@ def _is_usable(stages: np.ndarray, solve: Record) -> bool:
 
 
 @kernel
-def _brake(
-    robot: Record, motion: Record, around: Around, stops: np.ndarray, plan: np.ndarray, measured: bool
-) -> tuple[float, float]:
-    """Go on with the kept stop. If something has got in its way since, slow down at once, or take the arc."""
-    last_v, last_omega, kept, tried = motion.command[LINEAR], motion.command[ANGULAR], stops[KEPT], stops[TRIED]
-    time, scale, until, latest, v, omega = kept.time, kept.scale, kept.until, -1.0, 0.0, 0.0
-    for tried_scale, tried_until in ((scale, 0.0), (scale, until), (0.0, 0.0)):
+def _brake(around: Around, stops: np.ndarray, plan: np.ndarray, gap: float, may_escape: bool) -> tuple[float, float]:
+    """Go on with the kept stop. If something has got in its way since, slow down at once, or take the arc.
+
+    What is fixed decides first. Among stops that clear it equally well, the latest contact with a mover wins.
+    """
+    robot, command, kept, tried = around.robot, around.motion.command, stops[KEPT], stops[TRIED]
+    if command[LINEAR] == 0.0 and command[ANGULAR] == 0.0:
+        kept.scale = kept.until = 0.0
+        return 0.0, 0.0
+    time, scale, until, best, v, omega = kept.time, kept.scale, kept.until, (-1, 0.0), 0.0, 0.0
+    for tried_scale, tried.until in ((scale, 0.0), (scale, until), (0.0, 0.0)):
         to_v, to_omega, tried.time, tried.scale = _slow_down(
-            robot, plan, last_v, last_omega, time, tried_scale, tried_until
+            robot, plan, command[LINEAR], command[ANGULAR], time, tried_scale, tried.until
         )
-        tried.gap, tried.until = LEAST_GAP, tried_until
-        contact = _time_to_contact(robot, motion, around, plan, to_v, to_omega, tried, True) if measured else math.inf
-        if contact > latest and (tried_until == 0.0 or contact == math.inf):
-            v, omega, latest = to_v, to_omega, contact
-            kept.time, kept.scale, kept.until = tried.time, tried.scale, tried_until
-        if latest == math.inf or scale == 0.0:
-            break
+        contact = _first_contact(around, plan, to_v, to_omega, tried, LEAST_GAP, True)
+        if best[0] < 0 and contact == math.inf:
+            _keep(tried, kept)
+            return to_v, to_omega
+        is_worth_it = tried.until == 0.0 or (may_escape and contact == math.inf)  # driving on is a last resort
+        rank = _rank_against_fixed(around, plan, to_v, to_omega, tried, gap), contact if is_worth_it else -1.0
+        if rank > best:
+            v, omega, best = to_v, to_omega, rank
+            _keep(tried, kept)
     return v, omega
+
+
+@inlined
+def _rank_against_fixed(around: Around, plan: np.ndarray, v: float, omega: float, stop: Record, gap: float) -> int:
+    """2 if a stop keeps its gap in any case, 1 if it just clears with the drive as learnt, and else 0."""
+    fixed = Around(around.robot, around.motion, around.scene, around.movers[:0])
+    if _first_contact(fixed, plan, v, omega, stop, gap, True) == math.inf:
+        return 2
+    return int(_time_to_contact(fixed, around.motion.cases[LEARNT], plan, v, omega, stop, LEAST_GAP, True) == math.inf)
 
 
 @kernel
@@ -177,66 +203,67 @@ def _slow_down(
 
 
 @kernel
-def _time_to_contact(
-    robot: Record,
-    motion: Record,
-    around: Around,
-    plan: np.ndarray,
-    v: float,
-    omega: float,
-    stop: Record,
-    movers_go_on: bool,
+def _first_contact(
+    around: Around, plan: np.ndarray, v: float, omega: float, stop: Record, gap: float, movers_go_on: bool
 ) -> float:
-    """When a command and the stop after it come nearer than its gap to an obstacle; infinite if they do not.
+    """The earliest `_time_to_contact`, however the drive answers."""
+    first = math.inf
+    for i in range(around.motion.case_count):
+        first = min(first, _time_to_contact(around, around.motion.cases[i], plan, v, omega, stop, gap, movers_go_on))
+    return first
+
+
+@kernel
+def _time_to_contact(
+    around: Around, case: Record, plan: np.ndarray, v: float, omega: float, stop: Record, gap: float, movers_go_on: bool
+) -> float:
+    """When a command and the stop after it come nearer than `gap` to an obstacle; infinite if they do not.
 
     Movers either go on, or halt where they are now.
     Each measurement of the clearance shows how far it is safe to go on, so between them half the gap remains.
     What is in doubt about the drive makes the stop longer, by `overrun` and `overturn`, and wider, by `spread`.
     """
+    robot, motion = around.robot, around.motion
     if not robot.collision_check or not len(around.scene) + len(around.movers):
         return math.inf
     fastest_mover = 0.0
     for mover in around.movers:
         fastest_mover = max(fastest_mover, norm(mover.vx, mover.vy) * movers_go_on)
-    x, y, yaw = motion.start[X], motion.start[Y], motion.start[YAW]
-    time, scale, gap = stop.time, stop.scale, stop.gap
+    (x, y, yaw), time, scale = as_pose(case.start), stop.time, stop.scale
     now, pace = (motion.clock + motion.lead, 1.0) if movers_go_on else (motion.clock, 0.0)
-    t, free = 0.0, mover_clearance(robot, around.movers, x, y, yaw, around.room.clearance, now) - 0.5 * gap
-    overrun, overturn, spread = motion.overrun[LINEAR], motion.overrun[ANGULAR], 0.0
-    is_over = False
+    t, free = 0.0, _clearance(around, x, y, yaw, gap + FAR, now) - 0.5 * gap
+    overrun, overturn, spread = case.overrun[LINEAR], case.overrun[ANGULAR], 0.0
+    swing, is_over = robot.swing + norm(motion.offset[X], motion.offset[Y]), False
     while not is_over:
-        speed, turning, is_over = felt(motion, LINEAR, v), felt(motion, ANGULAR, omega), v == 0.0 and omega == 0.0
-        overrun += doubtful(motion, LINEAR, v) * robot.period
-        overturn += doubtful(motion, ANGULAR, omega) * robot.period
+        speed, turning, is_over = felt(case, LINEAR, v), felt(case, ANGULAR, omega), v == 0.0 and omega == 0.0
+        overrun += doubtful(case, LINEAR, v) * robot.period
+        overturn += doubtful(case, ANGULAR, omega) * robot.period
         widening = abs(overturn * speed) * robot.period
         spread, free = spread + widening, free - widening
         if is_over:
             speed, turning = overrun / robot.period, overturn / robot.period
-            if motion.deadband[ANGULAR] > 0.0 and overrun != 0.0:  # a turn that is in doubt may also fail to come
-                to_x, to_y, _ = along_arc(x, y, yaw, overrun, 0.0)
-                if not _clearance(robot, around, to_x, to_y, yaw, gap + FAR, now + pace * t) >= gap:
+            if case.deadband[ANGULAR] > 0.0 and overrun != 0.0:  # a turn that is in doubt may also fail to come
+                to_x, to_y, _ = drive_on(motion, x, y, yaw, overrun, 0.0)
+                if not _clearance(around, to_x, to_y, yaw, gap + FAR, now + pace * t) >= gap:
                     return t
-        closing, left = abs(speed) + abs(turning) * robot.swing + fastest_mover, robot.period
+        closing, left = abs(speed) + abs(turning) * swing + fastest_mover, robot.period
         while left > 0.0:
             step = left if closing * left <= max(free, 0.0) else max(free, 0.0) / closing
-            x, y, yaw = along_arc(x, y, yaw, speed * step, turning * step)
+            x, y, yaw = drive_on(motion, x, y, yaw, speed * step, turning * step)
             t, left, free = t + step, left - step, free - closing * step
             if left > 0.0:
-                free = _clearance(robot, around, x, y, yaw, gap + spread + FAR, now + pace * t) - 0.5 * gap - spread
+                free = _clearance(around, x, y, yaw, gap + spread + FAR, now + pace * t) - 0.5 * gap - spread
                 if not free >= 0.5 * gap:
                     return t
         v, omega, time, scale = _slow_down(robot, plan, v, omega, time, scale, stop.until)
-    is_clear = (
-        t == 0.0
-        or free >= 0.5 * gap
-        or _clearance(robot, around, x, y, yaw, gap + spread, now + pace * t) >= gap + spread
-    )
+    is_clear = free >= 0.5 * gap or _clearance(around, x, y, yaw, gap + spread, now + pace * t) >= gap + spread
     return math.inf if is_clear else t
 
 
 @inlined
-def _clearance(robot: Record, around: Around, x: float, y: float, yaw: float, enough: float, time: float) -> float:
-    return mover_clearance(robot, around.movers, x, y, yaw, clearance(robot, around.scene, x, y, yaw, enough), time)
+def _clearance(around: Around, x: float, y: float, yaw: float, enough: float, time: float) -> float:
+    fixed = clearance(around.robot, around.scene, x, y, yaw, enough)
+    return mover_clearance(around.robot, around.movers, x, y, yaw, fixed, time)
 
 
 @kernel
@@ -247,11 +274,13 @@ def _outruns_view(
     if not robot.collision_check or not len(views):
         return False
     creep = CREEP_SLACK * max(robot.creep_speed, motion.least[LINEAR], robot.vx_min)
-    x, y, yaw = along_arc(motion.start[X], motion.start[Y], motion.start[YAW], motion.overrun[LINEAR], 0.0)
+    case = motion.cases[motion.case_count - 1]
+    x, y, yaw = drive_on(motion, *as_pose(case.start), case.overrun[LINEAR], 0.0)
     time, untested = robot.period, 0.0
     while abs(v) > creep:
-        x, y, yaw = along_arc(x, y, yaw, v * robot.period, omega * robot.period)
-        untested += abs(v) * robot.period
+        distance, turn = case.scale[LINEAR] * v * robot.period, case.scale[ANGULAR] * omega * robot.period
+        x, y, yaw = drive_on(motion, x, y, yaw, distance, turn)
+        untested += abs(distance)
         before = v
         v, omega, time, scale = _slow_down(robot, plan, v, omega, time, scale, 0.0)
         if untested >= STRIDE or abs(v) <= creep:

@@ -155,7 +155,7 @@ def _pose_problem(robot: Record, motion: Record, room: Record, targets: np.ndarr
     first.x[LAST_V], first.x[LAST_OMEGA] = motion.command[LINEAR], motion.command[ANGULAR]
     # A robot at the margin may be unable to help coming a little nearer. The floor keeps it from creeping in.
     margin = clip(room.clearance, 0.0, robot.safety_margin)
-    give = max(margin - max(0.9 * room.clearance, 0.85 * room.margin), 0.0)
+    give = max(margin - max(0.9 * room.clearance, 0.85 * room.margin), 0.0) * (room.overlap == 0.0)
     reverses = motion.command[LINEAR] < 0.0
     for k in range(len(stages)):
         stage, target = stages[k], targets[k]

@@ -29,9 +29,9 @@ class Done(IntEnum):
 def whole_tick(parts: tuple, t: float, x: float, y: float, yaw: float, v: float, omega: float) -> Outcome:
     estimation, world = parts[0], parts[1]
     is_usable, has_jumped = update_estimate(estimation, t, x, y, yaw, v, omega)[:2]
-    if has_jumped or not is_usable:
+    robots, motions, _ = estimation
+    if has_jumped or not is_usable or motions[0].must_wait or measure_room(robots, motions, world, False):
         return Done.ESTIMATED.value, 0, 0.0, 0.0
-    measure_room(estimation[0], estimation[1], world, False)
     return rest_of_tick(parts)
 
 

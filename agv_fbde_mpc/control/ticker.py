@@ -23,6 +23,7 @@ from agv_fbde_mpc.vehicle.robot import new_robot
 from agv_fbde_mpc.world.surroundings import Surroundings
 
 _TRACKING, _ARRAY = Status.TRACKING, np.ndarray  # slow to look up
+_FASTEST = 1e3  # m/s and rad/s
 _GIVING_WAY = (Status.BLOCKED, "giving way to a moving obstacle")
 _command: Any = functools.partial(tuple.__new__, Command)  # half the time of a named tuple's own constructor
 
@@ -48,12 +49,27 @@ class Ticker:
     def brake(self, t: float, reason: str) -> Command:
         """A tick with no measurement to trust: slow down within the limits. The next `step` resumes."""
         update_estimate(self._estimator.records, t, *[math.nan] * 5)
-        return self._stop(Status.BRAKING, reason, measured=False)
+        return self._stop(Status.BRAKING, reason)
 
     def halt(self) -> None:
         """Note that somebody else has commanded a stop, so that the next command starts from rest."""
         self._estimator.halt()
         self._choice.drop_warm_start()
+
+    def note_sent(self, command: ArrayLike) -> None:
+        """The v and omega that reached the base in place of the last command, as behind a collision monitor."""
+        v, omega = _numbers("command", command, 2)
+        if not abs(v) + abs(omega) < _FASTEST:
+            raise ValueError(f"command: expected a finite v and omega below {_FASTEST:g}, got {v!r}, {omega!r}")
+        self._estimator.note_sent(v, omega)
+
+    def set_safety_stop(self, stopped: bool) -> None:
+        """While it is on, the command is zero and nothing is learnt or timed out. Afterwards it starts from rest."""
+        self._estimator.set_safety_stop(bool(stopped))
+
+    def resume(self) -> None:
+        """Try again to move a base that was held for so long that the controller gave up."""
+        self._estimator.resume()
 
     def _shape_problem(self, p: Parameters) -> None:
         self._choice, self._guard, self._solved = Choice(p), new_guard(p.time_steps), False
@@ -81,10 +97,12 @@ class Ticker:
     def _update_world(self, present: Moment) -> Command:
         is_usable, surroundings = present[0], self._surroundings
         if not is_usable:
-            return self._stop(Status.BRAKING, "the time, pose or velocity is not finite", measured=False)
+            return self._stop(Status.BRAKING, "the time, pose or velocity is not finite")
         surroundings.update(self._robot, self._motion, present)
         if surroundings.fault and self._navigator.is_under_way:
-            return self._stop(Status.BRAKING, surroundings.fault, measured=True)
+            return self._stop(Status.BRAKING, surroundings.fault)
+        if self._motion["must_wait"].item() and self._navigator.is_under_way:
+            return self._stop(Status.BLOCKED, self._estimator.why_held())
         if not (parts := self._routine()):
             return self._choose()
         done, verdict, v, omega = rest_of_tick(parts)
@@ -96,7 +114,7 @@ class Ticker:
         if not stop:
             choice.choose(*setting, self._targets)
         elif stop[0] is not Status.BLOCKED or not choice.choose(*setting, None):
-            return self._stop(*stop, measured=True)
+            return self._stop(*stop)
         return self._check(stop)
 
     def _check(self, stop: Stop | None) -> Command:
@@ -104,10 +122,10 @@ class Ticker:
         v, omega, verdict = check_plan(self._robot, self._motion, world, plan.stages, plan.solve, self._guard)
         return self._explain(*self._send(v, omega), verdict, stop)
 
-    def _stop(self, status: Status, reason: str, measured: bool) -> Command:
+    def _stop(self, status: Status, reason: str) -> Command:
         self._choice.drop_warm_start()
         self._solved = False
-        v, omega = brake(self._robot, self._motion, self._surroundings.records, self._guard, measured)
+        v, omega = brake(self._robot, self._motion, self._surroundings.records, self._guard)
         return Command(*self._send(v, omega), status, reason)
 
     def _send(self, v: float, omega: float) -> tuple[float, float]:
@@ -115,21 +133,16 @@ class Ticker:
 
     def _explain(self, v: float, omega: float, verdict: int, stop: Stop | None) -> Command:
         if verdict:
-            return self._refused(v, omega, Verdict(verdict))
+            self._choice.drop_warm_start()
         if self._motion["is_held"].item():
-            return Command(v, omega, Status.BLOCKED, self._why_held())
+            return Command(v, omega, Status.BLOCKED, self._estimator.why_held())
+        if verdict:
+            return self._refused(v, omega, Verdict(verdict))
         if stop or self._choice.is_giving_way:
             return Command(v, omega, *(stop or _GIVING_WAY))
         return Command(v, omega, *NO_PROGRESS) if self._navigator.is_overdue else _command((v, omega, _TRACKING, ""))
 
-    def _why_held(self) -> str:
-        motion = self._motion[0]
-        if abs(motion["twist"]).sum() > 0.5 * abs(motion["command"]).sum():
-            return "the wheels turn, but the robot does not move"
-        return "the base does not move when it is told to"
-
     def _refused(self, v: float, omega: float, verdict: Verdict) -> Command:
-        self._choice.drop_warm_start()
         if verdict is Verdict.NO_PLAN:
             outcome = SolverStatus(self._choice.plan.solve[0]["status"]).name.lower().replace("_", " ")
             return Command(v, omega, Status.BRAKING, f"the solver gave no safe plan ({outcome})")
@@ -152,5 +165,5 @@ def _measurement(pose: Any, velocity: Any) -> Sequence[float]:
 def _numbers(name: str, values: Any, count: int) -> list[float]:
     try:
         return np.array(values, float).reshape(count).tolist()
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise ValueError(f"{name}: expected {count} numbers, got {values!r:.80}") from None

@@ -54,6 +54,14 @@ def pivot_rows(position: ArrayLike, yaw: float, to_yaw: float, to_go: float) -> 
     return new_rows(np.broadcast_to(position, (len(yaws), 2)), yaws, LEFT if turn > 0 else RIGHT, to_go)
 
 
+def offset_by(rows: np.ndarray, offset: complex) -> np.ndarray:
+    """Move rows from the axle's centre to a point that lies so far ahead and to the left of it."""
+    if offset:
+        shifts = offset * np.exp(1j * rows["yaw"])
+        rows["x"], rows["y"] = rows["x"] + shifts.real, rows["y"] + shifts.imag
+    return rows
+
+
 def joined(*parts: np.ndarray) -> np.ndarray:
     """A copy of rows. NumPy copies bytes many times faster than fields."""
     return np.concatenate([part.view(np.uint8) for part in parts]).view(ROW)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from agv_fbde_mpc.geometry.pose import YAW
-from agv_fbde_mpc.planning.course import FORWARD, REVERSE, ROW, joined, new_rows, pivot_rows
+from agv_fbde_mpc.planning.course import FORWARD, REVERSE, ROW, joined, new_rows, offset_by, pivot_rows
 from agv_fbde_mpc.planning.route import Route
 
 ROWS_PER_SMOOTHING = 7
@@ -24,6 +24,7 @@ class Lane:
     def __init__(
         self, route: Route, pose: np.ndarray, station: float, lead_in: bool, moving: bool, can_reverse: bool
     ) -> None:
+        self.offset = 0j  # where the route and the pose are the axle's, that of the reported pose from it
         self.route, self.rows, self.complete = route, np.zeros(0, ROW), False
         self._can_reverse = can_reverse
         self._end = (*pose.tolist(),)  # the pose that the rows so far lead to
@@ -41,7 +42,7 @@ class Lane:
             else:
                 added.append(stretch)
                 count -= len(stretch)
-        new = joined(*added)
+        new = offset_by(joined(*added), self.offset)
         new["mark"] = self._made + np.arange(len(new))
         self._made += len(new)
         self.rows = joined(self.rows[self.index(keep_from) :], new)

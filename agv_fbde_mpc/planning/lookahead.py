@@ -50,7 +50,7 @@ def find_obstruction(robot: Record, room: Record, scene: np.ndarray, progress: R
     still_holds = progress.edition == room.edition and progress.enough == enough
     progress.edition, progress.enough = room.edition, enough
     start, measured = 0, min(progress.measured - progress.index, len(rows)) if still_holds else 0
-    while start < measured and rows[start].clearance >= least:
+    while start < measured and (rows[start].clearance >= least or not start):
         start += 1
     blocked, known, most = len(rows), -math.inf, math.inf  # bounds on the clearance, from the last row measured
     for i in range(start, len(rows)):
@@ -60,7 +60,7 @@ def find_obstruction(robot: Record, room: Record, scene: np.ndarray, progress: R
         if known < enough and blocked == len(rows):
             most = min(most, enough + (0.3 if len(scene) else math.inf))
             known = most = clearance(robot, scene, row.x, row.y, row.yaw, most)
-            if known < least:
+            if known < least and (i > 0 or len(rows) == 1):  # the robot has passed the first
                 blocked = i
         row.clearance = clip(known, 0.0, enough)
     return blocked

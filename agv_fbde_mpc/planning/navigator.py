@@ -1,7 +1,7 @@
 """The path or goal in force: checks a new one, tells it from the old one sent again, and hands it on."""
 
 import math
-from collections.abc import Sized
+from collections.abc import Sequence, Sized
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -109,6 +109,17 @@ class Navigator:
     @property
     def is_under_way(self) -> bool:
         return not self._follower.arrived if self._follower else bool(self._trajectory or self.trip)
+
+    @property
+    def goal(self) -> Sequence[float] | None:
+        """The x and y that it is under way to."""
+        if not self.is_under_way:
+            return None
+        if self.trip:
+            return self.trip.goal[:2]
+        leader = self._follower.route if self._follower else self._trajectory
+        assert leader
+        return leader.poses[-1, :2].tolist()
 
     @property
     def is_timed(self) -> bool:
@@ -227,7 +238,7 @@ def _check_poses(poses: ArrayLike) -> np.ndarray:
 def _check_times(times: ArrayLike, count: int) -> np.ndarray:
     try:
         stamps = np.array(times, float)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise ValueError(f"times: expected a number for each pose, got {times!r:.80}") from None
     if stamps.shape != (count,):
         raise ValueError(f"times: expected one for each of the {count} poses, got shape {stamps.shape}")

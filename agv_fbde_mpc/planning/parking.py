@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numba import float64
 
-from agv_fbde_mpc.geometry.pose import YAW, X, Y
+from agv_fbde_mpc.geometry.pose import YAW, X, Y, compose, relative
 from agv_fbde_mpc.jit import Record, entry
 from agv_fbde_mpc.planning.course import LEFT, joined, measure_clearance, positions
 from agv_fbde_mpc.vehicle.robot import ROBOT
@@ -16,6 +16,8 @@ SPARE, WIGGLE = 0.01, 0.1  # metres beyond the safety margin and radians to stee
 BEND = 4.0  # metres over which the course moves aside by one
 SETTLING_TIME = 0.25  # seconds in which the robot must stay put
 SETTLED = 0.05  # of the tolerances, by which it may move meanwhile
+RUN_UP, LEAST_RUN_UP = 8.0, 0.4  # metres to back up for each metre that a stop lies aside, and at least
+RUN_UPS, IN_LINE = 2, 0.3  # how often to try that, and the radians within which the robot must point along its path
 SPOT_WORK = 600.0  # to find one, for a search's budget
 _RINGS = (np.linspace(0, 1, 17)[:, None] * np.exp(1j * np.arange(24) * math.tau / 24)).ravel()  # the shifts to try
 _TURNS = np.array([[0], [-0.5], [0.5], [-1], [1]])
@@ -24,6 +26,29 @@ _TURNS = np.array([[0], [-0.5], [0.5], [-1], [1]])
 def has_stopped(motion: Record) -> bool:
     """As far as the commands go."""
     return bool(motion["resting"] > motion["lead"] + motion["lead_doubt"] + motion["lag"] + motion["elapsed"] + 1e-9)
+
+
+def axle_at(motion: Record, pose: np.ndarray) -> np.ndarray:
+    """The pose of the point that the robot turns about, when the reported one is `pose`."""
+    x, y, _ = compose(tuple(pose[: YAW + 1]), (-motion["offset"][X], -motion["offset"][Y], 0.0))
+    return np.array([x, y, pose[YAW]])
+
+
+def run_up(approach: np.ndarray, pose: np.ndarray) -> np.ndarray | None:
+    """The poses of a path back along the `approach` rows and in again, if the robot has stopped beside their end."""
+    if not len(approach) or abs(approach[-1]["gear"]) == LEFT:
+        return None
+    end = approach[-1]
+    ahead, left, turn = relative((end["x"], end["y"], end["yaw"]), tuple(pose))
+    length = max(RUN_UP * abs(left), LEAST_RUN_UP)
+    if abs(left) < abs(ahead) or abs(math.remainder(turn, math.tau)) > IN_LINE or end["along"] < length:
+        return None
+    is_behind = approach["along"][::-1] < end["along"] - length
+    if not is_behind.any():
+        return None
+    rows = approach[-1 - is_behind.argmax() :]
+    poses = np.column_stack([positions(rows), rows["yaw"]])
+    return np.vstack([poses[:0:-1], poses])
 
 
 class Rest:

@@ -90,7 +90,7 @@ def follow(
     obstructed = False
     if first + blocked < seen:
         distance = 0.0 if is_pivot(row) else leg[min(blocked, len(leg) - 1)].along - progress.along
-        obstructed = distance < DETOUR_LEAD + motion.command[LINEAR] ** 2 / (2 * robot.braking)
+        obstructed = distance < DETOUR_LEAD + motion.command[LINEAR] ** 2 / (2 * robot.braking * motion.slowdown)
     progress.blocked = min(first + blocked, seen - 1)
     narrow = find_narrowing(leg) if first + blocked == seen else len(leg)
     if narrow < len(leg):
@@ -101,7 +101,7 @@ def follow(
         stop = -math.inf if is_pivot(row) else leg[blocked].along - robot.comfort_margin - 0.05
     progress.halted = blocked < len(leg) and stop - progress.along < (WORTH_STARTING if progress.halted else 0.02)
     progress.stop, progress.measured = progress.along if progress.halted else stop, first + blocked
-    if progress.halted or has_left:
+    if progress.halted or has_left or motion.is_held:
         progress.still = 0.0
     if not progress.halted:
         _set_targets(robot, motion, leg, progress, stop, targets)
@@ -141,10 +141,11 @@ def _set_targets(
 ) -> None:
     pivot, sign = is_pivot(leg[0]), 1.0 if leg[0].gear > 0 else -1.0
     speeding_up, slowing = accelerations(robot, leg[0])
+    stopping = slowing * (1.0 if pivot else motion.slowdown)  # the check allows for the slowdown's end
     approach = (
         max(APPROACH_TIME + 0.3 * motion.lag + motion.lead_doubt, 1.5 * robot.period, 1.5 * robot.model_dt)
         * 0.85
-        * slowing
+        * stopping
     )
     least, most = motion.least[ANGULAR if pivot else LINEAR], motion.most[ANGULAR if pivot else LINEAR]
     turns = math.tau * np.rint((motion.start[YAW] - leg[0].yaw) / math.tau)
@@ -165,7 +166,7 @@ def _set_targets(
         if k:
             targets[k - 1].omega = (target.yaw - targets[k - 1].yaw) / targets[k - 1].dt
 
-        allowed = math.sqrt(approach**2 + 1.7 * slowing * max(stop - along, 0.0)) - approach
+        allowed = math.sqrt(approach**2 + 1.7 * stopping * max(stop - along, 0.0)) - approach
         allowed = min(allowed, row.rate + share * (after.rate - row.rate), after.rate)
         allowed = min(allowed, most)
         if pivot:  # first come to rest, straight ahead

@@ -9,14 +9,23 @@ from agv_fbde_mpc.geometry.pose import YAW
 from agv_fbde_mpc.jit import Records
 from agv_fbde_mpc.planning import reference
 from agv_fbde_mpc.planning.budget import Budget
-from agv_fbde_mpc.planning.course import ROW, joined, measure_clearance, new_rows, pivot_rows, shape_course
+from agv_fbde_mpc.planning.course import ROW, joined, measure_clearance, new_rows, offset_by, pivot_rows, shape_course
 from agv_fbde_mpc.planning.cruise import NO_TABLE
 from agv_fbde_mpc.planning.detours.attempts import Attempts
 from agv_fbde_mpc.planning.detours.bypass import SPARE, Bypass
 from agv_fbde_mpc.planning.detours.detour import Detour, Obstacles, Tactic
 from agv_fbde_mpc.planning.lane import ROW_WORK, ROWS_PER_SMOOTHING, Lane
 from agv_fbde_mpc.planning.lookahead import PASSABLE, cruising_sight
-from agv_fbde_mpc.planning.parking import SPOT_WORK, Rest, bent_towards, find_spot, has_stopped
+from agv_fbde_mpc.planning.parking import (
+    RUN_UPS,
+    SPOT_WORK,
+    Rest,
+    axle_at,
+    bent_towards,
+    find_spot,
+    has_stopped,
+    run_up,
+)
 from agv_fbde_mpc.planning.progress import PROGRESS
 from agv_fbde_mpc.planning.reference import FINISHED, NOTHING_NEW, Outlook
 from agv_fbde_mpc.planning.road import lay_road
@@ -55,6 +64,11 @@ class RouteFollower:
         self._rest = Rest()
         self._has_left = False  # the course, to make way
         self._last_turn = 0.0  # at the goal; after one that has overshot, the next stops short
+        self._approach, self._run_ups = (
+            self._course,
+            0,
+        )  # the course that led to the goal; how often it was backed along
+        self._any_yaw: float | None = None  # the one chosen to park at, for a goal that has none
 
     def lead(self, targets: np.ndarray, has_left: bool) -> Stop | None:
         """Fill in the targets, or say why to stop."""
@@ -142,7 +156,10 @@ class RouteFollower:
         self._start_lane(route, station, distance > 0.2, moving=False)
 
     def _start_lane(self, route: Route, station: float, lead_in: bool, moving: bool) -> None:
-        self._lane = Lane(route, self._motion[0]["start"], station, lead_in, moving, self._robot[0]["vx_min"] < 0)
+        self._take_lane(Lane(route, self._motion[0]["start"], station, lead_in, moving, self._robot[0]["vx_min"] < 0))
+
+    def _take_lane(self, lane: Lane) -> None:
+        self._lane = lane
         self._set_course(self._course[:0])
         self._extend()
 
@@ -239,34 +256,63 @@ class RouteFollower:
         return True
 
     def _start_last_leg(self, lead_in: bool) -> None:
-        self._start_lane(Route(self._aim()[None], self.route.smoothing), 0.0, lead_in, moving=False)
+        """It is laid out for the axle, since only that stays put in the turns before and after it."""
+        motion, route = self._motion[0], Route(self._for_axle(self._aim())[None], self.route.smoothing)
+        lane = Lane(route, axle_at(motion, motion["start"]), 0.0, lead_in, False, self._robot[0]["vx_min"] < 0)
+        lane.offset = complex(*motion["offset"])
+        self._take_lane(lane)
+
+    def _for_axle(self, goal: np.ndarray) -> np.ndarray:
+        """Where the axle must be for the reported pose to be at a goal. With an offset, that takes a yaw."""
+        motion = self._motion[0]
+        if not motion["offset"].any():
+            return goal
+        if self._any_yaw is None:
+            self._any_yaw = math.atan2(*(goal[:YAW] - axle_at(motion, motion["start"])[:YAW])[::-1])
+        return axle_at(motion, np.append(goal, self._any_yaw))
+
+    def _come_in_again(self) -> bool:
+        """Beside the goal, backing up is quicker than two turns on the spot, and keeps to the lane."""
+        may_try = self._run_ups < RUN_UPS and self._robot[0]["vx_min"] < 0 and not self._motion[0]["offset"].any()
+        poses = run_up(self._approach, self._motion[0]["start"]) if may_try else None
+        if poses is not None:
+            self._run_ups += 1
+            self._start_lane(Route(poses, self.route.smoothing), 0.0, lead_in=False, moving=False)
+        return poses is not None
 
     def _park(self) -> Stop | None:
         """At the end of the course: arrive, or set a new course that turns, or drives, to the goal."""
-        robot, motion, route, aim = self._robot[0], self._motion[0], self.route, self._aim()
-        pose = motion["start"]
+        robot, motion, route = self._robot[0], self._motion[0], self.route
+        pose, axle = motion["start"], axle_at(motion, motion["start"])
         distance = math.dist(pose[:YAW], route.goal)
         self._deviation["distance_to_goal"] = self._deviation["tracking_error"] = distance
-        self._course = self._course[:0]
+        if len(self._course):
+            self._approach, self._course = self._course, self._course[:0]
         turn = 0.0 if route.goal_yaw is None else abs(math.remainder(pose[YAW] - route.goal_yaw, math.tau))
         xy_tolerance, yaw_tolerance = robot["xy_goal_tolerance"], robot["yaw_goal_tolerance"]
+        is_there = distance <= 0.95 * xy_tolerance and turn <= 0.9 * yaw_tolerance
+        miss = distance  # that the last turn will leave
+        if not is_there and motion["offset"].any():
+            miss = math.dist(axle[:YAW], self._for_axle(route.poses[-1])[:YAW]) + 0.2 * xy_tolerance
 
         # A clear miss needs no second look. Anything else is judged once the robot has settled.
-        must_turn = distance < 0.6 * xy_tolerance and turn > 2 * yaw_tolerance
-        has_missed = distance > 0.95 * xy_tolerance + motion["pose_error"] and has_stopped(motion)
+        must_turn = miss < 0.6 * xy_tolerance and turn > 2 * yaw_tolerance
+        has_missed = miss > 0.95 * xy_tolerance + motion["pose_error"] and has_stopped(motion)
         if not (self._rest.has_settled(robot, motion) or must_turn or has_missed):
             return _SETTLING
-        if distance > 0.95 * xy_tolerance:
-            self._start_last_leg(lead_in=True)
-        elif turn > 0.9 * yaw_tolerance:
-            self._start_last_leg(lead_in=False)
-            assert self._lane
-            wanted = math.remainder(aim[YAW] - pose[YAW], math.tau)
-            short = 0.5 * wanted if wanted * self._last_turn < 0 else 0.0
-            self._last_turn = wanted
-            self._lane.rows = pivot_rows(pose[:YAW], pose[YAW], aim[YAW] - short, 0.0)
-            self._set_course(self._lane.rows.copy())
-        else:
+        if is_there:
             self.arrived = True
             return _ARRIVED
+        if miss > 0.95 * xy_tolerance and self._come_in_again():
+            return None
+        self._start_last_leg(lead_in=miss > 0.95 * xy_tolerance)
+        assert self._lane
+        if miss <= 0.95 * xy_tolerance:
+            yaw = self._lane.route.goal_yaw
+            assert yaw is not None
+            wanted = math.remainder(yaw - pose[YAW], math.tau)
+            short = 0.5 * wanted if wanted * self._last_turn < 0 else 0.0
+            self._last_turn = wanted
+            self._lane.rows = offset_by(pivot_rows(axle[:YAW], pose[YAW], yaw - short, 0.0), self._lane.offset)
+            self._set_course(self._lane.rows.copy())
         return None

@@ -19,7 +19,7 @@ WATCHDOG = layout(("nearest",), ("waited",))  # the least distance to the goal s
 def is_overdue(robots: np.ndarray, motions: np.ndarray, deviations: np.ndarray, watchdogs: np.ndarray) -> bool:
     """Call it at each tick that has no other reason to give."""
     robot, watchdog, to_go = robots[0], watchdogs[0], deviations[0].distance_to_goal
-    watchdog.waited += motions[0].elapsed
+    watchdog.waited += motions[0].elapsed * (not motions[0].is_held)
     if to_go < watchdog.nearest - PROGRESS:
         watchdog.nearest, watchdog.waited = to_go, 0.0
     if watchdog.waited < PATIENCE:

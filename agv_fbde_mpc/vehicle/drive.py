@@ -67,6 +67,7 @@ DRIVE = layout(  # single precision doubles the hypotheses in a vector
     ("lead_doubt",),
     ("gain_spread", 2),  # how much higher it may be
     ("peak_gain", 2),  # the highest of late that was known well
+    ("full_gain",),  # of v: the highest ever, and at least 1
 )
 
 
@@ -74,7 +75,7 @@ def new_drive() -> np.ndarray:
     drives = np.zeros(1, DRIVE)
     drive = drives[0]
     drive["belief"][GAIN], drive["belief"][VARIANCE] = 1.0, GAIN_SPREAD**2
-    drive["checkpoints"], drive["gain"] = drive["belief"], 1.0
+    drive["checkpoints"], drive["gain"], drive["full_gain"] = drive["belief"], 1.0, 1.0
     drive["gain_spread"], drive["lead_doubt"] = GAIN_SPREAD, MAX_DELAY
     return drives
 
@@ -235,6 +236,15 @@ def _adopt_gain(drive: Record, i: int, duration: float) -> None:
         spread,
         max(fading, gain) if spread < WELL_KNOWN else min(fading, drive.peak_gain[i]),
     )
+    if i == LINEAR and spread < WELL_KNOWN:
+        drive.full_gain = max(drive.full_gain, drive.gain[i] - spread)
+
+
+@inlined
+def release(drive: Record) -> tuple[float, float]:
+    """The factors on v and ω if a low gain is a slowdown, such as a collision monitor's, and that ends."""
+    factor = max(drive.full_gain / drive.gain[LINEAR], 1.0)
+    return factor, clip(drive.full_gain / drive.gain[ANGULAR], 1.0, factor)
 
 
 @inlined

@@ -2,8 +2,19 @@
 
 import numpy as np
 
+from agv_fbde_mpc.geometry.plane import along_arc, cos_sin, in_body_frame
 from agv_fbde_mpc.geometry.pose import YAW, Pose, X, Y
 from agv_fbde_mpc.jit import Record, entry, inlined, layout
+
+# How the drive may answer the next commands. The robot must be able to stop in each case.
+CASE = layout(
+    ("start", 3),  # the pose at which the next command takes effect
+    ("overrun", 2),  # the distance and turn by which the robot may get beyond that
+    ("scale", 2),  # of the v and ω that are asked for
+    ("gain_doubt", 2),
+    ("deadband", 2),
+)
+LEARNT, WORST = range(2)  # in the second, a slowdown ends at once, and a pose that stands still has frozen
 
 # Speeds are the robot's own. What is sent to get them is the estimator's business.
 MOTION = layout(
@@ -24,13 +35,16 @@ MOTION = layout(
     ("start", 3),  # the pose at which the next command takes effect
     ("lead",),  # and the time until then
     ("lag",),  # the part of that time which is lag
-    ("deadband", 2),
-    ("overrun", 2),  # the distance and turn by which the robot may get beyond `start`
+    ("offset", 2),  # of the pose from the point that the robot turns about, ahead and to the left
+    ("cases", CASE, 2),
+    ("case_count", int),  # 1 where the learnt case covers the worst
+    ("slowdown",),  # the share of its full v that the drive delivers
     ("lead_doubt",),  # seconds by which the lead may be longer
     ("gain_doubt", 2),  # the share by which the robot may be faster than asked
     ("least", 2),  # the least v and ω worth asking for
     ("most", 2),  # and the most, so that a base which is held finds no high command waiting
     ("is_held", bool),
+    ("must_wait", bool),  # with a command of zero, because of that
 )
 
 
@@ -41,18 +55,39 @@ Moment = tuple[bool, bool, float, int, Pose, Pose, float]
 def moment(motions: np.ndarray) -> Moment:
     """The fields that Python reads at each tick. NumPy takes several times as long to hand them over."""
     motion = motions[0]
-    pose = motion.pose[X], motion.pose[Y], motion.pose[YAW]
-    reported = motion.reported[X], motion.reported[Y], motion.reported[YAW]
+    pose, reported = as_pose(motion.pose), as_pose(motion.reported)
     return motion.is_usable, motion.has_jumped, motion.clock, motion.gaps, pose, reported, motion.pose_error
 
 
 @inlined
-def felt(motion: Record, i: int, speed: float) -> float:
-    """What comes of asking for a v or an ω."""
-    return speed if abs(speed) >= motion.deadband[i] else 0.0
+def as_pose(array: np.ndarray) -> Pose:
+    return array[X], array[Y], array[YAW]
 
 
 @inlined
-def doubtful(motion: Record, i: int, speed: float) -> float:
+def felt(case: Record, i: int, speed: float) -> float:
+    """What comes of asking for a v or an ω."""
+    return speed * case.scale[i] if abs(speed) >= case.deadband[i] else 0.0
+
+
+@inlined
+def doubtful(case: Record, i: int, speed: float) -> float:
     """How much more may come of it. What looks like a deadband may be a hold, which can end at any time."""
-    return speed * motion.gain_doubt[i] if abs(speed) >= motion.deadband[i] else speed
+    return speed * case.gain_doubt[i] if abs(speed) >= case.deadband[i] else speed
+
+
+@inlined
+def drive_on(motion: Record, x: float, y: float, yaw: float, distance: float, turn: float) -> Pose:
+    """The pose after the axle's centre has driven along an arc."""
+    to_x, to_y, to_yaw = along_arc(x, y, yaw, distance, turn)
+    dx, dy = swing_of_pose(motion, yaw, to_yaw)
+    return to_x + dx, to_y + dy, to_yaw
+
+
+@inlined
+def swing_of_pose(motion: Record, yaw: float, to_yaw: float) -> tuple[float, float]:
+    """How far a turn on the spot moves the pose."""
+    if motion.offset[X] == 0.0 and motion.offset[Y] == 0.0:
+        return 0.0, 0.0
+    (cos, sin), (to_cos, to_sin) = cos_sin(yaw), cos_sin(to_yaw)
+    return in_body_frame(motion.offset[X], motion.offset[Y], to_cos - cos, sin - to_sin)

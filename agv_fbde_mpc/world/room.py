@@ -14,23 +14,28 @@ from agv_fbde_mpc.world.scene import ITEM, clearance
 from agv_fbde_mpc.world.views import VIEW
 
 NEARBY = 0.1  # metres by which the clearance seldom grows in a tick
+TOUCHING = 0.002  # metres
 
 ROOM = layout(
     ("clearance",),  # from what is fixed
     ("overall",),  # and from movers too
     ("margin",),  # safety_margin, or less for a robot that started inside it
+    ("overlap",),  # by which contact.py has made the nearest obstacle thinner
     ("edition", int),  # of the scene
 )
 WORLD = (ROOM, ITEM, MOVER, VIEW)
 
 
 def new_room() -> np.ndarray:
-    return np.array([(math.inf, math.inf, 0.0, 0)], ROOM)
+    return np.array([(math.inf, math.inf, 0.0, 0.0, 0)], ROOM)
 
 
 @entry(ROBOT, MOTION, WORLD, boolean, each_tick=True)
-def measure_room(robots: np.ndarray, motions: np.ndarray, world: Records, is_new_scene: bool) -> None:
-    """A robot that stands inside the safety margin works with a smaller one, which grows back as it drives out."""
+def measure_room(robots: np.ndarray, motions: np.ndarray, world: Records, is_new_scene: bool) -> bool:
+    """True if it touches something fixed, and the check can keep it from coming nearer.
+
+    A robot that stands inside the safety margin works with a smaller one, which grows back as it drives out.
+    """
     rooms, scene, movers, _ = world
     robot, motion, room = robots[0], motions[0], rooms[0]
     x, y, yaw = motion.start[X], motion.start[Y], motion.start[YAW]
@@ -42,3 +47,4 @@ def measure_room(robots: np.ndarray, motions: np.ndarray, world: Records, is_new
     room.overall = mover_clearance(robot, movers, x, y, yaw, room.clearance, motion.clock + motion.lead)
     before = 0.0 if motion.is_at_rest else room.margin
     room.margin = min(max(before, room.clearance), robot.safety_margin)
+    return room.clearance < TOUCHING and robot.collision_check

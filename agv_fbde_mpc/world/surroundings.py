@@ -3,16 +3,17 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from agv_fbde_mpc.geometry.pose import X, Y
+from agv_fbde_mpc.geometry.pose import Pose, X, Y
 from agv_fbde_mpc.parameters.controller import Parameters
 from agv_fbde_mpc.parameters.shapes import as_table, check_circles
 from agv_fbde_mpc.vehicle.motion import Moment
 from agv_fbde_mpc.world.bystanders import BYSTANDER
+from agv_fbde_mpc.world.contact import thin_out
 from agv_fbde_mpc.world.fences import Fences
 from agv_fbde_mpc.world.movers import MOVER, sort_listed
 from agv_fbde_mpc.world.readings import Reading
-from agv_fbde_mpc.world.room import measure_room, new_room
-from agv_fbde_mpc.world.scene import CAPSULE_COLUMNS, ITEM, NO_CAPSULES, SceneBuilder
+from agv_fbde_mpc.world.room import TOUCHING, measure_room, new_room
+from agv_fbde_mpc.world.scene import CAPSULE_COLUMNS, ITEM, NO_CAPSULES, NO_POINTS, SceneBuilder
 from agv_fbde_mpc.world.sensors import Sensors
 from agv_fbde_mpc.world.tracker import Track
 from agv_fbde_mpc.world.views import VIEW
@@ -24,6 +25,7 @@ class Surroundings:
         self.room, self.views = new_room(), np.zeros(0, VIEW)
         self.fences = Fences()
         self.capsules = self.listed = self._fixed = NO_CAPSULES  # all; all but the fences; the parameters'
+        self.points = NO_POINTS
         self.movers = self._listed_movers = np.zeros(0, MOVER)
         self.bystanders = self._nobody = np.zeros(0, BYSTANDER)
         self.records = self.room, self.scene, self.movers, self.views
@@ -36,10 +38,6 @@ class Surroundings:
         self._sensors, self.parameters = Sensors(), p
         self._builder = SceneBuilder()
         self.configure(p)
-
-    @property
-    def points(self) -> np.ndarray:
-        return self._sensors.points
 
     def tracks(self, now: float) -> list[Track]:
         return self._sensors.tracker.describe(now, self.parameters.person_radius)
@@ -67,7 +65,7 @@ class Surroundings:
         self.is_outdated = True
 
     def forget_points(self) -> None:
-        self._sensors, self.is_outdated = Sensors(), True
+        self._sensors, self.points, self.is_outdated = Sensors(), NO_POINTS, True
 
     def update(self, robot: np.ndarray, motion: np.ndarray, present: Moment) -> None:
         _, has_jumped, now, _, pose, _, _ = present
@@ -77,7 +75,8 @@ class Surroundings:
             self.is_outdated = True
         if is_new_scene := self.is_outdated or has_jumped:
             self._refresh(robot, present)
-        measure_room(robot, motion, self.records, is_new_scene)
+        if measure_room(robot, motion, self.records, is_new_scene):
+            self._allow_for_contact(robot, motion, pose)
         self.fault = self._sensors.fault(now, self.parameters.scan_timeout) if len(self.views) else ""
         self.is_watchful = self.fences.needs_watching or len(self.views) > 0
 
@@ -97,6 +96,17 @@ class Surroundings:
             self.movers = tracked if len(tracked) else self._listed_movers
         fences = self.fences.capsules
         self.capsules = np.concatenate([self.listed, fences]) if len(fences) else self.listed
+        self.points, self.room["overlap"] = self._sensors.points, 0.0
+        self._build_scene(pose)
+
+    def _allow_for_contact(self, robot: np.ndarray, motion: np.ndarray, pose: Pose) -> None:
+        """For this tick only."""
+        self.room["overlap"], self.is_outdated = TOUCHING - self.room["clearance"], True
+        self.capsules, self.points = thin_out(robot, motion, self.capsules, self.points)
+        self._build_scene(pose)
+        measure_room(robot, motion, self.records, True)
+
+    def _build_scene(self, pose: Pose) -> None:
         self.scene = self._builder.build(self.capsules, self.points, pose[X], pose[Y])
         self.records = self.room, self.scene, self.movers, self.views
 

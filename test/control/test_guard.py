@@ -89,7 +89,7 @@ def test_a_command_inside_a_learnt_deadband_passes_only_if_it_is_safe_with_or_wi
         controller = Controller.from_parameters(TUGGER | {"ax_max": 10, "az_max": 10, "walls": walls})
         controller.step(0, (0, 0, 0), (0, 0))
         robot, motion, guard, plan = controller._robot, controller._motion, controller._guard, controller._choice.plan
-        motion["deadband"], motion["overrun"], motion["is_at_rest"] = 0.5, 0.0, not has_crept_nearer
+        motion["cases"]["deadband"], motion["cases"]["overrun"], motion["is_at_rest"] = 0.5, 0.0, not has_crept_nearer
         guard[0]["gap"] = 0.015
         plan.stages["lowest"], plan.stages["highest"] = -9, 9
         plan.stages["u"][:], plan.solve["status"] = (v, omega), SolverStatus.CONVERGED.value
