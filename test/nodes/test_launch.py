@@ -6,12 +6,17 @@ import signal
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
 from ament_index_python.packages import get_packages_with_prefixes
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import Twist
+from nav_msgs.msg import Path as PathMessage
 from rcl_interfaces.srv import GetParameters
-from rig import Probe, values_of
+from rig import LONG_LINE, Probe, values_of
+
+from agv_fbde_mpc.nodes.common.messages import header, path_message
+from agv_fbde_mpc.nodes.subprocesses import started
 
 pytest.importorskip("launch_ros", reason="launch_ros has no wheel; source a ROS 2 installation")
 if not os.environ.get("AMENT_PREFIX_PATH") or "agv_fbde_mpc" not in get_packages_with_prefixes():
@@ -20,6 +25,7 @@ if not os.environ.get("AMENT_PREFIX_PATH") or "agv_fbde_mpc" not in get_packages
 HERE = Path(__file__).parent
 TEMPLATE = HERE.parents[1] / "config" / "robot.yaml"
 LAUNCH = ["ros2", "launch", "agv_fbde_mpc"]
+RUN = ["ros2", "run", "agv_fbde_mpc", "mpc_controller", "--ros-args", "-r", "__ns:=/run"]
 
 
 def run(*command):
@@ -93,3 +99,35 @@ def test_a_robot_starts_without_rviz_or_a_home_and_its_node_ends_with_a_killed_l
         launch.kill()
         assert b"rviz2 is not installed" in launch.communicate()[0]
         probe.wait(lambda: not probe.node.count_publishers("diagnostics"))
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
+def test_the_robot_stops_when_ros2_run_is_ended(number):
+    with contextlib.ExitStack() as stack:
+        probe = Probe(stack, "run")
+        commands = probe.listen(Twist, "cmd_vel")
+        stack.enter_context(started("agv_simulator", {}, "run"))
+        parent = stack.enter_context(subprocess.Popen(RUN, stderr=subprocess.PIPE))
+        stack.callback(parent.kill)
+        plan, path = probe.publisher(PathMessage, "plan"), path_message(header(0), np.array(LONG_LINE))
+        probe.wait(lambda: commands and commands[-1].linear.x > 0, lambda: plan.publish(path))
+        parent.send_signal(number)
+        parent.communicate(timeout=30)  # the node writes there too, so this waits for its end
+        probe.wait(lambda: commands[-1] == Twist())
+
+
+def test_a_node_that_is_still_starting_ends_with_ros2_run_too():
+    shell = ["bash", "-c", '"$@"', "bash", *RUN]
+    with contextlib.ExitStack() as stack:
+        parent = stack.enter_context(subprocess.Popen(shell, stderr=subprocess.PIPE, start_new_session=True))
+        stack.callback(parent.kill)
+        children = Path(f"/proc/{parent.pid}/task/{parent.pid}/children")
+        Probe(stack, "run").wait(lambda: any(map(is_controller, children.read_text().split())))
+        parent.kill()
+        assert b"ready" not in parent.communicate(timeout=30)[1]
+
+
+def is_controller(process):
+    with contextlib.suppress(OSError):
+        return b"/mpc_controller" in Path(f"/proc/{process}/cmdline").read_bytes()
+    return False
