@@ -62,11 +62,14 @@ def test_an_earlier_latched_path_arrives_and_mistakes_are_reported():
         probe.node.create_publisher(Path, "plan", LATCHED).publish(path_message(header(0), np.array(LONG_LINE)))
         probe.listen(TwistStamped, "cmd_vel")
         reports = probe.listen(DiagnosticArray, "diagnostics")
-        stack.enter_context(started("mpc_controller", {"vx_maks": 1.0}, "latched"))
+        stack.enter_context(started("mpc_controller", {"odom_topic": "odom", "scan_topics": "[]"}, "latched"))
         probe.wait(lambda: reports and all(word in reports[-1].status[0].message for word in ("expects", "BRAKING")))
     values = values_of(reports[-1])
     assert values["reason"] == "waiting for odom"
-    assert "set enable_stamped_cmd_vel to true" in values["warnings"] and "did you mean 'vx_max'" in values["warnings"]
+    assert (
+        "set enable_stamped_cmd_vel to true" in values["warnings"]
+        and "unknown parameter 'odom_topic'" in values["warnings"]
+    )
 
 
 def test_a_path_sent_each_second_causes_no_hiccup(start):

@@ -109,6 +109,7 @@ def test_two_robots_drive_side_by_side_in_real_time(tmp_path):
     [
         ("mpc_controller", {"vx_max": -1}, "vx_max must be 0.001 to 20"),
         ("mpc_controller", {"obstacles": [[3, 0, 0.61]]}, "quote nested and mixed lists"),
+        ("mpc_controller", {"vx_mx": 0.1}, "unknown parameter 'vx_mx'; did you mean 'vx_max'?"),
         ("agv_simulator", {"scenario": "nil"}, "the shipped scenarios are"),
         ("path_publisher", {}, "path:=FILE"),
     ],

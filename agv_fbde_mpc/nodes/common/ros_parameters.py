@@ -1,7 +1,9 @@
 """A `ParameterSet` as a node's ROS parameters."""
 
+import difflib
 import math
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor, SetParametersResult
@@ -28,6 +30,9 @@ class RosParameters:
                 node.declare_parameter(name, value, _descriptor(declaration), ignore_override=True)
 
         strangers = [name for name in given if not node.has_parameter(name) and not name.startswith("qos_overrides.")]
+        for name in strangers:  # others may be meant for other nodes, in a file that they share
+            if meant := misspelt(name, self._declarations):
+                raise ValueError(unknown_name(name, [meant]))
         self.complaints = [unknown_name(name, self._declarations) for name in strangers]
         for complaint in self.complaints:
             node.get_logger().warning(complaint)
@@ -66,6 +71,20 @@ class RosParameters:
             self._node.set_parameters(moved)
         finally:
             self._showing_defaults = False
+
+
+def misspelt(name: str, known: Iterable[str]) -> str:
+    """The known name that differs only by its case, by the order of its words, or by a letter or two."""
+    words = re.split(r"[_.-]+", name.lower())
+    slips = {other: _slips("_".join(words), other) for other in known}
+    slips |= {other: 0 for other in slips if sorted(other.split("_")) == sorted(words)}
+    nearest = min(slips, key=slips.__getitem__)
+    return nearest if slips[nearest] <= min(len(nearest) // 3, 2) else ""
+
+
+def _slips(one: str, other: str) -> int:
+    edits = difflib.SequenceMatcher(None, one, other).get_opcodes()
+    return sum(max(i_end - i, j_end - j) for kind, i, i_end, j, j_end in edits if kind != "equal")
 
 
 def _descriptor(declaration: Declaration) -> ParameterDescriptor:
