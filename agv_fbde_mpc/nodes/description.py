@@ -29,14 +29,13 @@ def simulation(
     }
     controller |= {"use_sim_time": lockstep, "autostart": True, "use_path_topics": True}
     controller |= {"global_frame": "odom", "use_map_topic": False, "use_keepout_topic": False}
-    controller["require_scan"] = bool(loaded.lidars)
-    if loaded.lidars:
-        mounts = {name: lidar.mount.tolist() for name, lidar in loaded.lidars.items()}
-        controller |= {
-            "sensor_mounts": json.dumps(mounts),
-            "scan_topics": " ".join(map(scan_topic, mounts)),
-            "cloud_topics": "[]",
-        }
+    mounts = {name: lidar.mount.tolist() for name, lidar in loaded.lidars.items()}
+    controller |= {
+        "require_scan": bool(mounts),
+        "sensor_mounts": json.dumps(mounts),
+        "scan_topics": json.dumps(list(map(scan_topic, mounts))),
+        "cloud_topics": "[]",
+    }
     return {
         "mpc_controller": controller,
         LEADER: {

@@ -45,8 +45,8 @@ def values_of(report):
 class Probe:
     """A node of the test's own."""
 
-    def __init__(self, stack, namespace):
-        self.node = rclpy.create_node("probe", namespace=namespace, start_parameter_services=False)
+    def __init__(self, stack, namespace, name="probe", **options):
+        self.node = rclpy.create_node(name, namespace=namespace, start_parameter_services=False, **options)
         stack.callback(self.node.destroy_node)
         self.executor = SingleThreadedExecutor()
         self.executor.add_node(self.node)
@@ -87,6 +87,8 @@ class Rig(Probe):
     ):
         super().__init__(stack, namespace)
         parameters = LIMITS | (parameters or {})
+        if lidar is None:  # or the node would spend its first seconds looking for one
+            parameters = {"scan_topics": "[]"} | parameters
         sections = {
             "path": LONG_LINE,
             "drive": drive or {},
@@ -102,9 +104,8 @@ class Rig(Probe):
         )
         self.commands = self.listen(TwistStamped if parameters.get("enable_stamped_cmd_vel") else Twist, "cmd_vel")
         self._reports = self.listen(DiagnosticArray, "mpc_controller/status")
-        self.publishers = {topic: self.node.create_publisher(kind, topic, qos) for topic, kind in SENSORS.items()}
-        if parameters.get("scan_topics") == "[]":
-            del self.publishers["scan"]
+        topics = [topic for topic in SENSORS if topic != "scan" or lidar is not None]
+        self.publishers = {topic: self.node.create_publisher(SENSORS[topic], topic, qos) for topic in topics}
         self.publishers["plan"] = self.node.create_publisher(Path, "plan", 10)
         self._clock = self.node.create_publisher(Clock, "/clock", 10)
         self.wait(lambda: all(publisher.get_subscription_count() for publisher in self.publishers.values()))
@@ -112,7 +113,10 @@ class Rig(Probe):
             self.wait_until_ready()
 
     def wait_until_ready(self):
-        self.wait(lambda: self._reports and "cmd_vel" in values_of(self._reports[-1])["connected"])
+        self.wait(lambda: "cmd_vel" in self.newest_report().get("connected", ""))
+
+    def newest_report(self):
+        return values_of(self._reports[-1]) if self._reports else {}
 
     @property
     def pose(self):

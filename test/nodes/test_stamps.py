@@ -20,17 +20,18 @@ from agv_fbde_mpc.parameters.controller import Parameters
 LIMIT = 0.5
 TIMEOUTS = ("odom_timeout", "scan_timeout", "obstacle_timeout", "transform_tolerance")
 P = Parameters.parse(dict.fromkeys(TIMEOUTS, LIMIT) | {"cloud_topics": "cloud"})
-every_input = pytest.mark.parametrize("name", ["odom", "scan", "cloud", "obstacles", "transform"])
+SENSORS = ["odom", "scan", "cloud", "obstacles"]
+every_input = pytest.mark.parametrize("name", [*SENSORS, "transform"])
 
 
 class Bench:
     """Inputs on a clock of the test's own. All are punctual but the one that `tick` is told of."""
 
-    def __init__(self, node):
-        self.inputs, self.now = Inputs(node, P), 100.0
+    def __init__(self, node, *first_tick):
+        self.node, self.inputs, self.now = node, Inputs(node, P), 100.0
         self.sources = {"odom": self.inputs.odom, "obstacles": self.inputs.obstacles}
         self.sources |= {topic: self.inputs.source(topic, "eye") for topic in ("scan", "cloud")}
-        self.tick()
+        assert not self.tick(*first_tick)
 
     def tick(self, name="", offset=None):
         """Without an offset, `name` is silent. Returns the complaints."""
@@ -70,9 +71,17 @@ def test_a_stamp_ahead_buys_no_time(bench, name, lead):
     assert bench.ticks_until_stale(name) == round(LIMIT / PERIOD) + 1
 
 
-@every_input
+@pytest.mark.parametrize("lead", [1.0, 2.0, 30.0])
+def test_a_transform_may_be_postdated_by_any_steady_time(bench, lead):
+    bench = Bench(bench.node, "transform", lead)
+    assert not any(bench.tick("transform", lead - latency) for latency in (0.0, 0.3, 0.0, 0.1))
+    assert bench.ticks_until_stale("transform") == round(LIMIT / PERIOD) + 1
+
+
 @pytest.mark.parametrize(
-    ("offset", "words"), [(2, "2.0 s in the future"), (-2, "2.0 s behind"), (-60, "60.0 s behind")]
+    ("name", "offset", "words"),
+    [(name, 2, "2.0 s in the future") for name in SENSORS]
+    + [(name, -lag, f"{lag:.1f} s behind") for name in [*SENSORS, "transform"] for lag in (2, 60)],
 )
 def test_a_clock_that_is_off_is_named_in_words_that_hold_still(bench, name, offset, words):
     for _ in range(25):

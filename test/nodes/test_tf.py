@@ -6,7 +6,7 @@ from geometry_msgs.msg import Quaternion
 
 from agv_fbde_mpc.geometry.pose import compose
 from agv_fbde_mpc.nodes.common.frames import STATIC
-from agv_fbde_mpc.nodes.common.messages import circles_message, header
+from agv_fbde_mpc.nodes.common.messages import circles_message, header, pose_message
 from agv_fbde_mpc.nodes.simulator.sensors import transform_message
 
 pytest.importorskip("tf2_msgs", reason="tf2_msgs has no wheel; source a ROS 2 installation")
@@ -95,11 +95,27 @@ def test_a_late_transform_from_before_a_jump_back_hides_no_later_one(start):
     assert math.dist(compose(odom_in_map, rig.pose)[:2], (5, 8)) <= 0.05
 
 
-def test_a_transform_stamped_ahead_as_amcls_serves_and_goes_stale_no_later(start):
+@pytest.mark.parametrize("lead", [1.0, 2.0])
+def test_a_transform_stamped_ahead_as_amcls_serves_and_goes_stale_no_later(start, lead):
     rig = start()
-    odom_in_map = localise(rig, lead=1.0)
-    rig.drive(NORTH, "map")
+    odom_in_map = localise(rig, lead)
+    assert not any("future" in tick.values["message"] for tick in rig.drive(NORTH, "map").ticks)
     odom_in_map.clear()
     assert "is stale" in rig.run(0.6)[-1].reason
-    localise(rig, lead=2.0)
-    rig.stops("stamped 2.0 s in the future")
+
+
+def test_with_raw_wheel_odometry_on_odom_it_arrives_by_the_ekfs_pose(start):
+    rig = start({"scan_mount": "[0, 0, 0]"}, lidar={}, world={"circles": [[3, 0.1, 0.2]]})
+    rig.publishers["tf"] = rig.publisher(TFMessage, "tf")
+
+    def edit(messages):
+        x, y, yaw = pose = rig.pose.tolist()
+        messages["tf"] = TFMessage(transforms=[transform_message(rig.now, "odom", "base_link", pose)])
+        messages["odom"].pose.pose = pose_message(1.2 * x, y + 0.04 * x * x, yaw + 0.08 * x)
+
+    rig.edit = edit
+    rig.send_path([[0, 0, 0], [6, 0, 0]])
+    rig.until("ARRIVED")
+    assert math.dist(rig.pose[:2], (6, 0)) <= 0.05 and rig.simulator.trace.column("clearance").min() > 0.1
+    rig.drive([rig.pose, [30, 0, 0]]).edit = lambda messages: None
+    rig.stops("from 'base_link' to 'odom' is stale")

@@ -4,6 +4,7 @@ Not tf2's buffer, which takes the highest stamp for the newest: one transform fr
 """
 
 import functools
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -22,20 +23,31 @@ except ImportError:
     HAS_TF2 = False
 
 STATIC = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-_POSTDATING = 1.0  # seconds by which AMCL stamps its transform ahead on purpose
 
 
-class _Joint(Newest):
-    """A frame in its parent."""
+class Joint(Newest):
+    """A frame in its parent.
+
+    AMCL stamps its transform ahead by its own `transform_tolerance`, which may be anything. So a stamp may lead the
+    clock by as much as the one before did. One that suddenly leads by more is from before a rewind of the clock.
+    """
 
     def __init__(self, child: str) -> None:
         super().__init__()
         self.child, self.parent, self.is_static = child, "", False
+        self._postdating = math.inf
+
+    def receive(self, message: Any, now: float) -> bool:
+        stamp, lead = self.stamp, self.stamp - min(self.taken_at, now) if self.message else math.inf
+        is_newest = super().receive(message, now)
+        if self.stamp != stamp:
+            self._postdating = lead
+        return is_newest
 
     def transform(self, now: float, tolerance: float) -> Transform:
         name = f"the transform from {self.child!r} to {self.parent!r}"
         if not self.is_static:
-            self.check(name, now, tolerance, _POSTDATING, TransformFault)
+            self.check(name, now, tolerance, self._postdating, TransformFault)
         try:
             return Transform.of_message(self.message.transform)
         except ValueError as error:
@@ -44,7 +56,7 @@ class _Joint(Newest):
 
 class Frames:
     def __init__(self) -> None:
-        self._joints: dict[str, _Joint] = {}
+        self._joints: dict[str, Joint] = {}
 
     def subscribe(self, node: Any) -> None:
         def receive(is_static: bool, message: "TFMessage") -> None:
@@ -60,7 +72,7 @@ class Frames:
             if not child or not parent or child == parent:
                 continue
             if is_static or child not in self._joints:  # a static one's stamp means nothing
-                self._joints[child] = _Joint(child)
+                self._joints[child] = Joint(child)
             joint = self._joints[child]
             if joint.receive(message, now):
                 joint.parent, joint.is_static = parent, is_static
@@ -87,10 +99,25 @@ class Frames:
         except TransformFault:
             return False
 
+    def moves_in(self, frame: str, other: str) -> bool:
+        """Whether the two are joined, and not by static transforms alone."""
+        try:
+            return any(not joint.is_static for joints in self._way(frame, other) for joint in joints)
+        except TransformFault:
+            return False
+
+    def first_moving_joint(self, frame: str) -> Joint | None:
+        """On the way up from `frame`."""
+        joints = list(self._lineage(frame.lstrip("/")).values())[-1]
+        return next((joint for joint in joints if not joint.is_static), None)
+
+    def ancestors(self, frame: str) -> list[str]:
+        return list(self._lineage(frame.lstrip("/")))[1:]
+
     def root_of(self, frame: str) -> str:
         return list(self._lineage(frame.lstrip("/")))[-1]
 
-    def _way(self, frame: str, within: str) -> tuple[list[_Joint], list[_Joint]]:
+    def _way(self, frame: str, within: str) -> tuple[list[Joint], list[Joint]]:
         """The joints from `frame` up to the nearest common ancestor, and from there down to `within`."""
         frame, within = frame.lstrip("/"), within.lstrip("/")
         if not frame or not within:
@@ -102,9 +129,9 @@ class Frames:
         cause = "" if HAS_TF2 else ": tf2_msgs is not installed"
         raise TransformFault(f"no transform from {frame!r} to {within!r}{cause}")
 
-    def _lineage(self, frame: str) -> dict[str, list[_Joint]]:
+    def _lineage(self, frame: str) -> dict[str, list[Joint]]:
         """The frame and its ancestors, each with the joints that lead up to it. A loop ends where it closes."""
-        lineage: dict[str, list[_Joint]] = {frame: []}
+        lineage: dict[str, list[Joint]] = {frame: []}
         while (joint := self._joints.get(frame)) and joint.parent not in lineage:
             lineage[joint.parent] = [*lineage[frame], joint]
             frame = joint.parent

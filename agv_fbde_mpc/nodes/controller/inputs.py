@@ -1,5 +1,6 @@
 """What the sensors have sent. It needs no controller, so nothing is lost while that compiles."""
 
+import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -10,15 +11,17 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import LaserScan, PointCloud2
 
 from agv_fbde_mpc.nodes.common.faults import Fault
-from agv_fbde_mpc.nodes.common.frames import Frames
+from agv_fbde_mpc.nodes.common.frames import HAS_TF2, Frames
 from agv_fbde_mpc.nodes.common.messages import NEWEST, circles_of, now_of
 from agv_fbde_mpc.nodes.common.stamps import Newest
 from agv_fbde_mpc.nodes.controller.sensors import Odometer
 from agv_fbde_mpc.nodes.controller.site import Site
+from agv_fbde_mpc.nodes.controller.tf_poses import TfPoses
 from agv_fbde_mpc.parameters.controller import Parameters
 from agv_fbde_mpc.world.sensors import MAX_SENSORS
 
 _SHARED = QoSProfile(depth=8, reliability=ReliabilityPolicy.BEST_EFFORT)  # so that sensors do not evict each other
+_DISCOVERY = 3.0  # seconds that DDS may take to find a publisher that was there before the node
 
 
 class Source(Newest):
@@ -35,15 +38,26 @@ class Inputs:
     def __init__(self, node: Node, p: Parameters) -> None:
         self._node = node
         self.odom, self.obstacles, self.frames = Odometer(), Newest(), Frames()
+        self.tf_poses = TfPoses(self.frames, self.odom)
         self.sources: dict[tuple[str, str], Source] = {}  # by topic and frame
         self.range_topics = [*p.scan_topics, *p.cloud_topics]
         node.create_subscription(Odometry, "odom", partial(self._receive, self.odom), NEWEST)
         node.create_subscription(PointCloud2, "obstacles", partial(self._receive, self.obstacles), NEWEST)
         self.frames.subscribe(node)
         self.site = Site(node, p)
+        self.advertised: list[str] = []  # the range topics that have had a publisher, even if it has died since
+        self._unadvertised: dict[str, str] = {}  # the others, with their remapped names
+        self._began = time.monotonic()
         for topic in self.range_topics:
             kind = LaserScan if topic in p.scan_topics else PointCloud2
-            node.create_subscription(kind, topic, partial(self._receive_ranges, topic), _SHARED)
+            subscription = node.create_subscription(kind, topic, partial(self._receive_ranges, topic), _SHARED)
+            self._unadvertised[topic] = subscription.topic_name
+
+    def is_discovering(self) -> bool:
+        """Whether it is too early to take it that a sensor, or the robot's pose on tf, does not exist."""
+        self._look_for_publishers()
+        lacks_pose = HAS_TF2 and not self.frames.first_moving_joint(self.odom.base_frame)
+        return bool(self._unadvertised or lacks_pose) and time.monotonic() - self._began < _DISCOVERY
 
     def heard(self) -> list[str]:
         ranges = dict.fromkeys(topic for topic, _ in self.sources)
@@ -57,6 +71,8 @@ class Inputs:
         self.frames.note_tick(now)
         for source in (self.odom, self.obstacles, *self.sources.values()):
             source.note_tick(now)
+        self.tf_poses.note_tick(now)
+        self._look_for_publishers()
 
     def source(self, topic: str, frame: str) -> Source:
         """Made when it is first heard. One more than MAX_SENSORS is kept, for the controller to refuse."""
@@ -97,8 +113,13 @@ class Inputs:
                 yield f"obstacles is invalid: {error}"
 
     def _check_localisation(self, now: float, p: Parameters) -> None:
-        frame = self.odom.message.header.frame_id
+        frame = self.odom.base_frame if self.tf_poses.frame else self.odom.frame
         self.frames.transform(frame, self.frames.root_of(frame), now, p.transform_tolerance)
+
+    def _look_for_publishers(self) -> None:
+        for topic in [topic for topic, name in self._unadvertised.items() if self._node.count_publishers(name)]:
+            del self._unadvertised[topic]
+            self.advertised.append(topic)
 
     def _receive(self, source: Newest, message: Any) -> None:
         source.receive(message, now_of(self._node))

@@ -12,7 +12,8 @@ from agv_fbde_mpc.nodes.common.faults import Fault, TransformFault
 from agv_fbde_mpc.nodes.common.messages import ReceivedPath
 from agv_fbde_mpc.nodes.controller.inputs import Inputs
 from agv_fbde_mpc.nodes.controller.range_sensors import RangeSensors
-from agv_fbde_mpc.nodes.controller.sensors import OdomSample, placed_circles
+from agv_fbde_mpc.nodes.controller.sensors import Odometer, OdomSample, placed_circles
+from agv_fbde_mpc.nodes.controller.tf_poses import TfPoses
 
 
 class Perception:
@@ -23,12 +24,13 @@ class Perception:
         self.range_sensors = RangeSensors(inputs, controller)
         self.circles = np.empty((0, 5))  # as last given to the controller
         self._frame = ""
-        self._odom_frame = ORIGIN  # where it lies in the path's frame
+        self._poses: Odometer | TfPoses = inputs.odom  # of the robot, in the odometry's frame
+        self._odom_frame = ORIGIN  # where that lies in the path's frame
         self._carried: tuple[PointCloud2 | None, Pose] = None, ORIGIN  # a list, and its frame in the odometry's
 
     @property
     def base_frame(self) -> str:
-        return (self.odom.message and self.odom.message.child_frame_id) or "base_link"
+        return self.odom.base_frame
 
     def motion(self, now: float) -> OdomSample:
         if self.odom.message is None:
@@ -40,16 +42,21 @@ class Perception:
 
     def locate(self, now: float, frame: str) -> Pose:
         """The robot's pose in `frame`, which is the frame of what follows. Needs a good `motion`."""
-        odom_frame = self.odom.message.header.frame_id
-        self._odom_frame = self._lookup(odom_frame, frame, now)
-        if (frame or odom_frame) != self._frame:
-            self._frame = frame or odom_frame
+        frame, on_tf = frame or self.odom.frame, self._inputs.tf_poses
+        poses = on_tf if on_tf.reaches(frame) else self.odom
+        if poses is on_tf:
+            self._lookup(self.base_frame, poses.frame, now)  # a stale pose is a fault, and no cause to take another
+        self._odom_frame = self._lookup(poses.frame, frame, now)
+        if poses is not self._poses:
+            self._carried = None, ORIGIN
+        if (frame, poses) != (self._frame, self._poses):
+            self._frame, self._poses = frame, poses
             self.forget_points()
-        return compose(self._odom_frame, self.odom.pose_at(self.odom.present(now)))
+        return self._pose_at(now, self.odom.present(now))
 
     def carried(self, path: ReceivedPath, frame: str, now: float) -> np.ndarray:
         """Its poses in another frame. Needs a good `motion`."""
-        x, y, yaw = self._lookup(path.frame or self.odom.message.header.frame_id, frame, now)
+        x, y, yaw = self._lookup(path.frame or self.odom.frame, frame, now)
         places = (path.poses[:, :2] @ [1, 1j]) * cmath.exp(1j * yaw) + complex(x, y)
         return np.column_stack([places.real, places.imag, path.poses[:, 2:] + yaw])
 
@@ -78,18 +85,18 @@ class Perception:
         frame = cloud.header.frame_id
         if frame in ("", self._frame) or not cloud.width:
             return ORIGIN
-        if frame == self.odom.message.header.frame_id:
+        if frame == self._poses.frame:
             return self._odom_frame
         if not self.frames.is_fixed_to(frame, self.base_frame):
             return self._lookup(frame, self._frame, now)
         if cloud is not self._carried[0]:  # placed once, since the list may outlive the odometry's history
             mount = self._lookup(frame, self.base_frame, now)
             made_at = min(self.obstacles.stamp, self.odom.present(self.obstacles.taken_at))
-            self._carried = cloud, compose(self.odom.pose_at(made_at), mount)
+            self._carried = cloud, compose(self._poses.pose_at(made_at), mount)
         return compose(self._odom_frame, self._carried[1])
 
     def _pose_at(self, now: float, stamp: float) -> Pose:
-        return compose(self._odom_frame, self.odom.pose_at(min(stamp, self.odom.present(now))))
+        return compose(self._odom_frame, self._poses.pose_at(min(stamp, self.odom.present(now))))
 
     def _lookup(self, frame: str, within: str, now: float) -> Pose:
         pose, upside_down = self.frames.locate(frame, within, now, self._controller.parameters.transform_tolerance)

@@ -24,9 +24,8 @@ class RangeSensors:
     def missing(self) -> list[str]:
         """The topics, or else the frames, that must report before the robot drives."""
         p, heard = self._controller.parameters, self._inputs.heard()
-        if not (p.require_scan or len(self._topics) > 1 or p.sensor_mounts):
-            return []
-        silent = [topic for topic in self._topics or ["scan"] if topic not in heard]
+        topics = (self._topics or ["scan"]) if self._are_all_required() else self._inputs.advertised
+        silent = [topic for topic in topics if topic not in heard]
         frames = {frame for _, frame in self._sources}
         return silent or [f"the sensor {frame!r}" for frame in p.sensor_mounts if frame not in frames]
 
@@ -41,11 +40,16 @@ class RangeSensors:
                     raise Fault(f"{self._inputs.name_of(source)} is invalid: {error}") from None
                 source.stamp_in_use = source.stamp
         if missing := self.missing():
-            raise Fault(f"waiting for {', '.join(missing)}")
+            why = "" if self._are_all_required() else ": a publisher has advertised it, but nothing has come"
+            raise Fault(f"waiting for {', '.join(missing)}{why}")
 
     def feed_again(self) -> None:
         for source in self._sources.values():
             source.stamp_in_use = None
+
+    def _are_all_required(self) -> bool:
+        p = self._controller.parameters
+        return bool(p.require_scan or len(self._topics) > 1 or p.sensor_mounts)
 
     def _mount(self, source: Source, base: str, now: float) -> Transform:
         p = self._controller.parameters

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from nav_msgs.msg import Odometry
@@ -13,7 +13,7 @@ from agv_fbde_mpc.nodes.common.messages import circles_of, yaw_of
 from agv_fbde_mpc.nodes.common.stamps import Newest
 from agv_fbde_mpc.parameters.shapes import MAX_COORDINATE
 
-_HISTORY = 1000  # odometry samples, to find the pose at a scan's time
+HISTORY = 1000  # samples, to find the pose at a scan's time
 
 
 class OdomSample(NamedTuple):
@@ -27,7 +27,20 @@ class Odometer(Newest):
     def __init__(self) -> None:
         super().__init__()
         self.newest: OdomSample | None = None  # None while the newest message is not finite
-        self._history: deque[OdomSample] = deque(maxlen=_HISTORY)
+        self._history: deque[OdomSample] = deque(maxlen=HISTORY)
+
+    @property
+    def frame(self) -> str:
+        return self.message.header.frame_id if self.message else ""
+
+    @property
+    def base_frame(self) -> str:
+        return (self.message and self.message.child_frame_id) or "base_link"
+
+    @property
+    def lead(self) -> float:
+        """The odometry's clock may run a little ahead."""
+        return self.stamp - self.taken_at
 
     def receive(self, message: Odometry, now: float) -> bool:
         if is_newest := super().receive(message, now):
@@ -35,8 +48,8 @@ class Odometer(Newest):
         return is_newest
 
     def present(self, now: float) -> float:
-        """`now` on the odometry's clock, which may run a little ahead."""
-        return now + self.stamp - self.taken_at
+        """`now` on the odometry's clock."""
+        return now + self.lead
 
     def _accept(self) -> None:
         pose, twist = self.message.pose.pose, self.message.twist.twist
@@ -48,14 +61,22 @@ class Odometer(Newest):
             self.newest = OdomSample(self.stamp, (x, y, yaw_of(q)), v, omega)
             self._history.append(self.newest)
 
+    def sample_at(self, t: float) -> OdomSample:
+        return nearest_in_time(self._history, t)
+
     def pose_at(self, t: float) -> Pose:
-        """From the sample nearest in time. Interpolating would invent poses across a jump."""
-        nearest = self._history[-1]
-        for motion in reversed(self._history):
-            if abs(motion.stamp - t) > abs(nearest.stamp - t):
-                break
-            nearest = motion
+        nearest = self.sample_at(t)
         return coast(nearest.pose, nearest.v, nearest.omega, t - nearest.stamp)
+
+
+def nearest_in_time(history: deque, t: float) -> Any:
+    """Interpolating would invent poses across a jump."""
+    nearest = history[-1]
+    for sample in reversed(history):
+        if abs(sample.stamp - t) > abs(nearest.stamp - t):
+            break
+        nearest = sample
+    return nearest
 
 
 def placed_circles(cloud: PointCloud2, frame: Pose, age: float) -> np.ndarray:

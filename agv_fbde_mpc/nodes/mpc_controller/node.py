@@ -66,7 +66,7 @@ class MpcController(WithoutQosEvents, LifecycleNode):
         self._work.close()
 
     def _start_when_ready(self, waiting: Waiting) -> None:
-        if not waiting.compilation.is_done():
+        if not waiting.is_over():
             waiting.tick(now_of(self))
             return
         self.destroy_timer(self._waiting_timer)

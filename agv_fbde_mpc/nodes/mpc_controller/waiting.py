@@ -1,4 +1,4 @@
-"""Stands in for the control loop until the controller is compiled, and keeps what is asked of it meanwhile."""
+"""Stands in for the control loop during compilation and discovery, and keeps what is asked of it meanwhile."""
 
 from typing import Any
 
@@ -15,10 +15,13 @@ from agv_fbde_mpc.vehicle.command import Status
 
 class Waiting:
     def __init__(self, given: dict[str, Any], inputs: Inputs, reporter: Reporter) -> None:
-        self.compilation = Compilation()
+        self._compilation = Compilation()
         self._given, self._inputs, self._reporter = dict(given), inputs, reporter
         self._path: tuple[ReceivedPath, bool] | None = None
         self._paused = False
+
+    def is_over(self) -> bool:
+        return self._compilation.is_done() and not self._inputs.is_discovering()
 
     def hand_over(self, loop: ControlLoop) -> None:
         loop.pause(self._paused)
@@ -52,6 +55,9 @@ class Waiting:
         self._reporter.update(now, self._state())
 
     def _state(self) -> State:
-        reason = self.compilation.progress + "; the path is kept for afterwards" * bool(self._path)
+        is_compiled = self._compilation.is_done()
+        level = DiagnosticStatus.OK if is_compiled else DiagnosticStatus.WARN
+        reason = "discovering sensors and tf" if is_compiled else self._compilation.progress
+        reason += "; the path is kept for afterwards" * bool(self._path)
         connected = self._inputs.heard() + ["plan"] * bool(self._path)
-        return State(Status.IDLE, reason, DiagnosticStatus.WARN, [], lambda: {"connected": " ".join(connected)})
+        return State(Status.IDLE, reason, level, [], lambda: {"connected": " ".join(connected)})
