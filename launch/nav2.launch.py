@@ -19,10 +19,18 @@ from launch.frontend.parse_substitution import parse_substitution
 from launch.logging import launch_config
 from launch.substitutions import LaunchConfiguration
 from launch.utilities import perform_substitutions
-from launch_ros.actions import Node, PushRosNamespace
+from launch_ros.actions import Node, PushRosNamespace, SetRemap
 from launch_ros.ros_adapters import get_ros_node
 
-from agv_fbde_mpc.files.nav2.bringup import ACTION, LYRICAL, SMOOTHER_INPUT, Launch, derive, installed_version
+from agv_fbde_mpc.files.nav2.bringup import (
+    ACTION,
+    LYRICAL,
+    SERVER_REMAPPINGS,
+    SMOOTHER_INPUT,
+    Launch,
+    derive,
+    installed_version,
+)
 from agv_fbde_mpc.files.text_file import as_path
 from agv_fbde_mpc.nodes.launcher import tied_to_this_process
 
@@ -79,10 +87,11 @@ def nav2_launch(context: LaunchContext, params_file: Path) -> Action:
     passed_on = {name: value for name, value in given.items() if isinstance(value, str)}
     arguments = {"use_namespace": str(bool(namespace))} | passed_on | {"params_file": str(params_file)}
     include = IncludeLaunchDescription(str(file), launch_arguments=arguments.items())
+    settings: list[Action] = [SetRemap(*rule) for rule in SERVER_REMAPPINGS]
     # Before Lyrical, this file leaves the namespace to whoever includes it.
     if namespace and file.name == "navigation_launch.py" and installed_version(partial(expand, context)) < LYRICAL:
-        return GroupAction([PushRosNamespace(namespace), include])
-    return include
+        settings.append(PushRosNamespace(namespace))
+    return GroupAction([*settings, include])
 
 
 def once_served(context: LaunchContext, controller: Node, nav2: Action) -> list:

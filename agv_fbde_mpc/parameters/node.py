@@ -1,5 +1,6 @@
 """Parameters that only the ROS node acts on. The library accepts them too, so one file serves both."""
 
+import contextlib
 import re
 from dataclasses import dataclass
 from typing import Any
@@ -30,10 +31,11 @@ def _parse_topics(value: Any) -> tuple[str, ...]:
     return tuple(dict.fromkeys(names))
 
 
-def _parse_action(value: Any) -> str:
-    if not isinstance(value, str) or not _TOPIC.fullmatch(value) or "~" in value:
-        raise ValueError(f"expected a name such as follow_path, got {value!r:.80}")
-    return value
+def _parse_actions(value: Any) -> tuple[str, ...]:
+    with contextlib.suppress(ValueError):
+        if (names := _parse_topics(value)) and not any("~" in name for name in names):
+            return names
+    raise ValueError(f"expected a name such as follow_path, or a list of such, got {value!r:.80}")
 
 
 def _parse_mounts(value: Any) -> dict[str, np.ndarray]:
@@ -59,17 +61,17 @@ class NodeParameters(ParameterSet):
     autostart: bool = declare(True, "Configure and activate without a lifecycle manager.", read_only=True)
     enable_stamped_cmd_vel: bool = declare(False, "Publish `TwistStamped` in place of `Twist`.", read_only=True)
     use_path_topics: bool = declare(True, "Follow `plan` and `goal_pose`. Switch it off beside Nav2.", read_only=True)
-    action_name: str = declare("follow_path", "Name of the `FollowPath` action.", parse=_parse_action, read_only=True)
+    action_name: tuple[str, ...] = declare(
+        "follow_path", "Name of the `FollowPath` action, or a list of names.", parse=_parse_actions, read_only=True
+    )
     use_path_stamps: bool = declare(False, "Follow the stamps of the path's poses as a timed trajectory.")
 
     odom_timeout: float = declare(0.3, "Brake when the odometry is older.", "s", (0.01, 60))
     require_scan: bool = declare(
-        False, "Do not drive before the first scan. With several sensors that goes without saying."
+        False, "Wait for the first scan even if its topic has no publisher. Several sensors are always awaited."
     )
     obstacle_timeout: float = declare(1.0, "Brake when a list with moving obstacles is older.", "s", (0.01, 60))
-    transform_tolerance: float = declare(
-        0.5, "Brake when a transform is older, or leads by 1 s more.", "s", (0.01, 3600)
-    )
+    transform_tolerance: float = declare(0.5, "Brake when a transform is older.", "s", (0.01, 3600))
     blocked_timeout: float = declare(10.0, "Give up a `follow_path` goal held up this long; 0 never.", "s", (0, 86400))
 
     scan_topics: tuple[str, ...] = declare("[scan]", "Topics of `LaserScan`.", parse=_parse_topics, read_only=True)

@@ -152,6 +152,10 @@ def test_the_message_type_and_the_clock_are_the_controller_servers(version, stat
     assert robot_of(bring_up(version, launch={"use_sim_time": True})).use_sim_time
 
 
+def test_the_controller_serves_the_trees_and_the_clients_of_follow_path(bring_up):
+    assert robot_of(bring_up(robot={"action_name": "drive"})).action_name == (ACTION, "follow_path")
+
+
 def test_the_topics_are_the_controller_servers(bring_up):
     topics = bring_up(controller_server={"odom_topic": "<robot_namespace>/odometry/filtered"}).topics
     assert topics == {"odom": "odometry/filtered", "speed_limit": "speed_limit"}

@@ -6,6 +6,7 @@ import os
 import signal
 import subprocess
 
+import numpy as np
 import pytest
 import yaml
 from action_msgs.msg import GoalStatus, GoalStatusArray
@@ -19,13 +20,13 @@ from rclpy.action import ActionClient
 from rig import Probe
 
 from agv_fbde_mpc.cli import main
-from agv_fbde_mpc.nodes.common.messages import LATCHED, header, pose_message
+from agv_fbde_mpc.nodes.common.messages import LATCHED, header, path_message, pose_message
 from agv_fbde_mpc.nodes.subprocesses import started
 
 pytest.importorskip("launch_ros", reason="launch_ros has no wheel; source a ROS 2 installation")
 if not os.environ.get("AMENT_PREFIX_PATH") or not {"agv_fbde_mpc", "nav2_bringup"} <= {*get_packages_with_prefixes()}:
     pytest.skip("needs Nav2, and `colcon build` with its install/setup.bash", allow_module_level=True)
-from nav2_msgs.action import NavigateToPose
+from nav2_msgs.action import FollowPath, NavigateToPose
 
 LAUNCH = ["ros2", "launch", "agv_fbde_mpc", "nav2.launch.py"]
 WORLD = "path: [[0, 0, 0]]\nworld: {circles: [[1.5, 0.05, 0.2]]}\nlidar: {}\nrun: {until: duration, duration: 1000}\n"
@@ -59,7 +60,7 @@ def test_the_navigator_reaches_a_goal_with_this_controller(namespace, files, tmp
         floor = OccupancyGrid(header=header(0, "map"), info=info, data=[0] * 10_000)
         probe.node.create_publisher(OccupancyGrid, "map", LATCHED).publish(floor)
         ours = probe.listen(GoalStatusArray, "mpc_follow_path/_action/status", LATCHED)
-        theirs = probe.listen(GoalStatusArray, "follow_path/_action/status", LATCHED)
+        theirs = probe.listen(GoalStatusArray, "nav2_follow_path/_action/status", LATCHED)
         odometry = probe.listen(Odometry, "odom")
 
         names = ["enable_stamped_cmd_vel", "use_path_topics", "require_scan"]
@@ -79,6 +80,12 @@ def test_the_navigator_reaches_a_goal_with_this_controller(namespace, files, tmp
 
         position = odometry[-1].pose.pose.position
         assert result.status == GoalStatus.STATUS_SUCCEEDED and math.dist((position.x, position.y), (3, 0)) < 0.3
+
+        client = ActionClient(probe.node, FollowPath, "follow_path")
+        probe.wait(client.server_is_ready)
+        goal = FollowPath.Goal(path=path_message(header(0, "map"), np.array([[3.0, 0, 0], [4, 0, 0]])))
+        result = probe.result(probe.result(client.send_goal_async(goal)).get_result_async())
+        assert result.status == GoalStatus.STATUS_SUCCEEDED
         assert ours[-1].status_list and not any(message.status_list for message in theirs)
         assert simulator.poll() is None, "contact"
     assert launch.returncode == 0

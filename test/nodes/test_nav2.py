@@ -1,16 +1,20 @@
 import contextlib
 import math
+import subprocess
 
 import numpy as np
 import pytest
 from action_msgs.msg import GoalInfo, GoalStatus
 from action_msgs.srv import CancelGoal
 from geometry_msgs.msg import Twist
-from rclpy.action import ActionClient
+from rcl_interfaces.msg import Log
+from rclpy.action import ActionClient, ActionServer
 from rclpy.duration import Duration
+from rclpy.task import Future
 from rig import LONG_LINE, Probe, Rig
 from unique_identifier_msgs.msg import UUID
 
+from agv_fbde_mpc.files.nav2.bringup import ACTION, SERVER_REMAPPINGS
 from agv_fbde_mpc.nodes.common.messages import LATCHED, header, path_message
 
 pytest.importorskip("nav2_msgs", reason="nav2_msgs has no wheel; source a ROS 2 installation with Nav2")
@@ -33,7 +37,7 @@ goal_server._RESULT_TIMEOUT = 0
 serve = goal_server.GoalServer._serve
 
 def expire_before_each_turn(self):
-    server, turn = self._server, self._executor.spin_once
+    server, turn = self._servers[0], self._executor.spin_once
     expired = lambda: server._handle.expire_goals(len(server._goal_handles)) if server._goal_handles else ()
     self._executor.spin_once = lambda: (asyncio.run(server._execute_expire_goals(expired())), turn())
     serve(self)
@@ -98,6 +102,43 @@ def test_a_goal_that_outlasts_the_result_timeout_gets_its_result_under_any_name(
         future = navigator.send(poses)
         rig.call(CancelGoal, "drive/_action/cancel_goal", goal_info=NO_SUCH_GOAL)  # lets the result's request arrive
         navigator.assert_ends(future, status, code)
+
+
+def serve_as_well(rig, stack, remappings=()):
+    """Another server of `follow_path`, in a node that is named as Nav2's. Returns the goals that it gets."""
+    rules = [word for rule in remappings for word in ("-r", ":=".join(rule))]
+    node, goals = Probe(stack, rig.node.get_namespace(), "controller_server", cli_args=["--ros-args", *rules]).node, []
+
+    async def drive_for_ever(goal):
+        goals.append(goal)
+        await Future()
+
+    ActionServer(node, FollowPath, "follow_path", drive_for_ever)
+    rig.executor.add_node(node)
+    return goals
+
+
+def test_beside_nav2_both_names_of_the_action_lead_here():
+    with contextlib.ExitStack() as stack:
+        rig = Rig(stack, "both", {"action_name": [ACTION, "follow_path"]}, stderr=subprocess.PIPE)
+        theirs = serve_as_well(rig, stack, SERVER_REMAPPINGS)
+        rig.wait(ActionClient(rig.node, FollowPath, "nav2_follow_path").server_is_ready)
+        trees, client = Navigator(rig, ACTION), Navigator(rig)
+        first = trees.send()
+        rig.cruise()
+        second = client.send([[0, 0, 0], [1, 0, 0]])
+        trees.assert_ends(first, GoalStatus.STATUS_ABORTED, 0)
+        client.assert_ends(second, GoalStatus.STATUS_SUCCEEDED, 0)
+        rig.process.terminate()
+        assert not theirs and b"another server" not in rig.process.communicate(timeout=30)[1]
+
+
+def test_a_goal_that_another_server_drives_is_logged():
+    with contextlib.ExitStack() as stack:
+        rig = Rig(stack, "rival", {"action_name": ACTION})
+        theirs, log = serve_as_well(rig, stack), rig.listen(Log, "/rosout", LATCHED)
+        Navigator(rig).send()
+        rig.wait(lambda: theirs and any("is driving a follow_path goal" in line.msg for line in log))
 
 
 def test_cancelling_and_bad_goals_stop_the_robot(start):

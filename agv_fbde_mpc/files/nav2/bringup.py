@@ -1,6 +1,7 @@
 """What Nav2 and the controller's node must each be given, for the node to drive in the controller server's place.
 
-That server stays, idle: the collision monitor, docking and the recoveries all need its costmap.
+That server stays, idle, with its action under another name: the collision monitor, docking and the recoveries all need
+its costmap.
 """
 
 import functools
@@ -23,7 +24,12 @@ from agv_fbde_mpc.parameters.controller import Parameters
 Version = tuple[int, int]
 JAZZY, KILTED, LYRICAL = (1, 3), (1, 4), (1, 5)
 
-ACTION = "mpc_follow_path"
+ACTION = "mpc_follow_path"  # the trees call this, which is ours even where the remapping misses Nav2's server
+# Humble remaps an action only part by part. The node's name keeps the rules from Nav2's clients.
+SERVER_REMAPPINGS = [
+    (f"controller_server:follow_path/_action/{part}", f"nav2_follow_path/_action/{part}")
+    for part in ("send_goal", "cancel_goal", "get_result", "feedback", "status")
+]
 SMOOTHER_INPUT = "cmd_vel_nav"
 
 _NAVIGATOR = "$(find-pkg-share nav2_bt_navigator)"
@@ -76,7 +82,7 @@ def derive(nav2_file: FileName, robot_file: FileName, folder: Path, expand: Expa
         tightened = _beyond_smoother(robot, nav2.settings("velocity_smoother")) if launch.smoothed else []
         simulated = launch.use_sim_time
         overrides = {
-            "action_name": ACTION,
+            "action_name": [ACTION, "follow_path"],
             "autostart": True,
             "use_path_topics": False,
             "enable_stamped_cmd_vel": version >= JAZZY and server.flag("enable_stamped_cmd_vel", version >= KILTED),

@@ -8,10 +8,11 @@ import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Any
 
+from action_msgs.msg import GoalStatus, GoalStatusArray
 from nav2_msgs.action import FollowPath
 from rclpy.action import ActionServer, CancelResponse, GoalResponse
 from rclpy.executors import SingleThreadedExecutor
@@ -19,17 +20,21 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 from rclpy.task import Future
 
-from agv_fbde_mpc.nodes.common.messages import ReceivedPath, path_of
+from agv_fbde_mpc.nodes.common.messages import LATCHED, ReceivedPath, path_of
 
 _RESULT_TIMEOUT = 10  # seconds; the default keeps every goal for a quarter of an hour
 _SWITCH_INTERVAL = 0.0005  # seconds that the tick waits for the interpreter, each time that it asks for it
 _LINGER = 0.2  # seconds for the last result to get out
+_RIVAL = (
+    "another server, such as Nav2's controller_server, is driving a follow_path goal, with none of this controller's "
+    "limits and checks; start Nav2 with nav2.launch.py, or send the goal to a name in action_name that is ours alone"
+)
 
 
 class GoalServer:
     """The public methods are for the tick's thread. Only `close` waits for the server's."""
 
-    def __init__(self, owner: Node, action: str, accepts_goals: Callable[[], bool]) -> None:
+    def __init__(self, owner: Node, actions: Iterable[str], accepts_goals: Callable[[], bool]) -> None:
         name = f"{owner.get_name()}_actions"
         self._node = Node(
             name,
@@ -42,16 +47,21 @@ class GoalServer:
         self._replies: deque[Callable[[], None]] = deque()
         self._outcomes: dict[bytes, Future] = {}
         self._has_replies = self._node.create_guard_condition(lambda: None)
-        self._server = ActionServer(
-            self._node,
-            FollowPath,
-            action,
-            self._await_result,
-            goal_callback=lambda _: GoalResponse.ACCEPT if accepts_goals() else GoalResponse.REJECT,
-            handle_accepted_callback=self._accept,
-            cancel_callback=lambda _: CancelResponse.ACCEPT,
-            result_timeout=_RESULT_TIMEOUT,
-        )
+        self._servers = [
+            ActionServer(
+                self._node,
+                FollowPath,
+                action,
+                self._await_result,
+                goal_callback=lambda _: GoalResponse.ACCEPT if accepts_goals() else GoalResponse.REJECT,
+                handle_accepted_callback=self._accept,
+                cancel_callback=lambda _: CancelResponse.ACCEPT,
+                result_timeout=_RESULT_TIMEOUT,
+            )
+            for action in actions
+        ]
+        self._own_goals: deque[bytes] = deque(maxlen=100)
+        self._node.create_subscription(GoalStatusArray, "follow_path/_action/status", self._notice_rival, LATCHED)
         self._executor = SingleThreadedExecutor()
         self._executor.add_node(self._node)
         self._open, self._replied_at = True, 0.0
@@ -94,10 +104,16 @@ class GoalServer:
 
     def _accept(self, goal: Any) -> None:
         self._outcomes[bytes(goal.goal_id.uuid)] = Future(executor=self._executor)
+        self._own_goals.append(bytes(goal.goal_id.uuid))
         goal.execute()
         path = goal.request.path
         self._accepted.append((goal, path_of(path.header.frame_id, path.poses)))
         path.poses = []  # the server holds on to the request
+
+    def _notice_rival(self, statuses: GoalStatusArray) -> None:
+        running = (goal.goal_info for goal in statuses.status_list if goal.status == GoalStatus.STATUS_EXECUTING)
+        if any(bytes(info.goal_id.uuid) not in self._own_goals for info in running):
+            self._node.get_logger().warning(_RIVAL, throttle_duration_sec=10)
 
     def _end(self, goal: Any, code: int, text: str, arrived: bool) -> None:
         result = _filled(FollowPath.Result, error_code=code, error_msg=text)
