@@ -28,6 +28,7 @@ class ReceivedPath(NamedTuple):
     poses: np.ndarray  # (n, 3), or (n, 2) where the goal's quaternion is all zeros
     stamps: np.ndarray
     is_goal: bool = False  # its one pose is to be reached by any way
+    is_old: bool = False  # latched before the node started
 
 
 def seconds(stamp: Time) -> float:

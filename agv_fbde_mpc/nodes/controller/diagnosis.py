@@ -38,7 +38,7 @@ class Diagnosis:
         if supervisor.fault or supervisor.ending in (Ending.INVALID_PATH, Ending.UNKNOWN_FRAME):
             return DiagnosticStatus.ERROR
         held_up = supervisor.command.status in (Status.BLOCKED, Status.BRAKING) and not supervisor.may_rest
-        return DiagnosticStatus.WARN if held_up else DiagnosticStatus.OK
+        return DiagnosticStatus.WARN if held_up or supervisor.ending is Ending.OLD_PATH else DiagnosticStatus.OK
 
     def _details(self) -> dict[str, Any]:
         supervisor, stepped = self._supervisor, self._supervisor.pose is not None

@@ -11,6 +11,7 @@ from agv_fbde_mpc.geometry.pose import Pose
 from agv_fbde_mpc.nodes.common.faults import Fault, TransformFault
 from agv_fbde_mpc.nodes.common.frames import HAS_TF2
 from agv_fbde_mpc.nodes.common.messages import ReceivedPath
+from agv_fbde_mpc.nodes.controller.old_path import reason_to_wait
 from agv_fbde_mpc.nodes.controller.perception import Perception
 from agv_fbde_mpc.nodes.controller.site import is_on_site
 from agv_fbde_mpc.vehicle.command import Command, Status
@@ -26,6 +27,7 @@ class Ending(enum.Enum):
     CANCELLED = enum.auto()
     INVALID_PATH = enum.auto()
     UNKNOWN_FRAME = enum.auto()
+    OLD_PATH = enum.auto()
 
 
 class _Order(NamedTuple):
@@ -46,6 +48,7 @@ class Supervisor:
         self.solve_time = 0.0
         self._ending_text = ""
         self._order: _Order | None = None
+        self._old_poses: np.ndarray | None = None  # of an old path, until the robot has been found on it
         self._frame_found = False
         self._frame_missing_since: float | None = None
 
@@ -54,6 +57,8 @@ class Supervisor:
         return self.ending is not None or self.paused
 
     def follow(self, path: ReceivedPath, timed: bool = False) -> None:
+        if path.is_old and (self.ending is not Ending.NONE_YET or not len(path.poses)):
+            return
         if not len(path.poses):
             self.end(Ending.CANCELLED, "cancelled by an empty path")
             return
@@ -75,6 +80,7 @@ class Supervisor:
             self.end(Ending.INVALID_PATH, f"path refused: {error}")
         else:
             self.frame, self._order = frame, order._replace(is_taken=True)
+            self._old_poses = poses if order.path.is_old else None
 
     def end(self, ending: Ending, text: str) -> None:
         self.forget_path()
@@ -113,6 +119,12 @@ class Supervisor:
     def _drive(self, now: float) -> Command:
         motion = self.perception.motion(now)
         pose = self._locate(now)
+        if self._old_poses is not None:
+            # Asked only once: a robot that somebody drives across the path must not set off.
+            reason, self._old_poses = reason_to_wait(self._old_poses, pose), None
+            if reason:
+                self.end(Ending.OLD_PATH, reason)
+                return self._stop(now)
         began = time.perf_counter()
         self.perception.feed_controller(now)
         command = self.controller.step(now, pose, (motion.v, motion.omega))

@@ -6,6 +6,7 @@ from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy
 
 from agv_fbde_mpc.files.path_file import OPTIONS
 from agv_fbde_mpc.nodes.common.messages import LATCHED, header, now_of, path_message
@@ -41,7 +42,7 @@ class PathPublisher(Node):
         self._scenario = load_scenario(p.path, changes)
         kind, topic = (PoseStamped, "goal_pose") if self._scenario.is_goal else (Path, "plan")
         self._publisher = self.create_publisher(kind, topic, LATCHED)
-        self._sent = False
+        self._sent = self._is_done = False
         self._timer = self.create_timer(0.02, self._publish_when_heard, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def close(self) -> None:
@@ -49,8 +50,14 @@ class PathPublisher(Node):
             self.get_logger().warning("nobody has asked for the path")
 
     def _publish_when_heard(self) -> None:
-        """A volatile reader gets nothing from before it matched, and a trajectory must not start without its robot."""
-        if self._sent or not self._publisher.get_subscription_count():
+        """A volatile reader gets nothing from before it matched, and a trajectory must not start without its robot.
+
+        The controller mistrusts a path that is older than itself, so one that only RViz has had is sent once more.
+        """
+        if self._is_done or not self._publisher.get_subscription_count():
+            return
+        is_for_controller = self._scenario.is_goal or self._has_latched_reader()
+        if self._sent and not is_for_controller:
             return
         now, poses, times = now_of(self), self._scenario.poses, self._scenario.times
         if times is not None:
@@ -60,5 +67,9 @@ class PathPublisher(Node):
         path = path_message(header(now, self._p.frame or self._p.frame_id), poses, times)
         self._publisher.publish(path.poses[0] if self._scenario.is_goal else path)
         self.get_logger().info(f"published {len(poses)} poses on {self._publisher.topic_name}")
-        self._sent = True
-        self._timer.timer_period_ns = 200_000_000  # from now on it only lets signals be noticed
+        self._sent, self._is_done = True, is_for_controller
+        self._timer.timer_period_ns = 200_000_000  # often enough to notice a signal
+
+    def _has_latched_reader(self) -> bool:
+        readers = self.get_subscriptions_info_by_topic(self._publisher.topic_name)
+        return any(reader.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL for reader in readers)
