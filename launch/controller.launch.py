@@ -12,7 +12,7 @@ from launch_ros.actions import Node
 
 from agv_fbde_mpc.nodes.launcher import tied_to_this_process
 
-TOPICS = ("cmd_vel", "odom", "scan", "plan", "tf", "tf_static")
+TOPICS = ("cmd_vel", "cmd_vel_out", "odom", "scan", "plan", "safety_stop", "tf", "tf_static")
 RVIZ = str(Path(__file__).with_name("rviz.launch.py"))
 ARGUMENTS = (
     ("params_file", None, "The robot's parameters. Start from config/robot.yaml."),

@@ -158,7 +158,8 @@ def test_the_controller_serves_the_trees_and_the_clients_of_follow_path(bring_up
 
 def test_the_topics_are_the_controller_servers(bring_up):
     topics = bring_up(controller_server={"odom_topic": "<robot_namespace>/odometry/filtered"}).topics
-    assert topics == {"odom": "odometry/filtered", "speed_limit": "speed_limit"}
+    assert topics == {"odom": "odometry/filtered", "speed_limit": "speed_limit", "cmd_vel_out": "cmd_vel"}
+    assert bring_up(collision_monitor={"cmd_vel_out_topic": "base/cmd"}).topics["cmd_vel_out"] == "base/cmd"
 
 
 @pytest.mark.parametrize(

@@ -15,6 +15,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import LaserScan, PointCloud2
+from std_msgs.msg import Bool
 
 from agv_fbde_mpc.nodes.common.messages import circles_message, header, path_message, seconds
 from agv_fbde_mpc.nodes.description import scan_topic
@@ -99,6 +100,7 @@ class Rig(Probe):
         self.simulator = Simulator(self.scenario)
         self.now, self.ticks = 100.0, []
         self.edit = lambda messages: None  # may drop, change or add to each tick's messages
+        self.relay = lambda command: command  # may change a command on its way to the base
         self.process = stack.enter_context(
             started("mpc_controller", parameters | {"use_sim_time": True}, namespace, **options)
         )
@@ -152,7 +154,8 @@ class Rig(Probe):
             twist = getattr(self.commands[-1], "twist", self.commands[-1])
             command = twist.linear.x, twist.angular.z
         moving = not self.ticks or self.last.command is not None  # the base holds a command for one silent tick
-        self.simulator.advance(*(command or (self.simulator.plant.velocity if moving else (0, 0))), PERIOD)
+        held = self.simulator.plant.velocity if moving else (0, 0)
+        self.simulator.advance(*(self.relay(command) if command else held), PERIOD)
         assert self.simulator.outcome is None, "contact"
         self.ticks.append(Tick(command, values["status"], values["reason"], values))
         return self.last
@@ -191,6 +194,12 @@ class Rig(Probe):
         return self.call(
             SetParametersAtomically, "mpc_controller/set_parameters_atomically", parameters=parameters
         ).result
+
+    def set_safety_stop(self, publisher, stopped):
+        def has_arrived():
+            return ("safety_stop" in self.newest_report()["warnings"]) == stopped
+
+        self.wait(has_arrived, lambda: publisher.publish(Bool(data=stopped)))
 
     def transition(self, name):
         transition = Transition(id=getattr(Transition, f"TRANSITION_{name}"))

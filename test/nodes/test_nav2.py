@@ -12,6 +12,7 @@ from rclpy.action import ActionClient, ActionServer
 from rclpy.duration import Duration
 from rclpy.task import Future
 from rig import LONG_LINE, Probe, Rig
+from std_msgs.msg import Bool
 from unique_identifier_msgs.msg import UUID
 
 from agv_fbde_mpc.files.nav2.bringup import ACTION, SERVER_REMAPPINGS
@@ -175,6 +176,19 @@ def test_a_held_base_fails_to_make_progress(start):
     future = navigator.send()
     rig.until(lambda tick: "failed to make progress" in tick.reason and "does not move" in tick.reason)
     navigator.assert_ends(future, GoalStatus.STATUS_ABORTED, 105)
+
+
+def test_a_goal_outlasts_a_safety_stop_even_one_that_silences_the_odometry(start):
+    rig = start({"blocked_timeout": 1.0})
+    navigator, switch = Navigator(rig), rig.publisher(Bool, "safety_stop")
+    future = navigator.send([[0, 0, 0], [2, 0, 0]])
+    rig.cruise().set_safety_stop(switch, True)
+    rig.run(2)
+    rig.edit = lambda messages: messages.clear()
+    assert all(tick.command == (0, 0) for tick in rig.run(2))
+    rig.edit = lambda messages: None
+    rig.set_safety_stop(switch, False)
+    navigator.assert_ends(future, GoalStatus.STATUS_SUCCEEDED, 0)
 
 
 def test_a_goal_ends_with_the_node(start):

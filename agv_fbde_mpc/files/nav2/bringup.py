@@ -90,6 +90,8 @@ def derive(nav2_file: FileName, robot_file: FileName, folder: Path, expand: Expa
             "use_sim_time": server.flag("use_sim_time", simulated) if version >= JAZZY else simulated,
         }
         topics = {name: expand(server.topic(f"{name}_topic", name)) for name in ("odom", "speed_limit")}
+        # The last of Nav2 to see a command. Humble's bring-up has no monitor, and its smoother writes the same topic.
+        topics["cmd_vel_out"] = expand(nav2.settings("collision_monitor").topic("cmd_vel_out_topic", "cmd_vel"))
         if mask := mask_topic(nav2, launch.mask_given):
             topics[MASK_TOPIC] = expand(mask)
             frame = nav2.settings("global_costmap").text("global_frame", "map")

@@ -6,6 +6,7 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticStatus
 
 from agv_fbde_mpc.nodes.controller.cmd_vel import CmdVel
+from agv_fbde_mpc.nodes.controller.cmd_vel_out import CmdVelOut
 from agv_fbde_mpc.nodes.controller.inputs import Inputs
 from agv_fbde_mpc.nodes.controller.reporting import State
 from agv_fbde_mpc.nodes.controller.supervisor import Ending, Supervisor
@@ -13,15 +14,17 @@ from agv_fbde_mpc.vehicle.command import Status
 
 
 class Diagnosis:
-    def __init__(self, supervisor: Supervisor, inputs: Inputs, cmd_vel: CmdVel) -> None:
+    def __init__(self, supervisor: Supervisor, inputs: Inputs, cmd_vel: CmdVel, cmd_vel_out: CmdVelOut) -> None:
         self.overruns = 0
         self.hindrance = ""  # why the node does not tick
         self.doubts: list[str] = []  # about the inputs, while it does not drive
         self.mismatch = ""  # with a reader of cmd_vel
-        self._supervisor, self._inputs, self._cmd_vel = supervisor, inputs, cmd_vel
+        self._supervisor, self._inputs, self._cmd_vel, self._cmd_vel_out = supervisor, inputs, cmd_vel, cmd_vel_out
 
     def state(self) -> State:
-        warnings = self.doubts + [self.mismatch] * bool(self.mismatch)
+        warnings = (
+            self.doubts + [self.mismatch] * bool(self.mismatch) + ["safety_stop is true"] * self._inputs.safety_stop
+        )
         return State(self._supervisor.command.status, self._reason(), self._level(), warnings, self._details)
 
     def _reason(self) -> str:
@@ -57,6 +60,7 @@ class Diagnosis:
             **dict(zip(("position_noise", "yaw_noise"), estimate.pose_noise, strict=True)),
         }
         connected = self._inputs.heard() + ["plan"] * (supervisor.ending is not Ending.NONE_YET)
+        connected += ["cmd_vel"] * self._cmd_vel.is_connected + ["cmd_vel_out"] * self._cmd_vel_out.is_heard
         return {
             "solver_status": getattr(report.solver_status, "name", report.solver_status) if stepped else "",
             "iterations": report.iterations if stepped else 0,
@@ -66,5 +70,5 @@ class Diagnosis:
             "fastest_track": f"{max((math.hypot(*track.velocity) for track in tracks), default=0.0):.3g}",
             "bystanders": len(supervisor.controller.bystanders()) if stepped else 0,
             "overruns": self.overruns,
-            "connected": " ".join(connected + ["cmd_vel"] * self._cmd_vel.is_connected),
+            "connected": " ".join(connected),
         }

@@ -9,10 +9,11 @@ from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import LaserScan, PointCloud2
+from std_msgs.msg import Bool
 
 from agv_fbde_mpc.nodes.common.faults import Fault
 from agv_fbde_mpc.nodes.common.frames import HAS_TF2, Frames
-from agv_fbde_mpc.nodes.common.messages import NEWEST, circles_of, now_of
+from agv_fbde_mpc.nodes.common.messages import LATCHED, NEWEST, circles_of, now_of
 from agv_fbde_mpc.nodes.common.stamps import Newest
 from agv_fbde_mpc.nodes.controller.sensors import Odometer
 from agv_fbde_mpc.nodes.controller.site import Site
@@ -43,6 +44,10 @@ class Inputs:
         self.range_topics = [*p.scan_topics, *p.cloud_topics]
         node.create_subscription(Odometry, "odom", partial(self._receive, self.odom), NEWEST)
         node.create_subscription(PointCloud2, "obstacles", partial(self._receive, self.obstacles), NEWEST)
+        self.safety_stop = False
+        # No one reader matches a best-effort writer, loses nothing of a reliable one, and gets what was latched.
+        for qos in (NEWEST, 1, LATCHED):
+            node.create_subscription(Bool, "safety_stop", self._receive_safety_stop, qos)
         self.frames.subscribe(node)
         self.site = Site(node, p)
         self.advertised: list[str] = []  # the range topics that have had a publisher, even if it has died since
@@ -123,6 +128,9 @@ class Inputs:
 
     def _receive(self, source: Newest, message: Any) -> None:
         source.receive(message, now_of(self._node))
+
+    def _receive_safety_stop(self, message: Bool) -> None:
+        self.safety_stop = message.data
 
     def _receive_ranges(self, topic: str, message: Any) -> None:
         self._receive(self.source(topic, message.header.frame_id.lstrip("/")), message)

@@ -32,6 +32,10 @@ class Perception:
     def base_frame(self) -> str:
         return self.odom.base_frame
 
+    @property
+    def safety_stop(self) -> bool:
+        return self._inputs.safety_stop
+
     def motion(self, now: float) -> OdomSample:
         if self.odom.message is None:
             raise Fault("waiting for odom")

@@ -107,6 +107,7 @@ class Supervisor:
     def decide(self, now: float) -> Command:
         self.fault, self.pose = None, None
         self.perception.site.feed(self.controller)
+        self.controller.set_safety_stop(self.perception.safety_stop)
         if not self.may_rest:
             try:
                 self.command = self._drive(now)
@@ -119,7 +120,7 @@ class Supervisor:
     def _drive(self, now: float) -> Command:
         motion = self.perception.motion(now)
         pose = self._locate(now)
-        if self._old_poses is not None:
+        if self._old_poses is not None and not self.perception.safety_stop:
             # Asked only once: a robot that somebody drives across the path must not set off.
             reason, self._old_poses = reason_to_wait(self._old_poses, pose), None
             if reason:
@@ -141,7 +142,7 @@ class Supervisor:
             self._move_on_to_site(now)
             pose = self.perception.locate(now, self.frame)
         except TransformFault as fault:
-            if self._frame_missing_since is None:
+            if self._frame_missing_since is None or self.perception.safety_stop:
                 self._frame_missing_since = now
             if not self._frame_found and abs(now - self._frame_missing_since) >= _TRANSFORM_GRACE:
                 self.end(Ending.UNKNOWN_FRAME, f"path refused: {fault}")

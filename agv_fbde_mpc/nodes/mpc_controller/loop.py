@@ -9,6 +9,7 @@ from rclpy.clock import Clock, ClockType
 from agv_fbde_mpc.control.controller import Controller
 from agv_fbde_mpc.nodes.common.messages import ReceivedPath, now_of
 from agv_fbde_mpc.nodes.controller.cmd_vel import CmdVel
+from agv_fbde_mpc.nodes.controller.cmd_vel_out import CmdVelOut
 from agv_fbde_mpc.nodes.controller.diagnosis import Diagnosis
 from agv_fbde_mpc.nodes.controller.display import Display
 from agv_fbde_mpc.nodes.controller.inputs import Inputs
@@ -32,8 +33,9 @@ class ControlLoop:
         p = self._controller.parameters
 
         self._cmd_vel = CmdVel(node, p.enable_stamped_cmd_vel)
+        self._cmd_vel_out = CmdVelOut(node, p.enable_stamped_cmd_vel)
         self._supervisor = Supervisor(self._controller, Perception(inputs, self._controller))
-        self._diagnosis = Diagnosis(self._supervisor, inputs, self._cmd_vel)
+        self._diagnosis = Diagnosis(self._supervisor, inputs, self._cmd_vel, self._cmd_vel_out)
         self._display = Display(node, self._supervisor)
         self._nav2 = Nav2Server(node, self._supervisor) if HAS_NAV2 else None
 
@@ -42,7 +44,7 @@ class ControlLoop:
         self._tick_clock = node.get_clock() if p.use_sim_time else steady
         self._timer = node.create_timer(1 / p.controller_frequency, self._tick, clock=self._tick_clock)
         self._last_tick: tuple[float, float] | None = None  # by the timer's clock, and by the node's
-        self._rejoining = False
+        self._rejoining = self._has_sent = False
         self._watched_at = 0.0
         if p.use_sim_time:
             node.create_timer(_WATCH_PERIOD, self._watch_clock, clock=steady)
@@ -55,6 +57,11 @@ class ControlLoop:
 
     def pause(self, paused: bool) -> None:
         self._supervisor.paused = paused
+        if not paused:
+            self.resume()
+
+    def resume(self) -> None:
+        self._controller.resume()
 
     def stop(self, reason: str) -> None:
         self._cmd_vel.stop()
@@ -93,6 +100,7 @@ class ControlLoop:
             sent = self._command(now, period)
         elif self._nav2:
             self._nav2.abort_all(DEACTIVATED)  # a goal may have been accepted just before
+        self._has_sent = sent
         is_driving = is_active and not self._supervisor.may_rest
         self._diagnosis.hindrance = "" if is_active else "inactive"
         self._diagnosis.doubts = [] if is_driving or was_away else list(self._inputs.doubts(now, p))
@@ -110,6 +118,10 @@ class ControlLoop:
 
     def _command(self, now: float, period: float) -> bool:
         supervisor = self._supervisor
+        if override := self._cmd_vel_out.override(
+            now, (supervisor.command.v, supervisor.command.omega), self._has_sent
+        ):
+            self._controller.note_sent(override)
         if self._rejoining:
             self._rejoining = False
             supervisor.rejoin(now)

@@ -34,6 +34,9 @@ class Waiting:
     def pause(self, paused: bool) -> None:
         self._paused = paused
 
+    def resume(self) -> None:
+        pass
+
     def stop(self, reason: str) -> None:
         self._path = None
 

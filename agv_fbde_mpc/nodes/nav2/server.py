@@ -60,7 +60,8 @@ class Nav2Server:
             feedback = self._feedback.message(self._node, supervisor.pose, float(distance), float(abs(command.v)))
             self._server.give_feedback(self._goal, feedback)
 
-        held_up = command.status in (Status.BLOCKED, Status.BRAKING) and not supervisor.paused
+        is_told_to_wait = supervisor.paused or supervisor.perception.safety_stop
+        held_up = command.status in (Status.BLOCKED, Status.BRAKING) and not is_told_to_wait
         self._held_up_for = self._held_up_for + period if held_up else 0.0
         if 0 < supervisor.controller.parameters.blocked_timeout <= self._held_up_for + 1e-9:
             code = _TF_ERROR if isinstance(supervisor.fault, TransformFault) else _NO_VALID_CONTROL
