@@ -1,4 +1,4 @@
-"""Drive random robots with faults through random static worlds: no contact, and 99% arrivals where a way exists.
+"""Drive random robots with faults through random worlds: no contact, and 99% arrivals where a way exists.
 
     python -m benchmarks.soak                      # seeds 0 to 999
     python -m benchmarks.soak 200-299 731          # only these
@@ -33,10 +33,12 @@ from agv_fbde_mpc.sim.summary import Summary, summarise
 from agv_fbde_mpc.sim.trace import write_trace
 from agv_fbde_mpc.sim.values import is_during
 from agv_fbde_mpc.solver import SolverStatus
+from benchmarks.soak_movers import SuddenMovers
 from benchmarks.soak_oracle import find_way
 from benchmarks.soak_worlds import random_scenario
 
 REQUIRED_ARRIVALS = 0.99
+WITH_MOVERS = 5  # every so many seeds
 ROUNDING = 1e-6
 STALL_TIME = 60.0  # seconds within 2 cm of one place that end a run as a failure
 SABOTAGES = ("fail", "nan", "noise", "charge")
@@ -65,9 +67,15 @@ class Result(NamedTuple):
 def run_world(seed: int, sabotage: str | None = None) -> Result:
     changes = {"run": {"duration": SABOTAGE_DURATION}} if sabotage else None
     scenario = build_scenario(random_scenario(seed), f"soak_{seed}", changes=changes)
-    tracks = []
+    tracks, movers = [], SuddenMovers(seed, 10 / scenario.parameters.vx_max)
+
+    def after_tick(simulator: Simulator, controller: Controller) -> None:
+        tracks.extend(controller.tracks())
+        if seed % WITH_MOVERS == 0:
+            movers(simulator, controller)
+
     with _faulty_solver(sabotage, seed) if sabotage else contextlib.nullcontext():
-        simulator = simulate(scenario, lambda _, controller: tracks.extend(controller.tracks()), None, _has_stalled)
+        simulator = simulate(scenario, after_tick, None, _has_stalled)
     faults = find_faults(simulator) + ["a false mover"] * bool(tracks)
     return Result(seed, _has_way(scenario), summarise(simulator), faults, simulator)
 

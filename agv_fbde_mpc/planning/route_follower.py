@@ -17,7 +17,6 @@ from agv_fbde_mpc.planning.detours.detour import Detour, Obstacles, Tactic
 from agv_fbde_mpc.planning.lane import ROW_WORK, ROWS_PER_SMOOTHING, Lane
 from agv_fbde_mpc.planning.lookahead import PASSABLE, cruising_sight
 from agv_fbde_mpc.planning.parking import (
-    RUN_UPS,
     SPOT_WORK,
     Rest,
     axle_at,
@@ -64,10 +63,7 @@ class RouteFollower:
         self._rest = Rest()
         self._has_left = False  # the course, to make way
         self._last_turn = 0.0  # at the goal; after one that has overshot, the next stops short
-        self._approach, self._run_ups = (
-            self._course,
-            0,
-        )  # the course that led to the goal; how often it was backed along
+        self._approach, self._has_backed_up = self._course, False  # the course that led to the goal
         self._any_yaw: float | None = None  # the one chosen to park at, for a goal that has none
 
     def lead(self, targets: np.ndarray, has_left: bool) -> Stop | None:
@@ -272,11 +268,11 @@ class RouteFollower:
         return axle_at(motion, np.append(goal, self._any_yaw))
 
     def _come_in_again(self) -> bool:
-        """Beside the goal, backing up is quicker than two turns on the spot, and keeps to the lane."""
-        may_try = self._run_ups < RUN_UPS and self._robot[0]["vx_min"] < 0 and not self._motion[0]["offset"].any()
+        """Backing up keeps to the lane. If that has not helped once, turns on the spot are surer."""
+        may_try = self._robot[0]["vx_min"] < 0 and not (self._has_backed_up or self._motion[0]["offset"].any())
         poses = run_up(self._approach, self._motion[0]["start"]) if may_try else None
         if poses is not None:
-            self._run_ups += 1
+            self._has_backed_up = True
             self._start_lane(Route(poses, self.route.smoothing), 0.0, lead_in=False, moving=False)
         return poses is not None
 
