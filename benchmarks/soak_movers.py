@@ -3,7 +3,6 @@
 They are no part of the simulator's world: nothing could avoid them all, and only what is fixed is judged.
 """
 
-import math
 
 import numpy as np
 

@@ -232,6 +232,7 @@ def _time_to_contact(
     (x, y, yaw), time, scale = as_pose(case.start), stop.time, stop.scale
     now, pace = (motion.clock + motion.lead, 1.0) if movers_go_on else (motion.clock, 0.0)
     t, free = 0.0, _clearance(around, x, y, yaw, gap + FAR, now) - 0.5 * gap
+    is_at_gap = free < 0.5 * gap + 2 * ROUNDING  # then any dip would be the next tick's gap, so each tick is measured
     overrun, overturn, spread = case.overrun[LINEAR], case.overrun[ANGULAR], 0.0
     swing, is_over = robot.swing + norm(motion.offset[X], motion.offset[Y]), False
     while not is_over:
@@ -251,7 +252,7 @@ def _time_to_contact(
             step = left if closing * left <= max(free, 0.0) else max(free, 0.0) / closing
             x, y, yaw = drive_on(motion, x, y, yaw, speed * step, turning * step)
             t, left, free = t + step, left - step, free - closing * step
-            if left > 0.0:
+            if left > 0.0 or is_at_gap:
                 free = _clearance(around, x, y, yaw, gap + spread + FAR, now + pace * t) - 0.5 * gap - spread
                 if not free >= 0.5 * gap:
                     return t

@@ -165,9 +165,9 @@ def _gap_to_outline(body: Record, x: float, y: float) -> tuple[float, float, flo
 
 @kernel
 def segment_gap(body: Record, x: float, y: float, dx: float, dy: float) -> float:
-    """The distance to the segment from (x, y) along (dx, dy). Negative where they cross."""
-    gap = min(point_gap(body, x, y)[0], point_gap(body, x + dx, y + dy)[0])
-    crosses = False
+    """The distance to the segment from (x, y) along (dx, dy). Where they cross, minus the depth of the overlap."""
+    gap = at_ends = min(point_gap(body, x, y)[0], point_gap(body, x + dx, y + dy)[0])
+    crosses, left, right = False, 0.0, 0.0  # the body's reach to each side of the segment, times its length
     for i in range(body.corners):
         corner = body.corner[i]
         near_x, near_y = nearest_on_segment(x, y, dx, dy, corner[X], corner[Y])
@@ -176,7 +176,10 @@ def segment_gap(body: Record, x: float, y: float, dx: float, dy: float) -> float
         side = (corner[Y] - y) * dx - (corner[X] - x) * dy
         above = (x - corner[X]) * corner[EDGE_Y] - (y - corner[Y]) * corner[EDGE_X]
         crosses |= side * (side + slant * corner[EDGE_LENGTH]) < 0.0 and above * (above + slant) < 0.0
-    return -abs(gap) if crosses else gap
+        left, right = max(left, side), max(right, -side)
+    if not crosses:
+        return gap
+    return max(-min(left, right) / norm(dx, dy), at_ends if at_ends < 0.0 else -math.inf)
 
 
 @inlined

@@ -12,6 +12,7 @@ from agv_fbde_mpc.sim.closed_loop import simulate
 from agv_fbde_mpc.sim.scenario import build_scenario
 from agv_fbde_mpc.sim.world import Body, World
 from agv_fbde_mpc.solver import SolverStatus
+from benchmarks.soak_movers import SuddenMovers
 
 
 def random_body(rng):
@@ -74,6 +75,16 @@ def test_whatever_the_solver_says_the_robot_is_at_rest_before_a_mover_touches_it
     run = simulate(build_scenario({"path": STRAIGHT, "controller": ROBOT, "world": world, "run": {"duration": 9}}, ""))
     assert "BRAKING" in run.trace.statuses
     assert all(row.cmd_v == 0 for row in run.trace if row.clearance < 0)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_braking_for_movers_that_appear_and_turn_never_ends_in_a_wall(seed):
+    rng = np.random.default_rng(seed)
+    left, right = rng.permutation([rng.uniform(0.6, 0.9), rng.uniform(0.6, 3)])
+    robot = (TUGGER if seed % 2 else {}) | {"ax_max": rng.uniform(0.3, 0.6)}
+    world = {"walls": [[-5, left, 25, left], [-5, -right, 25, -right]]}
+    run = drive([[0, 0], [20, 0]], robot, SuddenMovers(seed, 12), duration=12, world=world)
+    assert run.trace.column("clearance").min() > 0.005
 
 
 def lead_anywhere(_, targets, has_left):
