@@ -3,7 +3,6 @@
 They are no part of the simulator's world: nothing could avoid them all, and only what is fixed is judged.
 """
 
-
 import numpy as np
 
 from agv_fbde_mpc import Controller
