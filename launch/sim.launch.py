@@ -20,6 +20,7 @@ from agv_fbde_mpc.nodes.description import simulation
 from agv_fbde_mpc.nodes.isolation import isolate
 from agv_fbde_mpc.nodes.launcher import tied_to_this_process
 
+LOOPBACK = "ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST RMW_IMPLEMENTATION=rmw_fastrtps_cpp"
 RVIZ = str(Path(__file__).with_name("rviz.launch.py"))
 ARGUMENTS = (
     ("scenario", "paper", "A shipped scenario, a scenario file or a path file."),
@@ -38,7 +39,7 @@ def nodes(context: LaunchContext) -> list:
     return [
         SetLaunchConfiguration("use_sim_time", str(lockstep).lower()),  # for RViz
         IncludeLaunchDescription(RVIZ, condition=IfCondition(LaunchConfiguration("rviz"))),  # first: it may be missing
-        LogInfo(msg=f"To listen in: export ROS_DOMAIN_ID={domain} ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST"),
+        LogInfo(msg=f"To listen in: export ROS_DOMAIN_ID={domain} {LOOPBACK}"),
         *(node(executable, parameters) for executable, parameters in description.items()),
     ]
 

@@ -3,7 +3,6 @@
 import contextlib
 import json
 import os
-import signal
 import subprocess
 import sys
 import tempfile
@@ -15,14 +14,14 @@ from typing import Any
 from agv_fbde_mpc.nodes.description import LEADER
 from agv_fbde_mpc.nodes.launcher import tied_to_this_process
 
-_GRACE = 10.0  # seconds to exit after SIGINT
+_GRACE = 10.0  # seconds to exit after SIGTERM
 
 
 @contextlib.contextmanager
 def started(
     executable: str, parameters: Mapping[str, Any], namespace: str = "", python: Sequence[str] = (), **options: Any
 ) -> Iterator[subprocess.Popen]:
-    """A node that is interrupted when the block ends. `python` replaces the interpreter's arguments that run it."""
+    """A node that is ended when the block ends. `python` replaces the interpreter's arguments that run it."""
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "parameters.yaml")
         # JSON is YAML in which all text is quoted, so ROS cannot take any for a number or a list.
@@ -35,7 +34,7 @@ def started(
         try:
             yield process
         finally:
-            process.send_signal(signal.SIGINT)
+            process.terminate()  # a background job ignores SIGINT until the node has set its handlers
             try:
                 process.wait(_GRACE)
             except subprocess.TimeoutExpired:

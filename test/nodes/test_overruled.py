@@ -1,6 +1,7 @@
 """Others stop or slow the base: a safety stop, and a collision monitor between the node and the base."""
 
 import contextlib
+import math
 
 import pytest
 from geometry_msgs.msg import Twist, TwistStamped, Vector3
@@ -100,3 +101,15 @@ def test_only_a_change_of_the_command_is_an_override():
     assert list(overrides([*late, 0, *[None] * 60]))[-1] == 0
     assert set(overrides([*late, float("nan"), 1e9])) == {None}
     assert set(overrides([*late, 0.2], was_sent=False)) == {None}
+
+
+def test_a_pose_ahead_of_the_axle_is_named(start):
+    def move_ahead(messages):
+        position = messages["odom"].pose.pose.position
+        position.x, position.y = position.x + 0.2 * math.cos(rig.pose[2]), position.y + 0.2 * math.sin(rig.pose[2])
+
+    rig = start()
+    rig.edit = move_ahead
+    rig.send_path([[0.2, 0, 0], [0.2, 0, 1.5]])
+    rig.until(lambda tick: "axle" in tick.values["warnings"])
+    assert float(rig.last.values["pose_offset_x"]) == pytest.approx(0.2, abs=0.02)

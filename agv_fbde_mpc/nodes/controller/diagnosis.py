@@ -12,19 +12,27 @@ from agv_fbde_mpc.nodes.controller.reporting import State
 from agv_fbde_mpc.nodes.controller.supervisor import Ending, Supervisor
 from agv_fbde_mpc.vehicle.command import Status
 
+_LARGE_OFFSET = 0.08  # metres; a skid-steer's pivot wanders by less
+
 
 class Diagnosis:
     def __init__(self, supervisor: Supervisor, inputs: Inputs, cmd_vel: CmdVel, cmd_vel_out: CmdVelOut) -> None:
         self.overruns = 0
         self.hindrance = ""  # why the node does not tick
         self.doubts: list[str] = []  # about the inputs, while it does not drive
-        self.mismatch = ""  # with a reader of cmd_vel
+        self._mismatch = ""  # with a reader of cmd_vel
+        self._offset = ""  # of the pose from the axle
         self._supervisor, self._inputs, self._cmd_vel, self._cmd_vel_out = supervisor, inputs, cmd_vel, cmd_vel_out
 
+    def check_setup(self) -> None:
+        """Too slow for each tick."""
+        self._mismatch = self._cmd_vel.mismatch()
+        is_off = math.hypot(*self._supervisor.controller.estimate().pose_offset) > _LARGE_OFFSET
+        self._offset = "the pose is not at the centre of the axle; see pose_offset_x and pose_offset_y" * is_off
+
     def state(self) -> State:
-        warnings = (
-            self.doubts + [self.mismatch] * bool(self.mismatch) + ["safety_stop is true"] * self._inputs.safety_stop
-        )
+        found = self._mismatch, "safety_stop is true" * self._inputs.safety_stop, self._offset
+        warnings = [*self.doubts, *filter(None, found)]
         return State(self._supervisor.command.status, self._reason(), self._level(), warnings, self._details)
 
     def _reason(self) -> str:
@@ -57,6 +65,7 @@ class Diagnosis:
             **dict(zip(("gain_v", "gain_omega"), estimate.gain, strict=True)),
             **{name: getattr(estimate, name) for name in ("delay", "lag", "lead_doubt", "margin")},
             **dict(zip(("deadband_v", "deadband_omega"), estimate.deadband, strict=True)),
+            **dict(zip(("pose_offset_x", "pose_offset_y"), estimate.pose_offset, strict=True)),
             **dict(zip(("position_noise", "yaw_noise"), estimate.pose_noise, strict=True)),
         }
         connected = self._inputs.heard() + ["plan"] * (supervisor.ending is not Ending.NONE_YET)

@@ -85,7 +85,7 @@ class ControlLoop:
             self._nav2.close()
 
     def every_second(self, now: float) -> None:
-        self._diagnosis.mismatch = self._cmd_vel.mismatch()
+        self._diagnosis.check_setup()
         self._reporter.repeat(now, self._diagnosis.state())
 
     def _tick(self) -> None:
