@@ -111,5 +111,6 @@ def test_a_pose_ahead_of_the_axle_is_named(start):
     rig = start()
     rig.edit = move_ahead
     rig.send_path([[0.2, 0, 0], [0.2, 0, 1.5]])
-    rig.until(lambda tick: "axle" in tick.values["warnings"])
+    rig.until("ARRIVED")
+    rig.wait(lambda: "axle" in rig.newest_report()["warnings"])
     assert float(rig.last.values["pose_offset_x"]) == pytest.approx(0.2, abs=0.02)
