@@ -89,7 +89,7 @@ class Recording:
         self._solved.append(controller.report().solver_status is not None)
         if not self._solved[-1]:
             return
-        stages, origin = controller._choice.plan.stages, controller.prediction()[0, :2]
+        stages, origin = controller._selector.chosen.workspace.stages, controller.prediction()[0, :2]
         circles = stages["circle"] + [*origin, 0]
         circles[np.arange(circles.shape[1]) >= stages["circles"][:, None]] = (-5.0, 5.0, ABSENT)
         data = np.hstack([np.zeros((len(stages), CIRCLES)), circles.reshape(len(stages), -1)])

@@ -5,9 +5,9 @@ import time
 import numpy as np
 from numba import float64
 
-from agv_fbde_mpc.control.mpc import Mpc
-from agv_fbde_mpc.control.unicycle import STAGE, Unicycle
 from agv_fbde_mpc.jit import entry, load_entries
+from agv_fbde_mpc.mpc.mpc import Mpc
+from agv_fbde_mpc.mpc.unicycle import STAGE, Unicycle
 from agv_fbde_mpc.parameters.controller import Parameters
 from agv_fbde_mpc.solver import alm
 from agv_fbde_mpc.solver.exchange import shift
@@ -27,11 +27,11 @@ class SolverCall:
     def __init__(self, problem: Problem, algorithm: str = "fast") -> None:
         parameters = Parameters.parse(problem.parameters | {"algorithm": algorithm})
         load_entries()
-        self.robot, self.mpc = new_robot(parameters), Mpc(parameters)
-        self.mpc.stages["max_acceleration"] = UNLIMITED
+        self.robot, self.workspace = new_robot(parameters), Mpc(parameters).workspace
+        self.workspace.stages["max_acceleration"] = UNLIMITED
 
     def solve(self, x0: np.ndarray, data: np.ndarray, guess: np.ndarray | None = None) -> Answer:
-        robot, stages, solve, matrix = self.robot, self.mpc.stages, self.mpc.solve, self.mpc.matrix
+        robot, stages, solve, matrix = self.robot, self.workspace.stages, self.workspace.solve, self.workspace.matrix
         stages["x"][0, : len(x0)] = x0
         for name, column in COLUMNS.items():
             stages[name] = data[:, column]

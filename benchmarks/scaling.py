@@ -95,7 +95,7 @@ def iteration_seconds(horizons: tuple[int, ...], algorithm: str, repeats: int = 
     calls = [SolverCall(paper_problem.paper_problem(horizon), algorithm) for horizon in horizons]
     seconds = np.zeros((repeats, len(horizons), 2))
     for repeat, i, j in np.ndindex(seconds.shape):
-        data, solve = paper_problem.data_at(0, horizons[i]), calls[i].mpc.solve
+        data, solve = paper_problem.data_at(0, horizons[i]), calls[i].workspace.solve
         data[:, CIRCLES + 1 :: 3] += 5.0
         solve["max_iterations"], solve["gradient_tolerance"] = 1 + 2 * j, 0.0
         for _ in range(2):  # the first fills the processor's caches

@@ -24,7 +24,7 @@ import numpy as np
 import yaml
 
 from agv_fbde_mpc import Controller
-from agv_fbde_mpc.control.mpc import Mpc
+from agv_fbde_mpc.mpc.mpc import Mpc
 from agv_fbde_mpc.sim.closed_loop import simulate
 from agv_fbde_mpc.sim.plots import plot_run
 from agv_fbde_mpc.sim.scenario import Scenario, build_scenario
@@ -32,7 +32,7 @@ from agv_fbde_mpc.sim.simulator import Outcome, Simulator
 from agv_fbde_mpc.sim.summary import Summary, summarise
 from agv_fbde_mpc.sim.trace import write_trace
 from agv_fbde_mpc.sim.values import is_during
-from agv_fbde_mpc.solver import SolverStatus
+from agv_fbde_mpc.vehicle.trajectory import Trajectory
 from benchmarks.soak_movers import SuddenMovers
 from benchmarks.soak_oracle import find_way
 from benchmarks.soak_worlds import random_scenario
@@ -120,18 +120,19 @@ def _faulty_solver(kind: str, seed: int) -> Iterator[None]:
     """Spoil the plans in spells of a few seconds, between which the robot gets up to speed near the obstacles."""
     rng, plan, is_faulty = np.random.default_rng([seed, 1]), Mpc.plan, False
 
-    def spoilt_plan(mpc: Mpc, *arguments: object) -> None:
+    def spoilt_plan(mpc: Mpc, *arguments: object) -> Trajectory:
         nonlocal is_faulty
-        plan(mpc, *arguments)
+        trajectory = plan(mpc, *arguments)
         is_faulty ^= rng.random() < 0.02
-        if is_faulty:
-            controls = mpc.stages["u"][:-1]  # the last stage has only a state
-            # All but `fail` claim to have converged. `charge` is full speed ahead.
-            wrong = {"fail": controls, "nan": math.nan, "noise": rng.normal(0, 2, controls.shape), "charge": (9.0, 0.0)}
-            controls[:] = wrong[kind]
-            mpc.solve["status"] = (SolverStatus.NOT_FINITE if kind == "fail" else SolverStatus.CONVERGED).value
+        if not is_faulty:
+            return trajectory
+        controls = trajectory.controls
+        # All but `fail` claim to be usable. `charge` is full speed ahead.
+        wrong = {"fail": controls, "nan": math.nan, "noise": rng.normal(0, 2, controls.shape), "charge": (9.0, 0.0)}
+        controls[:] = mpc.workspace.stages["u"][:-1] = wrong[kind]  # the next warm start is spoilt too
+        return trajectory._replace(fault="sabotage" * (kind == "fail"))
 
-    with mock.patch.object(Controller, "_routine", lambda _: None), mock.patch.object(Mpc, "plan", spoilt_plan):
+    with mock.patch.object(Mpc, "plan", spoilt_plan):
         yield
 
 

@@ -4,11 +4,14 @@ import math
 
 import numpy as np
 
-from agv_fbde_mpc import Controller
-from agv_fbde_mpc.control.mpc import Mpc
+from agv_fbde_mpc.mpc.mpc import Mpc
+from agv_fbde_mpc.planning.navigator import Navigator
+from agv_fbde_mpc.planning.reference.reference import Reference
+from agv_fbde_mpc.planning.reference.targets import new_targets
 from agv_fbde_mpc.sim.closed_loop import simulate
 from agv_fbde_mpc.sim.scenario import build_scenario
 from agv_fbde_mpc.sim.simulator import Outcome
+from agv_fbde_mpc.vehicle.trajectory import Trajectory
 from benchmarks.soak import find_faults
 
 ROBOT = {"vx_max": 1.0, "vx_min": -0.4, "wz_max": 1.5, "ax_max": 1.0, "az_max": 3.0}
@@ -32,10 +35,18 @@ def arrive(*arguments, **keywords):
     return run
 
 
-def replace_solver(monkeypatch, plan):
-    """A routine tick would call the real one, so every tick goes step by step."""
+def replace_solver(monkeypatch, command):
+    """The solver claims that it is best to keep the v and omega that `command()` gives."""
+
+    def plan(mpc, state, world, targets):
+        return Trajectory(targets["time"][1:].copy(), np.full((len(targets) - 1, 2), command(), float))
+
     monkeypatch.setattr(Mpc, "plan", plan)
-    monkeypatch.setattr(Controller, "_routine", lambda _: None)
+
+
+def blind_planning(monkeypatch):
+    """Planning never stops the robot, so only the safety filter can."""
+    monkeypatch.setattr(Navigator, "update", lambda self, *_, **__: Reference(new_targets(self._model.parameters)))
 
 
 def once_at(time, action):

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agv_fbde_mpc.commissioning.passenger import Passenger
 from agv_fbde_mpc.commissioning.replay_topics import Topics
 from agv_fbde_mpc.commissioning.senses import InputError, Senses
+from agv_fbde_mpc.commissioning.shadow_mode import ShadowController
 from agv_fbde_mpc.files.bag_file import Bag
 from agv_fbde_mpc.files.bag_file import messages as ros
 from agv_fbde_mpc.files.bag_file.bag import Message
@@ -34,7 +34,7 @@ class GivenPath(NamedTuple):
 class Replay:
     """Times are seconds into the bag, and positions are in the map's frame, or else the first path's."""
 
-    def __init__(self, bag: Bag, topics: Topics, controller: Passenger, path: GivenPath | None) -> None:
+    def __init__(self, bag: Bag, topics: Topics, controller: ShadowController, path: GivenPath | None) -> None:
         self._bag, self._topics, self.controller, self._waiting = bag, topics, controller, path
         self.clock = Clock(bag, topics.odometry)
         p = controller.parameters

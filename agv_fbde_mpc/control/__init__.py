@@ -1,1 +1,1 @@
-"""Which command to send, and whether it is safe."""
+"""In which order do the steps of a tick run, and which candidate wins?"""

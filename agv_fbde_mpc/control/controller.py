@@ -9,31 +9,42 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from agv_fbde_mpc.avoidance.sampler import Sampler
 from agv_fbde_mpc.control.report import Report
-from agv_fbde_mpc.control.ticker import Ticker
+from agv_fbde_mpc.control.selector import Selector
 from agv_fbde_mpc.files.map_file import read_map
 from agv_fbde_mpc.jit import load_entries
 from agv_fbde_mpc.parameters.controller import Parameters
 from agv_fbde_mpc.parameters.occupancy import check_occupancy
-from agv_fbde_mpc.planning.ways.way import NO_POSES
-from agv_fbde_mpc.solver import SolverStatus
-from agv_fbde_mpc.vehicle.estimator import Estimate
+from agv_fbde_mpc.planning.global_planner.global_path import NO_POSES
+from agv_fbde_mpc.planning.navigator import NO_PROGRESS, Navigator
+from agv_fbde_mpc.planning.reference.reference import Reference
+from agv_fbde_mpc.safety.filter import SafetyFilter
+from agv_fbde_mpc.vehicle.command import Command, Status, Stop
+from agv_fbde_mpc.vehicle.estimator import Estimate, Estimator
 from agv_fbde_mpc.vehicle.robot import new_robot
-from agv_fbde_mpc.world.grid import Grid
-from agv_fbde_mpc.world.readings import check_cloud, check_points, check_scan
-from agv_fbde_mpc.world.tracker import Track
+from agv_fbde_mpc.vehicle.state import RobotState
+from agv_fbde_mpc.world.model import WorldModel
+from agv_fbde_mpc.world.sensing.readings import check_cloud, check_points, check_scan
+from agv_fbde_mpc.world.static.grid import Grid
+from agv_fbde_mpc.world.tracking.tracker import Track
 
 _SHAPE_OF_PROBLEM = ("time_steps", "model_dt", "controller_frequency", "algorithm", "max_iterations")
+_FASTEST = 1e3  # m/s and rad/s
+_NOT_FINITE = Stop(Status.BRAKING, "the time, pose or velocity is not finite")
+_GIVING_WAY = Stop(Status.BLOCKED, "giving way to a moving obstacle")
 
 
-class Controller(Ticker):
+class Controller:
     """All positions are in one frame, the path's. Not safe to call from two threads at once."""
 
     def __init__(self, parameters: Mapping[str, Any]) -> None:
         self._given = dict(parameters)
         self.parameters = Parameters.parse(self._given)
         load_entries()
-        super().__init__(self.parameters)
+        self._estimator, self._model = Estimator(new_robot(self.parameters)), WorldModel(self.parameters)
+        self._navigator = Navigator(self._estimator.state, self._model)
+        self._shape_problem(self.parameters)
         self._speed_limit = math.inf
         self._read_maps(None, self.parameters)
 
@@ -41,6 +52,48 @@ class Controller(Ticker):
     def from_parameters(cls, parameters: Mapping[str, Any]) -> "Controller":
         """Names that are left out get their defaults. The first call on a machine compiles; nothing does later."""
         return cls(parameters)
+
+    def step(self, t: float, pose: ArrayLike, velocity: ArrayLike) -> Command:
+        """One tick: seconds, the pose as x, y, yaw, and the measured v and omega."""
+        state = self._estimator.update(t, _numbers("pose", pose, 3), _numbers("velocity", velocity, 2))
+        world = self._model.update(state, self._navigator.walls)
+        if fault := self._find_fault(state):
+            return self._brake(fault)
+        if self._navigator.is_setting_off:
+            self._estimator.take_over()
+        reference = self._navigator.update(state, world, has_left_path=self._selector.manoeuvre is not None)
+        candidates = self._sampler.propose(state, world, reference, self._selector.manoeuvre)
+        trajectory = self._selector.best(candidates, state, world, reference)
+        if trajectory is None:
+            assert reference.stop
+            return self._brake(reference.stop)
+        command = self._safety.filter(state, world, trajectory)
+        return self._send(self._explain(command, reference))
+
+    def brake(self, t: float, reason: str) -> Command:
+        """A tick with no measurement to trust: slow down within the limits. The next `step` resumes."""
+        self._estimator.update(t, (math.nan,) * 3, (math.nan,) * 2)
+        return self._brake(Stop(Status.BRAKING, reason))
+
+    def halt(self) -> None:
+        """Note that somebody else has commanded a stop, so that the next command starts from rest."""
+        self._estimator.halt()
+        self._selector.drop_warm_start()
+
+    def note_sent(self, command: ArrayLike) -> None:
+        """The v and omega that reached the base in place of the last command, as behind a collision monitor."""
+        v, omega = _numbers("command", command, 2)
+        if not abs(v) + abs(omega) < _FASTEST:
+            raise ValueError(f"command: expected a finite v and omega below {_FASTEST:g}, got {v!r}, {omega!r}")
+        self._estimator.note_sent(v, omega)
+
+    def set_safety_stop(self, stopped: bool) -> None:
+        """While it is on, the command is zero and nothing is learnt or timed out. Afterwards it starts from rest."""
+        self._estimator.set_safety_stop(bool(stopped))
+
+    def resume(self) -> None:
+        """Try again to move a base that was held for so long that the controller gave up."""
+        self._estimator.resume()
 
     def set_path(self, poses: ArrayLike, times: ArrayLike | None = None) -> None:
         """Rows of x, y or x, y, yaw; none cancels. `times`, on `step`'s clock, make it a trajectory."""
@@ -73,11 +126,13 @@ class Controller(Ticker):
     ) -> None:
         """A mask in the form of a map. The body stays out of its cells of 100, on paths too."""
         grid = None if cells is None else Grid.of_mask(check_occupancy(cells, resolution, origin))
-        self._navigator.set_keep_out(grid)
+        if not (grid and grid.equals(self._model.outlines.keep_out)):
+            self._model.outlines.set_keep_out(grid)
+            self._navigator.keep_out_changed()
 
     def set_obstacles(self, circles: ArrayLike) -> None:
         """Rows of x, y, r or x, y, r, vx, vy, as of the next step. They replace the last call's."""
-        self._surroundings.set_circles(circles)
+        self._model.set_circles(circles)
 
     def set_scan(
         self,
@@ -97,7 +152,7 @@ class Controller(Ticker):
         and `age` is by how many seconds that was earlier.
         """
         scan = check_scan(ranges, angle_min, angle_increment, range_min, range_max, mount, pose, age)
-        self._surroundings.hand_in(sensor, scan)
+        self._model.hand_in(sensor, scan)
 
     def set_cloud(
         self,
@@ -111,7 +166,7 @@ class Controller(Ticker):
 
         `points` and the sensor's `origin` are x, y and z from the floor below the axle's centre.
         """
-        self._surroundings.hand_in(sensor, check_cloud(points, origin, pose, age))
+        self._model.hand_in(sensor, check_cloud(points, origin, pose, age))
 
     def set_points(self, points: ArrayLike, pose: ArrayLike | None = None, view: ArrayLike | None = None) -> None:
         """The newest returns, as rows of x, y. They show no free space, so they do not limit the speed as a scan does.
@@ -119,10 +174,10 @@ class Controller(Ticker):
         `pose` is the robot's when it was taken, if not the next step's. `view` is the sensor's x and y, the yaw of
         its middle beam, and half its angle; what lies outside that is remembered.
         """
-        self._surroundings.hand_in(None, check_points(points, pose, view))
+        self._model.hand_in(None, check_points(points, pose, view))
 
     def forget_points(self) -> None:
-        self._surroundings.forget_points()
+        self._model.forget_points()
         self._navigator.forget_sightings()
 
     def set_speed_limit(self, speed: float | None) -> None:
@@ -140,20 +195,23 @@ class Controller(Ticker):
         self._given, self.parameters = given, new
         if any(getattr(old, name) != getattr(new, name) for name in _SHAPE_OF_PROBLEM):
             self._shape_problem(new)
-        self._choice.drop_warm_start()
-        self._surroundings.configure(new)
+        self._selector.drop_warm_start()
+        self._model.configure(new)
         self._describe_robot()
 
     def report(self) -> Report:
-        status, iterations = self._choice.plan.solve[["status", "iterations"]].item() if self._solved else (None, 0)
-        error, to_go = self._navigator.deviation.item()
-        room = self._surroundings.room[0]
-        figures = error, float(min(room["overall"], room["clearance"] - room["overlap"])), to_go
-        return Report(None if status is None else SolverStatus(status), iterations, *figures)
+        mpc, deviation, clearance = self._selector.chosen, self._navigator.deviation[0], self._model.world.clearance[0]
+        return Report(
+            solver_status=mpc.status if mpc else None,
+            iterations=mpc.workspace.solve["iterations"].item() if mpc else 0,
+            tracking_error=float(deviation["tracking_error"]),
+            clearance=float(min(clearance["overall"], clearance["static"] - clearance["overlap"])),
+            distance_to_goal=float(deviation["distance_to_goal"]),
+        )
 
     def sensor_fault(self) -> str:
         """What was wrong with a scanner or a cloud at the last step, if anything."""
-        return self._surroundings.fault
+        return self._model.fault
 
     def estimate(self) -> Estimate:
         """What has been learnt about the drive and the pose's noise."""
@@ -161,11 +219,11 @@ class Controller(Ticker):
 
     def tracks(self) -> list[Track]:
         """What the scans and clouds show to be moving, as of the last step."""
-        return self._surroundings.tracks(self._motion["clock"].item())
+        return self._model.tracks(self._estimator.state.clock)
 
     def bystanders(self) -> np.ndarray:
         """Where the scans and clouds show what may be somebody's standing legs, as rows of x, y."""
-        found = self._surroundings.bystanders
+        found = self._model.world.bystanders
         return np.column_stack([found["x"], found["y"]])
 
     def prediction(self) -> np.ndarray:
@@ -179,6 +237,36 @@ class Controller(Ticker):
     def way(self) -> np.ndarray:
         """The way to the goal on the map as rows of x, y, yaw; empty if there is none. A new way is a new array."""
         return self._navigator.trip.path if self._navigator.trip else NO_POSES
+
+    def _find_fault(self, state: RobotState) -> Stop | None:
+        if not state.is_usable:
+            return _NOT_FINITE
+        if self._model.fault and self._navigator.is_under_way:
+            return Stop(Status.BRAKING, self._model.fault)
+        if state.motion["must_wait"].item() and self._navigator.is_under_way:
+            return self._estimator.hold()
+        return None
+
+    def _brake(self, stop: Stop) -> Command:
+        self._selector.forget_choice()
+        return self._send(self._safety.brake(self._estimator.state, self._model.world, stop))
+
+    def _send(self, command: Command) -> Command:
+        """Every command leaves through here."""
+        return self._estimator.record(command)
+
+    def _explain(self, command: Command, reference: Reference) -> Command:
+        """Give a command the first reason that the robot has for not getting on."""
+        stop = self._estimator.hold()
+        if command.reason:
+            self._selector.drop_warm_start()  # the safety filter has refused it
+        elif not stop:
+            stop = reference.stop or (_GIVING_WAY if self._selector.is_giving_way else None)
+            stop = stop or (NO_PROGRESS if reference.is_overdue else None)
+        return command._replace(status=stop.status, reason=stop.reason) if stop else command
+
+    def _shape_problem(self, p: Parameters) -> None:
+        self._sampler, self._selector, self._safety = Sampler(p), Selector(p), SafetyFilter(p.time_steps)
 
     def _note_order(self, before: Sequence[float] | None) -> None:
         goal = self._navigator.goal
@@ -194,11 +282,20 @@ class Controller(Ticker):
             setters[name](*grid)
 
     def _in_path_frame(self, field: str) -> np.ndarray:
-        poses = self._choice.plan.stages[field][: None if self._solved else 0, :3].copy()
-        poses[:, :2] += self._motion[0]["start"][:2]
+        if not self._selector.chosen:
+            return np.zeros((0, 3))
+        poses = self._selector.chosen.workspace.stages[field][:, :3].copy()
+        poses[:, :2] += self._estimator.state.motion["start"][0, :2]
         return poses
 
     def _describe_robot(self) -> None:
-        could_reverse = self._robot[0]["vx_min"] < 0
+        could_reverse = self._estimator.state.robot[0]["vx_min"] < 0
         self._estimator.restate(new_robot(self.parameters, self._speed_limit))
-        self._navigator.parameters_changed(lost_reverse=could_reverse and self.parameters.vx_min >= 0)
+        self._navigator.parameters_changed(self.parameters, lost_reverse=could_reverse and self.parameters.vx_min >= 0)
+
+
+def _numbers(name: str, values: Any, count: int) -> Any:
+    try:
+        return tuple(np.asarray(values, float).reshape(count).tolist())
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError(f"{name}: expected {count} numbers, got {values!r:.80}") from None

@@ -5,8 +5,9 @@ An `entry` is called from Python, with exactly the types that it declares, once 
 """
 
 import functools
+import typing
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
 import numba
 import numpy as np
@@ -35,7 +36,8 @@ def vectorised(function: Function) -> Function:
 
 
 def entry(*signature: Any, allocates: bool = False, each_tick: bool = False) -> Callable[[Function], Function]:
-    """Each item is a Numba type, a NumPy dtype, which stands for a one-dimensional array of it, or a tuple of items.
+    """Each item is a Numba type, a NumPy dtype, which stands for a one-dimensional array of it, a tuple of items, or a
+    class of named tuples. A field of that is such a class too, a Python number, or `Annotated[np.ndarray, item]`.
 
     With `each_tick`, only the first call checks the types, which takes a third of a short tick. So every array that it
     is given must be the controller's own. Other entries may call such a one too.
@@ -55,6 +57,13 @@ def entry(*signature: Any, allocates: bool = False, each_tick: bool = False) -> 
 
 
 def _numba_type(item: Any) -> Any:
+    if typing.get_origin(item) is Annotated:
+        return _numba_type(typing.get_args(item)[1])
+    if isinstance(item, type) and issubclass(item, tuple):
+        fields = typing.get_type_hints(item, include_extras=True).values()
+        return numba.types.BaseTuple.from_types([_numba_type(field) for field in fields], item)
+    if isinstance(item, type):
+        return numba.typeof(item())
     if isinstance(item, tuple):
         return numba.types.Tuple([_numba_type(part) for part in item])
     return numba.from_dtype(item)[::1] if isinstance(item, np.dtype) else item

@@ -8,6 +8,11 @@ Record = Any  # one element of a structured array, its fields as attributes
 Records = tuple[np.ndarray, ...]  # the arrays of one part of the controller, passed as one argument
 
 
+def joined(*parts: np.ndarray) -> np.ndarray:
+    """A copy of arrays of one layout, end to end. NumPy copies bytes many times faster than fields."""
+    return np.concatenate([part.view(np.uint8) for part in parts]).view(parts[0].dtype)
+
+
 def layout(*fields: tuple) -> np.dtype:
     """A record's dtype. A field is (name, dtype, shape...) or, for floats, (name, shape...)."""
     typed = [

@@ -1,1 +1,1 @@
-"""Which way to go: path → route → lane → course → targets."""
+"""Where should the robot be over the horizon?"""

@@ -6,17 +6,11 @@ from functools import partial
 import numpy as np
 
 from agv_fbde_mpc.geometry.pose import YAW
-from agv_fbde_mpc.jit import Records
-from agv_fbde_mpc.planning import reference
-from agv_fbde_mpc.planning.budget import Budget
-from agv_fbde_mpc.planning.course import ROW, joined, measure_clearance, new_rows, offset_by, pivot_rows, shape_course
-from agv_fbde_mpc.planning.cruise import NO_TABLE
-from agv_fbde_mpc.planning.detours.attempts import Attempts
-from agv_fbde_mpc.planning.detours.bypass import SPARE, Bypass
-from agv_fbde_mpc.planning.detours.detour import Detour, Obstacles, Tactic
-from agv_fbde_mpc.planning.lane import ROW_WORK, ROWS_PER_SMOOTHING, Lane
-from agv_fbde_mpc.planning.lookahead import PASSABLE, cruising_sight
-from agv_fbde_mpc.planning.parking import (
+from agv_fbde_mpc.jit import joined
+from agv_fbde_mpc.planning.detour.attempts import Attempts
+from agv_fbde_mpc.planning.detour.detour import Detour, Obstacles, Tactic
+from agv_fbde_mpc.planning.detour.replaced_path import SPARE, ReplacedPath
+from agv_fbde_mpc.planning.goal.parking import (
     SPOT_WORK,
     Rest,
     axle_at,
@@ -25,107 +19,102 @@ from agv_fbde_mpc.planning.parking import (
     has_stopped,
     run_up,
 )
-from agv_fbde_mpc.planning.progress import PROGRESS
-from agv_fbde_mpc.planning.reference import FINISHED, NOTHING_NEW, Outlook
-from agv_fbde_mpc.planning.road import lay_road
-from agv_fbde_mpc.planning.route import Route
-from agv_fbde_mpc.vehicle.command import LINEAR, Status
-from agv_fbde_mpc.world.surroundings import Surroundings
-
-Stop = tuple[Status, str]  # why the robot should brake, where there is no reference to follow
+from agv_fbde_mpc.planning.reference.path_targets import FINISHED, Outlook, follow
+from agv_fbde_mpc.planning.reference.progress import PROGRESS
+from agv_fbde_mpc.planning.reference.speed_profile import PASSABLE, cruising_sight
+from agv_fbde_mpc.planning.route.local_path import (
+    PATH_POINT,
+    measure_clearance,
+    new_rows,
+    offset_by,
+    pivot_rows,
+    shape_course,
+)
+from agv_fbde_mpc.planning.route.route import Route
+from agv_fbde_mpc.planning.route.smoothed_path import ROW_WORK, ROWS_PER_SMOOTHING, SmoothedPath
+from agv_fbde_mpc.planning.search.budget import Budget
+from agv_fbde_mpc.vehicle.command import LINEAR, Status, Stop
+from agv_fbde_mpc.vehicle.state import RobotState
+from agv_fbde_mpc.world.model import WorldModel
+from agv_fbde_mpc.world.world import World
 
 DETOUR_RANGE = 15.0  # metres of lane that a search can use
 RETREAT_RANGE = 5.0  # metres of course that are kept behind the robot
 LOOK_PERIOD = 0.3  # seconds between checks that the robot fits at the goal
-_ARRIVED, _SETTLING = (Status.ARRIVED, ""), (Status.TRACKING, "")
+_ARRIVED, _SETTLING = Stop(Status.ARRIVED), Stop(Status.TRACKING)
 
 
 class RouteFollower:
     def __init__(
-        self,
-        route: Route,
-        robot: np.ndarray,
-        motion: np.ndarray,
-        surroundings: Surroundings,
-        deviation: np.ndarray,
-        budget: Budget,
+        self, route: Route, state: RobotState, model: WorldModel, deviation: np.ndarray, budget: Budget
     ) -> None:
-        self._deviation, self._budget = deviation, budget
         self.route, self.arrived = route, False
-        self.cruising: Records | None = None  # what to `cruise` along, after a `lead` that found nothing to do
-        self._robot, self._motion, self._surroundings = robot, motion, surroundings
-        self._lane: Lane | None = None
-        self._course, self._progress = np.zeros(0, ROW), np.zeros(1, PROGRESS)
+        self._state, self._model, self._deviation, self._budget = state, model, deviation, budget
+        self._robot, self._motion = state.robot, state.motion
+        self._lane: SmoothedPath | None = None
+        self.local_path, self.progress = np.zeros(0, PATH_POINT), np.zeros(1, PROGRESS)
         self._attempts = Attempts()
-        self._bypass: Bypass | None = None
+        self._bypass: ReplacedPath | None = None
         self._spot: np.ndarray | None = None  # where to park, if not at the goal itself
         self._next_look = 0.0  # for such a spot
         self._rest = Rest()
         self._has_left = False  # the course, to make way
         self._last_turn = 0.0  # at the goal; after one that has overshot, the next stops short
-        self._approach, self._has_backed_up = self._course, False  # the course that led to the goal
+        self._approach, self._has_backed_up = self.local_path, False  # the course that led to the goal
         self._any_yaw: float | None = None  # the one chosen to park at, for a goal that has none
 
-    def lead(self, targets: np.ndarray, has_left: bool) -> Stop | None:
+    def update(self, world: World, targets: np.ndarray, has_left: bool) -> Stop | None:
         """Fill in the targets, or say why to stop."""
-        self._has_left, self.cruising = has_left, None
+        self._has_left = has_left
         if self.arrived:
             return _ARRIVED
         if self._lane is None:
             self._join()
         if self._bypass:
-            self._reconsider(self._bypass)
-        outlook = self._follow(targets)
+            self._reconsider(world, self._bypass)
+        outlook = self._follow(world, targets)
         if not (outlook.obstructed or outlook.stuck):
             self._attempts.forget_obstruction(keep_search=outlook.narrowed)
-        if outlook is not NOTHING_NEW:
-            return self._respond(outlook, targets)
-        self.cruising = None if self._bypass else (self._progress, self._course, NO_TABLE)
-        return None
+        return self._respond(world, outlook, targets) if any(outlook) else None
 
     def search(self, budget: Budget) -> bool:
         return self._attempts.search(budget)
 
-    def lay_road(self, road: np.ndarray) -> bool:
-        if len(self._course):
-            lay_road(self._robot, self._motion, self._progress, self._course, self._surroundings.views, road)
-        return bool(len(self._course))
-
     def parameters_changed(self, lost_reverse: bool) -> None:
         self._attempts = Attempts()
-        if self._lane and len(self._course) and lost_reverse:
+        if self._lane and len(self.local_path) and lost_reverse:
             self._rejoin()
 
-    def _follow(self, targets: np.ndarray) -> Outlook:
-        if not len(self._course):
+    def _follow(self, world: World, targets: np.ndarray) -> Outlook:
+        if not len(self.local_path):
             return FINISHED
-        records = self._robot, self._motion, self._surroundings.records, self._deviation, self._progress, self._course
-        found = reference.follow(*records, targets, self._has_left)
-        return NOTHING_NEW if found == NOTHING_NEW else Outlook._make(found)
+        return Outlook(
+            *follow(self._state, world, self._deviation, self.progress, self.local_path, targets, self._has_left)
+        )
 
-    def _respond(self, outlook: Outlook, targets: np.ndarray) -> Stop | None:
+    def _respond(self, world: World, outlook: Outlook, targets: np.ndarray) -> Stop | None:
         assert self._lane
         while (outlook.running_out or outlook.finished) and not self._lane.complete:
             self._extend()
-            outlook = self._follow(targets)
+            outlook = self._follow(world, targets)
         if outlook.lost:
             if not self._is_at_rest():
-                return Status.BRAKING, "too far off the path"
+                return Stop(Status.BRAKING, "too far off the path")
             self._rejoin()
-            outlook = self._follow(targets)
-        if (outlook.obstructed or outlook.stuck) and self._aim_beside_goal():
-            outlook = self._follow(targets)
+            outlook = self._follow(world, targets)
+        if (outlook.obstructed or outlook.stuck) and self._aim_beside_goal(world):
+            outlook = self._follow(world, targets)
         if outlook.finished:
             if stop := self._park():
                 return stop
-            outlook = self._follow(targets)
-        if (outlook.obstructed or outlook.stuck or outlook.narrowed) and self._go_round(outlook.stuck):
-            outlook = self._follow(targets)
+            outlook = self._follow(world, targets)
+        if (outlook.obstructed or outlook.stuck or outlook.narrowed) and self._go_round(world, outlook.stuck):
+            outlook = self._follow(world, targets)
         # A robot that cannot back out of a dead end finishes a long search before it drives on.
         if outlook.halted or (outlook.obstructed and self._attempts.is_undecided and self._robot[0]["vx_min"] >= 0):
-            return Status.BLOCKED, self._why_blocked()
+            return Stop(Status.BLOCKED, self._why_blocked())
         if outlook.stuck:
-            return Status.BLOCKED, "no room to follow the path"
+            return Stop(Status.BLOCKED, "no room to follow the path")
         return _SETTLING if outlook.finished or outlook.lost else None
 
     def _why_blocked(self) -> str:
@@ -147,41 +136,43 @@ class RouteFollower:
         """Drive straight back to where the route was left."""
         assert self._lane
         route = self._lane.route
-        station = max(route.length - self._course[self._progress[0]["index"]]["to_go"], 0.0)
+        station = max(route.length - self.local_path[self.progress[0]["index"]]["to_go"], 0.0)
         distance = math.dist(self._motion[0]["start"][:2], route.at(np.array([station]))[0])
         self._start_lane(route, station, distance > 0.2, moving=False)
 
     def _start_lane(self, route: Route, station: float, lead_in: bool, moving: bool) -> None:
-        self._take_lane(Lane(route, self._motion[0]["start"], station, lead_in, moving, self._robot[0]["vx_min"] < 0))
+        self._take_lane(
+            SmoothedPath(route, self._motion[0]["start"], station, lead_in, moving, self._robot[0]["vx_min"] < 0)
+        )
 
-    def _take_lane(self, lane: Lane) -> None:
+    def _take_lane(self, lane: SmoothedPath) -> None:
         self._lane = lane
-        self._set_course(self._course[:0])
+        self._set_course(self.local_path[:0])
         self._extend()
 
     def _extend(self) -> None:
         assert self._lane
-        index = int(self._progress[0]["index"])
+        index = int(self.progress[0]["index"])
         metres = DETOUR_RANGE + cruising_sight(self._robot)
         rows_per_metre = ROWS_PER_SMOOTHING / self.route.smoothing
         kept = min(index, math.ceil(RETREAT_RANGE * rows_per_metre))
-        passed = int(self._course[index - kept]["mark"] - rows_per_metre) if len(self._course) else 0
+        passed = int(self.local_path[index - kept]["mark"] - rows_per_metre) if len(self.local_path) else 0
         new = self._lane.extend(passed, math.ceil(metres * rows_per_metre))
         self._budget.spent += ROW_WORK * len(new)
-        self._set_course(joined(self._course[index - kept :], new), kept)
+        self._set_course(joined(self.local_path[index - kept :], new), kept)
 
     def _set_course(self, rows: np.ndarray, index: int = 0) -> None:
         assert self._lane
         shape_course(rows)
-        self._course, self._progress[:], self._bypass = rows, 0, None
-        self._progress["index"], self._progress["is_whole"] = index, self._lane.complete
+        self.local_path, self.progress[:], self._bypass = rows, 0, None
+        self.progress["index"], self.progress["is_whole"] = index, self._lane.complete
         self._attempts.forget_obstruction()
 
     def _is_at_rest(self) -> bool:
         motion = self._motion[0]
         return bool(motion["resting"] > motion["elapsed"] + 1e-9)
 
-    def _go_round(self, stuck: bool) -> bool:
+    def _go_round(self, world: World, stuck: bool) -> bool:
         """True if there is a new course. If there can be none, the solver gets another try at the old one."""
         assert self._lane
         detour = None
@@ -190,45 +181,47 @@ class RouteFollower:
             if detour is None:
                 return False
         if detour is None or detour.rows is None:
-            self._progress["still"] = 0.0
+            self.progress["still"] = 0.0
             return False
-        index, blocked = self._progress[["index", "blocked"]].item()
-        bypass = self._bypass or Bypass(self._course[index:], blocked - index)  # the course before the first detour
+        index, blocked = self.progress[["index", "blocked"]].item()
+        bypass = self._bypass or ReplacedPath(
+            self.local_path[index:], blocked - index
+        )  # the course before the first detour
         self._set_course(joined(detour.rows, self._lane.rows[self._lane.index(detour.rejoin) :]))
-        if not stuck and not bypass.is_clear(self._robot, self._surroundings.scene, 0.0):
+        if not stuck and not bypass.is_clear(self._robot, world.scene, 0.0):
             self._bypass = bypass
         return True
 
-    def _reconsider(self, bypass: Bypass) -> None:
+    def _reconsider(self, world: World, bypass: ReplacedPath) -> None:
         """Give up a detour whose cause has gone before the robot has turned off."""
         rest = bypass.rest(self._motion)
         if rest is None:
             self._bypass = None
-        elif bypass.is_clear(self._robot, self._surroundings.scene, SPARE):
+        elif bypass.is_clear(self._robot, world.scene, SPARE):
             self._set_course(rest)
 
     def _plan_detour(self, stuck: bool, tactic: Tactic) -> Detour:
         assert self._lane
-        lane, motion, progress = self._lane, self._motion[0], self._progress[0]
-        here = int(self._course[progress["index"]]["mark"])
-        blocked = here if stuck else int(self._course[progress["blocked"]]["mark"])
-        if not lane.complete and self._course[progress["index"]]["to_go"] - lane.rows[-1]["to_go"] < DETOUR_RANGE:
+        lane, motion, progress = self._lane, self._motion[0], self.progress[0]
+        here = int(self.local_path[progress["index"]]["mark"])
+        blocked = here if stuck else int(self.local_path[progress["blocked"]]["mark"])
+        if not lane.complete and self.local_path[progress["index"]]["to_go"] - lane.rows[-1]["to_go"] < DETOUR_RANGE:
             self._extend()
         goal_yaw = math.nan if self.route.goal_yaw is None else self._aim()[YAW]
         where = (lane.rows, lane.index(here), lane.index(blocked), goal_yaw if lane.complete else None)
-        world = self._surroundings
-        return Detour(self._robot, motion, *where, Obstacles(world.capsules, world.points, world.views), tactic)
+        obstacles = Obstacles(self._model.capsules, self._model.points, self._model.world.free_space)
+        return Detour(self._robot, motion, *where, obstacles, tactic)
 
     def _aim(self) -> np.ndarray:
         """The pose to park at, with a yaw if the goal has one."""
         goal = self.route.poses[-1]
         return goal if self._spot is None else self._spot[: len(goal)]
 
-    def _aim_beside_goal(self) -> bool:
+    def _aim_beside_goal(self, world: World) -> bool:
         """True if the robot does not fit where it is headed, and has a new course to a pose nearby."""
         assert self._lane
-        robot, motion, scene = self._robot, self._motion[0], self._surroundings.scene
-        rows, aim = self._course[self._progress[0]["index"] :], self._aim()
+        robot, motion, scene = self._robot, self._motion[0], world.scene
+        rows, aim = self.local_path[self.progress[0]["index"] :], self._aim()
         is_near = len(rows) and rows[0]["to_go"] < cruising_sight(robot)
         if not (is_near and self._lane.complete) or motion["clock"] < self._next_look:
             return False
@@ -254,7 +247,7 @@ class RouteFollower:
     def _start_last_leg(self, lead_in: bool) -> None:
         """It is laid out for the axle, since only that stays put in the turns before and after it."""
         motion, route = self._motion[0], Route(self._for_axle(self._aim())[None], self.route.smoothing)
-        lane = Lane(route, axle_at(motion, motion["start"]), 0.0, lead_in, False, self._robot[0]["vx_min"] < 0)
+        lane = SmoothedPath(route, axle_at(motion, motion["start"]), 0.0, lead_in, False, self._robot[0]["vx_min"] < 0)
         lane.offset = complex(*motion["offset"])
         self._take_lane(lane)
 
@@ -282,8 +275,8 @@ class RouteFollower:
         pose, axle = motion["start"], axle_at(motion, motion["start"])
         distance = math.dist(pose[:YAW], route.goal)
         self._deviation["distance_to_goal"] = self._deviation["tracking_error"] = distance
-        if len(self._course):
-            self._approach, self._course = self._course, self._course[:0]
+        if len(self.local_path):
+            self._approach, self.local_path = self.local_path, self.local_path[:0]
         turn = 0.0 if route.goal_yaw is None else abs(math.remainder(pose[YAW] - route.goal_yaw, math.tau))
         xy_tolerance, yaw_tolerance = robot["xy_goal_tolerance"], robot["yaw_goal_tolerance"]
         is_there = distance <= 0.95 * xy_tolerance and turn <= 0.9 * yaw_tolerance

@@ -12,7 +12,7 @@ from agv_fbde_mpc.sim.scenario import Scenario
 from agv_fbde_mpc.sim.simulator import Simulator
 from agv_fbde_mpc.sim.trace import Trace
 from agv_fbde_mpc.sim.world import Body
-from agv_fbde_mpc.world.tracker import Track
+from agv_fbde_mpc.world.tracking.tracker import Track
 
 if TYPE_CHECKING:
     from agv_fbde_mpc.control.controller import Controller

@@ -10,7 +10,7 @@ from agv_fbde_mpc.geometry.pose import Pose
 from agv_fbde_mpc.parameters.declaration import ParameterSet, declare
 from agv_fbde_mpc.sim.geometry import cast_rays
 from agv_fbde_mpc.sim.values import is_during, parse_pose, parse_spells
-from agv_fbde_mpc.world.readings import MAX_RANGE_MIN, MIN_INCREMENT
+from agv_fbde_mpc.world.sensing.readings import MAX_RANGE_MIN, MIN_INCREMENT
 
 _READINGS = {"inf": math.inf, "-inf": -math.inf, "zero": 0.0, "nan": math.nan}
 _DUST_RANGE = (0.3, 4.0)  # metres

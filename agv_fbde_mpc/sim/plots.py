@@ -11,7 +11,7 @@ from agv_fbde_mpc.sim.scenario import Scenario
 from agv_fbde_mpc.sim.site import Site
 from agv_fbde_mpc.sim.trace import Trace
 from agv_fbde_mpc.sim.world import Body
-from agv_fbde_mpc.world.grid import LETHAL, OCCUPIED
+from agv_fbde_mpc.world.static.grid import LETHAL, OCCUPIED
 
 ROBOT, BASELINE, PATH, MOVER, FIXED = "#d1352b", "#2a9d55", "#3b6fb6", "#e8971e", "#4a4f57"
 _WALL, _UNKNOWN, _KEEP_OUT = (74, 79, 87, 255), (213, 216, 220, 255), (232, 151, 30, 90)

@@ -9,7 +9,7 @@ from agv_fbde_mpc.files.map_file import read_map
 from agv_fbde_mpc.files.text_file import as_path
 from agv_fbde_mpc.parameters.controller import Parameters
 from agv_fbde_mpc.parameters.occupancy import Occupancy
-from agv_fbde_mpc.world.grid import OCCUPIED, Grid
+from agv_fbde_mpc.world.static.grid import OCCUPIED, Grid
 
 MAP_FILES = ("map_file", "keepout_file")
 

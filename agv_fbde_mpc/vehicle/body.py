@@ -21,8 +21,8 @@ BODY_FIELDS = (
     ("rim", MAX_RIM, len(RIM)),
     ("box", len(BOX)),  # the rectangle round the corners
     ("is_own_box", bool),  # a disc, or a rectangle along the axes
-    ("swing",),  # how far a turn of one radian moves any corner
-    ("inner_radius",),  # of the largest disc about the axle that the body contains; negative for an axle outside it
+    ("circumscribed_radius",),  # how far a turn of one radian moves any corner
+    ("inscribed_radius",),  # of the largest disc about the axle that the body contains; negative for an axle outside it
 )
 
 
@@ -38,8 +38,8 @@ def describe_body(body: Record, footprint: np.ndarray, radius: float) -> None:
     body["radius"] = 0.0 if len(footprint) else radius
     body["box"] = [*(high + low) / 2, *(high - low) / 2]
     body["is_own_box"] = len(corners) == 1 or (len(corners) == 4 and not edges.prod(axis=1).any())
-    body["swing"] = np.hypot(*corners.T).max()
-    body["inner_radius"] = -point_gap(np.array([body]).view(np.recarray)[0], 0.0, 0.0)[0]
+    body["circumscribed_radius"] = np.hypot(*corners.T).max()
+    body["inscribed_radius"] = -point_gap(np.array([body]).view(np.recarray)[0], 0.0, 0.0)[0]
     rim = _polygon_rim(corners, edges, lengths) if len(footprint) else _disc_rim(radius)
     body["rim_points"], body["rim"][: len(rim)] = len(rim), rim
 

@@ -14,6 +14,13 @@ class Status(enum.Enum):
     BRAKING = 4  # in doubt, and stopping within its limits
 
 
+class Stop(NamedTuple):
+    """Why the robot should brake, or is not getting on."""
+
+    status: Status
+    reason: str = ""
+
+
 class Command(NamedTuple):
     v: float
     omega: float

@@ -29,10 +29,13 @@ GAIN_SPREAD, GAIN_DRIFT = 0.3, 0.02  # standard deviations: at first, and the ch
 MISFIT, MISFIT_AT_REST = 0.04, 0.01  # what no hypothesis explains, as shares of the speed and of the top speed
 LEAST_TELLING = 0.06  # of the top speed; a smaller command may only be making up for a slope or a worn wheel
 BETWEEN_LAGS = 0.35  # share of a lag by which the true one may be longer, and still fit it best
-LESSON_PERIOD, CALM = 0.1, 0.1  # seconds between weighings; twice that while the surprise is below the second
+LESSON_PERIOD, CALM = 0.1, 0.1  # seconds between weighings; twice that while the innovation is below the second
 MOST_EVIDENCE = 6.0  # that one sample holds against the hypothesis in use, or a skid would prove some other one
 WORST_SCORE = 60.0  # above the best, so that any hypothesis can come back when the drive changes
-LEAD_PRICE, DEADBAND_PRICE = 8.0, 16.0  # added to a score, per second and per top speed: the simplest drive wins a tie
+LATENCY_PRICE, DEADBAND_PRICE = (
+    8.0,
+    16.0,
+)  # added to a score, per second and per top speed: the simplest drive wins a tie
 PLAUSIBLE, CONVINCING = 6.0, 2.0  # scores above the best that count as possible, and that end a hypothesis's use
 WELL_KNOWN, PEAK_TIME = 0.03, 3.0  # a gain that was known to within the first may come back for these seconds
 CHECKPOINT_TIME = 1.0
@@ -53,7 +56,7 @@ DRIVE = layout(  # single precision doubles the hypotheses in a vector
     ("older", int),  # which of the two
     ("since_checkpoint",),
     ("least_score", single, 2, _LANES),  # over the deadbands
-    ("surprise", 2),  # how badly the hypothesis in use has predicted of late; about 1 if it is right
+    ("innovation", 2),  # how badly the hypothesis in use has predicted of late; about 1 if it is right
     ("stray", 2),  # the most by which it has lately misjudged a move, in metres and radians, beyond the noise
     ("since_lesson",),
     # The hypothesis in use:
@@ -64,7 +67,7 @@ DRIVE = layout(  # single precision doubles the hypotheses in a vector
     ("deadband", 2),
     ("gain", 2),
     ("least", 2),  # the command that is sure to pass the deadband
-    ("lead_doubt",),
+    ("latency_uncertainty",),
     ("gain_spread", 2),  # how much higher it may be
     ("peak_gain", 2),  # the highest of late that was known well
     ("full_gain",),  # of v: the highest ever, and at least 1
@@ -76,7 +79,7 @@ def new_drive() -> np.ndarray:
     drive = drives[0]
     drive["belief"][GAIN], drive["belief"][VARIANCE] = 1.0, GAIN_SPREAD**2
     drive["checkpoints"], drive["gain"], drive["full_gain"] = drive["belief"], 1.0, 1.0
-    drive["gain_spread"], drive["lead_doubt"] = GAIN_SPREAD, MAX_DELAY
+    drive["gain_spread"], drive["latency_uncertainty"] = GAIN_SPREAD, MAX_DELAY
     return drives
 
 
@@ -127,14 +130,14 @@ def learn(drive: Record, noise: np.ndarray, step: float, duration: float) -> Non
         misfit[i] = noise[i] / SMOOTHING**2 + (MISFIT * drive.speed[i]) ** 2 + (MISFIT_AT_REST * drive.top[i]) ** 2
         b, n = drive.deadband_number[i], drive.timing
         error = drive.speed[i] - drive.belief[GAIN, i, b, n] * drive.response[i, b, drive.newest + n]
-        drive.surprise[i] += (error**2 / misfit[i] - drive.surprise[i]) * duration / (SMOOTHING + duration)
+        drive.innovation[i] += (error**2 / misfit[i] - drive.innovation[i]) * duration / (SMOOTHING + duration)
         drive.stray[i] = max(drive.stray[i], SMOOTHING * abs(error) - 3 * math.sqrt(noise[i]))
     drive.since_lesson += duration
-    is_calm = max(drive.surprise[LINEAR], drive.surprise[ANGULAR]) < CALM
+    is_calm = max(drive.innovation[LINEAR], drive.innovation[ANGULAR]) < CALM
     if drive.since_lesson < LESSON_PERIOD * (1 + is_calm) - 1e-6:
         return
     for i in range(2):
-        trust = 1 / (1 + drive.surprise[i] / MOST_EVIDENCE)
+        trust = 1 / (1 + drive.innovation[i] / MOST_EVIDENCE)
         drift, telling = single(GAIN_DRIFT**2 * drive.since_lesson), single(LEAST_TELLING * drive.top[i])
         _weigh(drive, i, single(misfit[i]), drift, telling, single(trust))
     _find_least_scores(drive)
@@ -188,7 +191,7 @@ def choose(drive: Record, step: float, duration: float) -> None:
     for n in range(count):
         slack = least + PLAUSIBLE - _timing_score(drive, n, step)
         for i in range(2 if slack > 0.0 else 0):
-            longest = max(longest, _lead(n, step))
+            longest = max(longest, _latency(n, step))
             for b in range(len(DEADBANDS)):
                 if drive.belief[SCORE, i, b, n] + DEADBAND_PRICE * DEADBANDS[b] < drive.least_score[i, n] + slack:
                     highest[i] = max(
@@ -196,19 +199,19 @@ def choose(drive: Record, step: float, duration: float) -> None:
                     )
                     break
     between = BETWEEN_LAGS * drive.lag + (0.5 * step if drive.timing else 0.0)  # the truth lies between hypotheses
-    drive.lead_doubt = max(longest - drive.delay - drive.lag, between)
+    drive.latency_uncertainty = max(longest - drive.delay - drive.lag, between)
     for i in range(2):
         drive.gain_spread[i] = max(highest[i] - drive.gain[i], drive.gain_spread[i])
 
 
 @inlined
-def _lead(timing: int, step: float) -> float:
+def _latency(timing: int, step: float) -> float:
     return _DELAY_OF[timing] * step + _LAG_OF[timing]
 
 
 @inlined
 def _timing_score(drive: Record, timing: int, step: float) -> float:
-    return drive.least_score[0, timing] + drive.least_score[1, timing] + LEAD_PRICE * _lead(timing, step)
+    return drive.least_score[0, timing] + drive.least_score[1, timing] + LATENCY_PRICE * _latency(timing, step)
 
 
 @inlined
@@ -248,10 +251,10 @@ def release(drive: Record) -> tuple[float, float]:
 
 
 @inlined
-def gain_doubt(drive: Record, i: int) -> float:
+def gain_uncertainty(drive: Record, i: int) -> float:
     """As a share of the gain: its spread, its recent peak, and how far the model has been off of late."""
     unsure = (drive.gain_spread[i] + max(drive.peak_gain[i] - drive.gain[i], 0.0)) / drive.gain[i]
-    return min(unsure + MISFIT * math.sqrt(max(drive.surprise[i] - 1, 0.0)), MAX_GAIN / drive.gain[i] - 1)
+    return min(unsure + MISFIT * math.sqrt(max(drive.innovation[i] - 1, 0.0)), MAX_GAIN / drive.gain[i] - 1)
 
 
 @kernel
@@ -270,7 +273,7 @@ def take_back(drive: Record, step: float) -> None:
     _copy(drive.checkpoints[1 - drive.older], drive.belief)
     _find_least_scores(drive)
     for i in range(2):
-        drive.deadband_number[i], drive.surprise[i], drive.stray[i] = 0, 0.0, 0.0
+        drive.deadband_number[i], drive.innovation[i], drive.stray[i] = 0, 0.0, 0.0
     choose(drive, step, 0.0)
     for i in range(2):
         drive.gain[i] = drive.belief[GAIN, i, drive.deadband_number[i], drive.timing]

@@ -4,14 +4,14 @@ import numpy as np
 
 from agv_fbde_mpc.geometry.plane import along_arc, cos_sin, in_body_frame
 from agv_fbde_mpc.geometry.pose import YAW, Pose, X, Y
-from agv_fbde_mpc.jit import Record, entry, inlined, layout
+from agv_fbde_mpc.jit import Record, inlined, layout
 
 # How the drive may answer the next commands. The robot must be able to stop in each case.
 CASE = layout(
     ("start", 3),  # the pose at which the next command takes effect
     ("overrun", 2),  # the distance and turn by which the robot may get beyond that
     ("scale", 2),  # of the v and ω that are asked for
-    ("gain_doubt", 2),
+    ("gain_uncertainty", 2),
     ("deadband", 2),
 )
 LEARNT, WORST = range(2)  # in the second, a slowdown ends at once, and a pose that stands still has frozen
@@ -33,30 +33,19 @@ MOTION = layout(
     ("resting",),  # for how long they have been zero
     ("is_at_rest", bool),  # so long that the robot will not get beyond `start`
     ("start", 3),  # the pose at which the next command takes effect
-    ("lead",),  # and the time until then
+    ("latency",),  # and the time until then
     ("lag",),  # the part of that time which is lag
     ("offset", 2),  # of the pose from the point that the robot turns about, ahead and to the left
     ("cases", CASE, 2),
     ("case_count", int),  # 1 where the learnt case covers the worst
     ("slowdown",),  # the share of its full v that the drive delivers
-    ("lead_doubt",),  # seconds by which the lead may be longer
-    ("gain_doubt", 2),  # the share by which the robot may be faster than asked
+    ("latency_uncertainty",),  # seconds by which the lead may be longer
+    ("gain_uncertainty", 2),  # the share by which the robot may be faster than asked
     ("least", 2),  # the least v and ω worth asking for
     ("most", 2),  # and the most, so that a base which is held finds no high command waiting
     ("is_held", bool),
     ("must_wait", bool),  # with a command of zero, because of that
 )
-
-
-Moment = tuple[bool, bool, float, int, Pose, Pose, float]
-
-
-@entry(MOTION, each_tick=True)
-def moment(motions: np.ndarray) -> Moment:
-    """The fields that Python reads at each tick. NumPy takes several times as long to hand them over."""
-    motion = motions[0]
-    pose, reported = as_pose(motion.pose), as_pose(motion.reported)
-    return motion.is_usable, motion.has_jumped, motion.clock, motion.gaps, pose, reported, motion.pose_error
 
 
 @inlined
@@ -73,7 +62,7 @@ def felt(case: Record, i: int, speed: float) -> float:
 @inlined
 def doubtful(case: Record, i: int, speed: float) -> float:
     """How much more may come of it. What looks like a deadband may be a hold, which can end at any time."""
-    return speed * case.gain_doubt[i] if abs(speed) >= case.deadband[i] else speed
+    return speed * case.gain_uncertainty[i] if abs(speed) >= case.deadband[i] else speed
 
 
 @inlined

@@ -24,7 +24,7 @@ POSE_FILTER = layout(
     ("variance", 3),
     ("bias", 3),  # the mean innovation
     ("step", 3),  # from the reported pose before to the last one
-    ("surprise", 3),  # that step, less the model's
+    ("step_innovation", 3),  # that step, less the model's
     ("noise", 2),  # the variance of a reported position and yaw
     ("noise_samples", int),
     ("ignored", 3),  # the step that was asked of a base which is expected to stand; a hold may end at any time
@@ -61,13 +61,13 @@ def is_jump(state: Record, step: tuple[float, float, float], expected: tuple[flo
 def measure_noise(
     state: Record, step: tuple[float, float, float], expected: tuple[float, float, float], duration: float
 ) -> None:
-    """A wrong model changes the surprise slowly, and noise changes it at each tick: by six times its variance."""
+    """A wrong model changes the innovation slowly, and noise changes it at each tick: by six times its variance."""
     position = yaw = 0.0
     for axis in range(3):
-        surprise = step[axis] - expected[axis]
-        squared = (surprise - state.surprise[axis]) ** 2 / 6
+        step_innovation = step[axis] - expected[axis]
+        squared = (step_innovation - state.step_innovation[axis]) ** 2 / 6
         position, yaw = (position, squared) if axis == YAW else (position + squared / 2, yaw)
-        state.surprise[axis] = surprise
+        state.step_innovation[axis] = step_innovation
     if state.ticks > 1:
         state.noise_samples += 1
         share = max(1 / state.noise_samples, duration / (NOISE_TIME + duration))
@@ -103,9 +103,12 @@ def correct(
 
 
 @inlined
-def pose_error(state: Record, swing: float) -> float:
+def pose_error(state: Record, circumscribed_radius: float) -> float:
     """Two standard deviations of a corner's position."""
-    return 2 * norm(math.sqrt(max(state.variance[AHEAD], state.variance[LEFT])), swing * math.sqrt(state.variance[YAW]))
+    return 2 * norm(
+        math.sqrt(max(state.variance[AHEAD], state.variance[LEFT])),
+        circumscribed_radius * math.sqrt(state.variance[YAW]),
+    )
 
 
 @inlined

@@ -10,6 +10,7 @@ from agv_fbde_mpc.parameters.controller import Parameters
 from agv_fbde_mpc.vehicle.body import BODY_FIELDS, describe_body
 
 UNLIMITED = 1e4  # stands for a limit that is switched off, and unlike infinity can be multiplied by zero
+BRAKING_SHARE = 0.8  # of the limit, with which a plan slows down for what lies ahead
 _COPIED = (
     *("vx_max", "vx_min", "wz_max", "wz_min", "model_delay", "model_dt", "centripetal_acceleration_max"),
     *("position_weight", "yaw_weight", "vx_weight", "wz_weight", "az_weight", "comfort_weight"),

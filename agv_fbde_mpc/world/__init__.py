@@ -1,1 +1,1 @@
-"""What the robot must not touch, and how far away it is."""
+"""What is occupied, free, unknown or moving?"""

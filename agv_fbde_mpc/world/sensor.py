@@ -10,22 +10,22 @@ from agv_fbde_mpc.geometry.pose import Pose, relative
 from agv_fbde_mpc.jit import entry
 from agv_fbde_mpc.parameters.controller import DAY, Parameters
 from agv_fbde_mpc.vehicle.robot import ROBOT
-from agv_fbde_mpc.world import point_sweeps
-from agv_fbde_mpc.world.bystanders import BYSTANDERS, Bystanders, update_bystanders
-from agv_fbde_mpc.world.changes import HISTORY, find_changes, keep_sweep, new_history
-from agv_fbde_mpc.world.point_memory import MEMORY, PointMemory, remember, remember_given
-from agv_fbde_mpc.world.ranges import HABITS, MEANINGS, read_ranges
-from agv_fbde_mpc.world.readings import Cloud, Points, Reading, Scan
-from agv_fbde_mpc.world.sweep import BEAM, SWEEP, Fan, aim_sweep
-from agv_fbde_mpc.world.tracker import TRACKING, Tracker, update_tracks
-from agv_fbde_mpc.world.views import VIEW, add_view
+from agv_fbde_mpc.world.sensing import point_scans as point_scans
+from agv_fbde_mpc.world.sensing.free_space import FREE_SPACE, add_view
+from agv_fbde_mpc.world.sensing.ranges import HABITS, MEANINGS, read_ranges
+from agv_fbde_mpc.world.sensing.readings import Cloud, Points, Reading, Scan
+from agv_fbde_mpc.world.sensing.scan import BEAM, SCAN, Fan, aim_sweep
+from agv_fbde_mpc.world.static.point_memory import MEMORY, PointMemory, remember, remember_given
+from agv_fbde_mpc.world.tracking.bystanders import BYSTANDERS, Bystanders, update_bystanders
+from agv_fbde_mpc.world.tracking.segments import HISTORY, find_changes, keep_sweep, new_history
+from agv_fbde_mpc.world.tracking.tracker import TRACKING, Tracker, update_tracks
 
 LOOKOUT = 0.07  # seconds between searches for a first mover, at least
 BACKLOG = 4  # readings that wait for a step
 
 Settings = tuple[bool, float, float]  # whether to track movers, the pose's error, and the points' lifetime
 _SETTINGS = (boolean, float64, float64)
-_SENSOR = (SWEEP, BEAM, HABITS, VIEW, HISTORY, MEMORY, TRACKING, BYSTANDERS)
+_SENSOR = (SCAN, BEAM, HABITS, FREE_SPACE, HISTORY, MEMORY, TRACKING, BYSTANDERS)
 
 
 class Sensor:
@@ -36,9 +36,9 @@ class Sensor:
         self.waiting: deque[Reading] = deque(maxlen=BACKLOG)
         self.heard_at = -math.inf
         self.complaint = ""  # about its newest reading
-        self._sweep, self._beams, self._habits = np.zeros(1, SWEEP), np.zeros(0, BEAM), np.zeros(1, HABITS)
+        self._sweep, self._beams, self._habits = np.zeros(1, SCAN), np.zeros(0, BEAM), np.zeros(1, HABITS)
         self._widest_bearing = 0.0
-        self.use_views(np.zeros(0, VIEW))  # bare points keep these, since they say nothing of free space
+        self.use_views(np.zeros(0, FREE_SPACE))  # bare points keep these, since they say nothing of free space
 
     @property
     def past_sweeps(self) -> np.ndarray:
@@ -71,9 +71,9 @@ class Sensor:
         self, cloud: Cloud, p: Parameters, robot: np.ndarray, time: float, pose: Pose, settings: Settings
     ) -> None:
         x, y, height = cloud.origin
-        self._aim_all_round(time, pose, (x, y, -math.pi), point_sweeps.BEAMS)
+        self._aim_all_round(time, pose, (x, y, -math.pi), point_scans.BEAMS)
         band = p.min_obstacle_height, p.max_obstacle_height
-        is_valid = point_sweeps.sort_cloud(self._sweep, cloud.points, height, *band, self._beams)
+        is_valid = point_scans.sort_cloud(self._sweep, cloud.points, height, *band, self._beams)
         self.complaint = "" if is_valid else "has no valid point"
         if is_valid:
             _absorb(robot, self._records, settings)
@@ -82,15 +82,15 @@ class Sensor:
         """Without a view, the sensor is taken to look ahead from the axle, as wide as it has ever seen anything."""
         x, y, yaw, half_angle = given.view or (*pose, self._widest_bearing)
         self._aim_all_round(time, pose, relative(pose, (x, y, yaw - math.pi)), len(given.points))
-        widest = point_sweeps.sort_points(robot, self._sweep, given.points, half_angle, self._beams)
+        widest = point_scans.sort_points(robot, self._sweep, given.points, half_angle, self._beams)
         self._widest_bearing = max(self._widest_bearing, widest)
         # Bare points carry no beams, which are the evidence that would clear them, so by default they expire.
         lifetime = p.scan_memory if p.scan_memory < DAY else min(max(3 / p.vx_max, 5.0), 60.0)
         remember_given(robot, self._sweep, self._beams, self.memory.records, given.points, lifetime)
 
     def _aim_all_round(self, time: float, pose: Pose, mount: Pose, points: int) -> None:
-        self._resize(point_sweeps.BEAMS, points)
-        aim_sweep(self._sweep, time, pose, (*mount, point_sweeps.STEP, 0.0, math.inf), point_sweeps.BEAMS)
+        self._resize(point_scans.BEAMS, points)
+        aim_sweep(self._sweep, time, pose, (*mount, point_scans.STEP, 0.0, math.inf), point_scans.BEAMS)
 
     def _resize(self, beams: int, points: int) -> None:
         if is_new_fan := len(self._beams) != beams:

@@ -7,20 +7,20 @@ import numpy as np
 
 from agv_fbde_mpc.geometry.pose import YAW, Pose
 from agv_fbde_mpc.parameters.controller import Parameters
-from agv_fbde_mpc.vehicle.motion import Moment
-from agv_fbde_mpc.world.bystanders import Bystanders
-from agv_fbde_mpc.world.point_memory import collect
-from agv_fbde_mpc.world.readings import Points, Reading
+from agv_fbde_mpc.vehicle.state import RobotState
+from agv_fbde_mpc.world.sensing.free_space import FREE_SPACE, VIEWS_PER_SENSOR, new_views
+from agv_fbde_mpc.world.sensing.readings import Points, Reading
 from agv_fbde_mpc.world.sensor import Sensor
-from agv_fbde_mpc.world.tracker import Tracker
-from agv_fbde_mpc.world.views import VIEW, VIEWS_PER_SENSOR, new_views
+from agv_fbde_mpc.world.static.point_memory import collect
+from agv_fbde_mpc.world.tracking.bystanders import Bystanders
+from agv_fbde_mpc.world.tracking.tracker import Tracker
 
 MAX_SENSORS = 32
 
 
 class Sensors:
     def __init__(self) -> None:
-        self.points, self.views = np.zeros((0, 2)), np.zeros(0, VIEW)
+        self.points, self.views = np.zeros((0, 2)), np.zeros(0, FREE_SPACE)
         self.tracker, self.bystanders = Tracker(), Bystanders()
         self._table, self._gaps = self.points, 0
         self._sensors: list[Sensor] = []
@@ -38,10 +38,11 @@ class Sensors:
         sensor.waiting.append(reading)
         self._has_news = True
 
-    def take_in(self, p: Parameters, robot: np.ndarray, moment: Moment) -> None:
+    def take_in(self, p: Parameters, state: RobotState) -> None:
         if not self._has_news:
             return
-        _, _, now, gaps, here, reported, error = moment
+        motion = state.motion[0]
+        gaps, reported, error = int(motion["gaps"]), motion["reported"].tolist(), float(motion["pose_error"])
         if gaps != self._gaps:  # who knows how long ago the ground was free
             self._gaps, self.views["is_fresh"], self.views["time"] = gaps, False, -math.inf
             self.forget_movers()
@@ -49,7 +50,7 @@ class Sensors:
             while sensor.waiting:
                 reading = sensor.waiting.popleft()
                 is_now = reading.pose is None or math.dist(reading.pose, reported) < 1e-6
-                sensor.take(reading, p, robot, now, here if is_now else reading.pose, error)  # type: ignore[arg-type]
+                sensor.take(reading, p, state.robot, state.clock, state.pose if is_now else reading.pose, error)  # type: ignore[arg-type]
         self._has_news = False
         self._collect()
 

@@ -5,9 +5,9 @@ from driving import STRAIGHT, TUGGER, arrive, drive
 from sites import LIDAR, corners, floor, travel
 
 from agv_fbde_mpc import Controller, Status
-from agv_fbde_mpc.planning import budget
-from agv_fbde_mpc.planning.budget import TICK, WAITING, Budget, Search
-from agv_fbde_mpc.planning.detours import detour
+from agv_fbde_mpc.planning.detour import detour
+from agv_fbde_mpc.planning.search import budget
+from agv_fbde_mpc.planning.search.budget import TICK, WAITING, Budget, Search
 from agv_fbde_mpc.sim.simulator import Outcome
 
 

@@ -1,8 +1,10 @@
 """Drives that do not do as they are told, and poses that are not exact. `drive` fails on contact or a broken limit."""
 
+import itertools
+
 import numpy as np
 import pytest
-from driving import ROBOT, STRAIGHT, TUGGER, arrive, columns, drive, once_at, replace_solver, with_yaw
+from driving import ROBOT, STRAIGHT, TUGGER, arrive, blind_planning, columns, drive, once_at, replace_solver, with_yaw
 
 from agv_fbde_mpc import Controller
 from agv_fbde_mpc.parameters.controller import Parameters
@@ -52,11 +54,8 @@ def test_it_parks_through_a_deadband(share, noise):
 def charging(monkeypatch):
     """Every plan is full speed ahead."""
 
-    def charge(mpc, *_):
-        mpc.stages["u"][:], mpc.stages["lowest"], mpc.stages["highest"], mpc.solve["status"] = (9, 0), -9, 9, 0
-
-    replace_solver(monkeypatch, charge)
-    monkeypatch.setattr("agv_fbde_mpc.planning.navigator.Navigator.lead", lambda *_: None)
+    replace_solver(monkeypatch, lambda: (9, 0))
+    blind_planning(monkeypatch)
 
 
 @pytest.mark.parametrize("faults", [{"gain": [1.5, 1.5]}, {"delay": 0.5}, {"lag": 0.5}, {"delay": 0.3, "noise": 0.01}])
@@ -165,13 +164,8 @@ def test_a_robot_that_cannot_get_nearer_says_so():
 
 
 def test_circling_the_goal_is_no_progress(monkeypatch):
-    def circle(mpc, *_):
-        mpc.stages["u"][:], mpc.stages["lowest"], mpc.stages["highest"], mpc.solve["status"] = (0, 0), -9, 9, 0
-        ticks.append(0)
-        mpc.stages["u"][:, 0] = 0.3 * (-1) ** (len(ticks) // 20)
-
-    ticks = []
-    replace_solver(monkeypatch, circle)
+    ticks = itertools.count(1)
+    replace_solver(monkeypatch, lambda: (0.3 * (-1) ** (next(ticks) // 20), 0))
     last = drive(STRAIGHT, duration=25).trace[-1]
     assert last.status == "BLOCKED" and "no nearer" in last.reason
 

@@ -1,6 +1,7 @@
 """Maps and keep-out masks as obstacles."""
 
 import cmath
+import itertools
 import math
 
 import numpy as np
@@ -9,13 +10,10 @@ from driving import ROBOT, STRAIGHT, TUGGER, arrive, columns, drive, once_at
 from sites import LIDAR, RESOLUTION, floor, painted, travel
 
 from agv_fbde_mpc import Controller, Status
-from agv_fbde_mpc.parameters.controller import Parameters
 from agv_fbde_mpc.parameters.occupancy import check_occupancy
 from agv_fbde_mpc.sim.simulator import Outcome
-from agv_fbde_mpc.vehicle.robot import new_robot
-from agv_fbde_mpc.world import grid as grid_module
-from agv_fbde_mpc.world.fences import Fences
-from agv_fbde_mpc.world.grid import Grid
+from agv_fbde_mpc.world.static import grid as grid_module
+from agv_fbde_mpc.world.static.grid import Grid
 
 MASK_ORIGIN = (-2, -4, 0)
 
@@ -51,12 +49,14 @@ def test_the_outline_is_as_far_as_the_nearest_solid_square(seed, monkeypatch):
 
 
 def test_walls_that_overlapped_the_body_count_again_once_it_has_left():
-    fences, robot = Fences(), new_robot(Parameters.parse({}))
-    fences.set(None, Grid.of_map(check_occupancy(floor(8, 8), RESOLUTION, (0, 0, 0))))
-    fences.let_off(robot, np.array([0.2, 4, 0]))
-    for x, expected in ((0.2, False), (3.0, True), (0.5, True)):
-        fences.update(robot, np.array([x, 4, 0]))
-        assert (distance_to_capsules(fences.capsules, 0.05 + 4j) < 0.01) == expected
+    controller, ticks = Controller.from_parameters({}), itertools.count()
+    controller.set_map(floor(8, 8), RESOLUTION, (0, 0, 0))
+    controller.set_goal((6, 4))
+    for x, least, most in ((0.2, 0.3, 9), (3.0, 2.5, 9), (0.5, 0.14, 0.16)):
+        for _ in range(10):
+            controller.set_points([[7, 7]])  # only a robot with a sensor overrules its map
+            controller.step(0.05 * next(ticks), (x, 4, 0), (0, 0))
+        assert least < controller.report().clearance < most
 
 
 @pytest.mark.parametrize("value", [-1, 0, 100])

@@ -144,7 +144,7 @@ def test_of_a_dense_scan_a_point_is_kept_near_every_return_and_at_every_end(marg
     ranges[[700, 701]] = 0.5
     bench.controller.set_scan(ranges, 0, angles[1])
     bench.step()
-    kept, has_hit = bench.controller._surroundings.points @ [1, 1j], ranges < INF
+    kept, has_hit = bench.controller._model.points @ [1, 1j], ranges < INF
     apart = np.array([abs(kept - place).min() for place in ranges[has_hit] * np.exp(1j * angles[has_hit])])
     is_end = ~(np.roll(has_hit, 1) & np.roll(has_hit, -1))[has_hit]
     assert apart.max() < within and apart[is_end].max() < 1e-9 and (len(kept) < len(apart) / 2) == (margin > 0)

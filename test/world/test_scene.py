@@ -7,7 +7,7 @@ from agv_fbde_mpc.jit import load_entries
 from agv_fbde_mpc.parameters.controller import Parameters
 from agv_fbde_mpc.sim.world import Body, World
 from agv_fbde_mpc.vehicle.robot import new_robot
-from agv_fbde_mpc.world.scene import SceneBuilder, clearance_at
+from agv_fbde_mpc.world.static.scene import SceneBuilder, clearance_at
 
 BODIES = {
     "disc": {"robot_radius": 0.3},

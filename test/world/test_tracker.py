@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from driving import moved
-from watching import ROOM, watch
+from watching import CLEARANCE, watch
 
 WALK = [[0, 3, -3], [6, 3, 3]]
 
@@ -63,7 +63,7 @@ def test_a_vehicle_of_any_size_is_one_track_that_covers_it_where_it_is_seen(leng
 
     errors = []
     for t, controller in watch(lambda t: {"polygons": [corners(t).tolist()]}, 6):
-        assert all(math.dist((mover["vx"], mover["vy"]), (0, speed)) < 1.5 for mover in controller._surroundings.movers)
+        assert all(math.dist((mover["vx"], mover["vy"]), (0, speed)) < 1.5 for mover in controller._model.world.movers)
         if t >= 2:
             (track,) = controller.tracks()
             assert all(distance_to(track, corner) < 0.12 for corner in corners(t)[2:])
@@ -106,8 +106,8 @@ def test_somebody_in_the_open_soon_has_a_track_and_keeps_it(sees, speed, heading
 def test_somebody_who_sets_off_is_allowed_for_before_it_is_proven(sees, heading, wall):
     velocity = np.exp(1j * heading) if not wall else np.exp(1j * (math.pi / 2 + heading / 2))
     walk = [[0, 2.5, 0], [1.5, 2.5, 0], [3.5, 2.5 + 2 * velocity.real, 2 * velocity.imag]]
-    for t, controller in watch({"people": [walk], "lidar_sees": sees, "walls": ROOM + wall}, 2.5):
-        movers = controller._surroundings.movers
+    for t, controller in watch({"people": [walk], "lidar_sees": sees, "walls": CLEARANCE + wall}, 2.5):
+        movers = controller._model.world.movers
         assert t > 1.5 or not len(movers)
         assert t < 1.95 or any(abs(complex(mover["vx"], mover["vy"]) - velocity) < 0.6 for mover in movers)
 
@@ -137,7 +137,7 @@ def test_a_track_lasts_behind_a_pillar_and_grows_doubtful_there():
 def test_a_walker_leaves_no_points_behind_even_when_walking_into_its_own_shadow(sees):
     world = {"people": [[[0, 6, 0], [5, 1, 0]]], "lidar_sees": sees}
     for t, controller in watch(world, 4.5):
-        points = controller._surroundings.points
+        points = controller._model.points
         assert t < 2 or not (np.hypot(*(points[:, :2] - [3, 0]).T) < 1.9).any()
 
 
@@ -150,7 +150,7 @@ def test_somebody_who_stops_for_long_becomes_a_fixed_obstacle():
 
 def test_a_listed_mover_that_the_lidar_sees_too_counts_once():
     for t, controller in watch({"movers": [[3, -3, 0.3, 0, 1]]}, 4):
-        assert t < 1.5 or len(controller.tracks()) == len(controller._surroundings.movers) == 1
+        assert t < 1.5 or len(controller.tracks()) == len(controller._model.world.movers) == 1
 
 
 def test_an_old_scan_is_carried_forward_by_its_age():
@@ -201,7 +201,7 @@ def test_a_wall_that_opens_out_as_the_robot_leaves_its_line_does_not_move(y, spe
         return speed * t, -0.3 * max(speed * t - 1.5, 0) ** 2, -math.atan(0.6 * max(speed * t - 1.5, 0))
 
     runs = watch({"walls": [[3, y, 6, y]]}, 2.8 / speed, pose_at, noise=0)
-    assert not any(len(controller._surroundings.movers) for _, controller in runs)
+    assert not any(len(controller._model.world.movers) for _, controller in runs)
 
 
 @pytest.mark.parametrize("seed", range(24))
@@ -213,7 +213,7 @@ def test_no_thin_wall_moves_however_nearly_it_was_seen_edge_on(seed):
         return t, bend * max(t - 1.5, 0) ** 2, math.atan(2 * bend * max(t - 1.5, 0))
 
     runs = watch({"walls": [[*tip, *tip + along]]}, 2.6, pose_at, beams=int(rng.choice([360, 720, 1080])))
-    assert not any(len(controller._surroundings.movers) for _, controller in runs)
+    assert not any(len(controller._model.world.movers) for _, controller in runs)
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -235,4 +235,4 @@ def test_what_a_thing_in_the_blind_zone_has_hidden_has_not_moved(written, seed):
     far = [[rng.uniform(-4, 3), side * rng.uniform(1.5, 3), rng.uniform(0.1, 0.4)] for side in (-1, 1) * 5]
     lidar = {"range_min": 0.85, "no_return": written, "too_close": written}
     runs = watch({"walls": [], "circles": near + far}, 12, lambda t: (0.7 * t - 5, 0.0, 0.0), **lidar)
-    assert not any(len(controller._surroundings._sensors.tracker.tracks) for _, controller in runs)
+    assert not any(len(controller._model._sensors.tracker.tracks) for _, controller in runs)

@@ -9,10 +9,10 @@ from agv_fbde_mpc.cli import bag_options, path_options
 from agv_fbde_mpc.cli.compiling import load_with_progress
 from agv_fbde_mpc.cli.outputs import check_outputs
 from agv_fbde_mpc.cli.progress import through_bags
-from agv_fbde_mpc.commissioning.passenger import Passenger
 from agv_fbde_mpc.commissioning.pictures import Pictures
 from agv_fbde_mpc.commissioning.replay import GivenPath, Replay
 from agv_fbde_mpc.commissioning.replay_topics import Topics
+from agv_fbde_mpc.commissioning.shadow_mode import ShadowController
 from agv_fbde_mpc.commissioning.story import Story
 from agv_fbde_mpc.files.bag_file import files_of, open_bag
 from agv_fbde_mpc.files.parameter_file import read_parameter_file
@@ -48,7 +48,7 @@ def run(arguments: Namespace) -> int:
             choices = {name: getattr(arguments, f"{name}_topic") for name in ("odom", "cmd_vel", "scan", "plan")}
             topics = Topics.of(bag, p, choices, needs_path=path is None)
             load_with_progress()
-            replay = Replay(bag, topics, Passenger(given), path)
+            replay = Replay(bag, topics, ShadowController(given), path)
             pictures = Pictures(replay, arguments.bag.name, given, is_animated=bool(arguments.animation))
             story = _watch(replay, pictures, arguments)
             remarks = [*topics.remarks(bag, p), *([] if replay.clock.is_recorders else [replay.clock.remark()])]

@@ -12,7 +12,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from agv_fbde_mpc.nodes.common.messages import header, path_message
 from agv_fbde_mpc.nodes.controller.supervisor import Supervisor
-from agv_fbde_mpc.world.tracker import Track
+from agv_fbde_mpc.world.tracking.tracker import Track
 
 _PERIOD = 0.1  # seconds
 _WAY_POSES = 100  # rclpy takes long over each

@@ -1,0 +1,1 @@
+"""What is worth trying among things that move?"""

@@ -1,0 +1,18 @@
+"""What the sampler hands to the selector."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from agv_fbde_mpc.avoidance.samples import Kind
+from agv_fbde_mpc.vehicle.trajectory import Trajectory
+
+
+class Candidate(NamedTuple):
+    """Targets for the MPC to refine into a trajectory."""
+
+    targets: np.ndarray | None  # None to stop, as the reference says
+    manoeuvre: Kind | None = None  # None for the reference itself
+    score: Callable[[Trajectory | None], float] | None = None  # the critics' cost, where there was anybody to heed
+    is_for_mover: bool = False  # it was proposed because one is in the way

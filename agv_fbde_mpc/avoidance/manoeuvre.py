@@ -1,0 +1,139 @@
+"""A manoeuvre: a speed, an offset from the path and a slant towards that, and after a while another of each.
+
+Passing, going first, giving way, following, stepping aside, retreating and backing off all have this form.
+A simple steering law makes a motion of it, within the robot's limits.
+To be vectorised, `steer` and `advance` read no record in a branch, and look up the frame only where a step begins.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import int64
+
+from agv_fbde_mpc.avoidance.frenet import FRENET_FRAME, locate_on, station
+from agv_fbde_mpc.geometry.plane import bearing, clip, cos_sin, norm, wrap
+from agv_fbde_mpc.geometry.pose import YAW, X, Y
+from agv_fbde_mpc.jit import Record, entry, inlined, kernel, layout
+from agv_fbde_mpc.planning.reference.targets import TARGET
+from agv_fbde_mpc.vehicle.command import ANGULAR, LINEAR
+from agv_fbde_mpc.vehicle.robot import BRAKING_SHARE, speed_range
+from agv_fbde_mpc.vehicle.state import RobotState
+from agv_fbde_mpc.world.sensing.free_space import SLIVER, STRIDE, enters_unseen
+from agv_fbde_mpc.world.world import World
+
+ACCELERATION_SHARE = 0.97  # of the limits on acceleration
+STEERING_TIME = 0.6  # seconds of driving to the point that is aimed at; more for a robot that is slow to turn
+USUAL_SLANT = 1.5  # radians to the path; a steeper one turns back
+THERE, NO_STOP = 0.03, 1e3  # metres
+
+MANOEUVRE = layout(
+    ("speed", 2),  # as a share of the frame's speed; below zero, of the speed for backing
+    ("offset", 2),
+    ("slant", 2),
+    ("retreats", 2),  # 1 to turn round and drive back down the path, or else 0
+    ("switch",),  # seconds until the second of each
+    ("kind", int),
+    ("cost",),
+)
+
+
+class RolloutState(NamedTuple):
+    x: float  # from where the next command takes effect
+    y: float
+    yaw: float
+    cos: float
+    sin: float
+    v: float
+    omega: float
+    along: float
+    aside: float
+
+
+@inlined
+def first_state(motion: Record, frame: Record) -> RolloutState:
+    yaw, command = motion.start[YAW], motion.command
+    cos, sin = cos_sin(yaw)
+    return RolloutState(0.0, 0.0, yaw, cos, sin, command[LINEAR], command[ANGULAR], frame.along, frame.aside)
+
+
+@inlined
+def steer(robot: Record, frame: Record, manoeuvre: Record, t: float, state: RolloutState) -> tuple[float, float]:
+    """The v and ω that the manoeuvre wants."""
+    phase, i = int(t >= manoeuvre.switch), station(frame, state.along)
+    speed, offset = manoeuvre.speed[phase], clip(manoeuvre.offset[phase], -frame.width[i], frame.width[i])
+    steering_time = max(STEERING_TIME, 1.2 / math.sqrt(robot.turning), 1 / min(robot.wz_max, -robot.wz_min))
+    ahead, across = max(robot.cruise_speed * steering_time, 0.3), offset - state.aside
+    to_stop = max(frame.stop - 0.5 * abs(offset) - state.along, 0.0)  # from beside the stop, there is no way to it
+    slant, retreats = manoeuvre.slant[phase], manoeuvre.retreats[phase] > 0.0
+    to_stop = NO_STOP if (speed < 0.0) | retreats else to_stop
+    left = norm(to_stop, across)
+    heading = clip(bearing(min(ahead, to_stop), across) * (left > THERE) * max(slant / USUAL_SLANT, 1.0), -slant, slant)
+    heading = -heading if speed < 0.0 else math.pi - heading if retreats else heading
+    error = wrap(frame.yaw[i] + heading - state.yaw)
+    to_halt = math.sqrt(2 * BRAKING_SHARE * frame.slowing * clip(left - THERE, 0.0, 1e6)) * max(
+        1 - 0.5 * abs(error), 0.0
+    )
+    v = min(speed, 0.0) * frame.backing + min(max(speed, 0.0) * frame.speed[i], to_halt)
+    turn = math.copysign(min(2 / steering_time * abs(error), math.sqrt(1.2 * robot.turning * abs(error))), error)
+    turn += frame.curvature[i] * frame.gear * state.v * (state.cos * frame.cos[i] + state.sin * frame.sin[i])
+    most = robot.centripetal_acceleration_max / (abs(state.v) + 1e-9)
+    turn = clip(turn, max(robot.wz_min, -most), min(robot.wz_max, most))
+    return frame.gear * min(v, max(robot.wheel_speed - abs(turn) * robot.half_track, 0.0)), turn
+
+
+@inlined
+def advance(robot: Record, frame: Record, state: RolloutState, v: float, omega: float, dt: float) -> RolloutState:
+    """Over a step of several ticks, the speeds change on the way."""
+    lowest, highest = speed_range(robot, state.v, ACCELERATION_SHARE * dt)
+    change = ACCELERATION_SHARE * robot.turning * dt
+    v, omega = clip(v, lowest, highest), clip(omega, state.omega - change, state.omega + change)
+    old = max(0.5 - 0.5 * max(robot.period, robot.model_dt) / dt, 0.0)
+    distance, yaw = (v + old * (state.v - v)) * dt, state.yaw + (omega + old * (state.omega - omega)) * dt
+    cos, sin = cos_sin(yaw)
+    x, y = state.x + distance * (state.cos + cos) / 2, state.y + distance * (state.sin + sin) / 2
+    along, aside = locate_on(frame, state.along, x, y)
+    return RolloutState(x, y, yaw, cos, sin, v, omega, along, aside)
+
+
+@entry(RobotState, World, FRENET_FRAME, MANOEUVRE, int64, TARGET, each_tick=True)
+def set_targets(
+    state: RobotState, world: World, frames: np.ndarray, manoeuvres: np.ndarray, chosen: int, targets: np.ndarray
+) -> None:
+    """For the MPC: the manoeuvre's motion, down to a creep where it comes to unseen ground."""
+    robot, motion, frame, manoeuvre = state.robot[0], state.motion[0], frames[0], manoeuvres[chosen]
+    _drive(robot, motion, frame, manoeuvre, math.inf, targets)
+    seen = _distance_seen(robot, motion, world.free_space, targets)
+    if seen < math.inf:
+        _drive(robot, motion, frame, manoeuvre, seen, targets)
+
+
+@kernel
+def _drive(robot: Record, motion: Record, frame: Record, manoeuvre: Record, seen: float, targets: np.ndarray) -> None:
+    state = first_state(motion, frame)
+    for target in targets:
+        target.x, target.y, target.yaw = state.x, state.y, state.yaw
+        v, omega = steer(robot, frame, manoeuvre, target.time + target.dt / 2, state)
+        most = math.sqrt(
+            max(robot.creep_speed, robot.vx_min) ** 2 + 2 * BRAKING_SHARE * robot.reversing * max(seen, 0.0)
+        )
+        state = advance(robot, frame, state, clip(v, -most, most), omega, target.dt)
+        target.v, target.omega, seen = state.v, state.omega, seen - abs(state.v) * target.dt
+        target.lowest = min(max(robot.vx_min, -robot.top_speed), max(target.v, min(robot.vx_min, 0.0)))
+        target.highest, target.leeway = min(robot.vx_max, robot.top_speed), 0.0
+        target.least[LINEAR] = math.copysign(motion.least[LINEAR], v) * (abs(v) > 0.5 * motion.least[LINEAR])
+        target.least[ANGULAR] = math.copysign(motion.least[ANGULAR], omega) * (abs(omega) > motion.least[ANGULAR])
+        target.is_checked, target.is_weighed = False, True
+
+
+@kernel
+def _distance_seen(robot: Record, motion: Record, free_space: np.ndarray, targets: np.ndarray) -> float:
+    driven = tested = 0.0
+    for target in targets[: len(targets) if len(free_space) else 0]:
+        if driven - tested >= STRIDE:
+            x, y = motion.start[X] + target.x, motion.start[Y] + target.y
+            if enters_unseen(robot, free_space, motion.pose, x, y, target.yaw, target.v, target.omega):
+                return tested - SLIVER - STRIDE
+            tested = driven
+        driven += abs(target.v) * target.dt
+    return math.inf

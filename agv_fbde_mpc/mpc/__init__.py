@@ -1,0 +1,1 @@
+"""Which controls track this reference?"""

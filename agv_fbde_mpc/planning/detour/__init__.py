@@ -1,0 +1,1 @@
+"""A local path round an obstacle, and back."""

@@ -1,0 +1,222 @@
+"""Hybrid A*: a chain of short arcs and turns on the spot that takes the true body from the origin to a goal."""
+
+import math
+
+import numpy as np
+from numba import float64, int64
+
+from agv_fbde_mpc.geometry.plane import along_arc, cos_sin, in_body_frame, wrap
+from agv_fbde_mpc.geometry.pose import ORIGIN, coast
+from agv_fbde_mpc.jit import Record, entry, inlined, kernel, layout
+from agv_fbde_mpc.planning.detour.cost_grid import (
+    COST,
+    FRAME,
+    GOAL,
+    NEAR_GOAL,
+    OFFSET,
+    OFFSET_COST,
+    cell_of,
+    cost_to_go,
+    tightness_cost,
+)
+from agv_fbde_mpc.planning.route.local_path import FORWARD, LEFT, RIGHT
+from agv_fbde_mpc.planning.search.heap import HEAP, pop, push
+from agv_fbde_mpc.vehicle.robot import BRAKING_SHARE, ROBOT
+from agv_fbde_mpc.world.static.scene import ITEM, static_clearance, static_clearance_and_work
+
+HEADINGS = 48
+ROWS_PER_MOVE = 4
+# The cost to go outweighs the cost so far, and more so the longer a search takes: a little length for much speed.
+GREED, MOST_GREED, IMPATIENCE = 1.3, 2.5, 1.5e-4  # the last is per node
+STOP_COST = 0.6  # for a change of gear
+STEERING_COST = 0.25  # per radian by which a move turns more or less than the one before
+GOAL_SIDE, GOAL_ANGLE = 0.04, 0.14  # how nearly a goal must be met; the splice takes up the rest
+CHOOSY = 1000  # nodes, after which any goal will do: the cheaper ones may be out of reach
+POP_WORK, MOVE_WORK, GOAL_WORK = 0.2, 0.06, 0.01
+SEARCHING, FAILED = -1, -2
+
+MOVE = layout(
+    ("gear", int), ("distance",), ("turn",), ("cost",), ("top_speed",), ("ahead",), ("left",), ("cos",), ("sin",)
+)
+TALLY = layout(
+    ("count", int),  # of nodes
+    ("tried", int),
+    ("best", int),  # the cheapest node at a goal, or SEARCHING
+    ("least",),  # its cost
+    ("work",),  # done so far
+)
+NODE = layout(
+    ("x",),
+    ("y",),
+    ("yaw",),
+    ("cost",),
+    ("speed",),  # the least that the robot can have here
+    ("margin",),
+    ("parent", np.int32),
+    ("move", np.int16),  # that led here
+    ("goal", np.int16),  # that has been reached, or -1
+)
+
+
+def new_moves(robot: Record, length: float, gear: int) -> np.ndarray:
+    """Arcs in the lane's gear, turns on the spot, and at a price a few arcs in the other gear."""
+    angle, moves = math.tau / HEADINGS, []
+    yaw_rate, turning = float(min(robot["wz_max"], -robot["wz_min"])), float(robot["turning"])
+    for direction, turns, price in ((gear, (0, 1, -1, 2, -2, 4, -4), 1.0), (-gear, (0, 2, -2), 3.0)):
+        if direction == FORWARD or robot["vx_min"] < 0:
+            for turn in (angle * headings for headings in turns):
+                bend = abs(turn) / length + 1e-9
+                top = min(yaw_rate / bend, math.sqrt(turning * 0.3 / bend))
+                moves.append(_move(direction, direction * length, turn, length * (price + 0.08 * bend * bend), top))
+    pivots = _move(LEFT, 0.0, angle, 0.5 * angle, 0.0), _move(RIGHT, 0.0, -angle, 0.5 * angle, 0.0)
+    return np.array([*moves, *pivots], MOVE)
+
+
+def _move(gear: int, distance: float, turn: float, cost: float, top_speed: float) -> tuple:
+    ahead, left, _ = coast(ORIGIN, distance, turn, 1.0)
+    return gear, distance, turn, cost, top_speed, ahead, left, math.cos(turn), math.sin(turn)
+
+
+@entry(
+    ROBOT,
+    FRAME,
+    float64[:, :, ::1],
+    ITEM,
+    GOAL,
+    MOVE,
+    NODE,
+    HEAP,
+    int64[:, ::1],
+    TALLY,
+    float64,
+    float64,
+    each_tick=True,
+)
+def search(
+    robots: np.ndarray,
+    frames: np.ndarray,
+    grid: np.ndarray,
+    scene: np.ndarray,
+    goals: np.ndarray,
+    moves: np.ndarray,
+    nodes: np.ndarray,
+    heap: np.ndarray,
+    visited: np.ndarray,
+    tallies: np.ndarray,
+    margin: float,
+    work: float,
+) -> int:
+    """Go on for so much `work`. Returns the node at a goal, SEARCHING or FAILED.
+
+    `visited` has a bit for each heading in each cell. A move is checked only when its turn comes, as few do.
+    """
+    robot, frame, tally = robots[0], frames[0], tallies[0]
+    count, end = tally.count, tally.work + work
+    while tally.work < end:
+        if tally.best != SEARCHING and tally.tried >= CHOOSY:
+            return tally.best
+        if not heap[0].value or count + len(moves) + 1 > len(nodes):
+            return FAILED if tally.best == SEARCHING else tally.best
+        n, tally.work = pop(heap)[1], tally.work + POP_WORK
+        node = nodes[n]
+        if node.goal >= 0:
+            return n
+        i, j = cell_of(frame, grid, node.x, node.y)
+        if visited[i, j] & _heading_bit(node.yaw):
+            continue
+        tally.tried += 1
+        if n and not _admit(robot, scene, nodes[node.parent], moves[node.move], node, margin, frame.cell, tally):
+            continue
+        visited[i, j] |= _heading_bit(node.yaw)
+        tally.work += MOVE_WORK * len(moves)
+
+        last, thrift = moves[node.move], 1 / min(GREED + IMPATIENCE * count, MOST_GREED)
+        if n and grid[NEAR_GOAL, i, j] < math.inf:
+            tally.work += GOAL_WORK * len(goals)
+            goal, cost = _best_goal(goals, node, last, 3 * frame.cell)
+            if goal >= 0 and _can_end(robot, scene, goals[goal], node):
+                nodes[count].parent, nodes[count].goal = n, goal
+                cost += thrift * node.cost
+                push(heap, cost, count)
+                if cost < tally.least:
+                    tally.best, tally.least = count, cost
+                count += 1
+        cos, sin = cos_sin(node.yaw)
+        for m in range(len(moves)):
+            move, child = moves[m], nodes[count]
+            child.speed = math.sqrt(max(node.speed**2 - 2 * BRAKING_SHARE * robot.braking * abs(move.distance), 0.0))
+            if child.speed > move.top_speed or (move.gear != last.gear and node.speed > 0.0):
+                continue
+            step_x, step_y = in_body_frame(move.ahead, move.left, cos, -sin)
+            child.x, child.y, child.yaw = node.x + step_x, node.y + step_y, node.yaw + move.turn
+            a, b = cell_of(frame, grid, child.x, child.y)
+            if grid[COST, a, b] == math.inf or visited[a, b] & _heading_bit(child.yaw):
+                continue
+            child.cost = node.cost + move.cost + OFFSET_COST * grid[OFFSET, a, b] * abs(move.distance)
+            if n or node.speed > 0.0:
+                child.cost += STOP_COST if move.gear != last.gear else STEERING_COST * abs(move.turn - last.turn)
+            child.parent, child.move, child.goal = n, m, -1
+            heading = in_body_frame(move.cos * moves[0].gear, move.sin * moves[0].gear, cos, -sin)
+            to_go = cost_to_go(frame, grid, child.x, child.y, *heading)
+            push(heap, thrift * child.cost + to_go, count)
+            count += 1
+    tally.count = count
+    return SEARCHING
+
+
+@inlined
+def _heading_bit(yaw: float) -> int:
+    return 1 << (round(yaw * HEADINGS / math.tau) % HEADINGS)
+
+
+@kernel
+def _admit(
+    robot: Record,
+    scene: np.ndarray,
+    parent: Record,
+    move: Record,
+    node: Record,
+    margin: float,
+    cell: float,
+    tally: Record,
+) -> bool:
+    """Check a move at the very rows that it would become, and charge for tightness."""
+    step = (abs(move.distance) + robot.circumscribed_radius * abs(move.turn)) / ROWS_PER_MOVE
+    enough = max(robot.comfort_margin, margin + ROWS_PER_MOVE * step)
+    gap, work = static_clearance_and_work(robot, scene, node.x, node.y, node.yaw, enough)
+    known, tally.work = gap, tally.work + work
+    for row in range(ROWS_PER_MOVE - 1, -1, -1):
+        if known < parent.margin:
+            return False
+        known -= step
+        if row and known < parent.margin:
+            share = row / ROWS_PER_MOVE
+            x, y, yaw = along_arc(parent.x, parent.y, parent.yaw, share * move.distance, share * move.turn)
+            known, work = static_clearance_and_work(robot, scene, x, y, yaw, enough)
+            tally.work += work
+    node.margin = min(max(parent.margin, gap - 1e-6), margin)  # a robot that starts inside it may only drive out
+    node.cost += tightness_cost(robot, gap) * max(abs(move.distance), cell)
+    return True
+
+
+@inlined
+def _can_end(robot: Record, scene: np.ndarray, goal: Record, node: Record) -> bool:
+    """The route's last pose is reached at the node's own yaw, at which the body may not fit."""
+    enough = 0.85 * min(node.margin, robot.safety_margin)
+    return goal.gear != 0 or static_clearance(robot, scene, goal.x, goal.y, node.yaw, enough) >= enough
+
+
+@inlined
+def _best_goal(goals: np.ndarray, node: Record, last: Record, reach: float) -> tuple[int, float]:
+    cos, sin = cos_sin(node.yaw)
+    best, least = -1, math.inf
+    for g in range(len(goals)):
+        goal = goals[g]
+        ahead, side = in_body_frame(goal.x - node.x, goal.y - node.y, cos, sin)
+        gear = goal.gear or (1 if abs(last.gear) == LEFT else last.gear)
+        angle = 0.0 if math.isnan(goal.yaw) else abs(wrap(goal.yaw - node.yaw))
+        if abs(side) <= GOAL_SIDE and angle <= GOAL_ANGLE and 0.0 <= ahead * gear <= (0.06 if goal.gear else reach):
+            cost = goal.cost + abs(ahead) + angle + 2 * abs(side) + (STOP_COST if gear != last.gear else 0.0)
+            if cost < least:
+                best, least = g, cost
+    return best, least

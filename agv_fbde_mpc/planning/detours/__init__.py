@@ -1,1 +1,0 @@
-"""Finding a way round an obstruction, which a local solver cannot."""

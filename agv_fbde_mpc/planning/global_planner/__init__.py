@@ -1,0 +1,1 @@
+"""A global path to a goal on a map."""

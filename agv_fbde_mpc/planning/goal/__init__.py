@@ -1,0 +1,1 @@
+"""Where to park, and whether the robot has."""

@@ -1,0 +1,1 @@
+"""The targets over the horizon, and the speeds that they keep to."""

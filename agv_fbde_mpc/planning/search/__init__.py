@@ -1,0 +1,1 @@
+"""What the searches share: a budget for each tick, and queues."""

@@ -1,1 +1,0 @@
-"""Which way leads to a goal on the map?"""

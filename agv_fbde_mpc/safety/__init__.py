@@ -1,0 +1,1 @@
+"""Can the robot still stop after this command?"""

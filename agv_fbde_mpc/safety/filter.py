@@ -1,0 +1,176 @@
+"""The check on every command, apart from the solver: can the true body still stop without contact afterwards?
+
+The last stop that passed is kept, and is what the robot does when a command fails. docs/safety.md states what this
+guarantees.
+"""
+
+import math
+from enum import IntEnum
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from numba import boolean, float64
+
+from agv_fbde_mpc.jit import Record, entry, inlined, kernel, layout
+from agv_fbde_mpc.safety.braking import Braking, slow_down
+from agv_fbde_mpc.safety.collision import (
+    ROUNDING,
+    Check,
+    first_contact,
+    leaves_free_space,
+    time_to_contact,
+)
+from agv_fbde_mpc.vehicle.command import ANGULAR, LINEAR, Command, Status, Stop
+from agv_fbde_mpc.vehicle.motion import LEARNT
+from agv_fbde_mpc.vehicle.robot import within_limits
+from agv_fbde_mpc.vehicle.state import RobotState
+from agv_fbde_mpc.vehicle.trajectory import Trajectory
+from agv_fbde_mpc.world.world import World
+
+LEAST_GAP = 0.001  # metres, whatever the margin
+ESCAPES = 5  # times at which a stop may begin, spread over the horizon
+
+KEPT = layout(("gap",), ("time",), ("scale",), ("until",))  # the gap that a stop must keep, and the rest as in Braking
+
+
+class KeptStop(NamedTuple):
+    record: Annotated[np.ndarray, KEPT]
+    controls: Annotated[np.ndarray, float64[:, ::1]]  # of its trajectory
+
+
+class Verdict(IntEnum):
+    PASSED = 0
+    UNSAFE = 1
+    UNSEEN = 2
+    UNUSABLE = 3
+
+
+class SafetyFilter:
+    """Commands are in the robot's own speeds."""
+
+    def __init__(self, time_steps: int) -> None:
+        self._kept = KeptStop(np.zeros(1, KEPT), np.zeros((time_steps, 2)))
+
+    def filter(self, state: RobotState, world: World, trajectory: Trajectory) -> Command:
+        """The trajectory's first command if it is safe, or else one that brakes, with the reason."""
+        v, omega, verdict = _filter(state, world, trajectory.controls, not trajectory.fault, self._kept)
+        if verdict == Verdict.PASSED:
+            return Command(v, omega, Status.TRACKING)
+        if verdict == Verdict.UNUSABLE:
+            return Command(
+                v, omega, Status.BRAKING, f"the solver gave no safe plan ({trajectory.fault or 'not finite'})"
+            )
+        status = Status.BRAKING if v or omega else Status.BLOCKED
+        where = "short of an obstacle" if verdict == Verdict.UNSAFE else "on ground that it has seen"
+        return Command(v, omega, status, f"the robot could not stop {where} after the planned command")
+
+    def brake(self, state: RobotState, world: World, stop: Stop) -> Command:
+        v, omega = _brake_at_once(state, world, self._kept)
+        return Command(v, omega, stop.status, stop.reason)
+
+
+@entry(RobotState, World, float64[:, ::1], boolean, KeptStop, each_tick=True)
+def _filter(
+    state: RobotState, world: World, controls: np.ndarray, is_usable: bool, kept: KeptStop
+) -> tuple[float, float, int]:
+    robot, motion, verdict = state.robot[0], state.motion[0], Verdict.UNUSABLE
+    _update_gap(robot, motion, world.clearance[0], kept.record[0])
+    if is_usable and _is_finite(controls):
+        last, wanted = motion.command, controls[0]
+        v, omega = within_limits(robot, last[LINEAR], last[ANGULAR], wanted[LINEAR], wanted[ANGULAR])
+        check, verdict = Check(robot, motion, world.scene, world.movers, controls), Verdict.UNSAFE
+        gap = _gap_to_keep(world.clearance[0], kept.record[0])
+        for scale in (1.0, 0.0):  # along the trajectory, or else along the arc
+            stop = Braking(v, omega, robot.period, scale, 0.0)
+            if first_contact(check, stop, gap, False) < math.inf:
+                continue
+            if leaves_free_space(check, world.free_space, stop):
+                verdict = Verdict.UNSEEN
+                continue
+            until = _time_to_escape(check, stop, gap)
+            if until < math.inf:
+                _keep(Braking(v, omega, stop.time, scale, until), kept.record[0])
+                for k in range(len(controls)):
+                    kept.controls[k, LINEAR], kept.controls[k, ANGULAR] = controls[k, LINEAR], controls[k, ANGULAR]
+                return v, omega, Verdict.PASSED.value
+    v, omega = _brake(state, world, kept, True)
+    return v, omega, verdict.value
+
+
+@entry(RobotState, World, KeptStop, each_tick=True)
+def _brake_at_once(state: RobotState, world: World, kept: KeptStop) -> tuple[float, float]:
+    return _brake(state, world, kept, False)
+
+
+@inlined
+def _is_finite(controls: np.ndarray) -> bool:
+    total = 0.0
+    for k in range(len(controls)):
+        total += controls[k, LINEAR] + controls[k, ANGULAR]
+    return math.isfinite(total)
+
+
+@inlined
+def _time_to_escape(check: Check, stop: Braking, gap: float) -> float:
+    """For how long to drive on, to be at rest before a mover reaches the robot. Infinite if nothing helps."""
+    while len(check.movers) and first_contact(check, stop, gap, True) < math.inf:
+        stop = Braking(stop.v, stop.omega, stop.time, stop.scale, stop.until + check.robot.horizon / ESCAPES)
+        if stop.scale == 0.0 or stop.until >= 0.999 * check.robot.horizon:
+            return math.inf
+    return stop.until
+
+
+@inlined
+def _keep(stop: Braking, kept: Record) -> None:
+    kept.time, kept.scale, kept.until = stop.time, stop.scale, stop.until
+
+
+@inlined
+def _update_gap(robot: Record, motion: Record, clearance: Record, kept: Record) -> None:
+    """Half the safety margin. Only a robot that is found nearer at rest gets less, so it cannot creep into contact."""
+    if clearance.overall < kept.gap and motion.is_at_rest:
+        kept.gap = 0.0
+    kept.gap = max(min(max(kept.gap, 0.8 * clearance.overall), 0.5 * robot.safety_margin), LEAST_GAP)
+
+
+@inlined
+def _gap_to_keep(clearance: Record, kept: Record) -> float:
+    """A robot that is nearer than its gap to something fixed, or touches it, may do whatever brings it no nearer."""
+    if clearance.overlap > 0.0 or (clearance.static < kept.gap and clearance.overall == clearance.static):
+        return max(clearance.static - ROUNDING, LEAST_GAP)
+    return max(kept.gap, LEAST_GAP)
+
+
+@kernel
+def _brake(state: RobotState, world: World, kept: KeptStop, may_escape: bool) -> tuple[float, float]:
+    """Go on with the kept stop. If something has got in its way since, slow down at once, or take the arc.
+
+    What is fixed decides first. Among stops that clear it equally well, the latest contact with a mover wins.
+    """
+    robot, motion, record = state.robot[0], state.motion[0], kept.record[0]
+    v, omega, time = motion.command[LINEAR], motion.command[ANGULAR], record.time
+    best, best_rank = Braking(0.0, 0.0, time, 0.0, 0.0), (-1, 0.0)
+    if v != 0.0 or omega != 0.0:
+        check = Check(robot, motion, world.scene, world.movers, kept.controls)
+        gap = _gap_to_keep(world.clearance[0], record)
+        for choice, (scale, until) in enumerate(((record.scale, 0.0), (record.scale, record.until), (0.0, 0.0))):
+            stop = slow_down(robot, kept.controls, Braking(v, omega, time, scale, until))
+            contact = first_contact(check, stop, LEAST_GAP, True)
+            if choice == 0 and contact == math.inf:
+                best = stop
+                break
+            is_worth_it = until == 0.0 or (may_escape and contact == math.inf)  # driving on is a last resort
+            rank = _rank_against_static(check, stop, gap), contact if is_worth_it else -1.0
+            if rank > best_rank:
+                best, best_rank = stop, rank
+    _keep(best, record)
+    return best.v, best.omega
+
+
+@inlined
+def _rank_against_static(check: Check, stop: Braking, gap: float) -> int:
+    """2 if a stop keeps its gap in any case, 1 if it just clears with the drive as learnt, and else 0."""
+    check = Check(check.robot, check.motion, check.scene, check.movers[:0], check.controls)
+    if first_contact(check, stop, gap, True) == math.inf:
+        return 2
+    return int(time_to_contact(check, check.motion.cases[LEARNT], stop, LEAST_GAP, True) == math.inf)

@@ -1,0 +1,131 @@
+"""All that is known of the surroundings: the static obstacles as one scene, the movers, and the free space."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from agv_fbde_mpc.jit import joined
+from agv_fbde_mpc.parameters.controller import Parameters
+from agv_fbde_mpc.parameters.shapes import as_table, check_circles
+from agv_fbde_mpc.vehicle.state import RobotState
+from agv_fbde_mpc.world.clearance import new_clearance, update_clearance
+from agv_fbde_mpc.world.contact import TOUCHING, thin_out
+from agv_fbde_mpc.world.sensing.free_space import FREE_SPACE
+from agv_fbde_mpc.world.sensing.readings import Reading
+from agv_fbde_mpc.world.sensors import Sensors
+from agv_fbde_mpc.world.static.outlines import MapWalls, Outlines
+from agv_fbde_mpc.world.static.scene import CAPSULE_COLUMNS, ITEM, NO_CAPSULES, NO_POINTS, SceneBuilder
+from agv_fbde_mpc.world.tracking.bystanders import BYSTANDER
+from agv_fbde_mpc.world.tracking.movers import MOVER, sort_listed
+from agv_fbde_mpc.world.tracking.tracker import Track
+from agv_fbde_mpc.world.world import World
+
+
+class WorldModel:
+    def __init__(self, p: Parameters) -> None:
+        self._nobody, self._listed_movers = np.zeros(0, BYSTANDER), np.zeros(0, MOVER)
+        self._clearance, no_scene, no_free_space = new_clearance(), np.zeros(0, ITEM), np.zeros(0, FREE_SPACE)
+        self.world = World(self._clearance, no_scene, self._listed_movers, self._nobody, no_free_space)
+        self.outlines = Outlines()
+        # The scene's obstacles, for searches that arrange them in their own way.
+        self.capsules = self.listed = self._fixed = NO_CAPSULES  # all; all but the outlines; the parameters'
+        self.points = NO_POINTS
+        self._told = np.zeros((0, 5))
+        self._is_outdated = False  # `_refresh` has work to do
+        self.fault = ""  # what is wrong with a sensor
+        self._zones: tuple[np.ndarray, ...] = ()
+        self._told_at: float | None = None
+        self._sensors, self.parameters = Sensors(), p
+        self._builder = SceneBuilder()
+        self.configure(p)
+
+    def tracks(self, now: float) -> list[Track]:
+        return self._sensors.tracker.describe(now, self.parameters.person_radius)
+
+    def configure(self, p: Parameters) -> None:
+        segments = np.vstack([p.walls, *(np.hstack([zone, np.roll(zone, -1, axis=0)]) for zone in p.keepout_zones)])
+        walls = np.zeros((len(segments), len(CAPSULE_COLUMNS)))
+        walls[:, :2], walls[:, 2:4] = segments[:, :2], segments[:, 2:] - segments[:, :2]
+        self._fixed, self._zones = np.vstack([_as_capsules(p.obstacles), walls]), p.keepout_zones
+        self.parameters, self._is_outdated, self.listed = p, True, self._fixed
+        self.outlines.outdate()
+        if not p.track_movers:
+            self._sensors.forget_movers()
+
+    def set_circles(self, circles: ArrayLike) -> None:
+        try:
+            table = check_circles(as_table(circles, (3, 5), "rows of x, y, r or x, y, r, vx, vy"))
+        except ValueError as error:
+            raise ValueError(f"obstacles: {error}") from None
+        self._told, self._told_at, self._is_outdated = np.zeros((len(table), 5)), None, True
+        self._told[:, : table.shape[1]] = table
+
+    def hand_in(self, sensor: str | None, reading: Reading) -> None:
+        self._sensors.hand_in(sensor, reading)
+        self._is_outdated = True
+
+    def forget_points(self) -> None:
+        self._sensors, self.points, self._is_outdated = Sensors(), NO_POINTS, True
+
+    def update(self, state: RobotState, walls: MapWalls | None) -> World:
+        """With no pose to place them by, new readings wait."""
+        if not state.is_usable:
+            return self.world
+        if state.motion["has_jumped"].item():
+            self._sensors.carry(state.motion["jump"][0].tolist(), state.pose)
+            self._is_outdated = True
+        if is_new_scene := self.outlines.update(state, walls) or self._is_outdated:
+            self._refresh(state)
+        if update_clearance(state, self.world, is_new_scene):
+            self._allow_for_contact(state)
+        self.fault = (
+            self._sensors.fault(state.clock, self.parameters.scan_timeout) if len(self.world.free_space) else ""
+        )
+        return self.world
+
+    def _refresh(self, state: RobotState) -> None:
+        """Take in new readings, bring the movers up to date, and build the scene."""
+        sensors, person_radius = self._sensors, self.parameters.person_radius
+        sensors.take_in(self.parameters, state)
+        self.listed, self._is_outdated = self._fixed, False
+        if len(self._told) or len(self._listed_movers):
+            self._sort_listed(state.clock)
+        movers = joined(self._listed_movers, sensors.tracker.movers(self._listed_movers, person_radius))
+        self.capsules = np.concatenate([self.listed, self.outlines.capsules])
+        self.points, self._clearance["overlap"] = sensors.points, 0.0
+        bystanders = sensors.bystanders.rows if person_radius else self._nobody
+        self.world = World(self._clearance, self._build_scene(state), movers, bystanders, sensors.views)
+
+    def _allow_for_contact(self, state: RobotState) -> None:
+        """For this tick only."""
+        self._clearance["overlap"], self._is_outdated = TOUCHING - self._clearance["static"], True
+        self.capsules, self.points = thin_out(state, self.capsules, self.points)
+        self.world = self.world._replace(scene=self._build_scene(state))
+        update_clearance(state, self.world, True)
+
+    def _build_scene(self, state: RobotState) -> np.ndarray:
+        x, y, _ = state.pose
+        return self._builder.build(self.capsules, self.points, x, y)
+
+    def _sort_listed(self, now: float) -> None:
+        told, self._told_at = self._told, now if self._told_at is None else self._told_at
+        movers, is_fixed = np.empty(len(told), MOVER), np.empty(len(told), bool)
+        self._listed_movers = movers[: sort_listed(told, self._listed_movers, self._told_at, now, movers, is_fixed)]
+        self._is_outdated = bool(len(self._listed_movers))
+        if is_fixed.any():
+            fixed = told[is_fixed]
+            fixed[:, :2] += (now - self._told_at) * fixed[:, 3:]
+            self.listed = np.concatenate([self._fixed, _as_capsules(fixed)])
+
+    def is_in_keepout_zone(self, x: float, y: float) -> bool:
+        """A zone's edges are walls, which would keep a robot in as well as out."""
+        for zone in self._zones:
+            corners = (zone[:, 0] - x) + 1j * (zone[:, 1] - y)
+            if abs(np.angle(np.roll(corners, -1) * corners.conj()).sum()) > np.pi:
+                return True
+        return bool(self.outlines.keep_out and self.outlines.keep_out.is_solid(complex(x, y)))
+
+
+def _as_capsules(circles: np.ndarray) -> np.ndarray:
+    capsules = np.zeros((len(circles), len(CAPSULE_COLUMNS)))
+    capsules[:, :2], capsules[:, 4] = circles[:, :2], circles[:, 2]
+    return capsules

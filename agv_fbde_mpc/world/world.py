@@ -1,0 +1,30 @@
+"""What the world model hands to the rest of a tick."""
+
+from typing import Annotated, NamedTuple
+
+import numpy as np
+
+from agv_fbde_mpc.jit import layout
+from agv_fbde_mpc.world.sensing.free_space import FREE_SPACE
+from agv_fbde_mpc.world.static.scene import ITEM
+from agv_fbde_mpc.world.tracking.bystanders import BYSTANDER
+from agv_fbde_mpc.world.tracking.movers import MOVER
+
+# At the pose where the next command takes effect.
+CLEARANCE = layout(
+    ("static",),  # from what is fixed
+    ("overall",),  # and from movers too
+    ("margin",),  # safety_margin, or less for a robot that started inside it
+    ("overlap",),  # by which contact.py has made the nearest obstacle thinner
+    ("edition", int),  # of the scene
+)
+
+
+class World(NamedTuple):
+    """Only the world model writes it."""
+
+    clearance: Annotated[np.ndarray, CLEARANCE]  # one record
+    scene: Annotated[np.ndarray, ITEM]  # the static obstacles
+    movers: Annotated[np.ndarray, MOVER]  # the dynamic ones
+    bystanders: Annotated[np.ndarray, BYSTANDER]
+    free_space: Annotated[np.ndarray, FREE_SPACE]
