@@ -243,9 +243,8 @@ class Controller:
             return _NOT_FINITE
         if self._model.fault and self._navigator.is_under_way:
             return Stop(Status.BRAKING, self._model.fault)
-        if state.motion["must_wait"].item() and self._navigator.is_under_way:
-            return self._estimator.hold()
-        return None
+        must_wait = self._estimator.hold and state.motion["must_wait"].item() and self._navigator.is_under_way
+        return self._estimator.hold if must_wait else None
 
     def _brake(self, stop: Stop) -> Command:
         self._selector.forget_choice()
@@ -257,7 +256,7 @@ class Controller:
 
     def _explain(self, command: Command, reference: Reference) -> Command:
         """Give a command the first reason that the robot has for not getting on."""
-        stop = self._estimator.hold()
+        stop = self._estimator.hold
         if command.reason:
             self._selector.drop_warm_start()  # the safety filter has refused it
         elif not stop:

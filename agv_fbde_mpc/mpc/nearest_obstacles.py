@@ -165,8 +165,8 @@ def _set_corridor(robot: Record, stage: Record) -> None:
     for i in range(stage.circles):
         x, y = in_body_frame(stage.circle[i, X] - stage.x[X], stage.circle[i, Y] - stage.x[Y], cos, sin)
         gap, _, sideways, _ = point_gap(robot, x, y)
-        room = gap - stage.circle[i, RADIUS] - robot.comfort_margin + 2 * robot.comfort_margin * (1 - abs(sideways))
-        to_right, to_left = (to_right, min(to_left, room)) if sideways > 0.0 else (min(to_right, room), to_left)
+        spare = gap - stage.circle[i, RADIUS] - robot.comfort_margin + 2 * robot.comfort_margin * (1 - abs(sideways))
+        to_right, to_left = (to_right, min(to_left, spare)) if sideways > 0.0 else (min(to_right, spare), to_left)
     here, target = cos * stage.x[Y] - sin * stage.x[X], cos * stage.target[Y] - sin * stage.target[X]
     stage.left[X], stage.left[Y] = -sin, cos
     stage.corridor[RIGHT_EDGE] = min(here - to_right, target + stage.leeway)

@@ -28,6 +28,6 @@ def find_other_side(robot: Record, stages: np.ndarray) -> tuple[float, float]:
             plan, target = cos * stage.x[Y] - sin * stage.x[X], cos * stage.target[Y] - sin * stage.target[X]
             side = math.copysign(1.0, plan - centre)
             if min(side * (target - centre), -side * centre) < -DEAD_AHEAD:
-                room = circle[RADIUS] + robot.radius + robot.box[HALF_WIDTH] + stage.margin + SPARE
-                return -side * max(side * (target - centre) + room, 0.0), stage.time
+                spare = circle[RADIUS] + robot.radius + robot.box[HALF_WIDTH] + stage.margin + SPARE
+                return -side * max(side * (target - centre) + spare, 0.0), stage.time
     return 0.0, 0.0

@@ -149,11 +149,11 @@ class Unicycle(NamedTuple):
         return first + stage.circles
 
     def dynamics_jacobian(self, stage: Record, f_z: np.ndarray) -> None:
-        dt, v, lead = stage.dt, stage.u[LINEAR], self.robot.heading_lead * stage.dt
+        dt, v, turn_time = stage.dt, stage.u[LINEAR], self.robot.heading_lead * stage.dt
         f_z[X, X] = f_z[Y, Y] = f_z[YAW, YAW] = f_z[LAST_V, V] = f_z[LAST_OMEGA, OMEGA] = 1.0
         f_z[X, YAW], f_z[Y, YAW] = -dt * v * stage.sin, dt * v * stage.cos
         f_z[X, V], f_z[Y, V] = dt * stage.cos, dt * stage.sin
-        f_z[X, OMEGA], f_z[Y, OMEGA], f_z[YAW, OMEGA] = lead * f_z[X, YAW], lead * f_z[Y, YAW], dt
+        f_z[X, OMEGA], f_z[Y, OMEGA], f_z[YAW, OMEGA] = turn_time * f_z[X, YAW], turn_time * f_z[Y, YAW], dt
 
     def pull_back(self, stage: Record, row: np.ndarray, product: np.ndarray) -> None:
         f_z, x, y, yaw = stage.f_z, row[X], row[Y], row[YAW]
@@ -198,20 +198,20 @@ class Unicycle(NamedTuple):
             c_z[V], c_z[OMEGA] = sign, self.robot.half_track * (sign if limit == RIGHT_WHEEL else -sign)
 
     def hessian(self, stage: Record, costate: np.ndarray, h_zz: np.ndarray) -> None:
-        robot, lead = self.robot, self.robot.heading_lead * stage.dt
+        robot, turn_time = self.robot, self.robot.heading_lead * stage.dt
         phi_phi = -stage.dt * stage.u[LINEAR] * (costate[X] * stage.cos + costate[Y] * stage.sin)
         v_phi = stage.dt * (costate[Y] * stage.cos - costate[X] * stage.sin)
         h_zz[X, X] = h_zz[Y, Y] = 2 * robot.position_weight
         h_zz[YAW, YAW] = 2 * robot.yaw_weight + phi_phi
         if not stage.terminal:
-            h_zz[V, V], h_zz[OMEGA, OMEGA] = 2 * robot.vx_weight, 2 * robot.wz_weight + lead * lead * phi_phi
+            h_zz[V, V], h_zz[OMEGA, OMEGA] = 2 * robot.vx_weight, 2 * robot.wz_weight + turn_time * turn_time * phi_phi
             steering = 2 * _steering_weight(robot, stage)
             h_zz[OMEGA, OMEGA] += steering
             h_zz[LAST_OMEGA, LAST_OMEGA] = steering
             h_zz[OMEGA, LAST_OMEGA] = h_zz[LAST_OMEGA, OMEGA] = -steering
-            h_zz[YAW, OMEGA] = h_zz[OMEGA, YAW] = lead * phi_phi
+            h_zz[YAW, OMEGA] = h_zz[OMEGA, YAW] = turn_time * phi_phi
             h_zz[YAW, V] = h_zz[V, YAW] = v_phi
-            h_zz[V, OMEGA] = h_zz[OMEGA, V] = lead * v_phi
+            h_zz[V, OMEGA] = h_zz[OMEGA, V] = turn_time * v_phi
 
         too_right, too_left = _outside_corridor(stage)
         stiffness = 2 * robot.comfort_weight * ((too_right > 0.0) + (too_left > 0.0))

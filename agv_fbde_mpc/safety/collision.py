@@ -10,7 +10,7 @@ from agv_fbde_mpc.geometry.pose import X, Y
 from agv_fbde_mpc.jit import Record, inlined, kernel
 from agv_fbde_mpc.safety.braking import Braking, slow_down
 from agv_fbde_mpc.vehicle.command import ANGULAR, LINEAR
-from agv_fbde_mpc.vehicle.motion import as_pose, doubtful, drive_on, felt
+from agv_fbde_mpc.vehicle.motion import as_pose, delivered, drive_on, possible_excess
 from agv_fbde_mpc.world.sensing.free_space import STRIDE, enters_unseen
 from agv_fbde_mpc.world.static.scene import static_clearance
 from agv_fbde_mpc.world.tracking.movers import mover_clearance
@@ -60,9 +60,9 @@ def time_to_contact(check: Check, case: Record, stop: Braking, gap: float, mover
     overrun, overturn, spread = case.overrun[LINEAR], case.overrun[ANGULAR], 0.0
     lever, is_over = robot.circumscribed_radius + norm(motion.offset[X], motion.offset[Y]), False
     while not is_over:
-        speed, turning = felt(case, LINEAR, stop.v), felt(case, ANGULAR, stop.omega)
-        overrun += doubtful(case, LINEAR, stop.v) * robot.period
-        overturn += doubtful(case, ANGULAR, stop.omega) * robot.period
+        speed, turning = delivered(case, LINEAR, stop.v), delivered(case, ANGULAR, stop.omega)
+        overrun += possible_excess(case, LINEAR, stop.v) * robot.period
+        overturn += possible_excess(case, ANGULAR, stop.omega) * robot.period
         widening = abs(overturn * speed) * robot.period
         spread, free, is_over = spread + widening, free - widening, stop.v == 0.0 and stop.omega == 0.0
         if is_over:

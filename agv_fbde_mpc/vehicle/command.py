@@ -11,7 +11,7 @@ class Status(enum.Enum):
     TRACKING = 1
     ARRIVED = 2  # at rest at the goal; lasts until the next path
     BLOCKED = 3  # waiting for an obstacle to go; resumes by itself
-    BRAKING = 4  # in doubt, and stopping within its limits
+    BRAKING = 4  # in uncertainty, and stopping within its limits
 
 
 class Stop(NamedTuple):

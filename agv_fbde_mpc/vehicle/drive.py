@@ -114,11 +114,11 @@ def take_sample(drive: Record, command: tuple[float, float], speed: tuple[float,
     for i in range(2):
         for b in range(len(DEADBANDS)):
             # The tiny addition keeps the decays and their squares out of the denormal numbers, which are slow.
-            felt = command[i] * (abs(command[i]) >= DEADBANDS[b] * drive.top[i]) + 1e-12
+            delivered = command[i] * (abs(command[i]) >= DEADBANDS[b] * drive.top[i]) + 1e-12
             speeds, ring = drive.lagging[i, b], drive.response[i, b]
             old, new = ring[before:], ring[drive.newest :]
             for j in range(len(LAGS)):
-                speeds[j], mean = follow_lag(speeds[j], felt, decays[j], LAGS[j], duration)
+                speeds[j], mean = follow_lag(speeds[j], delivered, decays[j], LAGS[j], duration)
                 new[j] = new[TIMINGS + j] = old[j] + share * (mean - old[j])
 
 
@@ -277,7 +277,7 @@ def take_back(drive: Record, step: float) -> None:
     choose(drive, step, 0.0)
     for i in range(2):
         drive.gain[i] = drive.belief[GAIN, i, drive.deadband_number[i], drive.timing]
-    choose(drive, step, 0.0)  # for the doubts about that gain
+    choose(drive, step, 0.0)  # for the uncertainty of that gain
 
 
 @vectorised

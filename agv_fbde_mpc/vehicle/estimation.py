@@ -11,10 +11,7 @@ from agv_fbde_mpc.vehicle import command_log, drive, pivot, pose_filter, probing
 from agv_fbde_mpc.vehicle.command import ANGULAR, LINEAR
 from agv_fbde_mpc.vehicle.command_log import DURATION, LOG
 from agv_fbde_mpc.vehicle.drive import DRIVE
-from agv_fbde_mpc.vehicle.motion import (
-    drive_on,
-    swing_of_pose,
-)
+from agv_fbde_mpc.vehicle.motion import drive_on, shift_in_turn
 from agv_fbde_mpc.vehicle.pivot import PIVOT
 from agv_fbde_mpc.vehicle.pose_filter import AHEAD, LEFT, POSE_FILTER
 from agv_fbde_mpc.vehicle.prediction import predict_cases
@@ -25,6 +22,7 @@ from agv_fbde_mpc.vehicle.state import RobotState
 
 LONGEST_TICK = 1.0  # seconds; more than this between ticks is a jump of the clock
 RECOVERY_TIME = 1.0  # seconds after a hold or a halt, in which the speed says nothing about the drive
+FAST = 1.5  # times a probe; a higher command to a base that was braked is dropped at once
 MOST_STRAY = 0.04  # metres that a drive which is hard to predict adds to the margin
 
 _MODEL = layout(
@@ -52,7 +50,8 @@ MEMORY = layout(
 
 
 @entry(RobotState, MEMORY, float64, (float64,) * 3, (float64,) * 2, each_tick=True)
-def update_state(state: RobotState, memories: np.ndarray, t: float, pose: Pose, twist: tuple[float, float]) -> None:
+def update_state(state: RobotState, memories: np.ndarray, t: float, pose: Pose, twist: tuple[float, float]) -> bool:
+    """True if the base is held."""
     robot, motion, memory, (x, y, yaw), (v, omega) = state.robot[0], state.motion[0], memories[0], pose, twist
     stated, learnt = memory.stated, memory.drive
     motion.is_usable = abs(x) + abs(y) + abs(yaw) + abs(v) + abs(omega) < 1e10 and math.isfinite(t)
@@ -69,6 +68,7 @@ def update_state(state: RobotState, memories: np.ndarray, t: float, pose: Pose, 
     stray = learnt.stray[LINEAR] + stated.circumscribed_radius * learnt.stray[ANGULAR]
     robot.safety_margin = stated.safety_margin + motion.pose_error + min(stray, MOST_STRAY)
     predict_cases(memory, motion)
+    return motion.is_held
 
 
 @entry(RobotState, MEMORY, float64, float64, each_tick=True)
@@ -97,32 +97,32 @@ def _pass_time(stated: Record, motion: Record, log: Record, t: float) -> bool:
 
 
 @inlined
-def _felt(learnt: Record, i: int, command: float) -> float:
+def _delivered(learnt: Record, i: int, command: float) -> float:
     return learnt.gain[i] * command if abs(command) >= learnt.deadband[i] else 0.0
 
 
 @kernel
 def _run_model(memory: Record, motion: Record) -> Pose:
     """The step ahead, to the left and round that the robot should have made since the last tick."""
-    stated, log, learnt, state, model = memory.stated, memory.log, memory.drive, memory.filter, memory.model
+    stated, log, learnt, kalman, model = memory.stated, memory.log, memory.drive, memory.filter, memory.model
     is_ignoring = memory.stall.is_ignoring
     h = motion.elapsed
     command, decay = command_log.mean_command(log, stated.model_delay + learnt.delay, h), drive.lag_decay(learnt.lag, h)
     speed = model.speed
-    to_v, to_omega = _felt(learnt, LINEAR, command[LINEAR]), _felt(learnt, ANGULAR, command[ANGULAR])
+    to_v, to_omega = _delivered(learnt, LINEAR, command[LINEAR]), _delivered(learnt, ANGULAR, command[ANGULAR])
     speed[LINEAR], v = drive.follow_lag(speed[LINEAR], to_v, decay, learnt.lag, h)
     speed[ANGULAR], omega = drive.follow_lag(speed[ANGULAR], to_omega, decay, learnt.lag, h)
     stands = is_ignoring or to_v == to_omega == 0.0
-    state.ignored[AHEAD], state.ignored[YAW] = stands * command[LINEAR] * h, stands * command[ANGULAR] * h
+    kalman.ignored[AHEAD], kalman.ignored[YAW] = stands * command[LINEAR] * h, stands * command[ANGULAR] * h
     if model.safety_stop:  # the base brakes in its own way
-        state.ignored[AHEAD], state.ignored[YAW] = state.step[AHEAD], state.step[YAW]
+        kalman.ignored[AHEAD], kalman.ignored[YAW] = kalman.step[AHEAD], kalman.step[YAW]
     pose, (v_factor, omega_factor) = model.reckoned, drive.release(learnt)
     pose[X], pose[Y], pose[YAW] = drive_on(
         motion, pose[X], pose[Y], pose[YAW], v_factor * v * h, omega_factor * omega * h
     )
     if is_ignoring:
         return 0.0, 0.0, 0.0
-    dx, dy = swing_of_pose(motion, motion.pose[YAW], motion.pose[YAW] + omega * h)
+    dx, dy = shift_in_turn(motion, motion.pose[YAW], motion.pose[YAW] + omega * h)
     pose_filter.predict(motion.pose, v * h, omega * h, stated.heading_lead)
     motion.pose[X], motion.pose[Y] = motion.pose[X] + dx, motion.pose[Y] + dy
     return v * h, 0.0, omega * h
@@ -131,21 +131,21 @@ def _run_model(memory: Record, motion: Record) -> Pose:
 @kernel
 def _filter_pose(memory: Record, motion: Record, reported: Pose, expected: Pose) -> Pose:
     """Returns the step that the axle's centre has made, as far as one can tell."""
-    stated, state = memory.stated, memory.filter
+    stated, kalman = memory.stated, memory.filter
     ahead, left, turn = pose_filter.step_between(motion.reported, reported, stated.heading_lead)
     step = ahead + motion.offset[LEFT] * turn, left - motion.offset[AHEAD] * turn, turn
-    motion.has_jumped = state.ticks > 0 and pose_filter.is_jump(state, step, expected)
-    is_fresh = motion.has_jumped or not state.ticks
-    if state.ticks:
+    motion.has_jumped = kalman.ticks > 0 and pose_filter.is_jump(kalman, step, expected)
+    is_fresh = motion.has_jumped or not kalman.ticks
+    if kalman.ticks:
         pivot.learn(memory.pivot, motion, (ahead, left, turn), expected)
     if not is_fresh:
-        pose_filter.measure_noise(state, step, expected, motion.elapsed)
-        pose_filter.correct(state, motion.pose, reported, expected, motion.elapsed)
+        pose_filter.measure_noise(kalman, step, expected, motion.elapsed)
+        pose_filter.correct(kalman, motion.pose, reported, expected, motion.elapsed)
     for axis in range(3):
-        state.step[axis], motion.reported[axis] = step[axis] if state.ticks else expected[axis], reported[axis]
+        kalman.step[axis], motion.reported[axis] = step[axis] if kalman.ticks else expected[axis], reported[axis]
         if is_fresh:
-            motion.jump[axis], motion.pose[axis], state.bias[axis] = motion.pose[axis], reported[axis], 0.0
-    state.ticks = 1 if is_fresh else state.ticks + 1
+            motion.jump[axis], motion.pose[axis], kalman.bias[axis] = motion.pose[axis], reported[axis], 0.0
+    kalman.ticks = 1 if is_fresh else kalman.ticks + 1
     return expected if is_fresh else step
 
 
@@ -162,7 +162,7 @@ def _watch_base(memory: Record, motion: Record) -> None:
     probing.advance(probe, stalled, acting, top, motion.elapsed)
     if stalled.has_moved or stalled.was_braked or motion.has_jumped or model.safety_stop:
         model.reckoned[X] = model.reckoned[Y] = model.reckoned[YAW] = 0.0
-    is_fast = abs(model.asked[LINEAR]) > 1.5 * stall.probe(stalled, LINEAR) * top[LINEAR]
+    is_fast = abs(model.asked[LINEAR]) > FAST * stall.probe(stalled, LINEAR) * top[LINEAR]
     if probe.is_pausing and stalled.was_braked and is_fast:  # it stands, so it feels no jerk, and may be let go soon
         model.asked[LINEAR] = model.asked[ANGULAR] = 0.0
 
@@ -170,7 +170,7 @@ def _watch_base(memory: Record, motion: Record) -> None:
 @kernel
 def _learn(memory: Record, motion: Record, step: Pose) -> None:
     stated, log, learnt, stalled, model = memory.stated, memory.log, memory.drive, memory.stall, memory.model
-    state = memory.filter
+    kalman = memory.filter
     is_new_hold = stalled.is_ignoring and model.distrust < RECOVERY_TIME
     model.distrust = RECOVERY_TIME if stalled.is_ignoring or model.safety_stop else model.distrust - motion.elapsed
     ticks_per_sample = math.ceil(drive.STEP / stated.period - 1e-6)
@@ -188,9 +188,9 @@ def _learn(memory: Record, motion: Record, step: Pose) -> None:
     speed = model.travel[LINEAR] / h, model.travel[ANGULAR] / h
     drive.take_sample(learnt, command_log.mean_command(log, stated.model_delay, h), speed, h)
     model.travel[LINEAR] = model.travel[ANGULAR] = model.duration = model.ticks = 0
-    is_telling = model.distrust <= 0.0 and state.ticks > 1 and motion.resting < motion.latency + 2 * drive.MAX_DELAY
+    is_telling = model.distrust <= 0.0 and kalman.ticks > 1 and motion.resting < motion.latency + 2 * drive.MAX_DELAY
     if is_telling:
-        drive.learn(learnt, state.noise, ticks_per_sample * stated.period, h)
+        drive.learn(learnt, kalman.noise, ticks_per_sample * stated.period, h)
 
 
 @inlined
@@ -205,11 +205,8 @@ def _publish(memory: Record, motion: Record) -> None:
     model.vetoed = model.vetoed + motion.elapsed if model.is_vetoed else 0.0
     motion.must_wait = probe.is_pausing or model.safety_stop
     motion.is_held = motion.must_wait or probe.is_active or model.vetoed > stall.STALL_TIME
-    motion.lag, motion.latency_uncertainty, motion.slowdown = (
-        learnt.lag,
-        learnt.latency_uncertainty,
-        1 / drive.release(learnt)[LINEAR],
-    )
+    motion.lag, motion.latency_uncertainty = learnt.lag, learnt.latency_uncertainty
+    motion.slowdown = 1 / drive.release(learnt)[LINEAR]
     motion.latency = stated.model_delay + learnt.delay + learnt.lag
     motion.is_at_rest = motion.resting > motion.elapsed + 3 * learnt.lag + learnt.delay + 1e-9
     motion.pose_error = pose_filter.pose_error(memory.filter, stated.circumscribed_radius)

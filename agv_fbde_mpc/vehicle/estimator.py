@@ -14,9 +14,7 @@ from agv_fbde_mpc.vehicle import drive, stall
 from agv_fbde_mpc.vehicle.command import Command, Status, Stop
 from agv_fbde_mpc.vehicle.command_log import DURATION
 from agv_fbde_mpc.vehicle.estimation import LONGEST_TICK, MEMORY, RECOVERY_TIME, record_command, update_state
-from agv_fbde_mpc.vehicle.motion import (
-    MOTION,
-)
+from agv_fbde_mpc.vehicle.motion import MOTION
 from agv_fbde_mpc.vehicle.state import RobotState
 
 LEAST_SHARE = 0.1  # of a command; where less reaches the base, the next one falls back to it
@@ -38,6 +36,7 @@ class Estimate(NamedTuple):
 class Estimator:
     def __init__(self, stated: np.ndarray) -> None:
         self.state, self._memory = RobotState(stated.copy(), np.zeros(1, MOTION)), np.zeros(1, MEMORY)
+        self.hold: Stop | None = None  # what kept the base from moving at the last tick
         self._motion, memory = self.state.motion, self._memory
         self._motion["t"], self._motion["resting"] = math.nan, 1e9
         self._stated, self._drive, self._log = memory["stated"], memory["drive"], memory["log"]
@@ -47,7 +46,8 @@ class Estimator:
         self.restate(stated)
 
     def update(self, t: float, pose: Pose, twist: tuple[float, float]) -> RobotState:
-        update_state(self.state, self._memory, t, pose, twist)
+        is_held = update_state(self.state, self._memory, t, pose, twist)
+        self.hold = Stop(Status.BLOCKED, self._why_held()) if is_held else None
         return self.state
 
     def record(self, command: Command) -> Command:
@@ -101,10 +101,6 @@ class Estimator:
         if self._probing[0]["has_given_up"]:
             self._stall["breakaway"] = 0.0  # a load may have made it harder to move
         self._probing[:], self._model["reckoned"] = 0, 0.0
-
-    def hold(self) -> Stop | None:
-        """What keeps the base from moving, if anything."""
-        return Stop(Status.BLOCKED, self._why_held()) if self._motion["is_held"].item() else None
 
     def _why_held(self) -> str:
         model, probe = self._model[0], self._probing[0]

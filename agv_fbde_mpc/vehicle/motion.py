@@ -39,7 +39,7 @@ MOTION = layout(
     ("cases", CASE, 2),
     ("case_count", int),  # 1 where the learnt case covers the worst
     ("slowdown",),  # the share of its full v that the drive delivers
-    ("latency_uncertainty",),  # seconds by which the lead may be longer
+    ("latency_uncertainty",),  # seconds by which that latency may be longer
     ("gain_uncertainty", 2),  # the share by which the robot may be faster than asked
     ("least", 2),  # the least v and ω worth asking for
     ("most", 2),  # and the most, so that a base which is held finds no high command waiting
@@ -54,13 +54,13 @@ def as_pose(array: np.ndarray) -> Pose:
 
 
 @inlined
-def felt(case: Record, i: int, speed: float) -> float:
+def delivered(case: Record, i: int, speed: float) -> float:
     """What comes of asking for a v or an ω."""
     return speed * case.scale[i] if abs(speed) >= case.deadband[i] else 0.0
 
 
 @inlined
-def doubtful(case: Record, i: int, speed: float) -> float:
+def possible_excess(case: Record, i: int, speed: float) -> float:
     """How much more may come of it. What looks like a deadband may be a hold, which can end at any time."""
     return speed * case.gain_uncertainty[i] if abs(speed) >= case.deadband[i] else speed
 
@@ -69,12 +69,12 @@ def doubtful(case: Record, i: int, speed: float) -> float:
 def drive_on(motion: Record, x: float, y: float, yaw: float, distance: float, turn: float) -> Pose:
     """The pose after the axle's centre has driven along an arc."""
     to_x, to_y, to_yaw = along_arc(x, y, yaw, distance, turn)
-    dx, dy = swing_of_pose(motion, yaw, to_yaw)
+    dx, dy = shift_in_turn(motion, yaw, to_yaw)
     return to_x + dx, to_y + dy, to_yaw
 
 
 @inlined
-def swing_of_pose(motion: Record, yaw: float, to_yaw: float) -> tuple[float, float]:
+def shift_in_turn(motion: Record, yaw: float, to_yaw: float) -> tuple[float, float]:
     """How far a turn on the spot moves the pose."""
     if motion.offset[X] == 0.0 and motion.offset[Y] == 0.0:
         return 0.0, 0.0

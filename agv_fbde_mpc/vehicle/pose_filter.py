@@ -47,37 +47,37 @@ def step_between(old: np.ndarray, new: tuple[float, float, float], heading_lead:
 
 
 @kernel
-def is_jump(state: Record, step: tuple[float, float, float], expected: tuple[float, float, float]) -> bool:
+def is_jump(kalman: Record, step: tuple[float, float, float], expected: tuple[float, float, float]) -> bool:
     """Whether a step fits neither the model, nor the step before, nor a robot that has stopped dead."""
-    slack = LEAST_JUMP if state.noise_samples > 5 else 10 * LEAST_JUMP
+    slack = LEAST_JUMP if kalman.noise_samples > 5 else 10 * LEAST_JUMP
     for axis in range(3):
-        usual = max(abs(expected[axis]), abs(state.step[axis]), 0.2 * abs(expected[AHEAD]))
-        if abs(step[axis]) > 2 * usual + JUMP_SIGMAS * math.sqrt(_noise(state, axis)) + slack:
+        usual = max(abs(expected[axis]), abs(kalman.step[axis]), 0.2 * abs(expected[AHEAD]))
+        if abs(step[axis]) > 2 * usual + JUMP_SIGMAS * math.sqrt(_noise(kalman, axis)) + slack:
             return True
     return False
 
 
 @kernel
 def measure_noise(
-    state: Record, step: tuple[float, float, float], expected: tuple[float, float, float], duration: float
+    kalman: Record, step: tuple[float, float, float], expected: tuple[float, float, float], duration: float
 ) -> None:
     """A wrong model changes the innovation slowly, and noise changes it at each tick: by six times its variance."""
     position = yaw = 0.0
     for axis in range(3):
         step_innovation = step[axis] - expected[axis]
-        squared = (step_innovation - state.step_innovation[axis]) ** 2 / 6
+        squared = (step_innovation - kalman.step_innovation[axis]) ** 2 / 6
         position, yaw = (position, squared) if axis == YAW else (position + squared / 2, yaw)
-        state.step_innovation[axis] = step_innovation
-    if state.ticks > 1:
-        state.noise_samples += 1
-        share = max(1 / state.noise_samples, duration / (NOISE_TIME + duration))
-        state.noise[LINEAR] += share * (position - state.noise[LINEAR])
-        state.noise[ANGULAR] += share * (yaw - state.noise[ANGULAR])
+        kalman.step_innovation[axis] = step_innovation
+    if kalman.ticks > 1:
+        kalman.noise_samples += 1
+        share = max(1 / kalman.noise_samples, duration / (NOISE_TIME + duration))
+        kalman.noise[LINEAR] += share * (position - kalman.noise[LINEAR])
+        kalman.noise[ANGULAR] += share * (yaw - kalman.noise[ANGULAR])
 
 
 @kernel
 def correct(
-    state: Record,
+    kalman: Record,
     pose: np.ndarray,
     reported: tuple[float, float, float],
     expected: tuple[float, float, float],
@@ -86,16 +86,16 @@ def correct(
     """`pose` arrives predicted. A lasting innovation widens the variance, so a wrong model costs no lag."""
     innovation = step_between(pose, reported, 0.0)
     share = duration / (BIAS_TIME + duration)
-    change = scratch_like(state.bias)
+    change = scratch_like(kalman.bias)
     for axis in range(3):
-        noise = _noise(state, axis) + 1e-30
+        noise = _noise(kalman, axis) + 1e-30
         slip = (SLIP * expected[axis]) ** 2 + (SIDE_SLIP * expected[AHEAD]) ** 2
-        state.bias[axis] += share * (innovation[axis] - state.bias[axis])
-        unexplained = max(state.bias[axis] ** 2 - 3 * share * noise, 0.0)
-        variance = state.variance[axis] + slip / duration + DRIFT**2 * duration + share * unexplained
-        variance = max(variance + state.ignored[axis] ** 2, noise / state.ticks)
+        kalman.bias[axis] += share * (innovation[axis] - kalman.bias[axis])
+        unexplained = max(kalman.bias[axis] ** 2 - 3 * share * noise, 0.0)
+        variance = kalman.variance[axis] + slip / duration + DRIFT**2 * duration + share * unexplained
+        variance = max(variance + kalman.ignored[axis] ** 2, noise / kalman.ticks)
         gain = variance / (variance + noise)
-        state.variance[axis] = gain * noise
+        kalman.variance[axis] = gain * noise
         change[axis] = gain * innovation[axis]
     cos, sin = cos_sin(pose[YAW])
     x, y = in_body_frame(change[AHEAD], change[LEFT], cos, -sin)
@@ -103,14 +103,14 @@ def correct(
 
 
 @inlined
-def pose_error(state: Record, circumscribed_radius: float) -> float:
+def pose_error(kalman: Record, circumscribed_radius: float) -> float:
     """Two standard deviations of a corner's position."""
     return 2 * norm(
-        math.sqrt(max(state.variance[AHEAD], state.variance[LEFT])),
-        circumscribed_radius * math.sqrt(state.variance[YAW]),
+        math.sqrt(max(kalman.variance[AHEAD], kalman.variance[LEFT])),
+        circumscribed_radius * math.sqrt(kalman.variance[YAW]),
     )
 
 
 @inlined
-def _noise(state: Record, axis: int) -> float:
-    return state.noise[ANGULAR if axis == YAW else LINEAR]
+def _noise(kalman: Record, axis: int) -> float:
+    return kalman.noise[ANGULAR if axis == YAW else LINEAR]

@@ -6,14 +6,7 @@ from agv_fbde_mpc.jit import Record, kernel
 from agv_fbde_mpc.vehicle import command_log, drive, probing, stall
 from agv_fbde_mpc.vehicle.command import ANGULAR, LINEAR
 from agv_fbde_mpc.vehicle.command_log import DURATION
-from agv_fbde_mpc.vehicle.motion import (
-    LEARNT,
-    WORST,
-    as_pose,
-    doubtful,
-    drive_on,
-    felt,
-)
+from agv_fbde_mpc.vehicle.motion import LEARNT, WORST, as_pose, delivered, drive_on, possible_excess
 
 
 @kernel
@@ -49,15 +42,17 @@ def _look_through_delay(memory: Record, motion: Record, pose: Pose, case: Record
         fastest = motion.command[i]
         for speed in (learnt.gain[i] * older[i], speeds[i]):
             fastest = speed if abs(speed) > abs(fastest) else fastest
-        doubt = motion.latency_uncertainty + case.gain_uncertainty[i] * (motion.latency_uncertainty + learnt.lag)
-        case.overrun[i] = fastest * doubt * case.scale[i]
+        uncertainty = motion.latency_uncertainty + case.gain_uncertainty[i] * (motion.latency_uncertainty + learnt.lag)
+        case.overrun[i] = fastest * uncertainty * case.scale[i]
     back, duration = command_log.find(log, delay)
     while back >= 0 and duration > 1e-9:
         row = log.rows[command_log.index(log, back)]
         v, omega = learnt.gain[LINEAR] * row[LINEAR], learnt.gain[ANGULAR] * row[ANGULAR]
-        x, y, yaw = drive_on(motion, x, y, yaw, felt(case, LINEAR, v) * duration, felt(case, ANGULAR, omega) * duration)
-        case.overrun[LINEAR] += duration * doubtful(case, LINEAR, v)
-        case.overrun[ANGULAR] += duration * doubtful(case, ANGULAR, omega)
+        x, y, yaw = drive_on(
+            motion, x, y, yaw, delivered(case, LINEAR, v) * duration, delivered(case, ANGULAR, omega) * duration
+        )
+        case.overrun[LINEAR] += duration * possible_excess(case, LINEAR, v)
+        case.overrun[ANGULAR] += duration * possible_excess(case, ANGULAR, omega)
         back -= 1
         duration = log.rows[command_log.index(log, back), DURATION]
     case.start[X], case.start[Y], case.start[YAW] = x, y, yaw
