@@ -1,11 +1,8 @@
 """The options that everything is compiled with: tuned through Numba's private parts if those pass a trial, or plain."""
 
-import ctypes
 import warnings
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import llvmlite.binding
 import numba
 import numpy as np
 from numba.extending import overload, register_jitable
@@ -21,8 +18,6 @@ class _Dialect(NamedTuple):
     kernel_options: Any
     vector_options: Any
     scratch_like: Any
-    call_through: Callable[..., None]
-    machine_address: Callable[..., int]
 
 
 def _tuned() -> _Dialect:
@@ -34,10 +29,8 @@ def _tuned() -> _Dialect:
         options | internals.KERNEL_OPTIONS,
         options | internals.VECTOR_OPTIONS,
         internals.stack_zeros_like,
-        internals.call_through,
-        internals.machine_address,
     )
-    if _trial(tuned) != 6.0:
+    if _trial(tuned) != 4.0:
         raise ArithmeticError("a trial gave the wrong answer")
     return tuned
 
@@ -50,28 +43,17 @@ def _trial(dialect: _Dialect) -> float:
     def one_more(record: Record) -> float:
         return record.pair[1] + zeros_like(record.pair)[1] + 1.0
 
-    def linked(record: Record) -> float:
-        return one_more(record)
-
     kernel = register_jitable(**dialect.kernel_options)(lambda record: one_more(record))
     vectorised = register_jitable(**dialect.vector_options)(lambda record: one_more(record))
-    signature = numba.float64(numba.from_dtype(records.dtype))
-    callee = numba.njit(signature, **dialect.options)(linked)
-    slot = ctypes.c_void_p(dialect.machine_address(callee, signature))
-    llvmlite.binding.add_symbol(f"{__name__}.trial", ctypes.addressof(slot))
-    dialect.call_through(linked, linked, signature, f"{__name__}.trial")
-    return numba.njit(**dialect.options)(lambda one: kernel(one) + vectorised(one) + linked(one))(records[0])
+    return numba.njit(**dialect.options)(lambda one: kernel(one) + vectorised(one))(records[0])
 
 
 def _plain() -> _Dialect:
     def zeros_like(field: np.ndarray) -> np.ndarray:
         return np.zeros(field.shape, field.dtype)
 
-    def compile_again(handle: Callable, function: Callable, *_: Any) -> None:
-        overload(handle, jit_options=ALLOCATING_OPTIONS, strict=False)(lambda *arguments: function)
-
     overload(zeros_like, strict=False)(lambda field: zeros_like)
-    return _Dialect(ALLOCATING_OPTIONS, ALLOCATING_OPTIONS, ALLOCATING_OPTIONS, zeros_like, compile_again, lambda *_: 0)
+    return _Dialect(ALLOCATING_OPTIONS, ALLOCATING_OPTIONS, ALLOCATING_OPTIONS, zeros_like)
 
 
 def _choose() -> _Dialect:
@@ -90,4 +72,4 @@ def _choose() -> _Dialect:
 
 # `scratch_like` gives compiled code zeros in the shape of a record's array field. They may be on the caller's stack, so
 # never return them.
-OPTIONS, KERNEL_OPTIONS, VECTOR_OPTIONS, scratch_like, call_through, machine_address = _choose()
+OPTIONS, KERNEL_OPTIONS, VECTOR_OPTIONS, scratch_like = _choose()

@@ -14,7 +14,6 @@ import numpy as np
 from numba.extending import register_jitable
 
 from agv_fbde_mpc.jit.dialect import ALLOCATING_OPTIONS, KERNEL_OPTIONS, OPTIONS, VECTOR_OPTIONS
-from agv_fbde_mpc.jit.links import link
 from agv_fbde_mpc.jit.units import register
 
 Function = TypeVar("Function", bound=Callable)
@@ -40,18 +39,14 @@ def entry(*signature: Any, allocates: bool = False, each_tick: bool = False) -> 
     class of named tuples. A field of that is such a class too, a Python number, or `Annotated[np.ndarray, item]`.
 
     With `each_tick`, only the first call checks the types, which takes a third of a short tick. So every array that it
-    is given must be the controller's own. Other entries may call such a one too.
+    is given must be the controller's own.
     """
     argument_types = tuple(map(_numba_type, signature))
 
     def declare(function: Function) -> Function:
         dispatcher = numba.njit(**ALLOCATING_OPTIONS if allocates else OPTIONS)(function)
         register(dispatcher, argument_types)
-        if not each_tick:
-            return dispatcher
-        call = _checked_once(dispatcher, argument_types)
-        link(call, dispatcher, argument_types)
-        return call
+        return _checked_once(dispatcher, argument_types) if each_tick else dispatcher
 
     return declare
 

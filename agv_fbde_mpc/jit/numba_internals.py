@@ -1,13 +1,11 @@
 """All that relies on private parts of Numba. It only saves time: `dialect.py` does without it where it fails."""
 
-from collections.abc import Callable
 from typing import Any
 
 from numba.core import cgutils, types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
-from numba.core.typing.templates import infer_global, make_concrete_template
-from numba.extending import intrinsic, lower_builtin
+from numba.extending import intrinsic
 from numba.np import arrayobj
 
 
@@ -76,27 +74,3 @@ def stack_zeros_like(typing_context: Any, field: Any) -> Any:
         return array._getvalue()
 
     return (field(field), generate) if isinstance(field, types.NestedArray) else None
-
-
-def call_through(handle: Callable, function: Callable, signature: Any, symbol: str) -> None:
-    """Compile a call of `handle` as one of the machine code whose address is kept at `symbol`."""
-    infer_global(handle, types.Function(make_concrete_template(symbol, handle, [signature])))
-    complaint = (f"{function.__name__} is not loaded: call load_entries() first",)
-
-    @lower_builtin(handle, *signature.args)
-    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        convention, result_type = context.call_conv, signature.return_type
-        pointer = convention.get_function_type(result_type, signature.args).as_pointer()
-        slot = builder.module.globals.get(symbol) or cgutils.ir.GlobalVariable(builder.module, pointer, symbol)
-        code = builder.load(slot)
-        with cgutils.if_unlikely(builder, cgutils.is_null(builder, code)):
-            convention.return_user_exc(builder, RuntimeError, complaint)
-        status, result = convention.call_function(builder, code, result_type, signature.args, arguments)
-        with cgutils.if_unlikely(builder, status.is_error):
-            convention.return_status_propagate(builder, status)
-        return result
-
-
-def machine_address(dispatcher: Any, signature: Any) -> int:
-    compiled = dispatcher.overloads[signature.args]
-    return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)

@@ -6,7 +6,6 @@ from types import FunctionType, ModuleType
 from typing import Any
 
 from agv_fbde_mpc.jit.cache import claim, fingerprint, load_cached, load_or_compile
-from agv_fbde_mpc.jit.links import publish
 
 
 @dataclasses.dataclass(eq=False)
@@ -31,7 +30,6 @@ class Unit:
             dispatcher, argument_types = self.entries[-1]
             dispatcher.compile(argument_types)
             dispatcher.disable_compile()
-            publish(dispatcher)
             self.entries.pop()
         return True
 

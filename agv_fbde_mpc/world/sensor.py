@@ -56,7 +56,9 @@ class Sensor:
             ranges, meaning = reading.ranges, MEANINGS[p.invalid_range_means]
             if len(ranges) != len(self._beams):
                 self._resize(len(ranges), len(ranges))
-            is_valid = _take_scan(robot, self._records, ranges, meaning, time, pose, reading.fan, settings)
+            is_valid = _read_scan(robot, self._records, ranges, meaning, time, pose, reading.fan)
+            if is_valid:
+                _absorb(robot, self._records, settings)
             self.complaint = "" if is_valid else self._why_invalid(p)
         elif isinstance(reading, Cloud):
             self._take_cloud(reading, p, robot, time, pose, settings)
@@ -90,7 +92,7 @@ class Sensor:
 
     def _aim_all_round(self, time: float, pose: Pose, mount: Pose, points: int) -> None:
         self._resize(point_scans.BEAMS, points)
-        aim_sweep(self._sweep, time, pose, (*mount, point_scans.STEP, 0.0, math.inf), point_scans.BEAMS)
+        _aim(self._sweep, time, pose, (*mount, point_scans.STEP, 0.0, math.inf), point_scans.BEAMS)
 
     def _resize(self, beams: int, points: int) -> None:
         if is_new_fan := len(self._beams) != beams:
@@ -99,25 +101,20 @@ class Sensor:
             self.use_views(self._views)
 
 
-@entry(ROBOT, _SENSOR, np.dtype(float), int64, float64, (float64,) * 3, (float64,) * 6, _SETTINGS, each_tick=True)
-def _take_scan(
-    robots: np.ndarray,
-    sensor: tuple,
-    ranges: np.ndarray,
-    meaning: int,
-    time: float,
-    pose: Pose,
-    fan: Fan,
-    settings: Settings,
+@entry(SCAN, float64, (float64,) * 3, (float64,) * 6, int64, each_tick=True)
+def _aim(sweeps: np.ndarray, time: float, pose: Pose, fan: Fan, beams: int) -> None:
+    aim_sweep(sweeps, time, pose, fan, beams)
+
+
+@entry(ROBOT, _SENSOR, np.dtype(float), int64, float64, (float64,) * 3, (float64,) * 6, each_tick=True)
+def _read_scan(
+    robots: np.ndarray, sensor: tuple, ranges: np.ndarray, meaning: int, time: float, pose: Pose, fan: Fan
 ) -> bool:
     """False if it has no information in it."""
     sweeps, beams, habits, views, _, memory, _, _ = sensor
     aim_sweep(sweeps, time, pose, fan, len(beams))
     remembered = memory[1][memory[0][0].shelf, : memory[0][0].count]
-    is_valid = read_ranges(robots, sweeps, habits, ranges, remembered, views, meaning, beams)
-    if is_valid:
-        _absorb(robots, sensor, settings)
-    return is_valid
+    return read_ranges(robots, sweeps, habits, ranges, remembered, views, meaning, beams)
 
 
 @entry(ROBOT, _SENSOR, _SETTINGS, each_tick=True)

@@ -37,32 +37,6 @@ def report():
     print(answer(1.0), ("compiled" if told else "cached") if answer.stats.cache_hits else "compiled here")
 """
 MIDDLE = "from agv_fbde_mpc.jit import kernel\nfrom agv_fbde_mpc.leaf import scale\nrelay = kernel(lambda x: scale(x))"
-LINKED = """
-import numba, numpy as np
-from agv_fbde_mpc.jit import entry
-
-@entry((np.dtype(float), numba.int64), each_tick=True)
-def pick(parts) -> {}:
-    if parts[1] < 0:
-        raise IndexError("before the start")
-    return parts[0][parts[1]], len(parts[0])
-"""
-LINKING = """
-import numba, numpy as np
-from agv_fbde_mpc.jit import entry, load_entries
-from agv_fbde_mpc.leaf import pick
-
-@entry(np.dtype(float), numba.int64)
-def answer(values, i):
-    return pick((values[1:], i))
-
-def report():
-    load_entries()
-    try:
-        answer(np.arange(4.0), -1)
-    except IndexError as error:
-        print(*answer(np.arange(4.0), 1), error)
-"""
 ALONE = "import sys; sys.executable = '/dev/null/python'"  # no child can start
 LEAF = "from agv_fbde_mpc.jit import kernel\nscale = kernel(lambda x: {} * x)"
 
@@ -336,8 +310,6 @@ def test_the_cache_goes_to_the_first_folder_that_is_writable_and_private(tmp_pat
         ('"_nrt"', '"_renamed_option"'),
         ("arrayobj.populate_array", "arrayobj.renamed"),
         ("zfill=True)", "zfill=True, renamed=True)"),
-        ("convention.call_function", "convention.renamed"),
-        (".llvm_func_name", ".renamed"),
     ],
 )
 def test_changed_private_parts_of_numba_cost_one_warning_and_nothing_else(package, private, changed):
@@ -353,31 +325,6 @@ def test_the_solver_gives_the_same_answer_without_the_private_parts(tmp_path):
     cost, *controls = map(float, start(package, warnings=1).split())
     # x' = x + u from 1, with L = x² + u² over one step: u = -1/2 if free, but held to -0.2.
     assert [cost, *controls] == pytest.approx([1 + 0.2**2 + 0.8**2, -0.2], abs=1e-3)
-
-
-@pytest.fixture
-def linked(package):
-    (package / "caller.py").write_text(LINKING)
-    (package / "leaf.py").write_text(LINKED.format("tuple[float, int]"))
-    return package
-
-
-def test_an_entry_calls_another_from_the_cache_too_and_without_the_private_parts(linked):
-    assert start(linked) == start(linked) == "2.0 3 before the start"
-    spoil(linked, ".llvm_func_name", ".renamed")
-    assert start(linked, ALONE, warnings=1) == "2.0 3 before the start"
-
-
-@pytest.mark.parametrize(
-    "result, then, error",
-    [
-        ("tuple[int, int]", "pass", "pick is annotated to return"),
-        ("tuple[float, int]", "caller.answer(caller.np.ones(3), 0)", "pick is not loaded"),
-    ],
-)
-def test_a_call_between_entries_that_would_crash_is_an_error(linked, result, then, error):
-    (linked / "leaf.py").write_text(LINKED.format(result))
-    assert error in subprocess.run(**program(linked, then), capture_output=True, text=True).stderr
 
 
 def spoil(package, private, changed):

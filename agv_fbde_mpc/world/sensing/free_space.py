@@ -9,7 +9,7 @@ from agv_fbde_mpc.geometry.plane import bearing, cos_sin, in_body_frame, norm, w
 from agv_fbde_mpc.geometry.pose import YAW, X, Y
 from agv_fbde_mpc.jit import Record, entry, inlined, kernel, layout
 from agv_fbde_mpc.vehicle.body import NORMAL_X, NORMAL_Y, is_on_body
-from agv_fbde_mpc.world.sensing.scan import BEAM, SCAN, place_of
+from agv_fbde_mpc.world.sensing.scan import place_of
 
 VIEWS_PER_SENSOR = 9
 SECTORS = 360
@@ -39,7 +39,7 @@ def new_views() -> np.ndarray:
     return views
 
 
-@entry(SCAN, BEAM, FREE_SPACE, each_tick=True)
+@kernel
 def add_view(sweeps: np.ndarray, beams: np.ndarray, views: np.ndarray) -> None:
     """`views` are one sensor's, and the first is its newest."""
     sweep = sweeps[0]

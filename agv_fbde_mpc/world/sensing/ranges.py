@@ -8,20 +8,16 @@ scan and the scans before it allow.
 import math
 
 import numpy as np
-from numba import int64
 
 from agv_fbde_mpc.geometry.plane import cos_sin
-from agv_fbde_mpc.jit import Record, entry, inlined, kernel, layout
+from agv_fbde_mpc.jit import Record, inlined, kernel, layout
 from agv_fbde_mpc.vehicle.body import is_on_body
-from agv_fbde_mpc.vehicle.robot import ROBOT
-from agv_fbde_mpc.world.sensing.free_space import FREE_SPACE, SLIVER, is_free
-from agv_fbde_mpc.world.sensing.point import POINT, Kind
+from agv_fbde_mpc.world.sensing.free_space import SLIVER, is_free
+from agv_fbde_mpc.world.sensing.point import Kind
 from agv_fbde_mpc.world.sensing.scan import (
-    BEAM,
     MUTE,
     NO_RETURN,
     RETURN,
-    SCAN,
     TOO_CLOSE,
     UNREAD,
     locate,
@@ -48,7 +44,7 @@ HABITS = layout(
 )
 
 
-@entry(ROBOT, SCAN, HABITS, np.dtype(float), POINT, FREE_SPACE, int64, BEAM, each_tick=True)
+@kernel
 def read_ranges(
     robots: np.ndarray,
     sweeps: np.ndarray,

@@ -3,11 +3,10 @@
 import math
 
 import numpy as np
-from numba import float64, int64
 
 from agv_fbde_mpc.geometry.plane import bearing, cos_sin, in_body_frame, norm
 from agv_fbde_mpc.geometry.pose import Pose
-from agv_fbde_mpc.jit import Record, entry, inlined, layout
+from agv_fbde_mpc.jit import Record, inlined, kernel, layout
 
 EDGE = 0.25  # of the angle between beams, by which the outermost two reach further
 
@@ -45,7 +44,7 @@ BEAM = layout(
 Fan = tuple[float, float, float, float, float, float]  # the first beam's pose on the robot, `step`, and the two ranges
 
 
-@entry(SCAN, float64, (float64,) * 3, (float64,) * 6, int64, each_tick=True)
+@kernel
 def aim_sweep(sweeps: np.ndarray, time: float, pose: Pose, fan: Fan, beams: int) -> None:
     (x, y, yaw), (ahead, left, turn, step, range_min, range_max) = pose, fan
     sweep, (cos, sin) = sweeps[0], cos_sin(yaw)

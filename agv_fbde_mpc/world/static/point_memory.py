@@ -66,7 +66,7 @@ def _new_records(room: int) -> Records:
     return np.zeros(1, FILLED), np.zeros((2, room), POINT), *scratch
 
 
-@entry(ROBOT, SCAN, BEAM, MEMORY, TRACKING, float64, each_tick=True)
+@kernel
 def remember(
     robots: np.ndarray, sweeps: np.ndarray, beams: np.ndarray, memory: Records, tracking: Records, lifetime: float
 ) -> None:

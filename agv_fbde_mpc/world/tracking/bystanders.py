@@ -8,9 +8,9 @@ import math
 import numpy as np
 
 from agv_fbde_mpc.geometry.plane import norm
-from agv_fbde_mpc.jit import Record, Records, entry, inlined, kernel, layout
-from agv_fbde_mpc.world.sensing.scan import BEAM, SCAN, beam_end
-from agv_fbde_mpc.world.tracking.segments import PIECE, Change
+from agv_fbde_mpc.jit import Record, Records, inlined, kernel, layout
+from agv_fbde_mpc.world.sensing.scan import beam_end
+from agv_fbde_mpc.world.tracking.segments import Change
 from agv_fbde_mpc.world.tracking.track import WIDEST_LEG
 
 MAX_BYSTANDERS = 32
@@ -37,7 +37,7 @@ class Bystanders:
         self._headcount["count"] = 0
 
 
-@entry(SCAN, BEAM, PIECE, BYSTANDERS, each_tick=True)
+@kernel
 def update_bystanders(sweeps: np.ndarray, beams: np.ndarray, pieces: np.ndarray, found: Records) -> None:
     """Two legs side by side make one. After that one leg keeps it, since it may hide the other."""
     sweep, (bystanders, headcounts) = sweeps[0], found

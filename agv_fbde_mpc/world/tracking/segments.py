@@ -9,10 +9,9 @@ from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
-from numba import float64
 
 from agv_fbde_mpc.geometry.plane import in_body_frame, norm, wrap
-from agv_fbde_mpc.jit import Record, Records, entry, inlined, kernel, layout
+from agv_fbde_mpc.jit import Record, Records, inlined, kernel, layout
 from agv_fbde_mpc.world.sensing.scan import BEAM, MUTE, SCAN, beam_end, locate, neighbour
 
 PAST_SWEEPS, PAST_SPACING = 3, 0.4  # kept for comparison, and the seconds between them
@@ -63,7 +62,7 @@ def new_history(beams: int) -> Records:
     return sweeps, np.zeros(PAST_SWEEPS * beams, BEAM), np.zeros(beams, PIECE), tally
 
 
-@entry(SCAN, BEAM, HISTORY, float64, each_tick=True)
+@kernel
 def find_changes(sweeps: np.ndarray, beams: np.ndarray, history: Records, pose_error: float) -> int:
     """Fill in the history's pieces, and return their number."""
     past, past_beams, pieces, tallies = history
@@ -78,7 +77,7 @@ def find_changes(sweeps: np.ndarray, beams: np.ndarray, history: Records, pose_e
     return count
 
 
-@entry(SCAN, BEAM, HISTORY, each_tick=True)
+@kernel
 def keep_sweep(sweeps: np.ndarray, beams: np.ndarray, history: Records) -> None:
     """For later comparison, once the tracker has marked the beams."""
     past, past_beams, _, tallies = history

@@ -9,9 +9,9 @@ from numba import float64
 from agv_fbde_mpc.geometry.plane import norm
 from agv_fbde_mpc.geometry.pose import X, Y
 from agv_fbde_mpc.jit import Record, Records, entry, inlined, kernel, layout
-from agv_fbde_mpc.world.sensing.scan import BEAM, SCAN, beam_end, locate
+from agv_fbde_mpc.world.sensing.scan import beam_end, locate
 from agv_fbde_mpc.world.tracking.movers import MOVER, SLOWEST, has_settled, place_at
-from agv_fbde_mpc.world.tracking.segments import PIECE, Change
+from agv_fbde_mpc.world.tracking.segments import Change
 from agv_fbde_mpc.world.tracking.track import TRACK, WIDEST_LEG, begin, correct, distance_to_core, predict
 
 MAX_TRACKS = 64
@@ -81,7 +81,7 @@ class Tracker:
         return found
 
 
-@entry(SCAN, BEAM, PIECE, TRACKING, each_tick=True)
+@kernel
 def update_tracks(sweeps: np.ndarray, beams: np.ndarray, pieces: np.ndarray, tracking: Records) -> None:
     """Also writes into each beam whose it is."""
     sweep, (tracks, rosters) = sweeps[0], tracking
