@@ -17,7 +17,7 @@ from agv_fbde_mpc.planning.route.local_path import FORWARD, PATH_POINT, REVERSE,
 from agv_fbde_mpc.vehicle.command import LINEAR
 from agv_fbde_mpc.vehicle.robot import BRAKING_SHARE
 from agv_fbde_mpc.vehicle.state import RobotState
-from agv_fbde_mpc.world.sensing.free_space import SLIVER, STRIDE, enters_unseen
+from agv_fbde_mpc.world.sensing.free_space import SEEN_MARGIN, UNSEEN_STEP, enters_unseen
 from agv_fbde_mpc.world.world import World
 
 STATIONS, BEHIND = 70, 24
@@ -110,7 +110,7 @@ def _set_limits(robot: Record, motion: Record, free_space: np.ndarray, frame: Re
     frame.spacing = cruise * frame.foresight / (STATIONS - BEHIND - 1)
     frame.backing = min(max(-robot.vx_min, 0.0), cruise, motion.most[LINEAR])
     cos, sin = cos_sin(motion.start[YAW])
-    back = -frame.gear * (SLIVER + 2 * STRIDE)
+    back = -frame.gear * (SEEN_MARGIN + 2 * UNSEEN_STEP)
     x, y = motion.start[X] + back * cos, motion.start[Y] + back * sin
     if len(free_space) and enters_unseen(robot, free_space, motion.pose, x, y, motion.start[YAW], back, 0.0):
         frame.backing = 0.0  # among people, not even at a creep

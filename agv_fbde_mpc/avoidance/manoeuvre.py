@@ -19,7 +19,7 @@ from agv_fbde_mpc.planning.reference.targets import TARGET
 from agv_fbde_mpc.vehicle.command import ANGULAR, LINEAR
 from agv_fbde_mpc.vehicle.robot import BRAKING_SHARE, speed_range
 from agv_fbde_mpc.vehicle.state import RobotState
-from agv_fbde_mpc.world.sensing.free_space import SLIVER, STRIDE, enters_unseen
+from agv_fbde_mpc.world.sensing.free_space import SEEN_MARGIN, UNSEEN_STEP, enters_unseen
 from agv_fbde_mpc.world.world import World
 
 ACCELERATION_SHARE = 0.97  # of the limits on acceleration
@@ -130,10 +130,10 @@ def _drive(robot: Record, motion: Record, frame: Record, manoeuvre: Record, seen
 def _distance_seen(robot: Record, motion: Record, free_space: np.ndarray, targets: np.ndarray) -> float:
     driven = tested = 0.0
     for target in targets[: len(targets) if len(free_space) else 0]:
-        if driven - tested >= STRIDE:
+        if driven - tested >= UNSEEN_STEP:
             x, y = motion.start[X] + target.x, motion.start[Y] + target.y
             if enters_unseen(robot, free_space, motion.pose, x, y, target.yaw, target.v, target.omega):
-                return tested - SLIVER - STRIDE
+                return tested - SEEN_MARGIN - UNSEEN_STEP
             tested = driven
         driven += abs(target.v) * target.dt
     return math.inf

@@ -152,7 +152,7 @@ class Controller:
         and `age` is by how many seconds that was earlier.
         """
         scan = check_scan(ranges, angle_min, angle_increment, range_min, range_max, mount, pose, age)
-        self._model.hand_in(sensor, scan)
+        self._model.add_reading(sensor, scan)
 
     def set_cloud(
         self,
@@ -166,7 +166,7 @@ class Controller:
 
         `points` and the sensor's `origin` are x, y and z from the floor below the axle's centre.
         """
-        self._model.hand_in(sensor, check_cloud(points, origin, pose, age))
+        self._model.add_reading(sensor, check_cloud(points, origin, pose, age))
 
     def set_points(self, points: ArrayLike, pose: ArrayLike | None = None, view: ArrayLike | None = None) -> None:
         """The newest returns, as rows of x, y. They show no free space, so they do not limit the speed as a scan does.
@@ -174,7 +174,7 @@ class Controller:
         `pose` is the robot's when it was taken, if not the next step's. `view` is the sensor's x and y, the yaw of
         its middle beam, and half its angle; what lies outside that is remembered.
         """
-        self._model.hand_in(None, check_points(points, pose, view))
+        self._model.add_reading(None, check_points(points, pose, view))
 
     def forget_points(self) -> None:
         self._model.forget_points()

@@ -4,14 +4,13 @@ from agv_fbde_mpc.jit import numba_import  # noqa: F401  (before anything else i
 from agv_fbde_mpc.jit.dialect import KERNEL_OPTIONS, OPTIONS, scratch_like
 from agv_fbde_mpc.jit.kernels import Function, entry, inlined, kernel, vectorised
 from agv_fbde_mpc.jit.loading import load_entries
-from agv_fbde_mpc.jit.records import Record, Records, joined, layout
+from agv_fbde_mpc.jit.records import Record, joined, layout
 
 __all__ = [
     "KERNEL_OPTIONS",
     "OPTIONS",
     "Function",
     "Record",
-    "Records",
     "entry",
     "inlined",
     "joined",

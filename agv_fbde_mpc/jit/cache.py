@@ -21,7 +21,7 @@ from numba.core.errors import NumbaError
 
 from agv_fbde_mpc.jit.dialect import KERNEL_OPTIONS
 
-LOCK_PATIENCE = 60.0  # seconds; the other process may have been suspended
+LOCK_TIMEOUT = 60.0  # seconds; the other process may have been suspended
 
 _PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(
@@ -126,7 +126,7 @@ def fingerprint(source: Path) -> str:
 def claim(folder: Path, wait: bool = True) -> Iterator[bool]:
     """One process at a time compiles into a folder. False if another still does; True where locks do not work."""
     with contextlib.ExitStack() as stack:
-        is_taken, deadline = False, time.monotonic() + LOCK_PATIENCE * wait
+        is_taken, deadline = False, time.monotonic() + LOCK_TIMEOUT * wait
         with contextlib.suppress(OSError, ImportError):
             file = stack.enter_context(folder.with_suffix(".lock").open("a"))
             while (is_taken := not _lock(file)) and time.monotonic() < deadline:

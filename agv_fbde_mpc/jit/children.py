@@ -24,7 +24,7 @@ def compiled_by_children(units: list[Unit], root: Path) -> Generator[Unit, None,
     with contextlib.ExitStack() as stack:
         finished = stack.enter_context(os.fdopen(reader))
         with os.fdopen(writer, "w") as shared, contextlib.suppress(OSError):
-            for _ in range(min(len(units), _room_for_children())):
+            for _ in range(min(len(units), _affordable_children())):
                 # An error in the code comes again, and is shown, when this process compiles what is left.
                 child = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=shared, stderr=subprocess.DEVNULL)
                 stack.enter_context(child)
@@ -34,7 +34,7 @@ def compiled_by_children(units: list[Unit], root: Path) -> Generator[Unit, None,
                 yield unit
 
 
-def _room_for_children() -> int:
+def _affordable_children() -> int:
     if not sys.executable or getattr(sys, "frozen", False) or not hasattr(os, "sysconf"):
         return 0
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

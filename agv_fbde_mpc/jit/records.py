@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 Record = Any  # one element of a structured array, its fields as attributes
-Records = tuple[np.ndarray, ...]  # the arrays of one part of the controller, passed as one argument
 
 
 def joined(*parts: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ from agv_fbde_mpc.jit import Record, inlined, kernel
 from agv_fbde_mpc.safety.braking import Braking, slow_down
 from agv_fbde_mpc.vehicle.command import ANGULAR, LINEAR
 from agv_fbde_mpc.vehicle.motion import as_pose, delivered, drive_on, possible_excess
-from agv_fbde_mpc.world.sensing.free_space import STRIDE, enters_unseen
+from agv_fbde_mpc.world.sensing.free_space import UNSEEN_STEP, enters_unseen
 from agv_fbde_mpc.world.static.scene import static_clearance
 from agv_fbde_mpc.world.tracking.movers import mover_clearance
 
@@ -105,7 +105,7 @@ def leaves_free_space(check: Check, free_space: np.ndarray, stop: Braking) -> bo
         x, y, yaw = drive_on(motion, x, y, yaw, distance, turn)
         untested += abs(distance)
         v, stop = stop.v, slow_down(robot, check.controls, stop)
-        if untested >= STRIDE or abs(stop.v) <= creep:
+        if untested >= UNSEEN_STEP or abs(stop.v) <= creep:
             if enters_unseen(robot, free_space, motion.pose, x, y, yaw, v, 0.0):
                 return True
             untested = 0.0

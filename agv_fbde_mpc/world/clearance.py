@@ -13,7 +13,7 @@ from agv_fbde_mpc.world.static.scene import static_clearance
 from agv_fbde_mpc.world.tracking.movers import mover_clearance
 from agv_fbde_mpc.world.world import CLEARANCE, World
 
-NEARBY = 0.1  # metres by which the clearance seldom grows in a tick
+LIKELY_GROWTH = 0.1  # metres by which the clearance seldom grows in a tick
 
 
 def new_clearance() -> np.ndarray:
@@ -24,14 +24,14 @@ def new_clearance() -> np.ndarray:
 
 @entry(RobotState, World, boolean, each_tick=True)
 def update_clearance(state: RobotState, world: World, is_new_scene: bool) -> bool:
-    """True if it touches something fixed, and the safety filter can keep it from coming nearer.
+    """Returns whether the robot touches something fixed while the collision check is on.
 
     A robot that stands inside the safety margin works with a smaller one, which grows back as it drives out.
     """
     robot, motion, clearance = state.robot[0], state.motion[0], world.clearance[0]
     (x, y, yaw), now = as_pose(motion.start), motion.clock + motion.latency
     clearance.edition += is_new_scene
-    likely = clearance.static + NEARBY  # a bound spares the search most of its work
+    likely = clearance.static + LIKELY_GROWTH  # a bound spares the search most of its work
     clearance.static = static_clearance(robot, world.scene, x, y, yaw, likely)
     if clearance.static >= likely and likely < math.inf:
         clearance.static = static_clearance(robot, world.scene, x, y, yaw, math.inf)

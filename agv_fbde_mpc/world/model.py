@@ -13,9 +13,20 @@ from agv_fbde_mpc.world.sensing.free_space import FREE_SPACE
 from agv_fbde_mpc.world.sensing.readings import Reading
 from agv_fbde_mpc.world.sensors import Sensors
 from agv_fbde_mpc.world.static.outlines import MapWalls, Outlines
-from agv_fbde_mpc.world.static.scene import CAPSULE_COLUMNS, ITEM, NO_CAPSULES, NO_POINTS, SceneBuilder
+from agv_fbde_mpc.world.static.scene import (
+    CAPSULE_COLUMNS,
+    DX,
+    DY,
+    ITEM,
+    NO_CAPSULES,
+    NO_POINTS,
+    RADIUS,
+    SceneBuilder,
+    X,
+    Y,
+)
 from agv_fbde_mpc.world.tracking.bystanders import BYSTANDER
-from agv_fbde_mpc.world.tracking.movers import MOVER, sort_listed
+from agv_fbde_mpc.world.tracking.movers import CIRCLE_RADIUS, MOVER, VX, sort_listed
 from agv_fbde_mpc.world.tracking.tracker import Track
 from agv_fbde_mpc.world.world import World
 
@@ -29,11 +40,11 @@ class WorldModel:
         # The scene's obstacles, for searches that arrange them in their own way.
         self.capsules = self.listed = self._fixed = NO_CAPSULES  # all; all but the outlines; the parameters'
         self.points = NO_POINTS
-        self._told = np.zeros((0, 5))
+        self._circles = np.zeros((0, 5))  # the last list: x, y, r, vx, vy
         self._is_outdated = False  # `_refresh` has work to do
         self.fault = ""  # what is wrong with a sensor
         self._zones: tuple[np.ndarray, ...] = ()
-        self._told_at: float | None = None
+        self._circles_at: float | None = None
         self._sensors, self.parameters = Sensors(), p
         self._builder = SceneBuilder()
         self.configure(p)
@@ -42,9 +53,9 @@ class WorldModel:
         return self._sensors.tracker.describe(now, self.parameters.person_radius)
 
     def configure(self, p: Parameters) -> None:
-        segments = np.vstack([p.walls, *(np.hstack([zone, np.roll(zone, -1, axis=0)]) for zone in p.keepout_zones)])
-        walls = np.zeros((len(segments), len(CAPSULE_COLUMNS)))
-        walls[:, :2], walls[:, 2:4] = segments[:, :2], segments[:, 2:] - segments[:, :2]
+        lines = np.vstack([p.walls, *(np.hstack([zone, np.roll(zone, -1, axis=0)]) for zone in p.keepout_zones)])
+        walls = np.zeros((len(lines), len(CAPSULE_COLUMNS)))
+        walls[:, [X, Y]], walls[:, [DX, DY]] = lines[:, :2], lines[:, 2:] - lines[:, :2]
         self._fixed, self._zones = np.vstack([_as_capsules(p.obstacles), walls]), p.keepout_zones
         self.parameters, self._is_outdated, self.listed = p, True, self._fixed
         self.outlines.outdate()
@@ -56,11 +67,11 @@ class WorldModel:
             table = check_circles(as_table(circles, (3, 5), "rows of x, y, r or x, y, r, vx, vy"))
         except ValueError as error:
             raise ValueError(f"obstacles: {error}") from None
-        self._told, self._told_at, self._is_outdated = np.zeros((len(table), 5)), None, True
-        self._told[:, : table.shape[1]] = table
+        self._circles, self._circles_at, self._is_outdated = np.zeros((len(table), 5)), None, True
+        self._circles[:, : table.shape[1]] = table
 
-    def hand_in(self, sensor: str | None, reading: Reading) -> None:
-        self._sensors.hand_in(sensor, reading)
+    def add_reading(self, sensor: str | None, reading: Reading) -> None:
+        self._sensors.add_reading(sensor, reading)
         self._is_outdated = True
 
     def forget_points(self) -> None:
@@ -71,32 +82,34 @@ class WorldModel:
         if not state.is_usable:
             return self.world
         if state.motion["has_jumped"].item():
-            self._sensors.carry(state.motion["jump"][0].tolist(), state.pose)
+            self._sensors.follow_jump(state.motion["jump"][0].tolist(), state.pose)
             self._is_outdated = True
+        now = state.clock
         if is_new_scene := self.outlines.update(state, walls) or self._is_outdated:
-            self._refresh(state)
+            self._refresh(state, now)
         if update_clearance(state, self.world, is_new_scene):
             self._allow_for_contact(state)
-        self.fault = (
-            self._sensors.fault(state.clock, self.parameters.scan_timeout) if len(self.world.free_space) else ""
-        )
+        self.fault = self._sensors.fault(now, self.parameters.scan_timeout) if len(self.world.free_space) else ""
         return self.world
 
-    def _refresh(self, state: RobotState) -> None:
-        """Take in new readings, bring the movers up to date, and build the scene."""
+    def _refresh(self, state: RobotState, now: float) -> None:
+        """Process new readings, bring the movers up to date, and build the scene."""
         sensors, person_radius = self._sensors, self.parameters.person_radius
-        sensors.take_in(self.parameters, state)
+        sensors.process(self.parameters, state, now)
         self.listed, self._is_outdated = self._fixed, False
-        if len(self._told) or len(self._listed_movers):
-            self._sort_listed(state.clock)
-        movers = joined(self._listed_movers, sensors.tracker.movers(self._listed_movers, person_radius))
-        self.capsules = np.concatenate([self.listed, self.outlines.capsules])
+        if len(self._circles) or len(self._listed_movers):
+            self._sort_listed(now)
+        movers = sensors.tracker.movers(self._listed_movers, person_radius)
+        if len(self._listed_movers):
+            movers = joined(self._listed_movers, movers)
+        outlines = self.outlines.capsules
+        self.capsules = np.concatenate([self.listed, outlines]) if len(outlines) else self.listed
         self.points, self._clearance["overlap"] = sensors.points, 0.0
         bystanders = sensors.bystanders.rows if person_radius else self._nobody
-        self.world = World(self._clearance, self._build_scene(state), movers, bystanders, sensors.views)
+        self.world = World(self._clearance, self._build_scene(state), movers, bystanders, sensors.free_space)
 
     def _allow_for_contact(self, state: RobotState) -> None:
-        """For this tick only."""
+        """Shrink what the robot touches, for this tick only."""
         self._clearance["overlap"], self._is_outdated = TOUCHING - self._clearance["static"], True
         self.capsules, self.points = thin_out(state, self.capsules, self.points)
         self.world = self.world._replace(scene=self._build_scene(state))
@@ -107,13 +120,16 @@ class WorldModel:
         return self._builder.build(self.capsules, self.points, x, y)
 
     def _sort_listed(self, now: float) -> None:
-        told, self._told_at = self._told, now if self._told_at is None else self._told_at
-        movers, is_fixed = np.empty(len(told), MOVER), np.empty(len(told), bool)
-        self._listed_movers = movers[: sort_listed(told, self._listed_movers, self._told_at, now, movers, is_fixed)]
+        """Split the listed circles into movers and fixed obstacles."""
+        circles, self._circles_at = self._circles, now if self._circles_at is None else self._circles_at
+        movers, is_fixed = np.empty(len(circles), MOVER), np.empty(len(circles), bool)
+        self._listed_movers = movers[
+            : sort_listed(circles, self._listed_movers, self._circles_at, now, movers, is_fixed)
+        ]
         self._is_outdated = bool(len(self._listed_movers))
         if is_fixed.any():
-            fixed = told[is_fixed]
-            fixed[:, :2] += (now - self._told_at) * fixed[:, 3:]
+            fixed = circles[is_fixed]
+            fixed[:, :CIRCLE_RADIUS] += (now - self._circles_at) * fixed[:, VX:]
             self.listed = np.concatenate([self._fixed, _as_capsules(fixed)])
 
     def is_in_keepout_zone(self, x: float, y: float) -> bool:
@@ -127,5 +143,5 @@ class WorldModel:
 
 def _as_capsules(circles: np.ndarray) -> np.ndarray:
     capsules = np.zeros((len(circles), len(CAPSULE_COLUMNS)))
-    capsules[:, :2], capsules[:, 4] = circles[:, :2], circles[:, 2]
+    capsules[:, :DX], capsules[:, RADIUS] = circles[:, :CIRCLE_RADIUS], circles[:, CIRCLE_RADIUS]
     return capsules

@@ -1,4 +1,4 @@
-"""All the sensors that have reported: their points, their views, and whether they can be trusted."""
+"""All the sensors that have reported: their points, their free space, and whether they can be trusted."""
 
 import cmath
 import math
@@ -8,11 +8,11 @@ import numpy as np
 from agv_fbde_mpc.geometry.pose import YAW, Pose
 from agv_fbde_mpc.parameters.controller import Parameters
 from agv_fbde_mpc.vehicle.state import RobotState
-from agv_fbde_mpc.world.sensing.free_space import FREE_SPACE, VIEWS_PER_SENSOR, new_views
+from agv_fbde_mpc.world.sensing.free_space import FREE_SPACE, POLYGONS_PER_SENSOR, new_free_space
 from agv_fbde_mpc.world.sensing.readings import Points, Reading
 from agv_fbde_mpc.world.sensor import Sensor
 from agv_fbde_mpc.world.static.point_memory import collect
-from agv_fbde_mpc.world.tracking.bystanders import Bystanders
+from agv_fbde_mpc.world.tracking.bystanders import new_bystanders
 from agv_fbde_mpc.world.tracking.tracker import Tracker
 
 MAX_SENSORS = 32
@@ -20,13 +20,13 @@ MAX_SENSORS = 32
 
 class Sensors:
     def __init__(self) -> None:
-        self.points, self.views = np.zeros((0, 2)), np.zeros(0, FREE_SPACE)
-        self.tracker, self.bystanders = Tracker(), Bystanders()
+        self.points, self.free_space = np.zeros((0, 2)), np.zeros(0, FREE_SPACE)
+        self.tracker, self.bystanders = Tracker(), new_bystanders()
         self._table, self._gaps = self.points, 0
         self._sensors: list[Sensor] = []
-        self._has_news = False
+        self._has_readings = False
 
-    def hand_in(self, name: str | None, reading: Reading) -> None:
+    def add_reading(self, name: str | None, reading: Reading) -> None:
         """Bare points have no name."""
         if not isinstance(name, str) and not isinstance(reading, Points):
             raise ValueError(f"sensor: expected a name, got {name!r:.80}")
@@ -35,39 +35,36 @@ class Sensors:
                 break
         else:
             sensor = self._add(name)
-        sensor.waiting.append(reading)
-        self._has_news = True
+        sensor.queue.append(reading)
+        self._has_readings = True
 
-    def take_in(self, p: Parameters, state: RobotState) -> None:
-        if not self._has_news:
+    def process(self, p: Parameters, state: RobotState, now: float) -> None:
+        """Work through the readings that have come since the last call."""
+        if not self._has_readings:
             return
-        motion = state.motion[0]
-        gaps, reported, error = int(motion["gaps"]), motion["reported"].tolist(), float(motion["pose_error"])
-        if gaps != self._gaps:  # who knows how long ago the ground was free
-            self._gaps, self.views["is_fresh"], self.views["time"] = gaps, False, -math.inf
+        if (gaps := state.motion["gaps"].item()) != self._gaps:  # the clock has jumped, so all ages are unknown
+            self._gaps, self.free_space["is_fresh"], self.free_space["time"] = gaps, False, -math.inf
             self.forget_movers()
         for sensor in self._sensors:
-            while sensor.waiting:
-                reading = sensor.waiting.popleft()
-                is_now = reading.pose is None or math.dist(reading.pose, reported) < 1e-6
-                sensor.take(reading, p, state.robot, state.clock, state.pose if is_now else reading.pose, error)  # type: ignore[arg-type]
-        self._has_news = False
+            while sensor.queue:
+                sensor.process(sensor.queue.popleft(), p, state, now)
+        self._has_readings = False
         self._collect()
 
     def fault(self, now: float, timeout: float) -> str:
         for sensor in self._sensors:
             if sensor.name is not None and 0 < timeout < now - sensor.heard_at - 1e-6:
                 return f"{sensor.name} is stale: nothing has come for more than {timeout:g} s"
-            if sensor.complaint:
-                return f"{sensor.name} {sensor.complaint}"
+            if sensor.fault:
+                return f"{sensor.name} {sensor.fault}"
         return ""
 
-    def carry(self, old: Pose, new: Pose) -> None:
-        """Localisation has jumped. What was seen stays where it was, as the robot sees it."""
+    def follow_jump(self, old: Pose, new: Pose) -> None:
+        """Localisation has jumped. Move all that was seen, so that it keeps its place relative to the robot."""
         turn, tracks = new[YAW] - old[YAW], self.tracker.tracks
         named = self._named()
-        poses = [self.views, *(sensor.past_sweeps for sensor in named)]
-        for rows in (*poses, tracks, self.bystanders.rows, *(sensor.memory.points for sensor in named)):
+        poses = [self.free_space, *(sensor.data.history.scans for sensor in named)]
+        for rows in (*poses, tracks, self.bystanders.rows, *(sensor.data.memory.points for sensor in named)):
             _turn(rows["x"], rows["y"], turn, complex(*old[:YAW]), complex(*new[:YAW]))
         for rows in poses:
             rows["yaw"] += turn
@@ -80,29 +77,30 @@ class Sensors:
         self.tracker.forget()
         self.bystanders.forget()
         for sensor in self._sensors:
-            sensor.past_sweeps["time"] = -math.inf
+            sensor.data.history.scans["time"] = -math.inf
 
     def _add(self, name: str | None) -> Sensor:
         if len(self._sensors) == MAX_SENSORS:
             raise ValueError(f"sensor: at most {MAX_SENSORS} are allowed, and {name!r} is one more")
-        self._sensors.append(Sensor(name, self.tracker, self.bystanders))
+        self._sensors.append(Sensor(name, self.tracker.table, self.bystanders))
         if name is not None:
-            self.views = np.concatenate([self.views, new_views()])
-            for sensor, views in zip(self._named(), self.views.reshape(-1, VIEWS_PER_SENSOR), strict=True):
-                sensor.use_views(views)
+            self.free_space = np.concatenate([self.free_space, new_free_space()])
+            for sensor, free_space in zip(self._named(), self.free_space.reshape(-1, POLYGONS_PER_SENSOR), strict=True):
+                sensor.use_free_space(free_space)
         return self._sensors[-1]
 
     def _named(self) -> list[Sensor]:
         return [sensor for sensor in self._sensors if sensor.name is not None]
 
     def _collect(self) -> None:
-        room = count = 0
+        """Gather the static points of all sensors in one table."""
+        capacity = count = 0
         for sensor in self._sensors:
-            room += sensor.memory.room
-        if room > len(self._table):
-            self._table = np.zeros((room, 2))
+            capacity += sensor.data.memory.capacity
+        if capacity > len(self._table):
+            self._table = np.zeros((capacity, 2))
         for sensor in self._sensors:
-            count = collect(sensor.memory.records, self.tracker.records, self._table, count)
+            count = collect(sensor.data.memory, self.tracker.table, self._table, count)
         self.points = self._table[:count]
 
 

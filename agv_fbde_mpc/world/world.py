@@ -16,7 +16,7 @@ CLEARANCE = layout(
     ("overall",),  # and from movers too
     ("margin",),  # safety_margin, or less for a robot that started inside it
     ("overlap",),  # by which contact.py has made the nearest obstacle thinner
-    ("edition", int),  # of the scene
+    ("edition", int),  # of the scene; it counts up with each new one
 )
 
 
@@ -27,4 +27,4 @@ class World(NamedTuple):
     scene: Annotated[np.ndarray, ITEM]  # the static obstacles
     movers: Annotated[np.ndarray, MOVER]  # the dynamic ones
     bystanders: Annotated[np.ndarray, BYSTANDER]
-    free_space: Annotated[np.ndarray, FREE_SPACE]
+    free_space: Annotated[np.ndarray, FREE_SPACE]  # the polygons of all sensors

@@ -137,7 +137,7 @@ def test_processes_that_start_together_compile_once(package):
 
 
 def test_a_process_that_never_lets_go_of_the_cache_does_not_stop_the_start(package):
-    in_each_child(package, "cache.LOCK_PATIENCE = 0.2")
+    in_each_child(package, "cache.LOCK_TIMEOUT = 0.2")
     start(package, ALONE)
     (lock,) = package.parent.rglob("*.lock")
     shutil.rmtree(lock.with_suffix(""))

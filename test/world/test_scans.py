@@ -1,4 +1,4 @@
-"""What scans prove. The robot is a point at rest, so its clearance is the nearest obstacle's range."""
+"""What scans show. The robot is a point at rest, so its clearance is the nearest obstacle's range."""
 
 import math
 
@@ -37,12 +37,12 @@ def test_a_beam_that_passes_through_a_point_clears_it(passing):
     assert bench.send(passing).step() == pytest.approx(4)
 
 
-@pytest.mark.parametrize("mute", [NAN, 0.0, 0.01, -1.0, -INF])
+@pytest.mark.parametrize("invalid", [NAN, 0.0, 0.01, -1.0, -INF])
 @pytest.mark.parametrize("range_min", [0.1, 1.5])
-def test_nothing_else_does_however_long_it_takes(mute, range_min):
+def test_nothing_else_does_however_long_it_takes(invalid, range_min):
     bench = Bench()
     bench.send(1.0).step()
-    assert max(bench.send(mute, range_min=range_min).step() for _ in range(700)) <= 1 + 1e-9
+    assert max(bench.send(invalid, range_min=range_min).step() for _ in range(700)) <= 1 + 1e-9
 
 
 def test_a_beam_proves_nothing_within_range_min_nor_for_another_sensor():
@@ -76,14 +76,14 @@ def test_on_an_open_floor_even_one_small_thing_must_not_vanish(width):
     assert bench.send(0.0, 0.0).step() == pytest.approx(2) and bench.command.status is Status.BRAKING
 
 
-@pytest.mark.parametrize("mute", [0.0, NAN])
+@pytest.mark.parametrize("invalid", [0.0, NAN])
 @pytest.mark.parametrize("distance", [2.45, 2.7, 2.95])
-def test_nor_one_that_had_only_just_come_into_range(distance, mute):
+def test_nor_one_that_had_only_just_come_into_range(distance, invalid):
     """So far off it may have faded, but then it must be back once the robot is nearer."""
     bench = Bench(invalid_range_means="no_return")
-    bench.send(distance, mute, slice(357, 363), range_max=3).step()
+    bench.send(distance, invalid, slice(357, 363), range_max=3).step()
     for x in np.arange(1, 40) * 0.02:
-        assert bench.send(mute, mute, range_max=3).step((x, 0, 0)) == pytest.approx(distance - x, abs=0.02)
+        assert bench.send(invalid, invalid, range_max=3).step((x, 0, 0)) == pytest.approx(distance - x, abs=0.02)
     assert "no valid range" in bench.controller.sensor_fault()
 
 
@@ -123,7 +123,7 @@ def test_only_the_parameter_tells_an_empty_hall_from_a_blind_lidar(meaning, stat
 @pytest.mark.parametrize(
     ("edge", "writes_inf", "clears"), [(9.5, False, True), (4.0, False, False), (9.5, True, False)]
 )
-def test_mute_beams_clear_points_once_walls_have_been_seen_to_fade_into_them(edge, writes_inf, clears):
+def test_invalid_beams_clear_points_once_walls_have_been_seen_to_fade_into_them(edge, writes_inf, clears):
     bench = Bench()
     bench.send(1.0, INF if writes_inf else edge).step()
     assert ([bench.send(0.0, edge).step() for _ in range(2)][-1] > 1.5) == clears

@@ -103,7 +103,7 @@ def test_somebody_in_the_open_soon_has_a_track_and_keeps_it(sees, speed, heading
 @pytest.mark.parametrize("sees", ["legs", "bodies"])
 @pytest.mark.parametrize("heading", [0.3, 1.5, 2.6, 4.0])
 @pytest.mark.parametrize("wall", [[], [[3.05, -3, 3.05, 3]]])
-def test_somebody_who_sets_off_is_allowed_for_before_it_is_proven(sees, heading, wall):
+def test_somebody_who_sets_off_is_allowed_for_before_it_is_confirmed(sees, heading, wall):
     velocity = np.exp(1j * heading) if not wall else np.exp(1j * (math.pi / 2 + heading / 2))
     walk = [[0, 2.5, 0], [1.5, 2.5, 0], [3.5, 2.5 + 2 * velocity.real, 2 * velocity.imag]]
     for t, controller in watch({"people": [walk], "lidar_sees": sees, "walls": CLEARANCE + wall}, 2.5):
@@ -125,7 +125,7 @@ def test_the_walls_that_passers_by_uncover_do_not_move(seed):
         assert all(abs(track.points[:, 1]).max() < 1 for track in controller.tracks())
 
 
-def test_a_track_lasts_behind_a_pillar_and_grows_doubtful_there():
+def test_a_track_lasts_behind_a_pillar_and_grows_uncertain_there():
     world = {"people": [WALK], "polygons": [[[1.4, -0.3], [1.6, -0.3], [1.6, 0.3], [1.4, 0.3]]]}
     tracks = {t: controller.tracks() for t, controller in watch(world, 5) if t >= 1.5}
     assert {track.id for found in tracks.values() for track in found} == {tracks[1.5][0].id}
@@ -229,7 +229,7 @@ def test_thin_walls_seen_edge_on_make_no_movers_as_their_tips_slip_between_beams
 @pytest.mark.parametrize("written", ["zero", "nan"])
 @pytest.mark.parametrize("seed", range(8))
 def test_what_a_thing_in_the_blind_zone_has_hidden_has_not_moved(written, seed):
-    """Its unseen far side mutes beams, just as the open floor beside it does."""
+    """Its unseen far side makes beams invalid, just as the open floor beside it does."""
     rng = np.random.default_rng(seed)
     near = [[x, side * rng.uniform(0.55, 0.8), rng.uniform(0.1, 0.25)] for x, side in ((-3, 1), (-1, -1), (1, 1))]
     far = [[rng.uniform(-4, 3), side * rng.uniform(1.5, 3), rng.uniform(0.1, 0.4)] for side in (-1, 1) * 5]

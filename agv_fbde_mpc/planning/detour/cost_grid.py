@@ -15,7 +15,7 @@ from agv_fbde_mpc.jit import Record, entry, inlined, layout, vectorised
 from agv_fbde_mpc.planning.search.buckets import LINK, QUEUE, put, take
 from agv_fbde_mpc.planning.search.budget import STEP, Steps
 from agv_fbde_mpc.vehicle.robot import ROBOT
-from agv_fbde_mpc.world.sensing.free_space import FREE_SPACE, SLIVER, is_watched
+from agv_fbde_mpc.world.sensing.free_space import FREE_SPACE, SEEN_MARGIN, is_watched
 from agv_fbde_mpc.world.static.scene import ITEM, groups
 
 DISTANCE, OFFSET, COST, NEAR_GOAL = LAYERS = range(4)  # to an obstacle, from the lane, to go, to a goal
@@ -109,7 +109,7 @@ def close_unwatched(
     """A detour may hope for a way behind an obstacle, but not where no sensor even looks. The grid lies at `pose`."""
     robot, frame = robots[0], frames[0]
     cos, sin = cos_sin(pose[YAW])
-    own = robot.circumscribed_radius + robot.radius + SLIVER
+    own = robot.circumscribed_radius + robot.radius + SEEN_MARGIN
     for i in range(grid.shape[1] if len(views) else 0):
         for j in range(grid.shape[2]):
             x, y = in_body_frame(frame.x + i * frame.cell, frame.y + j * frame.cell, cos, -sin)

@@ -16,7 +16,7 @@ from agv_fbde_mpc.planning.search.budget import STEP, TICK, WAITING, Steps
 from agv_fbde_mpc.vehicle.state import RobotState
 from agv_fbde_mpc.world.model import WorldModel
 from agv_fbde_mpc.world.static.grid import Grid
-from agv_fbde_mpc.world.static.outlines import SLACK, MapWalls, distances, gathering_work, outlines_near
+from agv_fbde_mpc.world.static.outlines import GATHERING_STEP, MapWalls, distances, gathering_work, outlines_near
 from agv_fbde_mpc.world.static.scene import CAPSULE_COLUMNS, NO_POINTS, SceneBuilder, clearance_at
 
 ON_MAP = 0.08  # metres from a wall within which a return is that wall
@@ -46,7 +46,7 @@ class GlobalPlanner:
         """Those that were ignored count again once the robot has left them."""
         if self.walls and self.walls.ignored_within:
             away = abs(complex(*self._motion[0]["pose"][:YAW]) - self.walls.ignored_at)
-            self.walls = MapWalls(self.walls.grid) if away > self.walls.ignored_within + SLACK else self.walls
+            self.walls = MapWalls(self.walls.grid) if away > self.walls.ignored_within + GATHERING_STEP else self.walls
 
     def redraw(self) -> None:
         """The map, the mask or the robot has changed. A search that is under way goes on with the old ones."""

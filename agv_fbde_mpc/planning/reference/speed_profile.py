@@ -9,7 +9,7 @@ from agv_fbde_mpc.jit import Record, entry, inlined, kernel
 from agv_fbde_mpc.planning.route.local_path import FORWARD, SHARE, is_pivot, top_rate
 from agv_fbde_mpc.vehicle.command import ANGULAR, LINEAR
 from agv_fbde_mpc.vehicle.robot import BRAKING_SHARE, ROBOT
-from agv_fbde_mpc.world.sensing.free_space import SLIVER, STRIDE, enters_unseen
+from agv_fbde_mpc.world.sensing.free_space import SEEN_MARGIN, UNSEEN_STEP, enters_unseen
 from agv_fbde_mpc.world.static.scene import static_clearance
 
 PASSABLE = 0.8  # of the margin, which a row must keep; the solver makes up the rest
@@ -80,17 +80,17 @@ def find_unseen(robot: Record, motion: Record, views: np.ndarray, rows: np.ndarr
     """How far along the rows the robot must be down to a creep, as they lead on to ground that it has not seen."""
     pivot = is_pivot(rows[0])
     metres = max(robot.circumscribed_radius, 1e-9) if pivot else 1.0  # in a unit of `along`
-    if len(views) and (rows[-1].along - rows[0].along) * metres < SLIVER + STRIDE:
+    if len(views) and (rows[-1].along - rows[0].along) * metres < SEEN_MARGIN + UNSEEN_STEP:
         return before  # so near the body, all counts as seen
     sign, tested = 1.0 if rows[0].gear > 0 else -1.0, rows[0].along
     for i in range(1, len(rows) if len(views) else 0):
         row = rows[i]
-        if (row.along - tested) * metres < 0.7 * STRIDE and not row.last:
+        if (row.along - tested) * metres < 0.7 * UNSEEN_STEP and not row.last:
             continue
         v, omega = (0.0, sign) if pivot else (sign, row.curvature)
         if enters_unseen(robot, views, motion.pose, row.x, row.y, row.yaw, v, omega):
             reaction = abs(present_rate(motion, row)) * (REACTION_TIME + robot.period + motion.latency_uncertainty)
-            return tested - reaction - (SLIVER + STRIDE) / metres
+            return tested - reaction - (SEEN_MARGIN + UNSEEN_STEP) / metres
         tested = row.along
     return math.inf
 

@@ -1,4 +1,8 @@
-"""Where the sensors have shown free space: each one's newest sweep, and a few from along the way."""
+"""Where the sensors have shown free space.
+
+Each scan gives a polygon about its sensor, stored as a range for each sector. A sensor keeps the polygon of its newest
+scan, and a few from along the way.
+"""
 
 import math
 
@@ -9,19 +13,19 @@ from agv_fbde_mpc.geometry.plane import bearing, cos_sin, in_body_frame, norm, w
 from agv_fbde_mpc.geometry.pose import YAW, X, Y
 from agv_fbde_mpc.jit import Record, entry, inlined, kernel, layout
 from agv_fbde_mpc.vehicle.body import NORMAL_X, NORMAL_Y, is_on_body
-from agv_fbde_mpc.world.sensing.scan import place_of
+from agv_fbde_mpc.world.sensing.scan import beam_index
 
-VIEWS_PER_SENSOR = 9
+POLYGONS_PER_SENSOR = 9
 SECTORS = 360
-SPACING, SPACING_ANGLE = 0.25, 0.6  # metres and radians from one view that is kept to the next
-LIFETIME = 10.0  # seconds for which ground that was free is taken to be
-SLIVER = 0.1  # metres round the body that count as seen: no mount is perfect
-STRIDE = 0.1  # metres between the poses that are worth testing
-GLANCING = 0.05  # of its speed; a part of the outline that moves outwards more slowly only slides
+POLYGON_SPACING, POLYGON_TURN = 0.25, 0.6  # metres and radians between the polygons that are kept
+FREE_SPACE_LIFETIME = 10.0  # seconds for which ground that was seen free still counts as free
+SEEN_MARGIN = 0.1  # metres round the body that count as seen: no mount is perfect
+UNSEEN_STEP = 0.1  # metres between the poses that `enters_unseen` is asked about
+SLIDING_SHARE = 0.05  # of its speed; a part of the outline that moves outwards more slowly only slides
 OUT_OF_VIEW = -1.0
 
 FREE_SPACE = layout(
-    ("is_fresh", bool),
+    ("is_fresh", bool),  # younger than FREE_SPACE_LIFETIME
     ("time",),
     ("x",),
     ("y",),
@@ -29,98 +33,97 @@ FREE_SPACE = layout(
     ("cos",),
     ("sin",),
     ("range_min",),
-    ("reach", np.float32, SECTORS),  # of the free space
+    ("reach", np.float32, SECTORS),  # the free range in each sector, or OUT_OF_VIEW
 )
 
 
-def new_views() -> np.ndarray:
-    views = np.zeros(VIEWS_PER_SENSOR, FREE_SPACE)
-    views["time"] = -math.inf
-    return views
+def new_free_space() -> np.ndarray:
+    free_space = np.zeros(POLYGONS_PER_SENSOR, FREE_SPACE)
+    free_space["time"] = -math.inf
+    return free_space
 
 
 @kernel
-def add_view(sweeps: np.ndarray, beams: np.ndarray, views: np.ndarray) -> None:
-    """`views` are one sensor's, and the first is its newest."""
-    sweep = sweeps[0]
-    _fill(sweep, beams, views[0])
+def update_free_space(scan: Record, beams: np.ndarray, free_space: np.ndarray) -> None:
+    """`free_space` holds one sensor's polygons, and the first is its newest."""
+    _fill(scan, beams, free_space[0])
     oldest = newest = 1
-    for i in range(1, len(views)):
-        views[i].is_fresh = sweep.time - views[i].time < LIFETIME
-        oldest = i if views[i].time < views[oldest].time else oldest
-        newest = i if views[i].time > views[newest].time else newest
-    last = views[newest]
-    has_moved = norm(sweep.x - last.x, sweep.y - last.y) > max(SPACING, sweep.range_min / 4)
-    if has_moved or abs(wrap(sweep.yaw - last.yaw)) > SPACING_ANGLE or last.time == -math.inf:
-        views[oldest] = views[0]
+    for i in range(1, len(free_space)):
+        free_space[i].is_fresh = scan.time - free_space[i].time < FREE_SPACE_LIFETIME
+        oldest = i if free_space[i].time < free_space[oldest].time else oldest
+        newest = i if free_space[i].time > free_space[newest].time else newest
+    last = free_space[newest]
+    has_moved = norm(scan.x - last.x, scan.y - last.y) > max(POLYGON_SPACING, scan.range_min / 4)
+    if has_moved or abs(wrap(scan.yaw - last.yaw)) > POLYGON_TURN or last.time == -math.inf:
+        free_space[oldest] = free_space[0]
 
 
 @kernel
-def _fill(sweep: Record, beams: np.ndarray, view: Record) -> None:
-    view.is_fresh, view.time, view.range_min = True, sweep.time, sweep.range_min
-    view.x, view.y, view.yaw, view.cos, view.sin = sweep.x, sweep.y, sweep.yaw, sweep.cos, sweep.sin
-    n, half = len(beams), 0.5 * math.tau / SECTORS / abs(sweep.step)
+def _fill(scan: Record, beams: np.ndarray, polygon: Record) -> None:
+    polygon.is_fresh, polygon.time, polygon.range_min = True, scan.time, scan.range_min
+    polygon.x, polygon.y, polygon.yaw, polygon.cos, polygon.sin = scan.x, scan.y, scan.yaw, scan.cos, scan.sin
+    n, half = len(beams), 0.5 * math.tau / SECTORS / abs(scan.step)
     for sector in range(SECTORS):
-        place = place_of(sweep, n, wrap(sector * math.tau / SECTORS))
-        reach = math.inf if place >= 0.0 else OUT_OF_VIEW
-        for i in range(max(int(place - half), 0), min(int(place + half) + 2, n) if place >= 0.0 else 0):
+        index = beam_index(scan, n, wrap(sector * math.tau / SECTORS))
+        reach = math.inf if index >= 0.0 else OUT_OF_VIEW
+        for i in range(max(int(index - half), 0), min(int(index + half) + 2, n) if index >= 0.0 else 0):
             reach = min(reach, beams[i].open)
-        view.reach[sector] = reach
+        polygon.reach[sector] = reach
 
 
 @inlined
-def _reach_towards(view: Record, x: float, y: float) -> tuple[float, float]:
-    """The view's reach in a point's direction, and the point's distance."""
-    ahead, left = in_body_frame(x - view.x, y - view.y, view.cos, view.sin)
+def _reach_towards(polygon: Record, x: float, y: float) -> tuple[float, float]:
+    """The polygon's reach in a point's direction, and the point's distance."""
+    ahead, left = in_body_frame(x - polygon.x, y - polygon.y, polygon.cos, polygon.sin)
     sector = int(bearing(ahead, left) * (SECTORS / math.tau) + SECTORS + 0.5) % SECTORS
-    return view.reach[sector], norm(ahead, left)
+    return polygon.reach[sector], norm(ahead, left)
 
 
 @inlined
-def is_free(views: np.ndarray, x: float, y: float) -> bool:
-    for i in range(len(views)):
-        if views[i].is_fresh:
-            reach, distance = _reach_towards(views[i], x, y)
-            if views[i].range_min <= distance <= reach:
+def is_free(free_space: np.ndarray, x: float, y: float) -> bool:
+    for i in range(len(free_space)):
+        if free_space[i].is_fresh:
+            reach, distance = _reach_towards(free_space[i], x, y)
+            if free_space[i].range_min <= distance <= reach:
                 return True
     return False
 
 
 @entry(FREE_SPACE, np.dtype(complex), float64, np.dtype(bool))
-def note_seen_through(views: np.ndarray, places: np.ndarray, beyond: float, marks: np.ndarray) -> None:
-    """Mark the places that a sensor's newest sweep passes by more than `beyond`."""
-    for view in views[::VIEWS_PER_SENSOR]:
-        for i in range(len(places) if view.is_fresh else 0):
-            reach, distance = _reach_towards(view, places[i].real, places[i].imag)
-            marks[i] |= view.range_min <= distance < reach - beyond
+def note_seen_through(free_space: np.ndarray, places: np.ndarray, beyond: float, is_seen_through: np.ndarray) -> None:
+    """Mark the places that a sensor's newest scan sees through, by more than `beyond` metres."""
+    for polygon in free_space[::POLYGONS_PER_SENSOR]:
+        for i in range(len(places) if polygon.is_fresh else 0):
+            reach, distance = _reach_towards(polygon, places[i].real, places[i].imag)
+            is_seen_through[i] |= polygon.range_min <= distance < reach - beyond
 
 
 @kernel
-def is_watched(views: np.ndarray, x: float, y: float) -> bool:
+def is_watched(free_space: np.ndarray, x: float, y: float) -> bool:
     """Whether a sensor looks towards a point now, or has seen it to be free."""
-    for i in range(len(views)):
-        if views[i].time > -math.inf:
-            reach, distance = _reach_towards(views[i], x, y)
-            if distance <= reach or (i % VIEWS_PER_SENSOR == 0 and reach != OUT_OF_VIEW):
+    for i in range(len(free_space)):
+        if free_space[i].time > -math.inf:
+            reach, distance = _reach_towards(free_space[i], x, y)
+            if distance <= reach or (i % POLYGONS_PER_SENSOR == 0 and reach != OUT_OF_VIEW):
                 return True
-    return not len(views)
+    return not len(free_space)
 
 
 @kernel
 def enters_unseen(
-    robot: Record, views: np.ndarray, here: np.ndarray, x: float, y: float, yaw: float, v: float, omega: float
+    robot: Record, free_space: np.ndarray, here: np.ndarray, x: float, y: float, yaw: float, v: float, omega: float
 ) -> bool:
-    """Whether the body, moving so at a pose, takes ground that nothing shows to be free. The robot is `here`."""
+    """Whether the body, moving at v and ω at a pose, enters ground not seen to be free. The robot is now `here`."""
     cos, sin = cos_sin(yaw)
     for i in range(robot.rim_points):
         rim = robot.rim[i]
         ahead, left = v - omega * rim[Y], omega * rim[X]
-        if ahead * rim[NORMAL_X] + left * rim[NORMAL_Y] <= GLANCING * (abs(ahead) + abs(left)) + 1e-9:
+        if ahead * rim[NORMAL_X] + left * rim[NORMAL_Y] <= SLIDING_SHARE * (abs(ahead) + abs(left)) + 1e-9:
             continue
         off_x, off_y = in_body_frame(rim[X], rim[Y], cos, -sin)
-        if not is_free(views, x + off_x, y + off_y):
+        if not is_free(free_space, x + off_x, y + off_y):
             here_cos, here_sin = cos_sin(here[YAW])
             ahead, left = in_body_frame(x + off_x - here[X], y + off_y - here[Y], here_cos, here_sin)
-            if not is_on_body(robot, ahead, left, SLIVER):
+            if not is_on_body(robot, ahead, left, SEEN_MARGIN):
                 return True
     return False

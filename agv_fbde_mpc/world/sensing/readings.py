@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from agv_fbde_mpc.geometry.pose import Pose
 from agv_fbde_mpc.parameters.shapes import MAX_COORDINATE
-from agv_fbde_mpc.world.sensing.scan import Fan
+from agv_fbde_mpc.world.sensing.scan import ScanGeometry
 
 MAX_POINTS = 100_000
 MAX_CLOUD = 3_000_000
@@ -21,9 +21,9 @@ LONE_BEAM = 0.05  # radians that a sensor with one beam is taken to cover
 _NUMBER = float, int, np.number
 
 
-class Scan(NamedTuple):
+class LaserScan(NamedTuple):
     ranges: np.ndarray
-    fan: Fan
+    geometry: ScanGeometry
     pose: Pose | None  # the robot's, if not the next step's
     age: float  # at the next step
 
@@ -42,8 +42,7 @@ class Points(NamedTuple):
     age: float = 0.0
 
 
-Reading = Scan | Cloud | Points
-_scan: Any = functools.partial(tuple.__new__, Scan)  # half the time of a named tuple's own constructor
+Reading = LaserScan | Cloud | Points
 
 
 def check_scan(
@@ -55,19 +54,21 @@ def check_scan(
     mount: ArrayLike,
     pose: ArrayLike | None,
     age: float,
-) -> Scan:
+) -> LaserScan:
     values = _floats("ranges", ranges, "a range for each beam")
     if values.ndim != 1 or not 0 < len(values) <= MAX_POINTS:
         raise ValueError(f"ranges: expected 1 to {MAX_POINTS} numbers in a row, got shape {values.shape}")
     mount = _row("mount", mount, 3) if type(mount) is not tuple else mount
     try:
-        fan = _known_fan(len(values), first, step, range_min, range_max, mount)
+        geometry = _cached_geometry(len(values), first, step, range_min, range_max, mount)
     except TypeError:  # something that cannot be hashed
-        fan = _fan(len(values), first, step, range_min, range_max, mount)
-    return _scan((values, fan, None if pose is None else _row("pose", pose, 3), _age(age)))
+        geometry = _check_geometry(len(values), first, step, range_min, range_max, mount)
+    return LaserScan(values, geometry, _optional("pose", pose, 3), _age(age))
 
 
-def _fan(beams: int, first: float, step: float, range_min: float, range_max: float, mount: Pose) -> Fan:
+def _check_geometry(
+    beams: int, first: float, step: float, range_min: float, range_max: float, mount: Pose
+) -> ScanGeometry:
     first, step = _row("angle_min and angle_increment", (first, step), 2)
     if beams == 1:
         step = LONE_BEAM
@@ -82,10 +83,10 @@ def _fan(beams: int, first: float, step: float, range_min: float, range_max: flo
     if not (0 <= low <= MAX_RANGE_MIN and low < high):
         raise ValueError(f"range_min must be 0 to {MAX_RANGE_MIN:g} m and below range_max, got {low:g} and {high:g}")
     x, y, yaw = _row("mount", mount, 3)
-    return x, y, yaw + first, step, low, high
+    return ScanGeometry(x, y, yaw + first, step, low, high)
 
 
-_known_fan = functools.lru_cache(_fan)  # a scanner sends the same one each time
+_cached_geometry = functools.lru_cache(_check_geometry)  # a scanner sends the same one each time
 
 
 def check_cloud(points: ArrayLike, origin: ArrayLike, pose: ArrayLike | None, age: float) -> Cloud:

@@ -1,6 +1,7 @@
-"""A sweep: a fan of evenly spaced beams from a sensor's pose, and what each of them shows."""
+"""A scan: evenly spaced beams from a sensor's pose, and what each shows. Every kind of reading is turned into one."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from agv_fbde_mpc.geometry.plane import bearing, cos_sin, in_body_frame, norm
 from agv_fbde_mpc.geometry.pose import Pose
 from agv_fbde_mpc.jit import Record, inlined, kernel, layout
 
-EDGE = 0.25  # of the angle between beams, by which the outermost two reach further
+EDGE_REACH = 0.25  # of the angle between beams, by which the outermost two reach further
 
 SCAN = layout(
     ("time",),
@@ -27,65 +28,78 @@ SCAN = layout(
     ("range_min",),
     ("range_max",),
 )
-UNREAD, RETURN, NO_RETURN, TOO_CLOSE, MUTE = range(5)  # a beam's reading
+UNREAD, RETURN, NO_RETURN, TOO_CLOSE, INVALID = range(5)  # a beam's reading
 BEAM = layout(
     ("hit",),  # the range of its return; infinite with none
-    ("clear",),  # up to where it proves that nothing is there, from `range_min` on
-    ("open",),  # the same, bridging a lost beam or two, and trusting a sweep that is mute throughout
+    ("clear",),  # the range up to which it measured free space, from `range_min` on
+    ("open",),  # the same, but it bridges a lost beam or two, and trusts a scan with no valid beam
     ("reading", np.int8),
-    ("reading_before", np.int8),
+    ("reading_before", np.int8),  # in the sensor's last scan
     ("is_shadowed", bool),  # a remembered point lies on it, nearer than `range_min`
-    ("may_be_blocked", bool),  # it is taken to be open, but is mute alike with beams that end in the blind zone
-    ("is_passing", bool),  # its return is from a mover that is under way
-    ("is_unconfirmed", bool),  # its point is of that kind
+    ("may_be_blocked", bool),  # taken to be open, though invalid beams beside it end in the blind zone
+    ("is_moving", bool),  # its return is from a mover that is under way
+    ("is_unconfirmed", bool),  # its point is PointKind.UNCONFIRMED
     ("point", np.int32),  # its row in the memory, or -1
     ("track", np.int32),  # the id of the track that its return belongs to, or 0
 )
-Fan = tuple[float, float, float, float, float, float]  # the first beam's pose on the robot, `step`, and the two ranges
+
+
+class ScanGeometry(NamedTuple):
+    """Where a sensor's beams lie, in the robot's frame."""
+
+    x: float
+    y: float
+    yaw: float  # of the first beam
+    step: float  # radians to the next
+    range_min: float
+    range_max: float
 
 
 @kernel
-def aim_sweep(sweeps: np.ndarray, time: float, pose: Pose, fan: Fan, beams: int) -> None:
-    (x, y, yaw), (ahead, left, turn, step, range_min, range_max) = pose, fan
-    sweep, (cos, sin) = sweeps[0], cos_sin(yaw)
-    sweep.time, sweep.robot_x, sweep.robot_y, sweep.robot_cos, sweep.robot_sin = time, x, y, cos, sin
-    sweep.x, sweep.y, sweep.yaw = x + cos * ahead - sin * left, y + sin * ahead + cos * left, yaw + turn
-    sweep.cos, sweep.sin = cos_sin(sweep.yaw)
-    sweep.step, sweep.density, sweep.is_full_circle = step, 1 / step, abs(step) * (beams + 0.5) >= math.tau
-    sweep.range_min, sweep.range_max = range_min, range_max
+def place_scan(scan: Record, time: float, pose: Pose, geometry: ScanGeometry, beams: int) -> None:
+    """`pose` is the robot's at that time."""
+    x, y, yaw = pose
+    cos, sin = cos_sin(yaw)
+    scan.time, scan.robot_x, scan.robot_y, scan.robot_cos, scan.robot_sin = time, x, y, cos, sin
+    scan.x, scan.y = x + cos * geometry.x - sin * geometry.y, y + sin * geometry.x + cos * geometry.y
+    scan.yaw = yaw + geometry.yaw
+    scan.cos, scan.sin = cos_sin(scan.yaw)
+    scan.step, scan.density = geometry.step, 1 / geometry.step
+    scan.is_full_circle = abs(geometry.step) * (beams + 0.5) >= math.tau
+    scan.range_min, scan.range_max = geometry.range_min, geometry.range_max
 
 
 @inlined
-def locate(sweep: Record, beams: int, x: float, y: float) -> tuple[float, float]:
-    """A point's range, and its place among the beams: 2.5 is between the third and the fourth, and -1 out of view."""
-    ahead, left = in_body_frame(x - sweep.x, y - sweep.y, sweep.cos, sweep.sin)
-    return norm(ahead, left), place_of(sweep, beams, bearing(ahead, left))
+def locate(scan: Record, beams: int, x: float, y: float) -> tuple[float, float]:
+    """A point's range, and its beam index: 2.5 is between the third beam and the fourth, and -1 is out of view."""
+    ahead, left = in_body_frame(x - scan.x, y - scan.y, scan.cos, scan.sin)
+    return norm(ahead, left), beam_index(scan, beams, bearing(ahead, left))
 
 
 @inlined
-def beam_end(sweep: Record, i: int, length: float) -> tuple[float, float]:
-    cos, sin = cos_sin(sweep.yaw + i * sweep.step)
-    return sweep.x + length * cos, sweep.y + length * sin
+def beam_end(scan: Record, i: int, length: float) -> tuple[float, float]:
+    cos, sin = cos_sin(scan.yaw + i * scan.step)
+    return scan.x + length * cos, scan.y + length * sin
 
 
 @inlined
-def place_of(sweep: Record, beams: int, angle: float) -> float:
-    """`angle` is from the first beam, within a turn either way."""
-    place, turn = angle * sweep.density, math.tau * abs(sweep.density)
-    if sweep.is_full_circle:
-        return min(place + turn * (place < 0.0), beams - 1e-6)
-    place += turn * (place < -EDGE)
-    return min(max(place, 0.0), beams - 1.0) if place <= beams - 1 + EDGE else -1.0
+def beam_index(scan: Record, beams: int, angle: float) -> float:
+    """Fractional, as in `locate`. `angle` is from the first beam, within a turn either way."""
+    index, turn = angle * scan.density, math.tau * abs(scan.density)
+    if scan.is_full_circle:
+        return min(index + turn * (index < 0.0), beams - 1e-6)
+    index += turn * (index < -EDGE_REACH)
+    return min(max(index, 0.0), beams - 1.0) if index <= beams - 1 + EDGE_REACH else -1.0
 
 
 @inlined
-def neighbour(sweep: Record, beams: int, i: int, side: int) -> int:
+def neighbour(scan: Record, beams: int, i: int, side: int) -> int:
     """The beam beside one, or that one itself at the edge of the view."""
     if 0 <= i + side < beams:
         return i + side
-    return i + side - side * beams if sweep.is_full_circle else i
+    return i + side - side * beams if scan.is_full_circle else i
 
 
 @inlined
-def on_robot(sweep: Record, x: float, y: float) -> tuple[float, float]:
-    return in_body_frame(x - sweep.robot_x, y - sweep.robot_y, sweep.robot_cos, sweep.robot_sin)
+def on_robot(scan: Record, x: float, y: float) -> tuple[float, float]:
+    return in_body_frame(x - scan.robot_x, y - scan.robot_y, scan.robot_cos, scan.robot_sin)

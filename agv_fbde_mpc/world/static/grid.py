@@ -2,9 +2,10 @@
 
 import cmath
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
-from numba import boolean, complex128, float64, int64
+from numba import boolean, float64, int64
 from numpy.typing import ArrayLike
 
 from agv_fbde_mpc.jit import entry
@@ -12,8 +13,18 @@ from agv_fbde_mpc.parameters.occupancy import Occupancy
 from agv_fbde_mpc.world.static.scene import CAPSULE_COLUMNS, DX, DY, RADIUS, X, Y
 
 OCCUPIED, LETHAL = 50, 100  # the least value of a map's wall, and of a mask's zone
-PIECE = 0.45  # metres; a straight edge is cut up, so that each part is near or far as a whole
+MAX_CAPSULE_LENGTH = 0.45  # metres; a straight edge is cut up, so that each part is near or far as a whole
 TILE = 400  # cells a side that are outlined at a time
+
+
+class _Window(NamedTuple):
+    """A block of a grid's cells."""
+
+    first_row: int
+    first_column: int
+    columns: int
+    corner: complex  # the grid's
+    step: complex
 
 
 class Grid:
@@ -24,8 +35,9 @@ class Grid:
         differs = ~solid if is_solid_outside else solid
         rows, columns = (_span(differs.any(axis)) for axis in (1, 0))
         self.solid = np.pad(solid[rows, columns], 1, constant_values=is_solid_outside)
-        self._step = cmath.rect(resolution, origin[2])  # from one column to the next
-        self._corner = complex(*origin[:2]) + complex(columns.start - 1, rows.start - 1) * self._step
+        x, y, yaw = origin
+        self._step = cmath.rect(resolution, yaw)  # from one column to the next
+        self._corner = complex(x, y) + complex(columns.start - 1, rows.start - 1) * self._step
 
     @classmethod
     def of_map(cls, given: Occupancy) -> "Grid":
@@ -65,45 +77,39 @@ class Grid:
     def _outline(self, rows: slice, columns: slice) -> np.ndarray:
         """The upper and the right edge of each of these cells, where it parts solid from free."""
         block = self.solid[rows.start : rows.stop + 1, columns.start : columns.stop + 1]
-        level, upright = (
+        horizontal, vertical = (
             np.flatnonzero(block[:-1, :-1] != block[1:, :-1]),
             np.flatnonzero(block[:-1, :-1] != block[:-1, 1:]),
         )
-        capsules, count = np.empty((len(level) + len(upright), len(CAPSULE_COLUMNS))), 0
-        window = rows.start, columns.start, block.shape[1] - 1, self._corner, self._step
-        for edges, is_level in ((level, True), (upright, False)):
-            count += _join_edges(edges, is_level, *window, np.full((2, max(block.shape)), -1), capsules[count:])
+        capsules, count = np.empty((len(horizontal) + len(vertical), len(CAPSULE_COLUMNS))), 0
+        window = _Window(rows.start, columns.start, block.shape[1] - 1, self._corner, self._step)
+        for edges, is_horizontal in ((horizontal, True), (vertical, False)):
+            lasts, ends = np.full((2, max(block.shape)), -1)
+            count += _join_edges(edges, is_horizontal, window, lasts, ends, capsules[count:])
         return capsules[:count]
 
 
-def _span(marks: ArrayLike) -> slice:
-    marked = np.flatnonzero(marks)
+def _span(mask: ArrayLike) -> slice:
+    marked = np.flatnonzero(mask)
     return slice(int(marked[0]), int(marked[-1]) + 1) if len(marked) else slice(0, 0)
 
 
-@entry(int64[::1], boolean, int64, int64, int64, complex128, complex128, int64[:, ::1], float64[:, ::1])
+@entry(int64[::1], boolean, _Window, int64[::1], int64[::1], float64[:, ::1])
 def _join_edges(
-    edges: np.ndarray,
-    is_level: bool,
-    first_row: int,
-    first_column: int,
-    columns: int,
-    corner: complex,
-    step: complex,
-    notes: np.ndarray,
-    capsules: np.ndarray,
+    edges: np.ndarray, is_horizontal: bool, window: _Window, lasts: np.ndarray, ends: np.ndarray, capsules: np.ndarray
 ) -> int:
     """Make capsules of the unit edges that follow each other on a line, and return their number.
 
-    `edges` are flat indices into a window. `notes` holds each line's last capsule, and where that ends.
+    `edges` are flat indices into the window. `lasts` holds each line's last capsule, and `ends` where that ends.
     """
-    longest, count, lasts, ends = max(int(PIECE / abs(step)), 1), 0, notes[0], notes[1]
-    unit = step if is_level else 1j * step
+    first_row, first_column, step = window.first_row, window.first_column, window.step
+    longest, count = max(int(MAX_CAPSULE_LENGTH / abs(step)), 1), 0
+    unit = step if is_horizontal else 1j * step
     for edge in edges:
-        row, column = first_row + edge // columns, first_column + edge % columns
-        line, along = (row - first_row, column) if is_level else (column - first_column, row)
+        row, column = first_row + edge // window.columns, first_column + edge % window.columns
+        line, along = (row - first_row, column) if is_horizontal else (column - first_column, row)
         if ends[line] != along or along % longest == 0:
-            start = corner + step * (complex(column, row + 1) if is_level else complex(column + 1, row))
+            start = window.corner + step * (complex(column, row + 1) if is_horizontal else complex(column + 1, row))
             capsule, lasts[line], count = capsules[count], count, count + 1
             capsule[X], capsule[Y], capsule[DX], capsule[DY], capsule[RADIUS] = start.real, start.imag, 0.0, 0.0, 0.0
         capsules[lasts[line], DX] += unit.real

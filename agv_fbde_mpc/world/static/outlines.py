@@ -1,15 +1,15 @@
-"""The nearby outlines of the keep-out mask, and of the map while the robot goes by it, as obstacles like any other."""
+"""The nearby outlines of the keep-out mask, and of the map while the robot drives to a goal on it, as capsules."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from agv_fbde_mpc.vehicle.state import RobotState
-from agv_fbde_mpc.world.static.grid import PIECE, Grid
+from agv_fbde_mpc.world.static.grid import MAX_CAPSULE_LENGTH, Grid
 from agv_fbde_mpc.world.static.point_memory import MEMORY_RANGE
-from agv_fbde_mpc.world.static.scene import NO_CAPSULES
+from agv_fbde_mpc.world.static.scene import DX, DY, NO_CAPSULES, X, Y
 
-SLACK = 1.0  # metres that the robot may move before they are gathered anew
+GATHERING_STEP = 1.0  # metres that the robot may move before they are gathered anew
 GATHERING_WORK = 250.0  # of a search's budget, for one grid near one place
 
 
@@ -43,12 +43,12 @@ class Outlines:
         if is_same and not (walls or self.keep_out):
             return False
         x, y, _ = state.pose
-        if is_same and self._gathered_at is not None and abs(complex(x, y) - self._gathered_at) < SLACK:
+        if is_same and self._gathered_at is not None and abs(complex(x, y) - self._gathered_at) < GATHERING_STEP:
             return False
         robot, self._walls, self._gathered_at = state.robot[0], walls, complex(x, y)
         speed = max(robot["vx_max"], -robot["vx_min"])
         stopping = speed * (speed / robot["reversing"] + robot["horizon"] + robot["model_delay"])
-        reach = max(MEMORY_RANGE, stopping) + robot["circumscribed_radius"] + robot["radius"] + SLACK
+        reach = max(MEMORY_RANGE, stopping) + robot["circumscribed_radius"] + robot["radius"] + GATHERING_STEP
         self.capsules = outlines_near(walls, self.keep_out, self._gathered_at, reach)
         self.work = gathering_work(walls, self.keep_out)
         return True
@@ -59,7 +59,7 @@ def outlines_near(walls: MapWalls | None, keep_out: Grid | None, place: complex,
     if walls:
         near = walls.grid.outline_near(place, reach)
         capsules = np.concatenate([near[distances(near, walls.ignored_at) >= walls.ignored_within], capsules])
-    return capsules[distances(capsules, place) < reach + PIECE]
+    return capsules[distances(capsules, place) < reach + MAX_CAPSULE_LENGTH]
 
 
 def gathering_work(walls: MapWalls | None, keep_out: Grid | None) -> float:
@@ -67,6 +67,6 @@ def gathering_work(walls: MapWalls | None, keep_out: Grid | None) -> float:
 
 
 def distances(capsules: np.ndarray, place: complex) -> np.ndarray:
-    """To their middles."""
-    x, y, dx, dy = capsules.T[:4]
-    return np.hypot(x + dx / 2 - place.real, y + dy / 2 - place.imag)
+    """From a place to the capsules' middles."""
+    x, y = capsules[:, X] + capsules[:, DX] / 2, capsules[:, Y] + capsules[:, DY] / 2
+    return np.hypot(x - place.real, y - place.imag)

@@ -4,47 +4,50 @@ Two posts can look the same, so a bystander is no obstacle. Only the choice of a
 """
 
 import math
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from agv_fbde_mpc.geometry.plane import norm
-from agv_fbde_mpc.jit import Record, Records, inlined, kernel, layout
+from agv_fbde_mpc.jit import Record, inlined, kernel, layout
 from agv_fbde_mpc.world.sensing.scan import beam_end
 from agv_fbde_mpc.world.tracking.segments import Change
 from agv_fbde_mpc.world.tracking.track import WIDEST_LEG
 
 MAX_BYSTANDERS = 32
-RANGE = 5.0  # metres from the sensor
+BYSTANDER_RANGE = 5.0  # metres from the sensor
 STANCE = 0.45  # metres between two legs, at most
-ELBOW_ROOM, COMPANY = 2.0, 6  # metres, and the legs that may stand within them: its own, and two companions'
-LIFETIME = 1.0  # seconds unseen
+GROUP_RADIUS, GROUP_LEGS = 2.0, 6  # metres, and the legs that may stand within them: its own, and two companions'
+BYSTANDER_LIFETIME = 1.0  # seconds unseen
 _NO_LEG = math.inf
 
 BYSTANDER = layout(("x",), ("y",), ("seen_at",))
-HEADCOUNT = layout(("count", int))
-BYSTANDERS = (BYSTANDER, HEADCOUNT)
+BYSTANDER_HEADER = layout(("count", int))
 
 
-class Bystanders:
-    def __init__(self) -> None:
-        self._slots, self._headcount = self.records = np.zeros(MAX_BYSTANDERS, BYSTANDER), np.zeros(1, HEADCOUNT)
+class BystanderTable(NamedTuple):
+    slots: Annotated[np.ndarray, BYSTANDER]  # the first `count` are in use
+    header: Annotated[np.ndarray, BYSTANDER_HEADER]  # one record
 
     @property
     def rows(self) -> np.ndarray:
-        return self._slots[: self._headcount.item()[0]]
+        return self.slots[: self.header["count"].item()]
 
     def forget(self) -> None:
-        self._headcount["count"] = 0
+        self.header["count"] = 0
+
+
+def new_bystanders() -> BystanderTable:
+    return BystanderTable(np.zeros(MAX_BYSTANDERS, BYSTANDER), np.zeros(1, BYSTANDER_HEADER))
 
 
 @kernel
-def update_bystanders(sweeps: np.ndarray, beams: np.ndarray, pieces: np.ndarray, found: Records) -> None:
-    """Two legs side by side make one. After that one leg keeps it, since it may hide the other."""
-    sweep, (bystanders, headcounts) = sweeps[0], found
-    count = headcounts[0].count
-    last_x, last_y = _standing_leg(sweep, beams, pieces[-1]) if len(pieces) > 1 else (_NO_LEG, _NO_LEG)
-    for piece in pieces:
-        leg_x, leg_y = _standing_leg(sweep, beams, piece)
+def update_bystanders(scan: Record, beams: np.ndarray, segments: np.ndarray, table: BystanderTable) -> None:
+    """Two legs side by side make a bystander. After that one leg keeps it, since it may hide the other."""
+    bystanders, count = table.slots, table.header[0].count
+    last_x, last_y = _standing_leg(scan, beams, segments[-1]) if len(segments) > 1 else (_NO_LEG, _NO_LEG)
+    for segment in segments:
+        leg_x, leg_y = _standing_leg(scan, beams, segment)
         if leg_x == _NO_LEG:
             continue
         is_pair = 0.0 < norm(leg_x - last_x, leg_y - last_y) < STANCE
@@ -53,18 +56,18 @@ def update_bystanders(sweeps: np.ndarray, beams: np.ndarray, pieces: np.ndarray,
         if is_pair and k < len(bystanders):
             bystanders[k].x, bystanders[k].y, count = x, y, max(count, k + 1)
         if k < count:
-            bystanders[k].seen_at = sweep.time
+            bystanders[k].seen_at = scan.time
 
     kept = 0
     for one in bystanders[:count]:
-        if abs(sweep.time - one.seen_at) < LIFETIME and _is_plausible(sweep, beams, pieces, one.x, one.y):
+        if abs(scan.time - one.seen_at) < BYSTANDER_LIFETIME and _is_plausible(scan, beams, segments, one.x, one.y):
             bystanders[kept], kept = one, kept + 1
-    headcounts[0].count = kept
+    table.header[0].count = kept
 
 
 @inlined
 def _index_at(bystanders: np.ndarray, x: float, y: float) -> int:
-    """Of the one that stands there, or else of the next."""
+    """The index of the bystander that stands there, or else of the first free slot."""
     k = 0
     while k < len(bystanders) and norm(x - bystanders[k].x, y - bystanders[k].y) > STANCE / 2:
         k += 1
@@ -72,42 +75,42 @@ def _index_at(bystanders: np.ndarray, x: float, y: float) -> int:
 
 
 @kernel
-def _is_plausible(sweep: Record, beams: np.ndarray, pieces: np.ndarray, x: float, y: float) -> bool:
-    """Not if its legs have set off, nor in a thicket of small things. A wall is none, since people stand by those."""
-    distance, legs = norm(x - sweep.x, y - sweep.y), 0
-    for piece in pieces:
-        middle = _middle(beams, piece)
+def _is_plausible(scan: Record, beams: np.ndarray, segments: np.ndarray, x: float, y: float) -> bool:
+    """Not if its legs have set off, nor among many small things. Walls do not count, since people stand by them."""
+    distance, legs = norm(x - scan.x, y - scan.y), 0
+    for segment in segments:
+        middle = _middle(beams, segment)
         hit = beams[middle].hit
-        if piece.is_small and abs(hit - distance) < ELBOW_ROOM:
-            other_x, other_y = beam_end(sweep, middle, hit)
-            apart, is_standing = norm(other_x - x, other_y - y), _is_standing(beams, piece)
+        if segment.is_small and abs(hit - distance) < GROUP_RADIUS:
+            other_x, other_y = beam_end(scan, middle, hit)
+            apart, is_standing = norm(other_x - x, other_y - y), _is_standing(beams, segment)
             if apart < STANCE and not is_standing:
                 return False
-            if apart < ELBOW_ROOM and is_standing:
-                legs += 1 if _width(sweep, beams, piece) < WIDEST_LEG else 2
-    return legs <= COMPANY
+            if apart < GROUP_RADIUS and is_standing:
+                legs += 1 if _width(scan, beams, segment) < WIDEST_LEG else 2
+    return legs <= GROUP_LEGS
 
 
 @inlined
-def _is_standing(beams: np.ndarray, piece: Record) -> bool:
-    return piece.change < Change.STIRRED.value and not beams[_middle(beams, piece)].is_passing
+def _is_standing(beams: np.ndarray, segment: Record) -> bool:
+    return segment.change < Change.MOVED_IN_PART.value and not beams[_middle(beams, segment)].is_moving
 
 
 @inlined
-def _middle(beams: np.ndarray, piece: Record) -> int:
-    return (piece.first + piece.end - 1) // 2 % len(beams)
+def _middle(beams: np.ndarray, segment: Record) -> int:
+    return (segment.first + segment.end - 1) // 2 % len(beams)
 
 
 @inlined
-def _width(sweep: Record, beams: np.ndarray, piece: Record) -> float:
-    return (piece.end - piece.first) * abs(sweep.step) * beams[_middle(beams, piece)].hit
+def _width(scan: Record, beams: np.ndarray, segment: Record) -> float:
+    return (segment.end - segment.first) * abs(scan.step) * beams[_middle(beams, segment)].hit
 
 
 @inlined
-def _standing_leg(sweep: Record, beams: np.ndarray, piece: Record) -> tuple[float, float]:
-    """Its centre, if the piece can be one."""
-    if piece.is_small and piece.end - piece.first > 1 and _is_standing(beams, piece):
-        middle, width = _middle(beams, piece), _width(sweep, beams, piece)
-        if beams[middle].hit < RANGE and width < WIDEST_LEG:
-            return beam_end(sweep, middle, beams[middle].hit + width / 2)
+def _standing_leg(scan: Record, beams: np.ndarray, segment: Record) -> tuple[float, float]:
+    """Its centre, if the segment can be one."""
+    if segment.is_small and segment.end - segment.first > 1 and _is_standing(beams, segment):
+        middle, width = _middle(beams, segment), _width(scan, beams, segment)
+        if beams[middle].hit < BYSTANDER_RANGE and width < WIDEST_LEG:
+            return beam_end(scan, middle, beams[middle].hit + width / 2)
     return _NO_LEG, _NO_LEG

@@ -7,11 +7,12 @@ from numba import float64
 
 from agv_fbde_mpc.geometry.plane import cos_sin, in_body_frame, norm
 from agv_fbde_mpc.jit import Record, entry, inlined, kernel, layout
-from agv_fbde_mpc.vehicle.body import may_be_within, point_gap, segment_gap
+from agv_fbde_mpc.vehicle.body import may_be_within, segment_gap
+from agv_fbde_mpc.world.static.scene import distance_to_point
 
 SLOWEST = 0.12  # m/s; what is slower is driven round like something fixed
 STANDING_TIME, STANDING_SPREAD = 3.5, 1.5  # seconds for which a mover that has stopped is expected to go on
-SAME_PLACE = 0.25  # metres within which a listed circle is the one of the last list
+SAME_CIRCLE = 0.25  # metres within which a listed circle is the one of the last list
 
 MOVER = layout(
     ("time",),  # at which it is at x, y
@@ -22,14 +23,14 @@ MOVER = layout(
     ("radius",),
     ("vx",),
     ("vy",),
-    ("position_std",),  # of its place, in metres
+    ("position_std",),  # standard deviations, in metres and m/s
     ("speed_std",),
     ("is_tracked_body", bool),  # neither listed nor legs
     ("heading_x",),  # the way that it last went
     ("heading_y",),
     ("moved_at",),  # -inf if it counts as fixed
 )
-X, Y, RADIUS, VX, VY = range(5)  # of a listed circle
+X, Y, CIRCLE_RADIUS, VX, VY = range(5)  # of a listed circle
 
 
 @inlined
@@ -39,7 +40,10 @@ def place_at(mover: Record, time: float) -> tuple[float, float]:
 
 @inlined
 def has_settled(mover: Record, now: float) -> bool:
-    """The time depends on its heading, so that of two robots which wait for each other, one goes first."""
+    """Whether it has stood for so long that it counts as fixed.
+
+    The time depends on its heading, so that of two robots which wait for each other, one goes first.
+    """
     return (
         now - mover.moved_at > STANDING_TIME + STANDING_SPREAD * math.atan2(mover.heading_y, mover.heading_x) / math.pi
     )
@@ -59,7 +63,7 @@ def mover_clearance(
             dx, dy = in_body_frame(mover.dx, mover.dy, cos, sin)
             least = min(least, segment_gap(body, at_x, at_y, dx, dy) - mover.radius)
         elif may_be_within(body, at_x, at_y, least + mover.radius):
-            least = min(least, point_gap(body, at_x, at_y)[0] - mover.radius)
+            least = min(least, distance_to_point(body, at_x, at_y) - mover.radius)
     return least
 
 
@@ -67,11 +71,11 @@ def mover_clearance(
 def sort_listed(
     circles: np.ndarray, before: np.ndarray, listed_at: float, now: float, movers: np.ndarray, is_fixed: np.ndarray
 ) -> int:
-    """Write the movers among listed circles, and return their number. One that only creeps is fixed as well."""
+    """Write the movers among listed circles, and return their number. One that only creeps counts as fixed too."""
     count = 0
     for i in range(len(circles)):
         circle, mover = circles[i], movers[count]
-        mover.time, mover.x, mover.y, mover.radius = listed_at, circle[X], circle[Y], circle[RADIUS]
+        mover.time, mover.x, mover.y, mover.radius = listed_at, circle[X], circle[Y], circle[CIRCLE_RADIUS]
         mover.vx, mover.vy, speed = circle[VX], circle[VY], norm(circle[VX], circle[VY])
         mover.dx = mover.dy = mover.position_std = mover.speed_std = mover.heading_x = mover.heading_y = 0.0
         mover.is_tracked_body = False
@@ -89,8 +93,8 @@ def sort_listed(
 
 @inlined
 def _recognise(mover: Record, before: np.ndarray) -> None:
-    """A list has no names, so the one that was at the same place is taken for the same."""
+    """Listed circles have no ids, so each is matched by its position with one of the last list."""
     for old in before:
         x, y = place_at(old, mover.time)
-        if old.moved_at > mover.moved_at and norm(x - mover.x, y - mover.y) < SAME_PLACE:
+        if old.moved_at > mover.moved_at and norm(x - mover.x, y - mover.y) < SAME_CIRCLE:
             mover.moved_at, mover.heading_x, mover.heading_y = old.moved_at, old.heading_x, old.heading_y

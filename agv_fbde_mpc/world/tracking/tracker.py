@@ -1,39 +1,51 @@
-"""Follow what moves in the sweeps of all sensors: which returns are whose, and when a track begins, counts and ends."""
+"""Track what moves in the scans of all sensors: data association, and when a track begins, is confirmed and ends.
+
+A new track becomes tentative after a few detections, and a mover once its motion is confirmed.
+"""
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from numba import float64
 
 from agv_fbde_mpc.geometry.plane import norm
 from agv_fbde_mpc.geometry.pose import X, Y
-from agv_fbde_mpc.jit import Record, Records, entry, inlined, kernel, layout
+from agv_fbde_mpc.jit import Record, entry, inlined, kernel, layout
 from agv_fbde_mpc.world.sensing.scan import beam_end, locate
 from agv_fbde_mpc.world.tracking.movers import MOVER, SLOWEST, has_settled, place_at
 from agv_fbde_mpc.world.tracking.segments import Change
-from agv_fbde_mpc.world.tracking.track import TRACK, WIDEST_LEG, begin, correct, distance_to_core, predict
+from agv_fbde_mpc.world.tracking.track import TRACK, WIDEST_LEG, begin_track, correct, distance_to_core, predict
 
 MAX_TRACKS = 64
-STRIDE = 0.3  # metres from a walker's centre to a leg
+LEG_REACH = 0.3  # metres from a walker's centre to a leg
 LONGEST_STEP = 0.75  # metres from heel to toe
-GATE, WIDEST_GATE = 0.06, 0.35  # metres from a track's shape within which a return is its own, and more for doubt
+GATE, WIDEST_GATE = 0.06, 0.35  # metres from a track's shape to its returns, and the most that uncertainty adds
 NOTCH, NOTCH_SPAN = 0.05, 0.1  # metres deep, and to either side
-STRAYS, MOVED_STRAYS = 0.3, 0.5  # of a body's returns that may lie outside every gate
-LEFTOVER = 4  # returns of a shared piece that begin a track of their own
-SAME, SAME_SPEED = 0.25, 1.0  # metres and m/s between two tracks of one thing
-PROOFS, PROOF_SPEED, PROOF_TRAVEL = 3, 0.1, 0.2  # sweeps, m/s and metres that make a mover
-HINTS, HINT_SPEED, HINT_TRAVEL = 2, 0.25, 0.12  # sweeps, and m/s or metres, that make a suspect
-STANDING = 0.4  # m/s below which a mover may look still
-CLUTTER, IN_CLUTTER = 0.35, 0.34  # so near other things, in metres, a proof counts only so much
-PROOF_TIME = 0.5  # seconds for which a proof of motion holds
+OUTLIERS, MOVED_OUTLIERS = 0.3, 0.5  # of a body's returns that may lie outside every gate
+LEFTOVER = 4  # returns of a shared segment that begin a track of their own
+DUPLICATE_DISTANCE, DUPLICATE_SPEED = 0.25, 1.0  # metres and m/s between two tracks of one thing
+CONFIRMATIONS, CONFIRM_SPEED, CONFIRM_TRAVEL = 3, 0.1, 0.2  # scans, m/s and metres that confirm a mover
+DETECTIONS, TENTATIVE_SPEED, TENTATIVE_TRAVEL = 2, 0.25, 0.12  # scans, and m/s or metres, for a tentative track
+STANDING_SPEED = 0.4  # m/s below which a mover may look still
+CLUTTER, IN_CLUTTER = 0.35, 0.34  # so near other things, in metres, a confirmation counts only so much
+MOTION_LIFETIME = 0.5  # seconds for which evidence of motion holds
 HIDDEN_TIME, MISSED_TIME = 2.5, 0.35  # seconds that a mover lasts unseen: out of sight, and in plain view
-SPRINT = 5.0  # m/s; a faster track has jumped from one thing to another
-OUTLINE_SPARE = 0.1  # metres
-LISTED_SPARE = 0.2  # metres by which a track may stick out of a listed mover, and still be that one
+FASTEST_TRACK = 5.0  # m/s; a faster track has jumped from one thing to another
+OUTLINE_PADDING = 0.1  # metres
+LISTED_TOLERANCE = 0.2  # metres by which a track may stick out of a listed mover, and still be that one
 
-ROSTER = layout(("count", int), ("next_id", int))
-TRACKING = (TRACK, ROSTER)
+TRACK_HEADER = layout(("count", int), ("next_id", int))
+
+
+class TrackTable(NamedTuple):
+    slots: Annotated[np.ndarray, TRACK]  # the first `count` are in use
+    header: Annotated[np.ndarray, TRACK_HEADER]  # one record
+
+
+class _Surroundings(NamedTuple):
+    is_visible: bool  # all of it
+    has_clutter: bool  # a return that belongs to no track
 
 
 class Track(NamedTuple):
@@ -56,19 +68,20 @@ class Track(NamedTuple):
 
 class Tracker:
     def __init__(self) -> None:
-        self._slots, self._roster = np.zeros(MAX_TRACKS, TRACK), np.array([(0, 1)], ROSTER)
-        self._movers, self.records = np.zeros(2 * MAX_TRACKS, MOVER), (self._slots, self._roster)
+        self.table = TrackTable(np.zeros(MAX_TRACKS, TRACK), np.zeros(1, TRACK_HEADER))
+        self.table.header["next_id"] = 1  # 0 stands for no track
+        self._movers = np.zeros(2 * MAX_TRACKS, MOVER)
 
     @property
     def tracks(self) -> np.ndarray:
-        return self._slots[: self._roster["count"].item()]
+        return self.table.slots[: self.table.header["count"].item()]
 
     def forget(self) -> None:
-        self._roster["count"] = 0
+        self.table.header["count"] = 0
 
     def movers(self, listed: np.ndarray, person_radius: float) -> np.ndarray:
-        """The movers and the suspects, but for those that are listed already."""
-        return self._movers[: _as_movers(self.records, listed, person_radius, self._movers)]
+        """The confirmed and tentative tracks that are not listed already. The next call reuses the array."""
+        return self._movers[: _as_movers(self.table, listed, person_radius, self._movers)]
 
     def describe(self, now: float, person_radius: float) -> list[Track]:
         found, tracks = [], self.tracks
@@ -76,65 +89,65 @@ class Tracker:
             vx, vy = map(float, _velocity(track))
             centre = np.array([[track.x, track.y]]) + (now - track.time) * np.array([vx, vy])
             points = centre + track.outline if track.has_outline else centre
-            doubts = math.sqrt(track.variance), math.sqrt(track.speed_variance)
-            found.append(Track(int(track.id), points, float(_radius(track, person_radius)), (vx, vy), *doubts))
+            stds = math.sqrt(track.variance), math.sqrt(track.speed_variance)
+            found.append(Track(int(track.id), points, float(_radius(track, person_radius)), (vx, vy), *stds))
         return found
 
 
 @kernel
-def update_tracks(sweeps: np.ndarray, beams: np.ndarray, pieces: np.ndarray, tracking: Records) -> None:
-    """Also writes into each beam whose it is."""
-    sweep, (tracks, rosters) = sweeps[0], tracking
-    count, next_id = rosters[0].count, rosters[0].next_id
+def update_tracks(scan: Record, beams: np.ndarray, segments: np.ndarray, table: TrackTable) -> None:
+    """Predict, associate, correct and prune. Each beam gets the id of the track that its return belongs to."""
+    tracks, header = table.slots, table.header[0]
+    count, next_id = header.count, header.next_id
     for beam in beams:
-        beam.track, beam.is_passing = 0, False
+        beam.track, beam.is_moving = 0, False
     for track in tracks[:count]:
-        track.missed += max(sweep.time - track.time, 0.0)
+        track.missed += max(scan.time - track.time, 0.0)
         track.first = track.end = track.change = 0
-        predict(track, sweep.time)
-    for piece in pieces:
-        has_moved, first = piece.change >= (Change.RECEDED if piece.is_small else Change.MOVED).value, piece.first
-        while first < piece.end and (count or has_moved):
-            end = _next_notch(sweep, beams, first, piece.end)
-            owner = _claimant(sweep, beams, piece, first, end, tracks[:count])
-            if owner >= 0 and _is_another(sweep, beams, first, end, tracks[owner]):
+        predict(track, scan.time)
+    for segment in segments:
+        has_moved, first = segment.change >= (Change.RECEDED if segment.is_small else Change.MOVED).value, segment.first
+        while first < segment.end and (count or has_moved):
+            end = _next_notch(scan, beams, first, segment.end)
+            owner = _associate(scan, beams, segment, first, end, tracks[:count])
+            if owner >= 0 and _is_too_wide(scan, beams, first, end, tracks[owner]):
                 owner = -1
             if (
                 owner < 0
                 and has_moved
-                and end - first >= min(piece.end - piece.first, LEFTOVER)
+                and end - first >= min(segment.end - segment.first, LEFTOVER)
                 and count < len(tracks)
             ):
-                _begin_with(sweep, beams, first, end, tracks[count], next_id)
+                _begin_with(scan, beams, first, end, tracks[count], next_id)
                 owner, count, next_id = count, count + 1, next_id + 1
             if owner >= 0:
-                _give(sweep, beams, piece, first, end, tracks[owner])
+                _assign(scan, beams, segment, first, end, tracks[owner])
             first = end
 
     kept = 0
     for k in range(count):
         track = tracks[k]
         if track.end > track.first:
-            correct(track, sweep, beams)
-            _weigh_proof(sweep, beams, track)
+            correct(track, scan, beams)
+            _confirm(scan, beams, track)
             for i in range(track.first, track.end if track.is_mover and is_under_way(track) else 0):
-                beams[i % len(beams)].is_passing |= beams[i % len(beams)].track == track.id
-        elif not _survey(sweep, beams, track, GATE)[0]:
+                beams[i % len(beams)].is_moving |= beams[i % len(beams)].track == track.id
+        elif not _survey(scan, beams, track, GATE).is_visible:
             track.missed = 0.0
-        if not (_has_ended(track) or _is_double(track, tracks[:kept])):
+        if not (_has_ended(track) or _is_duplicate(track, tracks[:kept])):
             tracks[kept], kept = track, kept + 1
-    rosters[0].count, rosters[0].next_id = kept, next_id
+    header.count, header.next_id = kept, next_id
 
 
 @inlined
-def _next_notch(sweep: Record, beams: np.ndarray, first: int, end: int) -> int:
-    """The first beam of the next body in a piece, or `end`. A body bulges, so where two touch there is a notch."""
+def _next_notch(scan: Record, beams: np.ndarray, first: int, end: int) -> int:
+    """The first beam of the next body in a segment, or `end`. A body bulges, so where two touch there is a notch."""
     n, notch, deepest = len(beams), end, NOTCH
-    span = 1 + int(NOTCH_SPAN * abs(sweep.density) / beams[first % n].hit)
+    span = 1 + int(NOTCH_SPAN * abs(scan.density) / beams[first % n].hit)
     for k in range(first + 1, end - 1):
         side = min(span, k - first, end - 1 - k)
         before, after = beams[(k - side) % n].hit, beams[(k + side) % n].hit
-        depth = beams[k % n].hit - (2 - (side * sweep.step) ** 2) * before * after / (before + after)  # behind a chord
+        depth = beams[k % n].hit - (2 - (side * scan.step) ** 2) * before * after / (before + after)  # behind a chord
         if depth > deepest:
             notch, deepest = k, depth
         elif k > notch + span:
@@ -143,111 +156,112 @@ def _next_notch(sweep: Record, beams: np.ndarray, first: int, end: int) -> int:
 
 
 @inlined
-def _begin_with(sweep: Record, beams: np.ndarray, first: int, end: int, track: Record, number: int) -> None:
+def _begin_with(scan: Record, beams: np.ndarray, first: int, end: int, track: Record, number: int) -> None:
     middle = (first + end) // 2 % len(beams)
-    x, y = beam_end(sweep, middle, beams[middle].hit)
-    begin(track, number, sweep.time, x, y)
-    track.is_solid = (end - first) * abs(sweep.step) * beams[middle].hit > WIDEST_LEG
+    x, y = beam_end(scan, middle, beams[middle].hit)
+    begin_track(track, number, scan.time, x, y)
+    track.is_solid = (end - first) * abs(scan.step) * beams[middle].hit > WIDEST_LEG
 
 
 @inlined
-def _claimant(sweep: Record, beams: np.ndarray, piece: Record, first: int, end: int, tracks: np.ndarray) -> int:
+def _associate(scan: Record, beams: np.ndarray, segment: Record, first: int, end: int, tracks: np.ndarray) -> int:
     """The track that most of a body's returns vote for, or -1."""
-    leader, lead, strays, has_moved = -1, 0, 0, piece.change in (Change.RECEDED.value, Change.MOVED.value)
+    leader, votes, outliers, has_moved = -1, 0, 0, segment.change in (Change.RECEDED.value, Change.MOVED.value)
     for k in range(first, end):
-        owner = _owner(sweep, beams, piece, k, tracks)
+        owner = _owner(scan, beams, segment, k, tracks)
         if owner >= 0:
-            leader = leader if lead else owner
-            lead += 1 if owner == leader else -1
-        strays += owner < 0
-        if strays > (MOVED_STRAYS if has_moved else STRAYS) * (end - first):
+            leader = leader if votes else owner
+            votes += 1 if owner == leader else -1
+        outliers += owner < 0
+        if outliers > (MOVED_OUTLIERS if has_moved else OUTLIERS) * (end - first):
             return -1
     return leader
 
 
 @inlined
-def _is_another(sweep: Record, beams: np.ndarray, first: int, end: int, track: Record) -> bool:
-    """Whether a body and what a disc has been given already reach too far to be one person."""
+def _is_too_wide(scan: Record, beams: np.ndarray, first: int, end: int, track: Record) -> bool:
+    """Whether these beams and those already assigned to a disc span too much to be one person."""
     if track.end == track.first or track.has_outline:
         return False
     one, other = track.first % len(beams), (end - 1) % len(beams)
-    (x, y), (end_x, end_y) = beam_end(sweep, one, beams[one].hit), beam_end(sweep, other, beams[other].hit)
+    (x, y), (end_x, end_y) = beam_end(scan, one, beams[one].hit), beam_end(scan, other, beams[other].hit)
     return norm(end_x - x, end_y - y) > LONGEST_STEP
 
 
 @kernel
-def _owner(sweep: Record, beams: np.ndarray, piece: Record, k: int, tracks: np.ndarray) -> int:
+def _owner(scan: Record, beams: np.ndarray, segment: Record, k: int, tracks: np.ndarray) -> int:
     """The nearest track within whose gate a beam's return lies, or -1."""
-    x, y = beam_end(sweep, k % len(beams), beams[k % len(beams)].hit)
+    x, y = beam_end(scan, k % len(beams), beams[k % len(beams)].hit)
     owner, least = -1, math.inf
     for i in range(len(tracks)):
         track = tracks[i]
-        may_be_it = track.is_mover and (piece.is_small or track.has_outline)
-        has_moved = piece.change >= (Change.RECEDED if may_be_it else Change.MOVED).value
-        gap = distance_to_core(track, x, y) - max(track.radius, 0.0 if track.is_solid else STRIDE)
+        may_be_it = track.is_mover and (segment.is_small or track.has_outline)
+        has_moved = segment.change >= (Change.RECEDED if may_be_it else Change.MOVED).value
+        gap = distance_to_core(track, x, y) - max(track.radius, 0.0 if track.is_solid else LEG_REACH)
         if gap < min(least, GATE + min(2 * math.sqrt(track.variance), WIDEST_GATE) * has_moved):
-            is_standing = norm(track.vx, track.vy) < STANDING
-            if piece.change != Change.STILL.value or (track.is_mover and is_standing):
+            is_standing = norm(track.vx, track.vy) < STANDING_SPEED
+            if segment.change != Change.STILL.value or (track.is_mover and is_standing):
                 owner, least = i, gap
     return owner
 
 
 @inlined
-def _give(sweep: Record, beams: np.ndarray, piece: Record, first: int, end: int, track: Record) -> None:
+def _assign(scan: Record, beams: np.ndarray, segment: Record, first: int, end: int, track: Record) -> None:
     for k in range(first, end):
         beams[k % len(beams)].track = track.id
     track.first, track.end = track.first if track.end > track.first else first, end
-    track.seen_at, track.missed = sweep.time, 0.0
-    if piece.change >= (Change.RECEDED if track.is_mover or piece.is_small else Change.STIRRED).value:
-        track.changed_at = sweep.time
-    track.change = max(track.change, piece.change)
+    track.seen_at, track.missed = scan.time, 0.0
+    if segment.change >= (Change.RECEDED if track.is_mover or segment.is_small else Change.MOVED_IN_PART).value:
+        track.changed_at = scan.time
+    track.change = max(track.change, segment.change)
 
 
 @inlined
-def _weigh_proof(sweep: Record, beams: np.ndarray, track: Record) -> None:
-    """A mover is where there was nothing, again and again, and gets somewhere. A door's edge or a glint does not."""
+def _confirm(scan: Record, beams: np.ndarray, track: Record) -> None:
+    """A mover enters free space again and again, and covers some distance. A door's edge or a glint does not."""
     speed = norm(track.vx, track.vy)
     if track.changed_at == track.time:
         if not track.is_mover:
-            is_alone = not _survey(sweep, beams, track, CLUTTER)[1]
-            track.proofs += (1.0 if is_alone else IN_CLUTTER) * (track.change >= Change.STIRRED.value)
-            track.hints = track.hints + 1 if is_alone or track.change == Change.MOVED.value else 0
-        if speed > PROOF_SPEED:
+            is_alone = not _survey(scan, beams, track, CLUTTER).has_clutter
+            track.confirmations += (1.0 if is_alone else IN_CLUTTER) * (track.change >= Change.MOVED_IN_PART.value)
+            track.detections = track.detections + 1 if is_alone or track.change == Change.MOVED.value else 0
+        if speed > CONFIRM_SPEED:
             track.moved_at, track.heading_x, track.heading_y = track.time, track.vx / speed, track.vy / speed
-            enough = max(PROOF_TRAVEL, track.half_width / 3)  # the centre of something large is less sure
-            track.is_mover |= track.proofs >= PROOFS and norm(track.travel[X], track.travel[Y]) > enough
+            enough = max(CONFIRM_TRAVEL, track.half_width / 3)  # the centre of something large is less sure
+            track.is_mover |= track.confirmations >= CONFIRMATIONS and norm(track.travel[X], track.travel[Y]) > enough
 
 
 @kernel
-def _survey(sweep: Record, beams: np.ndarray, track: Record, reach: float) -> tuple[bool, bool]:
-    """Whether all within a reach of a track's centre is in plain view, and whether a return of nobody's lies there."""
-    distance, place = locate(sweep, len(beams), track.x, track.y)
+def _survey(scan: Record, beams: np.ndarray, track: Record, reach: float) -> _Surroundings:
+    """What the scan shows within `reach` of a track's disc."""
+    distance, index = locate(scan, len(beams), track.x, track.y)
     reach += track.radius
-    spread = int(min(reach / distance, 1.0) * abs(sweep.density))
-    is_in_view, has_clutter = place >= 0.0 and distance > sweep.range_min + reach, False
-    for k in range(int(place) - spread, int(place) + spread + 1):
+    spread = int(min(reach / distance, 1.0) * abs(scan.density))
+    is_in_view, has_clutter = index >= 0.0 and distance > scan.range_min + reach, False
+    for k in range(int(index) - spread, int(index) + spread + 1):
         beam = beams[k % len(beams)]
-        is_in_view &= beam.open >= distance and (sweep.is_full_circle or 0 <= k < len(beams))
+        is_in_view &= beam.open >= distance and (scan.is_full_circle or 0 <= k < len(beams))
         has_clutter |= not beam.track and abs(beam.hit - distance) < reach
-    return is_in_view, has_clutter
+    return _Surroundings(is_in_view, has_clutter)
 
 
 @inlined
 def _has_ended(track: Record) -> bool:
     unseen, known = track.time - track.seen_at, track.seen_at - track.born_at
+    may_hide_for = min(HIDDEN_TIME, 2 * known)
     if not track.is_mover:
-        is_hidden = unseen > 0.0 and track.missed == 0.0 and _is_suspect(track)
-        return track.time - track.changed_at > max(PROOF_TIME / 2, is_hidden * min(HIDDEN_TIME, 2 * known))
-    is_lost = track.missed > MISSED_TIME or unseen > min(HIDDEN_TIME, 2 * known)
-    return is_lost or norm(track.vx, track.vy) > SPRINT or has_settled(track, track.time)
+        is_hidden = unseen > 0.0 and track.missed == 0.0 and _is_tentative(track)
+        return track.time - track.changed_at > max(MOTION_LIFETIME / 2, is_hidden * may_hide_for)
+    is_lost = track.missed > MISSED_TIME or unseen > may_hide_for
+    return is_lost or norm(track.vx, track.vy) > FASTEST_TRACK or has_settled(track, track.time)
 
 
 @inlined
-def _is_double(track: Record, older: np.ndarray) -> bool:
+def _is_duplicate(track: Record, older: np.ndarray) -> bool:
     for other in older:
         is_alike = (
-            norm(track.x - other.x, track.y - other.y) < SAME
-            and norm(track.vx - other.vx, track.vy - other.vy) < SAME_SPEED
+            norm(track.x - other.x, track.y - other.y) < DUPLICATE_DISTANCE
+            and norm(track.vx - other.vx, track.vy - other.vy) < DUPLICATE_SPEED
         )
         if is_alike and other.is_mover >= track.is_mover and other.seen_at >= track.seen_at:
             return True
@@ -256,14 +270,14 @@ def _is_double(track: Record, older: np.ndarray) -> bool:
 
 @inlined
 def is_under_way(track: Record) -> bool:
-    return track.seen_at - track.changed_at <= PROOF_TIME and norm(track.vx, track.vy) >= SLOWEST
+    return track.seen_at - track.changed_at <= MOTION_LIFETIME and norm(track.vx, track.vy) >= SLOWEST
 
 
 @inlined
-def _is_suspect(track: Record) -> bool:
-    """Proof takes time, in which somebody near can reach the robot. A suspect's points remain obstacles too."""
-    gets_on = norm(track.vx, track.vy) > HINT_SPEED or norm(track.travel[X], track.travel[Y]) > HINT_TRAVEL
-    return track.hints >= HINTS and gets_on
+def _is_tentative(track: Record) -> bool:
+    """Confirmation takes time, in which somebody near can reach the robot. Until then its points remain obstacles."""
+    is_moving = norm(track.vx, track.vy) > TENTATIVE_SPEED or norm(track.travel[X], track.travel[Y]) > TENTATIVE_TRAVEL
+    return track.detections >= DETECTIONS and is_moving
 
 
 @inlined
@@ -273,14 +287,14 @@ def _velocity(track: Record) -> tuple[float, float]:
 
 @inlined
 def _radius(track: Record, person_radius: float) -> float:
-    return track.radius + OUTLINE_SPARE if track.has_outline else max(track.radius, person_radius)
+    return track.radius + OUTLINE_PADDING if track.has_outline else max(track.radius, person_radius)
 
 
-@entry(TRACKING, MOVER, float64, MOVER, each_tick=True)
-def _as_movers(tracking: Records, listed: np.ndarray, person_radius: float, movers: np.ndarray) -> int:
-    (tracks, rosters), count = tracking, 0
-    for track in tracks[: rosters[0].count]:
-        if not (track.is_mover or _is_suspect(track)) or _is_listed(track, listed):
+@entry(TrackTable, MOVER, float64, MOVER, each_tick=True)
+def _as_movers(table: TrackTable, listed: np.ndarray, person_radius: float, movers: np.ndarray) -> int:
+    count = 0
+    for track in table.slots[: table.header[0].count]:
+        if not (track.is_mover or _is_tentative(track)) or _is_listed(track, listed):
             continue
         for part in range(1 + track.has_outline):
             mover, count = movers[count], count + 1
@@ -304,6 +318,6 @@ def _is_listed(track: Record, listed: np.ndarray) -> bool:
         for corner in range(3):
             off_x, off_y = track.outline[corner, X] * track.has_outline, track.outline[corner, Y] * track.has_outline
             furthest = max(furthest, norm(track.x + off_x - x, track.y + off_y - y))
-        if furthest + track.radius < mover.radius + LISTED_SPARE:
+        if furthest + track.radius < mover.radius + LISTED_TOLERANCE:
             return True
     return False
