@@ -13,7 +13,7 @@ import numpy as np
 import rclpy
 
 from agv_fbde_mpc.nodes.isolation import isolate
-from agv_fbde_mpc.nodes.nav2.server import HAS_NAV2
+from agv_fbde_mpc.nodes.mpc_controller.nav2.server import HAS_NAV2
 from agv_fbde_mpc.nodes.subprocesses import started
 from benchmarks.node.robot import Robot
 from benchmarks.node.yard import ROBOT, cpu_seconds, lap, resident_megabytes

@@ -11,8 +11,8 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.serialization import serialize_message
 
+from agv_fbde_mpc.nodes.agv_simulator.sensors import SimulatedSensors
 from agv_fbde_mpc.nodes.common.messages import LATCHED, header, path_message
-from agv_fbde_mpc.nodes.simulator.sensors import SimulatedSensors
 from agv_fbde_mpc.sim.simulator import Simulator
 from benchmarks.node.yard import yard
 

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from agv_fbde_mpc.nodes.nav2.given_path import GivenPath
+from agv_fbde_mpc.nodes.mpc_controller.nav2.given_path import GivenPath
 
 
 @pytest.mark.parametrize("turn", np.linspace(-3, 3, 5))

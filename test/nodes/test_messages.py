@@ -16,7 +16,7 @@ from agv_fbde_mpc.nodes.common.messages import (
     path_of,
     seconds,
 )
-from agv_fbde_mpc.nodes.controller.sensors import placed_circles
+from agv_fbde_mpc.nodes.mpc_controller.inputs.odometry import placed_circles
 
 
 @pytest.mark.parametrize("seed", range(30))

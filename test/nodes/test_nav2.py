@@ -25,7 +25,7 @@ from nav2_msgs.msg import SpeedLimit
 NO_SUCH_GOAL = GoalInfo(goal_id=UUID(uuid=[1] * 16))
 FAILING_SERVER = """
 from agv_fbde_mpc.nodes import mpc_controller
-from agv_fbde_mpc.nodes.nav2 import goal_server
+from agv_fbde_mpc.nodes.mpc_controller.nav2 import goal_server
 goal_server.path_of = lambda *_: 1 / 0
 raise SystemExit(mpc_controller.main())
 """
@@ -33,7 +33,7 @@ raise SystemExit(mpc_controller.main())
 HASTY_SERVER = """
 import asyncio
 from agv_fbde_mpc.nodes import mpc_controller
-from agv_fbde_mpc.nodes.nav2 import goal_server
+from agv_fbde_mpc.nodes.mpc_controller.nav2 import goal_server
 goal_server._RESULT_TIMEOUT = 0
 serve = goal_server.GoalServer._serve
 

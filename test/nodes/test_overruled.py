@@ -11,7 +11,7 @@ from std_msgs.msg import Bool
 from std_srvs.srv import SetBool
 
 from agv_fbde_mpc.nodes.common.messages import LATCHED, NEWEST
-from agv_fbde_mpc.nodes.controller.cmd_vel_out import CmdVelOut
+from agv_fbde_mpc.nodes.mpc_controller.inputs.cmd_vel_out import CmdVelOut
 
 BEST_EFFORT_LATCHED = QoSProfile(
     depth=1, reliability=ReliabilityPolicy.BEST_EFFORT, durability=DurabilityPolicy.TRANSIENT_LOCAL

@@ -10,11 +10,11 @@ from rig import PERIOD, Probe
 from sensor_msgs.msg import LaserScan, PointCloud2
 
 from agv_fbde_mpc.geometry.pose import ORIGIN, compose
+from agv_fbde_mpc.nodes.agv_simulator.sensors import odometry_message, transform_message
 from agv_fbde_mpc.nodes.common.faults import TransformFault
 from agv_fbde_mpc.nodes.common.frames import Frames
 from agv_fbde_mpc.nodes.common.messages import circles_message, header
-from agv_fbde_mpc.nodes.controller.inputs import Inputs
-from agv_fbde_mpc.nodes.simulator.sensors import odometry_message, transform_message
+from agv_fbde_mpc.nodes.mpc_controller.inputs.subscriptions import Inputs
 from agv_fbde_mpc.parameters.controller import Parameters
 
 LIMIT = 0.5

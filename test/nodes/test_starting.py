@@ -15,12 +15,12 @@ from nav_msgs.msg import Path as PathMessage
 from rig import LONG_LINE, Probe, Rig
 from sensor_msgs.msg import LaserScan
 
+from agv_fbde_mpc.nodes.agv_simulator.sensors import transform_message
 from agv_fbde_mpc.nodes.common.messages import LATCHED, header, path_message, pose_message
 from agv_fbde_mpc.nodes.common.ros_parameters import misspelt
-from agv_fbde_mpc.nodes.controller.inputs import Inputs
-from agv_fbde_mpc.nodes.controller.old_path import reason_to_wait
-from agv_fbde_mpc.nodes.controller.path_topics import PathTopics
-from agv_fbde_mpc.nodes.simulator.sensors import transform_message
+from agv_fbde_mpc.nodes.mpc_controller.inputs.old_path import reason_to_wait
+from agv_fbde_mpc.nodes.mpc_controller.inputs.path_topics import PathTopics
+from agv_fbde_mpc.nodes.mpc_controller.inputs.subscriptions import Inputs
 from agv_fbde_mpc.nodes.subprocesses import started
 from agv_fbde_mpc.parameters.controller import Parameters
 

@@ -8,15 +8,15 @@ from rclpy.clock import Clock, ClockType
 
 from agv_fbde_mpc.control.controller import Controller
 from agv_fbde_mpc.nodes.common.messages import ReceivedPath, now_of
-from agv_fbde_mpc.nodes.controller.cmd_vel import CmdVel
-from agv_fbde_mpc.nodes.controller.cmd_vel_out import CmdVelOut
-from agv_fbde_mpc.nodes.controller.diagnosis import Diagnosis
-from agv_fbde_mpc.nodes.controller.display import Display
-from agv_fbde_mpc.nodes.controller.inputs import Inputs
-from agv_fbde_mpc.nodes.controller.perception import Perception
-from agv_fbde_mpc.nodes.controller.reporting import Reporter
-from agv_fbde_mpc.nodes.controller.supervisor import Ending, Supervisor
-from agv_fbde_mpc.nodes.nav2.server import HAS_NAV2, Nav2Server
+from agv_fbde_mpc.nodes.mpc_controller.inputs.cmd_vel_out import CmdVelOut
+from agv_fbde_mpc.nodes.mpc_controller.inputs.perception import Perception
+from agv_fbde_mpc.nodes.mpc_controller.inputs.subscriptions import Inputs
+from agv_fbde_mpc.nodes.mpc_controller.nav2.server import HAS_NAV2, Nav2Server
+from agv_fbde_mpc.nodes.mpc_controller.outputs.cmd_vel import CmdVel
+from agv_fbde_mpc.nodes.mpc_controller.outputs.diagnosis import Diagnosis
+from agv_fbde_mpc.nodes.mpc_controller.outputs.display import Display
+from agv_fbde_mpc.nodes.mpc_controller.outputs.reporting import Reporter
+from agv_fbde_mpc.nodes.mpc_controller.supervisor import Ending, Supervisor
 from agv_fbde_mpc.parameters.controller import Parameters
 
 DEACTIVATED = "the controller was deactivated"

@@ -12,10 +12,10 @@ from agv_fbde_mpc.nodes.common.messages import ReceivedPath, now_of
 from agv_fbde_mpc.nodes.common.process import settle_memory
 from agv_fbde_mpc.nodes.common.qos_events import WithoutQosEvents
 from agv_fbde_mpc.nodes.common.ros_parameters import RosParameters
-from agv_fbde_mpc.nodes.controller.inputs import Inputs
-from agv_fbde_mpc.nodes.controller.path_topics import PathTopics
-from agv_fbde_mpc.nodes.controller.reporting import Reporter
+from agv_fbde_mpc.nodes.mpc_controller.inputs.path_topics import PathTopics
+from agv_fbde_mpc.nodes.mpc_controller.inputs.subscriptions import Inputs
 from agv_fbde_mpc.nodes.mpc_controller.loop import DEACTIVATED, ControlLoop
+from agv_fbde_mpc.nodes.mpc_controller.outputs.reporting import Reporter
 from agv_fbde_mpc.nodes.mpc_controller.waiting import Waiting
 from agv_fbde_mpc.parameters.controller import Parameters
 

@@ -6,9 +6,9 @@ from diagnostic_msgs.msg import DiagnosticStatus
 
 from agv_fbde_mpc.nodes.common.compilation import Compilation
 from agv_fbde_mpc.nodes.common.messages import ReceivedPath
-from agv_fbde_mpc.nodes.controller.inputs import Inputs
-from agv_fbde_mpc.nodes.controller.reporting import Reporter, State
+from agv_fbde_mpc.nodes.mpc_controller.inputs.subscriptions import Inputs
 from agv_fbde_mpc.nodes.mpc_controller.loop import ControlLoop
+from agv_fbde_mpc.nodes.mpc_controller.outputs.reporting import Reporter, State
 from agv_fbde_mpc.parameters.controller import Parameters
 from agv_fbde_mpc.vehicle.command import Status
 

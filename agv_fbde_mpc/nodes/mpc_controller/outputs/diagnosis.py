@@ -5,11 +5,11 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus
 
-from agv_fbde_mpc.nodes.controller.cmd_vel import CmdVel
-from agv_fbde_mpc.nodes.controller.cmd_vel_out import CmdVelOut
-from agv_fbde_mpc.nodes.controller.inputs import Inputs
-from agv_fbde_mpc.nodes.controller.reporting import State
-from agv_fbde_mpc.nodes.controller.supervisor import Ending, Supervisor
+from agv_fbde_mpc.nodes.mpc_controller.inputs.cmd_vel_out import CmdVelOut
+from agv_fbde_mpc.nodes.mpc_controller.inputs.subscriptions import Inputs
+from agv_fbde_mpc.nodes.mpc_controller.outputs.cmd_vel import CmdVel
+from agv_fbde_mpc.nodes.mpc_controller.outputs.reporting import State
+from agv_fbde_mpc.nodes.mpc_controller.supervisor import Ending, Supervisor
 from agv_fbde_mpc.vehicle.command import Status
 
 _LARGE_OFFSET = 0.08  # metres; a skid-steer's pivot wanders by less

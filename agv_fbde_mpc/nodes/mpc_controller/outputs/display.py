@@ -11,7 +11,7 @@ from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 from agv_fbde_mpc.nodes.common.messages import header, path_message
-from agv_fbde_mpc.nodes.controller.supervisor import Supervisor
+from agv_fbde_mpc.nodes.mpc_controller.supervisor import Supervisor
 from agv_fbde_mpc.world.tracking.tracker import Track
 
 _PERIOD = 0.1  # seconds

@@ -15,9 +15,9 @@ from agv_fbde_mpc.nodes.common.faults import Fault
 from agv_fbde_mpc.nodes.common.frames import HAS_TF2, Frames
 from agv_fbde_mpc.nodes.common.messages import LATCHED, NEWEST, circles_of, now_of
 from agv_fbde_mpc.nodes.common.stamps import Newest
-from agv_fbde_mpc.nodes.controller.sensors import Odometer
-from agv_fbde_mpc.nodes.controller.site import Site
-from agv_fbde_mpc.nodes.controller.tf_poses import TfPoses
+from agv_fbde_mpc.nodes.mpc_controller.inputs.maps import Site
+from agv_fbde_mpc.nodes.mpc_controller.inputs.odometry import Odometer
+from agv_fbde_mpc.nodes.mpc_controller.inputs.tf_poses import TfPoses
 from agv_fbde_mpc.parameters.controller import Parameters
 from agv_fbde_mpc.world.sensors import MAX_SENSORS
 

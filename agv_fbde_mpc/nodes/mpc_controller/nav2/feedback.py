@@ -9,7 +9,7 @@ from rclpy.node import Node
 
 from agv_fbde_mpc.geometry.pose import Pose
 from agv_fbde_mpc.nodes.common.messages import ReceivedPath, pose_message
-from agv_fbde_mpc.nodes.nav2.given_path import GivenPath
+from agv_fbde_mpc.nodes.mpc_controller.nav2.given_path import GivenPath
 
 
 class Feedback:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from agv_fbde_mpc.geometry.pose import Pose, coast
 from agv_fbde_mpc.nodes.common.faults import TransformFault
 from agv_fbde_mpc.nodes.common.frames import Frames
-from agv_fbde_mpc.nodes.controller.sensors import HISTORY, Odometer, nearest_in_time
+from agv_fbde_mpc.nodes.mpc_controller.inputs.odometry import HISTORY, Odometer, nearest_in_time
 
 
 class _Sample(NamedTuple):

@@ -5,14 +5,14 @@ from typing import Any
 
 from agv_fbde_mpc.nodes.common.faults import TransformFault
 from agv_fbde_mpc.nodes.common.messages import LATCHED, ReceivedPath
-from agv_fbde_mpc.nodes.controller.supervisor import Ending, Supervisor
+from agv_fbde_mpc.nodes.mpc_controller.supervisor import Ending, Supervisor
 from agv_fbde_mpc.vehicle.command import Status
 
 try:
     from nav2_msgs.msg import SpeedLimit
 
-    from agv_fbde_mpc.nodes.nav2.feedback import Feedback
-    from agv_fbde_mpc.nodes.nav2.goal_server import GoalServer
+    from agv_fbde_mpc.nodes.mpc_controller.nav2.feedback import Feedback
+    from agv_fbde_mpc.nodes.mpc_controller.nav2.goal_server import GoalServer
 
     HAS_NAV2 = True
 except ImportError:

@@ -11,9 +11,9 @@ from agv_fbde_mpc.geometry.pose import Pose
 from agv_fbde_mpc.nodes.common.faults import Fault, TransformFault
 from agv_fbde_mpc.nodes.common.frames import HAS_TF2
 from agv_fbde_mpc.nodes.common.messages import ReceivedPath
-from agv_fbde_mpc.nodes.controller.old_path import reason_to_wait
-from agv_fbde_mpc.nodes.controller.perception import Perception
-from agv_fbde_mpc.nodes.controller.site import is_on_site
+from agv_fbde_mpc.nodes.mpc_controller.inputs.maps import is_on_site
+from agv_fbde_mpc.nodes.mpc_controller.inputs.old_path import reason_to_wait
+from agv_fbde_mpc.nodes.mpc_controller.inputs.perception import Perception
 from agv_fbde_mpc.vehicle.command import Command, Status
 
 _TRANSFORM_GRACE = 3.0 if HAS_TF2 else 0.0  # seconds for a new path's frame to show up

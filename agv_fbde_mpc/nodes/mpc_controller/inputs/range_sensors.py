@@ -11,7 +11,7 @@ from agv_fbde_mpc.geometry.pose import Pose
 from agv_fbde_mpc.nodes.common.faults import Fault, TransformFault
 from agv_fbde_mpc.nodes.common.messages import columns_of
 from agv_fbde_mpc.nodes.common.transform import Transform
-from agv_fbde_mpc.nodes.controller.inputs import Inputs, Source
+from agv_fbde_mpc.nodes.mpc_controller.inputs.subscriptions import Inputs, Source
 
 PoseAt = Callable[[float], Pose]
 

@@ -10,10 +10,10 @@ from agv_fbde_mpc.control.controller import Controller
 from agv_fbde_mpc.geometry.pose import ORIGIN, Pose, compose
 from agv_fbde_mpc.nodes.common.faults import Fault, TransformFault
 from agv_fbde_mpc.nodes.common.messages import ReceivedPath
-from agv_fbde_mpc.nodes.controller.inputs import Inputs
-from agv_fbde_mpc.nodes.controller.range_sensors import RangeSensors
-from agv_fbde_mpc.nodes.controller.sensors import Odometer, OdomSample, placed_circles
-from agv_fbde_mpc.nodes.controller.tf_poses import TfPoses
+from agv_fbde_mpc.nodes.mpc_controller.inputs.odometry import Odometer, OdomSample, placed_circles
+from agv_fbde_mpc.nodes.mpc_controller.inputs.range_sensors import RangeSensors
+from agv_fbde_mpc.nodes.mpc_controller.inputs.subscriptions import Inputs
+from agv_fbde_mpc.nodes.mpc_controller.inputs.tf_poses import TfPoses
 
 
 class Perception:

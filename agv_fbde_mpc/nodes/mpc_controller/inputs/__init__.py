@@ -1,0 +1,1 @@
+"""What the node receives, and how it reaches the controller."""

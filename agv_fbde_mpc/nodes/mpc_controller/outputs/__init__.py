@@ -1,0 +1,1 @@
+"""What the node publishes: commands, diagnostics and topics for RViz."""
