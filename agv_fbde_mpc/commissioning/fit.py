@@ -78,6 +78,12 @@ def _around(middle: float, step: float, count: int) -> np.ndarray:
     return np.unique((middle + step * np.arange(-count, count + 1)).clip(0, None))
 
 
+class _Hypothesis(NamedTuple):
+    score: float
+    gain_spread: float
+    model: Model
+
+
 class _Search:
     def __init__(self, signal: Signal, on_progress: Callable[[], None]) -> None:
         self._signal, self._on_progress = signal, on_progress
@@ -85,7 +91,7 @@ class _Search:
         self._weights, self._count = np.ones(len(signal.speeds)), len(signal.speeds) / SPAN
         self.largest = np.abs(signal.commands).max()
         self._least_error = _LEAST_ERROR * self.largest
-        self._tried: list[tuple[float, float, Model]] = []  # since the last weighing: score, the gain's spread, model
+        self._tried: list[_Hypothesis] = []  # since the last weighing
 
     def vary(self, delays: Iterable[float], **values: Iterable[float] | None) -> None:
         """Try every combination. `braking=None` ties it to `speeding_up`."""
@@ -101,8 +107,9 @@ class _Search:
             errors = np.maximum(total - shared**2 / power, 0) + floor
             scores, spreads = self._count * np.log(errors), np.sqrt(errors / (self._count * power))
             for model, gain, score, spread in zip(models, shared / power, scores, spreads, strict=True):
-                self._tried.append((score + _price(model), spread, model._replace(delay=delay, gain=gain or 1e-9)))
-        self.best = min(self._tried)[2]
+                fitted = model._replace(delay=delay, gain=gain or 1e-9)
+                self._tried.append(_Hypothesis(score + _price(model), spread, fitted))
+        self.best = min(self._tried).model
         self._on_progress()
 
     def vary_limits(self) -> None:
@@ -122,8 +129,9 @@ class _Search:
         self.vary([self.best.delay])
 
     def result(self) -> Fit:
-        score, spread, best = min(self._tried)
-        plausible = np.array([model for other, _, model in self._tried if other <= score + _PLAUSIBLE])
+        winner = min(self._tried)
+        best, spread = winner.model, winner.gain_spread
+        plausible = np.array([other.model for other in self._tried if other.score <= winner.score + _PLAUSIBLE])
         slack = np.array(Model(STEP, STEP, math.sqrt(_PLAUSIBLE) * spread, _DEADBAND_STEP * self.largest, *[0.0] * 4))
         least, most = Model(*(plausible.min(axis=0) - slack)), Model(*(plausible.max(axis=0) + slack))
         least = least._replace(delay=max(least.delay, 0.0), lag=max(least.lag, 0.0))

@@ -75,12 +75,12 @@ def _axis(stretches: list[Stretch], axis: int, on_progress: Callable[[], None]) 
             return None
         result = fit(signal, on_progress)
         found.append(Axis(signal, source, result, _reached(signal, result)))
-        if found[-1].follows and _doubt(found[-1]) <= _SURE:
+        if found[-1].follows and _delay_range(found[-1]) <= _SURE:
             return found[-1]
-    return min(found, key=lambda one: (not one.follows, _doubt(one) * (1 if one.source == POSES else 2)))
+    return min(found, key=lambda one: (not one.follows, _delay_range(one) * (1 if one.source == POSES else 2)))
 
 
-def _doubt(axis: Axis) -> float:
+def _delay_range(axis: Axis) -> float:
     return axis.fit.most.delay - axis.fit.least.delay
 
 

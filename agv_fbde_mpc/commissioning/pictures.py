@@ -36,10 +36,10 @@ class Pictures:
         if len(path) and not (self._paths and np.array_equal(path[-1], self._paths[-1][-1])):  # not for each replan
             self._paths = [*self._paths[1 - _MOST_PATHS :], path]
         if abs(row.t - self._looked) >= _LOOK_PERIOD:
-            points, self._looked = replay.senses.points(), row.t
+            points, self._looked = replay.inputs.points(), row.t
             self._remember(points[np.hypot(*(points - (row.x, row.y)).T) < _REACH])
         if self._is_animated:
-            self._animation.add(len(self._trace) - 1, replay.controller, replay.senses.points)
+            self._animation.add(len(self._trace) - 1, replay.controller, replay.inputs.points)
 
     def plot(self, file: FileName) -> None:
         plot_run(file, self._scenario(), self._trace, returns=self._seen)

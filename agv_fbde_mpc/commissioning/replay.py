@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from agv_fbde_mpc.commissioning.bag_inputs import BagInputs, InputError
 from agv_fbde_mpc.commissioning.replay_topics import Topics
-from agv_fbde_mpc.commissioning.senses import InputError, Senses
 from agv_fbde_mpc.commissioning.shadow_mode import ShadowController
 from agv_fbde_mpc.files.bag_file import Bag
 from agv_fbde_mpc.files.bag_file import messages as ros
@@ -24,27 +24,32 @@ _COMMAND_LIFE = 0.5  # seconds after which a base is taken to have timed out
 _INSTANT = 1e-4
 
 
-class GivenPath(NamedTuple):
+class PathRequest(NamedTuple):
     frame: str
     poses: np.ndarray
     times: np.ndarray | None  # seconds from when it is given
     is_goal: bool = False
 
 
+class _RecordedCommand(NamedTuple):
+    arrival: float
+    twist: tuple[float, float]
+
+
 class Replay:
     """Times are seconds into the bag, and positions are in the map's frame, or else the first path's."""
 
-    def __init__(self, bag: Bag, topics: Topics, controller: ShadowController, path: GivenPath | None) -> None:
+    def __init__(self, bag: Bag, topics: Topics, controller: ShadowController, path: PathRequest | None) -> None:
         self._bag, self._topics, self.controller, self._waiting = bag, topics, controller, path
         self.clock = Clock(bag, topics.odometry)
         p = controller.parameters
         frame = path.frame if path else _first_frame(bag, topics.paths)
         frame = p.global_frame if p.map_file or p.keepout_file else frame
-        self.senses = Senses(controller, RobotPoses(bag, topics.odometry, frame), frame)
+        self.inputs = BagInputs(controller, RobotPoses(bag, topics.odometry, frame), frame)
         self.path = np.empty((0, 2))  # the newest
         self._period = 1 / controller.parameters.controller_frequency
         self._rest: Command | None = Command(0.0, 0.0, Status.IDLE, "waiting for a path")  # None while under way
-        self._commands: list[tuple[float, tuple[float, float]]] = [(-math.inf, (0.0, 0.0))]
+        self._commands = [_RecordedCommand(-math.inf, (0.0, 0.0))]
         self._yaw = 0.0
 
     def rows(self, start: float = 0.0, end: float = math.inf) -> Iterator[tuple[Row, tuple[float, float] | None]]:
@@ -63,39 +68,39 @@ class Replay:
             self._take(now, message)
 
     def why_no_rows(self) -> str:
-        if not self.senses.transforms.place(own := self.senses.odom_frame, frame := self.senses.frame):
+        if not self.inputs.transforms.place(own := self.inputs.odom_frame, frame := self.inputs.frame):
             return f"the bag has no transform from {own!r} to {frame!r}; record tf too"
         return f"there is no odometry between --start and --end; the bag lasts {self._bag.duration:.1f} s"
 
     def _take(self, now: float, message: Message) -> None:
-        topics, (topic, _, content) = self._topics, message
+        topics, topic, content = self._topics, message.topic, message.content
         if topic == topics.odometry:
-            self.senses.take_odometry(now, message)
+            self.inputs.take_odometry(now, message)
         elif topic in topics.scans:
-            self.senses.take_scan(now, topic, content)
+            self.inputs.take_scan(now, topic, content)
         elif topic in topics.transforms:
-            self.senses.take_pose(now, message)
+            self.inputs.take_pose(now, message)
         elif topic in topics.paths:
             self._waiting = self._path_of(now, content)
         elif math.isfinite(sum(command := ros.twist_of(content))):
-            self._commands = [*self._commands[-20:], (now, command)]
+            self._commands = [*self._commands[-20:], _RecordedCommand(now, command)]
 
-    def _path_of(self, now: float, content: Any) -> GivenPath:
+    def _path_of(self, now: float, content: Any) -> PathRequest:
         stamped, times = getattr(content, "poses", [content]), None
         if self.controller.parameters.use_path_stamps and hasattr(content, "poses"):
             times = np.array([ros.stamp_of(pose) for pose in stamped]) - now
-        return GivenPath(ros.frame_of(content), ros.poses_of(stamped), times, not hasattr(content, "poses"))
+        return PathRequest(ros.frame_of(content), ros.poses_of(stamped), times, not hasattr(content, "poses"))
 
     def _sent_at(self, tick: float) -> tuple[float, float] | None:
         """A command belongs to the nearest tick."""
         if not self._topics.commands:
             return None
-        then, command = [self._commands[0], *(sent for sent in self._commands if sent[0] < tick + self._period / 2)][-1]
-        return command if tick - then < max(_COMMAND_LIFE, 2 * self._period) else (0.0, 0.0)
+        newest = [self._commands[0], *(sent for sent in self._commands if sent.arrival < tick + self._period / 2)][-1]
+        return newest.twist if tick - newest.arrival < max(_COMMAND_LIFE, 2 * self._period) else (0.0, 0.0)
 
     def _tick(self, now: float, t: float) -> Row | None:
         self.controller.note_recorded(self._sent_at(now - self._period))
-        if not (motion := self.senses.motion(now)):
+        if not (motion := self.inputs.motion(now)):
             return None
         (x, y, yaw), twist = motion
         if self._waiting:
@@ -111,24 +116,24 @@ class Replay:
 
     def _drive(self, now: float, t: float, pose: Pose, twist: tuple[float, float]) -> Command:
         try:
-            self.senses.feed(now)
+            self.inputs.feed(now)
         except InputError as error:
             return self.controller.brake(t, str(error))
         while self.controller.search():  # which the node does between ticks
             pass
         return self.controller.step(t, pose, twist)
 
-    def _follow(self, t: float, path: GivenPath) -> None:
-        frame, poses, times, is_goal = path
+    def _follow(self, t: float, path: PathRequest) -> None:
+        poses, times = path.poses, path.times
         self._waiting, self._rest = None, None
-        frames = frame or self.senses.odom_frame, self.senses.frame or self.senses.odom_frame
+        frames = path.frame or self.inputs.odom_frame, self.inputs.frame or self.inputs.odom_frame
         try:
-            if not (placement := self.senses.transforms.place(*frames)):
+            if not (transform := self.inputs.transforms.place(*frames)):
                 raise ValueError("no transform from {!r} to {!r}".format(*frames))
-            if any(placement.pose):
-                placed = [compose(placement.pose, (x, y, sum(yaw))) for x, y, *yaw in poses.tolist()]
+            if any(transform.pose):
+                placed = [compose(transform.pose, (x, y, sum(yaw))) for x, y, *yaw in poses.tolist()]
                 poses = np.array(placed).reshape(-1, 3)[:, : poses.shape[1]]
-            if is_goal:
+            if path.is_goal:
                 self.controller.set_goal(poses[0])
             else:
                 self.controller.set_path(poses, None if times is None else times + t)

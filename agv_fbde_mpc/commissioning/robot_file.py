@@ -135,7 +135,7 @@ def _gaps(found: Identification) -> Iterator[str]:
         if i not in axes:
             yield f"The limits of {name}{'' if axis else ', which was never commanded'}. They keep their defaults."
     for i, axis in axes.items():
-        commands, (_, least, most) = axis.signal.commands, axis.fit[:3]
+        commands, least, most = axis.signal.commands, axis.fit.least, axis.fit.most
         if most.delay - least.delay > 2 * _TICK:
             yield f"The delay of {NAMES[i]} to a tick. Record more sudden starts and stops."
         if most.gain - least.gain > _NOTICEABLE * axis.fit.model.gain:

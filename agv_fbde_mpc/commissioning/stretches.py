@@ -33,6 +33,20 @@ class Stretch(NamedTuple):
     speeds: np.ndarray  # (n, source, 2): by the poses the mean over each span, and the twist at its end
 
 
+class _Sent(NamedTuple):
+    t: float
+    v: float
+    omega: float
+
+
+class _Measured(NamedTuple):
+    t: float
+    distance: float  # so far
+    turn: float
+    v: float
+    omega: float
+
+
 def liveliest(bag: Bag, commands: str, odometry: str, clock: Clock) -> list[Stretch]:
     """In the order of time. One in which nothing is commanded is of no use."""
     lively = (stretch for stretch in _stretches(bag, commands, odometry, clock) if stretch.commands.any())
@@ -47,14 +61,14 @@ def _liveliness(stretch: Stretch) -> float:
 
 
 def _stretches(bag: Bag, commands: str, odometry: str, clock: Clock) -> Iterator[Stretch]:
-    sent: list[tuple[float, ...]] = []  # t, v and ω
-    samples: list[tuple[float, ...]] = []  # t, the distance and the turn so far, and the twist
+    sent: list[_Sent] = []
+    samples: list[_Measured] = []
     odometer, start, into_bag = _Odometer(), math.nan, 0.0
     for message in bag.read([commands, odometry]):
         arrival = clock.arrival(message)
         if message.topic == commands:
             if math.isfinite(sum(twist := ros.twist_of(message.content))):
-                sent.append((arrival, *twist))
+                sent.append(_Sent(arrival, *twist))
             continue
         t, pose = ros.stamp_of(message.content) or arrival, ros.pose_of(message.content)
         if not math.hypot(*pose, *(twist := ros.twist_of(message.content))) < MAX_COORDINATE:
@@ -63,16 +77,16 @@ def _stretches(bag: Bag, commands: str, odometry: str, clock: Clock) -> Iterator
             yield from _cut(start, into_bag, sent, np.array(samples))
             start = start + LENGTH if start < t < start + LEAD_IN + 2 * LENGTH else t - LEAD_IN
             into_bag = message.arrival - bag.start - (t - start)
-            samples = [sample for sample in samples if start <= sample[0] < t]
-            sent = [command for command in sent if command[0] < t + LEAD_IN]  # the clock may have gone back
-            del sent[: max(sum(command[0] < start for command in sent) - 1, 0)]
+            samples = [sample for sample in samples if start <= sample.t < t]
+            sent = [command for command in sent if command.t < t + LEAD_IN]  # the clock may have gone back
+            del sent[: max(sum(command.t < start for command in sent) - 1, 0)]
         odometer.take(pose)
-        if not samples or t - samples[-1][0] > 0.95 * SPACING:
-            samples.append((t, odometer.distance, odometer.turn, *twist))
+        if not samples or t - samples[-1].t > 0.95 * SPACING:
+            samples.append(_Measured(t, odometer.distance, odometer.turn, *twist))
     yield from _cut(start, into_bag, sent, np.array(samples))
 
 
-def _cut(start: float, into_bag: float, sent: list[tuple[float, ...]], samples: np.ndarray) -> Iterator[Stretch]:
+def _cut(start: float, into_bag: float, sent: list[_Sent], samples: np.ndarray) -> Iterator[Stretch]:
     if len(samples) <= SPAN:
         return
     spans = np.column_stack([samples[:-SPAN, 0], samples[SPAN:, 0]]) - start

@@ -4,7 +4,13 @@ import os
 import socket
 from pathlib import Path
 
-_WAYS_OUT = ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "ROS2_EASY_MODE", "FASTRTPS_", "FASTDDS_")  # names begin so
+_REMOTE_DISCOVERY = (
+    "ROS_STATIC_PEERS",
+    "ROS_DISCOVERY_SERVER",
+    "ROS2_EASY_MODE",
+    "FASTRTPS_",
+    "FASTDDS_",
+)  # names begin so
 _DOMAINS = range(101, 50, -1)  # above 101 the ports run into Linux's ephemeral ones, and people choose low numbers
 _reservations: list[socket.socket] = []
 
@@ -19,7 +25,7 @@ def isolate(domain: int | None = None, quick_discovery: bool = True) -> int:
 
 def keep_to_loopback(quick_discovery: bool = True) -> None:
     """It holds for this process too only if rclpy is imported later, since that loads the middleware."""
-    for name in [name for name in os.environ if name.startswith(_WAYS_OUT)]:
+    for name in [name for name in os.environ if name.startswith(_REMOTE_DISCOVERY)]:
         del os.environ[name]
     profile = str(Path(__file__).with_name("quick_discovery.xml" if quick_discovery else "usual_discovery.xml"))
     os.environ |= {

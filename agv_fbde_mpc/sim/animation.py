@@ -25,7 +25,7 @@ _PREDICTION, _SCAN, _TRACK = "#12a150", "#b030e0", "#1060d0"
 class _Frame(NamedTuple):
     tick: int
     prediction: np.ndarray
-    way: np.ndarray
+    global_path: np.ndarray
     scan: np.ndarray
     tracks: list[Track]
     bystanders: np.ndarray
@@ -64,7 +64,7 @@ class Animation:
             self._frames, self._stride = self._frames[::2], 2 * self._stride
 
     def save(self, file: FileName, scenario: Scenario, trace: Trace, margin: float = 0.1) -> None:
-        """`margin` is the least room that is shown round the body."""
+        """`margin` is the least space that is shown round the body."""
         from PIL import Image
 
         stage = _Stage(scenario, trace, margin, any(len(frame.scan) for frame in self._frames))
@@ -100,7 +100,7 @@ class _Stage:
             return axes.fill(*self._track[:1].T, animated=True, **style)[0]
 
         self._scan = line("s", color=_SCAN, markersize=3, markeredgewidth=0, label="scan" if has_scans else None)
-        self._way = line("--", color=plots.PATH, linewidth=1.2, label="way" if scenario.is_goal else None)
+        self._global_path = line("--", color=plots.PATH, linewidth=1.2, label="way" if scenario.is_goal else None)
         self._driven = line(color=plots.ROBOT, linewidth=1, label="driven")
         label, count = "person" if scenario.world.people else "mover", len(scenario.world.bodies_at(0.0))
         self._movers = [patch(color=plots.MOVER, label=None if i else label) for i in range(count)]
@@ -133,7 +133,7 @@ class _Stage:
     def draw(self, frame: _Frame) -> np.ndarray:
         row = self._trace[frame.tick]
         self._scan.set_data(*frame.scan.T)
-        self._way.set_data(*frame.way.T[:2])
+        self._global_path.set_data(*frame.global_path.T[:2])
         self._driven.set_data(*self._track[: frame.tick + 1].T)
         for patch, mover in zip(self._movers, self._scenario.world.bodies_at(row.t), strict=True):
             patch.set_xy(Body(np.empty((0, 2)), mover[2]).outline(mover))
@@ -146,7 +146,15 @@ class _Stage:
         self._caption.set_text(f"{row.t:5.1f} s {row.v:5.2f} m/s  {row.status}")
         self._figure.canvas.restore_region(self._background)
         robot = self._outline, self._driven, self._prediction, self._axle
-        for artist in (self._way, *self._movers, self._scan, self._tracks, self._bystanders, *robot, self._caption):
+        for artist in (
+            self._global_path,
+            *self._movers,
+            self._scan,
+            self._tracks,
+            self._bystanders,
+            *robot,
+            self._caption,
+        ):
             self._axes.draw_artist(artist)
         return np.array(self._figure.canvas.buffer_rgba())[:, :, :3]
 

@@ -119,9 +119,9 @@ def cast_rays(
             break
         if r == 0 and cross == 0:
             continue
-        sweep = math.atan2(cross, ax * bx + ay * by)
-        middle = math.atan2(ay, ax) + sweep / 2 - first
-        half = (math.asin(r / distance) if r > 0 else abs(sweep) / 2) + 1e-12  # no beam slips between two edges
+        subtended = math.atan2(cross, ax * bx + ay * by)
+        middle = math.atan2(ay, ax) + subtended / 2 - first
+        half = (math.asin(r / distance) if r > 0 else abs(subtended) / 2) + 1e-12  # no beam slips between two edges
         for turn in range(-1, 2):
             low, high = middle + turn * math.tau - half, middle + turn * math.tau + half
             for i in range(max(math.ceil(low / step), 0), min(math.floor(high / step) + 1, len(ranges))):

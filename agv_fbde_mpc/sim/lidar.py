@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from agv_fbde_mpc.geometry.pose import Pose
+from agv_fbde_mpc.geometry.pose import YAW, Pose, X, Y
 from agv_fbde_mpc.parameters.declaration import ParameterSet, declare
 from agv_fbde_mpc.sim.geometry import cast_rays
-from agv_fbde_mpc.sim.values import is_during, parse_pose, parse_spells
+from agv_fbde_mpc.sim.values import is_during, parse_intervals, parse_pose
 from agv_fbde_mpc.world.sensing.readings import MAX_RANGE_MIN, MIN_INCREMENT
 
 _READINGS = {"inf": math.inf, "-inf": -math.inf, "zero": 0.0, "nan": math.nan}
@@ -31,10 +31,10 @@ class Lidar(ParameterSet):
     too_close: str = declare("-inf", "What a return within `range_min` reads.", choices=("-inf", "zero", "nan"))
     dust: float = declare(0.0, "Share of the beams that hit dust, for one scan each.", "", (0, 1))
     blind: np.ndarray = declare(
-        (), "`[[t_start, t_stop], ...]` in which every beam reads `blind_as`.", "s", parse=parse_spells
+        (), "`[[t_start, t_stop], ...]` in which every beam reads `blind_as`.", "s", parse=parse_intervals
     )
     blind_as: str = declare("nan", "What a blind beam reads.", choices=("nan", "zero"))
-    silent: np.ndarray = declare((), "`[[t_start, t_stop], ...]` in which no scan is sent.", "s", parse=parse_spells)
+    silent: np.ndarray = declare((), "`[[t_start, t_stop], ...]` in which no scan is sent.", "s", parse=parse_intervals)
 
     def __post_init__(self) -> None:
         if self.range_min >= self.range_max:
@@ -58,9 +58,9 @@ class Lidar(ParameterSet):
         return float(self.angles[0]), self.step, self.range_min, self.range_max, tuple(self.mount.tolist())
 
     def sensor_pose(self, pose: np.ndarray) -> np.ndarray:
-        c, s = math.cos(pose[2]), math.sin(pose[2])
+        c, s = math.cos(pose[YAW]), math.sin(pose[YAW])
         x, y, yaw = self.mount
-        return np.array([pose[0] + c * x - s * y, pose[1] + s * x + c * y, pose[2] + yaw])
+        return np.array([pose[X] + c * x - s * y, pose[Y] + s * x + c * y, pose[YAW] + yaw])
 
     def ranges(self, pose: np.ndarray, obstacles: np.ndarray, rng: np.random.Generator, t: float = 0.0) -> np.ndarray:
         """A scan from the robot's true `pose`."""
@@ -79,7 +79,7 @@ class Lidar(ParameterSet):
     def points(self, pose: np.ndarray, ranges: np.ndarray) -> np.ndarray:
         """The returns as (m, 2) in the world, for drawing."""
         sensor, seen = self.sensor_pose(pose), (ranges > 0) & (ranges < self.range_max)
-        c, s = math.cos(sensor[2]), math.sin(sensor[2])
+        c, s = math.cos(sensor[YAW]), math.sin(sensor[YAW])
         return sensor[:2] + (ranges[seen, None] * self._directions[seen]) @ np.array([[c, s], [-s, c]])
 
     @cached_property

@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import boolean, float64
@@ -12,7 +12,7 @@ from agv_fbde_mpc.jit import entry
 from agv_fbde_mpc.parameters.declaration import ParameterSet, declare
 from agv_fbde_mpc.parameters.shapes import as_table
 from agv_fbde_mpc.sim.geometry import VECTOR
-from agv_fbde_mpc.sim.values import is_during, parse_row, parse_spells
+from agv_fbde_mpc.sim.values import is_during, parse_intervals, parse_row
 
 SUBSTEP = 0.005  # seconds between the poses that are checked for contact
 _INSTANT = 1e-9  # times closer than this differ by rounding only
@@ -38,13 +38,20 @@ class Drive(ParameterSet):
     noise: float = declare(0.0, "Standard deviation of each measured pose and velocity value.", "SI", (0, 1))
     gain: np.ndarray = declare((1, 1), "`[v, omega]`: the share of each that it delivers.", parse=_parse_gain)
     twist_gain: float = declare(1.0, "The reported velocity over the wheels' own; 0 for none.", "", (-10, 10))
-    held: np.ndarray = declare((), "`[[t_start, t_stop], ...]` in which it ignores commands.", "s", parse=parse_spells)
+    held: np.ndarray = declare(
+        (), "`[[t_start, t_stop], ...]` in which it ignores commands.", "s", parse=parse_intervals
+    )
     spinning: np.ndarray = declare(
-        (), "The same, in which the wheels turn and the robot stays.", "s", parse=parse_spells
+        (), "The same, in which the wheels turn and the robot stays.", "s", parse=parse_intervals
     )
     jumps: np.ndarray = declare(
         (), "`[[t, dx, dy], ...]`: shifts of the reported position.", "s, m", parse=_parse_jumps
     )
+
+
+class _DelayedCommand(NamedTuple):
+    due: float
+    target: np.ndarray  # v and ω
 
 
 class Plant:
@@ -54,7 +61,7 @@ class Plant:
         self.pose = np.array(pose, dtype=float)  # yaw does not wrap
         self.velocity = np.array(velocity, dtype=float)
         self._target = self.velocity.copy()
-        self._under_way: deque[tuple[float, np.ndarray]] = deque()
+        self._delayed: deque[_DelayedCommand] = deque()
 
     @property
     def localised_pose(self) -> np.ndarray:
@@ -78,21 +85,21 @@ class Plant:
         if not (math.isfinite(v) and math.isfinite(omega) and 0 <= duration < math.inf):
             raise ValueError(f"the command and its duration must be finite, got {v}, {omega} for {duration} s")
         target = np.array([0.0 if abs(speed) < self.drive.deadband else speed for speed in (v, omega)], dtype=float)
-        self._under_way.append((self.time + self.drive.delay, self.drive.gain * target))
+        self._delayed.append(_DelayedCommand(self.time + self.drive.delay, self.drive.gain * target))
         end = round(self.time + duration, 9)  # so that ticks do not drift
-        pieces = [np.array([[*self.pose, self.time]])]
+        segments = [np.array([[*self.pose, self.time]])]
         while self.time < end:
-            while self._under_way and self._under_way[0][0] <= self.time + _INSTANT:
-                self._target = self._under_way.popleft()[1]
-            change = self._under_way[0][0] if self._under_way else math.inf
+            while self._delayed and self._delayed[0].due <= self.time + _INSTANT:
+                self._target = self._delayed.popleft().target
+            change = self._delayed[0].due if self._delayed else math.inf
             until = change if change < end - _INSTANT else end
             euler = self.drive.integrator == "euler"
             target, before = self._target * (not is_during(self.drive.held, self.time)), self.pose.copy()
-            pieces.append(_move(self.pose, self.velocity, target, self.drive.lag, euler, self.time, until))
+            segments.append(_move(self.pose, self.velocity, target, self.drive.lag, euler, self.time, until))
             if is_during(self.drive.spinning, self.time):
-                self.pose[:] = pieces[-1][:, :3] = before
+                self.pose[:] = segments[-1][:, :3] = before
             self.time = until
-        samples = np.concatenate(pieces)
+        samples = np.concatenate(segments)
         return samples[:, :3].copy(), samples[:, 3]
 
 

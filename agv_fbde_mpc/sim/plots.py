@@ -44,7 +44,7 @@ def plot_run(
 ) -> None:
     """The paper's four panels: the route, and θ, v and ω with their bounds. Without a trace, the map alone.
 
-    `baseline` is the run of `scenario.without_obstacles()`. `way` holds poses that would have led to the goal.
+    `baseline` is the run of `scenario.without_obstacles()`. `way` is a global path that would have led to the goal.
     `site` stands in for a scenario. `returns` are points that a real lidar saw.
     """
     figure = new_figure(11, 7.5)

@@ -58,7 +58,7 @@ class Scenario:
     run: Run
     path_file: Path | None = None
     site: Site = dataclasses.field(default_factory=Site)
-    is_goal: bool = False  # `poses` holds only the goal, and the controller finds the way
+    is_goal: bool = False  # `poses` holds only the goal, and the controller plans the path
 
     @property
     def files(self) -> list[Path]:
@@ -140,7 +140,9 @@ def build_scenario(
     given = {key: value for key, value in sections.get("run", {}).items() if value is not None}
     run = _parse(Run, "run", {"start": None if is_goal else _first_pose(poses)} | given)
     if "duration" not in given:
-        run = dataclasses.replace(run, duration=_ample_time(poses, times, run.start, site.girth * is_goal, parameters))
+        run = dataclasses.replace(
+            run, duration=_ample_time(poses, times, run.start, site.perimeter * is_goal, parameters)
+        )
     return Scenario(name, poses, times, controller, parameters, world, drive, lidars, run, path_file, site, is_goal)
 
 

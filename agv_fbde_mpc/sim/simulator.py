@@ -2,9 +2,11 @@
 
 import enum
 import math
+from typing import NamedTuple
 
 import numpy as np
 
+from agv_fbde_mpc.geometry.pose import YAW
 from agv_fbde_mpc.jit import load_entries
 from agv_fbde_mpc.sim.plant import Plant
 from agv_fbde_mpc.sim.scenario import Scenario
@@ -14,7 +16,7 @@ from agv_fbde_mpc.sim.values import is_during
 from agv_fbde_mpc.sim.world import Body
 
 SETTLING_TIME = 0.5  # seconds at rest as ARRIVED that end a run
-PATIENCE = 30.0  # seconds at rest as BLOCKED that end a run in which nothing else moves
+BLOCKED_TIMEOUT = 30.0  # seconds at rest as BLOCKED that end a run in which nothing else moves
 _AT_REST = 1e-3  # m/s and rad/s
 
 
@@ -29,6 +31,11 @@ class Outcome(enum.Enum):
     @property
     def success(self) -> bool:
         return self in (Outcome.ARRIVED, Outcome.COMPLETED)
+
+
+class GoalError(NamedTuple):
+    distance: float  # from the path's last pose
+    yaw: float | None  # None if that pose has no yaw
 
 
 class Simulator:
@@ -73,11 +80,10 @@ class Simulator:
         self.trace.append(Row(t, x, y, yaw, true_v, true_omega, v, omega, error, clearance, solve_time, status, reason))
         self.outcome = self.outcome or self._judge(status, clearance)
 
-    def goal_error(self) -> tuple[float, float | None]:
-        """The distance from the path's last pose, and the yaw error if that pose has a yaw."""
+    def goal_error(self) -> GoalError:
         goal, pose = self.scenario.poses[-1], self.plant.localised_pose
-        turn = abs(math.remainder(pose[2] - goal[2], math.tau)) if len(goal) == 3 else None
-        return math.dist(pose[:2], goal[:2]), turn
+        turn = abs(math.remainder(pose[YAW] - goal[YAW], math.tau)) if len(goal) == 3 else None
+        return GoalError(math.dist(pose[:2], goal[:2]), turn)
 
     def _judge(self, status: str, clearance: float) -> Outcome | None:
         run, t = self.scenario.run, self.plant.time
@@ -93,10 +99,10 @@ class Simulator:
         return Outcome.TIMEOUT if time_is_up else None
 
     def _is_at_goal(self) -> bool:
-        distance, turn = self.goal_error()
+        error = self.goal_error()
         p, slack = self.scenario.parameters, 3 * self.scenario.drive.noise + 1e-3  # the controller cannot know better
-        return distance <= p.xy_goal_tolerance + slack and (turn or 0.0) <= p.yaw_goal_tolerance + slack
+        return error.distance <= p.xy_goal_tolerance + slack and (error.yaw or 0.0) <= p.yaw_goal_tolerance + slack
 
     def _waits_in_vain(self) -> bool:
-        since = self.plant.time - PATIENCE
+        since = self.plant.time - BLOCKED_TIMEOUT
         return self._resting_since <= since and self.scenario.world.is_still_after(since)

@@ -23,14 +23,15 @@ class Site(NamedTuple):
         return cls(*(read_map(file) if file else None for file in (p.map_file, p.keepout_file)))
 
     @property
-    def girth(self) -> float:
+    def perimeter(self) -> float:
         return 2 * sum(self.map.cells.shape) * self.map.resolution if self.map else 0.0
 
     def walls(self) -> np.ndarray:
         """Rows of x1, y1, x2, y2 round the occupied cells. Unknown ones stop neither a beam nor a body."""
         if not self.map:
             return np.zeros((0, 4))
-        edges = np.vstack([*Grid(self.map.cells >= OCCUPIED, *self.map[1:], is_solid_outside=False).outlines()])
+        grid = Grid(self.map.cells >= OCCUPIED, self.map.resolution, self.map.origin, is_solid_outside=False)
+        edges = np.vstack([*grid.outlines()])
         return np.hstack([edges[:, :2], edges[:, :2] + edges[:, 2:4]])
 
 

@@ -18,12 +18,12 @@ def parse_row(value: Any, *names: str) -> np.ndarray:
     return as_table([value], (len(names),), form)[0]
 
 
-def parse_spells(value: Any) -> np.ndarray:
-    spells = as_table(value, (2,), "[[t_start, t_stop], ...]")
-    if (spells[:, 0] > spells[:, 1]).any():
+def parse_intervals(value: Any) -> np.ndarray:
+    intervals = as_table(value, (2,), "[[t_start, t_stop], ...]")
+    if (intervals[:, 0] > intervals[:, 1]).any():
         raise ValueError("t_start must not be after t_stop")
-    return spells
+    return intervals
 
 
-def is_during(spells: np.ndarray, t: float) -> bool:
-    return any(start - 1e-9 <= t < stop - 1e-9 for start, stop in spells.tolist())
+def is_during(intervals: np.ndarray, t: float) -> bool:
+    return any(start - 1e-9 <= t < stop - 1e-9 for start, stop in intervals.tolist())

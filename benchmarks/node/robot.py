@@ -16,7 +16,7 @@ from agv_fbde_mpc.nodes.common.messages import LATCHED, header, path_message
 from agv_fbde_mpc.sim.simulator import Simulator
 from benchmarks.node.yard import yard
 
-_PATIENCE = 600.0  # seconds
+_TIMEOUT = 600.0  # seconds
 
 
 class Robot(Node):
@@ -47,7 +47,7 @@ class Robot(Node):
         self._spinner.add_node(self)
 
     def run_until(self, condition: Callable[[], bool]) -> None:
-        deadline = time.monotonic() + _PATIENCE
+        deadline = time.monotonic() + _TIMEOUT
         while not condition():
             if time.monotonic() > deadline:
                 raise TimeoutError("the controller does not answer")

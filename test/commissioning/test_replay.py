@@ -10,7 +10,7 @@ import yaml
 from PIL import Image
 
 from agv_fbde_mpc.cli import main
-from agv_fbde_mpc.commissioning.story import Story
+from agv_fbde_mpc.commissioning.replay_summary import ReplaySummary
 from agv_fbde_mpc.sim import animation
 from agv_fbde_mpc.sim.scenario import build_scenario
 from agv_fbde_mpc.sim.trace import Row, read_trace
@@ -129,16 +129,16 @@ def test_paths_come_and_go(run):
         for t in standing(bag, 5):
             if (poses := paths.get(round(t, 2))) is not None:
                 bag.path(t, poses)
-    spells = "waiting for a path.*TRACKING.*cancelled by an empty path.*path refused.*ARRIVED"
-    assert re.search(spells, run()[1], re.DOTALL)
+    intervals = "waiting for a path.*TRACKING.*cancelled by an empty path.*path refused.*ARRIVED"
+    assert re.search(intervals, run()[1], re.DOTALL)
 
 
-def test_of_many_spells_the_longest_are_told():
-    story = Story()
+def test_of_many_intervals_the_longest_are_listed():
+    summary = ReplaySummary()
     for tick in range(8000):
         reason = "the long wait" if 100 <= tick < 200 else f"flicker {tick % 2}"
-        story.add(Row(tick / 20, *[0.0] * 10, "BLOCKED", reason), None)
-    text = story.text("map", [])
+        summary.add(Row(tick / 20, *[0.0] * 10, "BLOCKED", reason), None)
+    text = summary.text("map", [])
     assert re.search(r"5\.0 +9\.9 .*the long wait", text) and "left out" in text and text.count("\n") < 40
 
 

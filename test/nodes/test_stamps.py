@@ -40,7 +40,7 @@ class Bench:
             if each != name or offset is not None:
                 self.send(each, self.now + (offset if each == name else 0.0))
         self.inputs.note_tick(self.now)
-        return list(self.inputs.doubts(self.now, P))
+        return list(self.inputs.warnings(self.now, P))
 
     def send(self, name, stamp):
         if name == "transform":

@@ -18,13 +18,13 @@ def run(arguments: Namespace) -> int:
     conversion = convert(arguments.file, arguments.controller)
     print("\n".join(_lines(conversion)))
     if not sys.stdout.isatty():  # it goes into a file, which might never be opened
-        print("\n".join(f"check: {printable(doubt)}" for doubt in conversion.to_check), file=sys.stderr)
+        print("\n".join(f"check: {printable(warning)}" for warning in conversion.to_check), file=sys.stderr)
     return 0
 
 
 def _lines(conversion: Conversion) -> Iterator[str]:
     yield "# Made from Nav2's parameters by `agv-mpc import-nav2`. Check before driving:"
-    yield from (comment(doubt, is_item=True) for doubt in conversion.to_check)
+    yield from (comment(warning, is_item=True) for warning in conversion.to_check)
     yield "/**:\n  ros__parameters:" + ("" if conversion.carried else " {}")
     for name, value, source in conversion.carried:
         yield f"    {f'{name}: {json.dumps(value)}':<28}  # {printable(source)}"

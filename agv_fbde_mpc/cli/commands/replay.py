@@ -10,10 +10,10 @@ from agv_fbde_mpc.cli.compiling import load_with_progress
 from agv_fbde_mpc.cli.outputs import check_outputs
 from agv_fbde_mpc.cli.progress import through_bags
 from agv_fbde_mpc.commissioning.pictures import Pictures
-from agv_fbde_mpc.commissioning.replay import GivenPath, Replay
+from agv_fbde_mpc.commissioning.replay import PathRequest, Replay
+from agv_fbde_mpc.commissioning.replay_summary import ReplaySummary
 from agv_fbde_mpc.commissioning.replay_topics import Topics
 from agv_fbde_mpc.commissioning.shadow_mode import ShadowController
-from agv_fbde_mpc.commissioning.story import Story
 from agv_fbde_mpc.files.bag_file import files_of, open_bag
 from agv_fbde_mpc.files.parameter_file import read_parameter_file
 from agv_fbde_mpc.files.path_file import read_path
@@ -43,18 +43,18 @@ def run(arguments: Namespace) -> int:
     outputs = {"trace": arguments.trace, "plot": arguments.plot, "animation": arguments.animation}
     check_outputs(outputs, [*files_of(arguments.bag), arguments.params, arguments.path])
     with through_bags():
-        path = _given_path(arguments, p)
+        path = _requested_path(arguments, p)
         with naming(arguments.bag), open_bag(arguments.bag) as bag:
             choices = {name: getattr(arguments, f"{name}_topic") for name in ("odom", "cmd_vel", "scan", "plan")}
             topics = Topics.of(bag, p, choices, needs_path=path is None)
             load_with_progress()
             replay = Replay(bag, topics, ShadowController(given), path)
             pictures = Pictures(replay, arguments.bag.name, given, is_animated=bool(arguments.animation))
-            story = _watch(replay, pictures, arguments)
+            summary = _watch(replay, pictures, arguments)
             remarks = [*topics.remarks(bag, p), *([] if replay.clock.is_recorders else [replay.clock.remark()])]
     remarks += [] if arguments.params else ["without --params, the limits and the body are the defaults"]
     try:
-        print(story.text(replay.senses.frame or replay.senses.odom_frame, remarks), flush=True)
+        print(summary.text(replay.inputs.frame or replay.inputs.odom_frame, remarks), flush=True)
     finally:  # a reader that has closed the pipe still gets its files
         for file, save in ((arguments.plot, pictures.plot), (arguments.animation, pictures.animate)):
             if file:
@@ -63,28 +63,28 @@ def run(arguments: Namespace) -> int:
     return 0
 
 
-def _watch(replay: Replay, pictures: Pictures, arguments: Namespace) -> Story:
+def _watch(replay: Replay, pictures: Pictures, arguments: Namespace) -> ReplaySummary:
     """The trace is written as it goes, and begun only when there is a row."""
-    story, rows = Story(), replay.rows(arguments.start, arguments.end)
+    summary, rows = ReplaySummary(), replay.rows(arguments.start, arguments.end)
     if not (first := next(rows, None)):
         raise ValueError(replay.why_no_rows())
     with trace_writer(arguments.trace) if arguments.trace else contextlib.nullcontext() as write:
         for row, sent in itertools.chain([first], rows):
-            story.add(row, sent)
+            summary.add(row, sent)
             if write:
                 write(row)
             if arguments.plot or arguments.animation:
                 pictures.add(row)
-    return story
+    return summary
 
 
-def _given_path(arguments: Namespace, p: Parameters) -> GivenPath | None:
+def _requested_path(arguments: Namespace, p: Parameters) -> PathRequest | None:
     options = path_options.given(arguments)
     if not arguments.path:
         for option in [*options, *(["path_frame"] if arguments.path_frame else [])]:
             raise ValueError(f"--{option.replace('_', '-')} goes with --path")
         return None
     poses, times = read_path(arguments.path, **options)
-    return GivenPath(
+    return PathRequest(
         (arguments.path_frame or arguments.frame or "").lstrip("/"), poses, times if p.use_path_stamps else None
     )

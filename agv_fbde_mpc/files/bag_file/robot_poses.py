@@ -30,15 +30,15 @@ class RobotPoses:
 
     def take(self, message: Message) -> StampedPose | None:
         """Give it each message of the odometry and of tf in turn. It returns a pose where that brings a new one."""
-        topic, _, content = message
+        topic, content = message.topic, message.content
         if topic == self._odometry:
             if self.is_from_tf:
                 return None
             return StampedPose(ros.stamp_of(content), ros.frame_of(content), ros.pose_of(content))
         self.transforms.take(topic, content)
         before, self._stamp = self._stamp, self.transforms.moved_at(self.base, self._tf_frame)
-        if self._stamp not in (0.0, before) and (placement := self.transforms.place(self.base, self._tf_frame)):
-            return StampedPose(self._stamp, self._tf_frame, placement.pose)
+        if self._stamp not in (0.0, before) and (transform := self.transforms.place(self.base, self._tf_frame)):
+            return StampedPose(self._stamp, self._tf_frame, transform.pose)
         return None
 
     def _first_to_carry_base(self, bag: Bag, frames: list[str]) -> str:

@@ -18,36 +18,44 @@ def transform_topics(bag: Bag, topic: str) -> list[str]:
     return list({name.rpartition("/")[2]: name for name in sorted(around, key=len)}.values())
 
 
-class Placement(NamedTuple):
+class StampedTransform(NamedTuple):
     pose: Pose
     is_upside_down: bool
-    stamp: float  # of the oldest transform on the way; infinite if all are static
+    stamp: float  # of the oldest transform in the chain; infinite if all are static
+
+
+class _Link(NamedTuple):
+    parent: str
+    transform: Any
+    stamp: float
 
 
 class Transforms:
     def __init__(self) -> None:
-        self._links: dict[str, tuple[str, Any, float]] = {}  # by child: its parent, the transform and the stamp
+        self._links: dict[str, _Link] = {}  # by child
 
     def take(self, topic: str, message: Any) -> None:
         for link in message.transforms:
             stamp = math.inf if topic.endswith("tf_static") else stamp_of(link) or math.inf
-            self._links[link.child_frame_id.lstrip("/")] = link.header.frame_id.lstrip("/"), link.transform, stamp
+            child, parent = link.child_frame_id.lstrip("/"), link.header.frame_id.lstrip("/")
+            self._links[child] = _Link(parent, link.transform, stamp)
 
-    def place(self, frame: str, within: str) -> Placement | None:
+    def place(self, frame: str, within: str) -> StampedTransform | None:
         """None if nothing joins the two so far. An empty name stands for the other frame."""
-        if not (way := self._way(frame, within)):
+        if not (chain := self._chain(frame, within)):
             return None
-        up, down = way
+        up, down = chain
         matrix = self._product(down, inverse=True) @ self._product(up)
         pose = float(matrix[0, 3]), float(matrix[1, 3]), math.atan2(matrix[1, 0], matrix[0, 0])
-        return Placement(pose, matrix[2, 2] < 0, min((self._links[name][2] for name in up + down), default=math.inf))
+        stamp = min((self._links[name].stamp for name in up + down), default=math.inf)
+        return StampedTransform(pose, matrix[2, 2] < 0, stamp)
 
     def moved_at(self, frame: str, within: str) -> float:
-        """The stamp of the first transform on the way that is not static, or zero. Localisation further up may lag."""
-        up, down = self._way(frame, within) or ([], [])
-        return next(filter(math.isfinite, (self._links[name][2] for name in up + down[::-1])), 0.0)
+        """The stamp of the chain's first transform that is not static, or zero. Localisation further up may lag."""
+        up, down = self._chain(frame, within) or ([], [])
+        return next(filter(math.isfinite, (self._links[name].stamp for name in up + down[::-1])), 0.0)
 
-    def _way(self, frame: str, within: str) -> tuple[list[str], list[str]] | None:
+    def _chain(self, frame: str, within: str) -> tuple[list[str], list[str]] | None:
         """The frames from each of the two up to, but without, the first that they share."""
         up, down = self._ancestry(frame or within), self._ancestry(within or frame)
         shared = next((name for name in up if name in down), None)
@@ -55,14 +63,14 @@ class Transforms:
 
     def _ancestry(self, frame: str) -> list[str]:
         frames = [frame]
-        while frames[-1] in self._links and self._links[frames[-1]][0] not in frames:
-            frames.append(self._links[frames[-1]][0])
+        while frames[-1] in self._links and self._links[frames[-1]].parent not in frames:
+            frames.append(self._links[frames[-1]].parent)
         return frames
 
     def _product(self, children: list[str], inverse: bool = False) -> np.ndarray:
         product = np.eye(4)
         for child in children:
-            product = _matrix(self._links[child][1]) @ product
+            product = _matrix(self._links[child].transform) @ product
         return np.linalg.inv(product) if inverse and children else product
 
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import yaml
 
 from agv_fbde_mpc.files.nav2.limits import SIGNS, Carried, smoother_limits, tightest
-from agv_fbde_mpc.files.nav2.settings import Nav2File, Settings
+from agv_fbde_mpc.files.nav2.settings import Nav2File, Nav2Settings
 from agv_fbde_mpc.files.nav2.trees import Expand, TreeCopies
 from agv_fbde_mpc.files.nav2.zones import MASK_TOPIC, mask_topic
 from agv_fbde_mpc.files.parameter_file import read_parameter_file
@@ -112,12 +112,12 @@ def _write_robot(file: Path, values: dict[str, Any]) -> None:
     file.write_text("\n".join(map(printable, text.split("\n"))), encoding="utf-8")  # YAML has the same escapes
 
 
-def _timeouts(navigator: Settings) -> dict[str, int]:
+def _timeouts(navigator: Nav2Settings) -> dict[str, int]:
     stated = {name: int(navigator.number(name)) for name in _TIMEOUTS if name in navigator}
     return {name: max(stated.get(name, 0), least) for name, least in _TIMEOUTS.items()}
 
 
-def _trees(navigator: Settings, trees: TreeCopies, version: Version, expand: Expand) -> dict[str, Any]:
+def _trees(navigator: Nav2Settings, trees: TreeCopies, version: Version, expand: Expand) -> dict[str, Any]:
     """From Lyrical, a tree may also be named by its ID, and is then looked for in a list of folders."""
     installed = f"{_NAVIGATOR}/behavior_trees"
     values: dict[str, Any] = {}
@@ -131,7 +131,7 @@ def _trees(navigator: Settings, trees: TreeCopies, version: Version, expand: Exp
     return values
 
 
-def _beyond_smoother(robot: Parameters, smoother: Settings) -> list[Carried]:
+def _beyond_smoother(robot: Parameters, smoother: Nav2Settings) -> list[Carried]:
     """Stopping distances are worked out from the limits, so none may be more than the smoother lets through."""
     own = {name: SIGNS[name] * getattr(robot, name) for name in SIGNS}
     unlimited = {name for name in ("ax_max", "ax_min", "az_max") if not own[name]}

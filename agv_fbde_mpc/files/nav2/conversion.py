@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from agv_fbde_mpc.files.nav2 import costmap
 from agv_fbde_mpc.files.nav2.limits import SIGNS, Carried, is_known, plugin_limits, smoother_limits, tightest
-from agv_fbde_mpc.files.nav2.settings import ASSUMED, Nav2File, Settings
+from agv_fbde_mpc.files.nav2.settings import ASSUMED, Nav2File, Nav2Settings
 from agv_fbde_mpc.files.nav2.zones import is_keepout_filter, mask_topic
 from agv_fbde_mpc.files.text_file import FileName, naming
 from agv_fbde_mpc.parameters.controller import Parameters
@@ -42,7 +42,7 @@ def convert(file: FileName, controller: str | None = None) -> Conversion:
             *_following(server, plugin),
         ]
         _validate(carried)
-        to_check = [*_doubts(kind, plugin, server, local), *costmap.sensor_doubts(sensing), *_missing(carried)]
+        to_check = [*_warnings(kind, plugin, server, local), *costmap.sensor_warnings(sensing), *_missing(carried)]
         if mask_topic(nav2, mask_given=True):
             to_check.append(
                 "Nav2 may have keep-out zones. nav2.launch.py sees to them; otherwise set use_keepout_topic."
@@ -51,7 +51,7 @@ def convert(file: FileName, controller: str | None = None) -> Conversion:
     return Conversion(carried, to_check, {node: unread for node, unread in left.items() if unread})
 
 
-def _controller(server: Settings, chosen: str | None) -> tuple[str, Settings]:
+def _controller(server: Nav2Settings, chosen: str | None) -> tuple[str, Nav2Settings]:
     """The class and the parameters of the plugin that follows the path."""
     listed = server.names("controller_plugins", "FollowPath")
     name = chosen or (listed[0] if len(listed) == 1 else "FollowPath")
@@ -78,7 +78,7 @@ def _limits(limits: dict[str, Carried]) -> Iterator[Carried]:
     return (limits[name] for name in SIGNS if name in limits)
 
 
-def _following(server: Settings, plugin: Settings) -> Iterator[Carried]:
+def _following(server: Nav2Settings, plugin: Nav2Settings) -> Iterator[Carried]:
     goal = _first_plugin(server, "goal_checker")
     progress = _first_plugin(server, "progress_checker")
     ignores_yaw = _class_of(goal.text("plugin")) == "PositionGoalChecker"
@@ -97,7 +97,7 @@ def _following(server: Settings, plugin: Settings) -> Iterator[Carried]:
         yield Carried(name, server.flag(name, False), server.place(name))
 
 
-def _first_plugin(server: Settings, role: str) -> Settings:
+def _first_plugin(server: Nav2Settings, role: str) -> Nav2Settings:
     """Humble names a single progress checker."""
     listed = server.names(f"{role}_plugins") or server.names(f"{role}_plugin") or [role]
     return server.under(listed[0])
@@ -107,10 +107,10 @@ def _validate(carried: list[Carried]) -> None:
     for name, value, source in carried:
         with naming(source):
             Parameters.declarations()[name].check(name, value)
-    Parameters.parse({name: value for name, value, _ in carried})
+    Parameters.parse({one.name: one.value for one in carried})
 
 
-def _doubts(kind: str, plugin: Settings, server: Settings, local: Settings) -> Iterator[str]:
+def _warnings(kind: str, plugin: Nav2Settings, server: Nav2Settings, local: Nav2Settings) -> Iterator[str]:
     if not is_known(kind):
         yield f"{kind or 'The controller'} is not MPPI, RPP or DWB. Only limits with the usual names were read from it."
     model = plugin.text("motion_model")

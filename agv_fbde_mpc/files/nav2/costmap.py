@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from agv_fbde_mpc.files.nav2.limits import Carried
-from agv_fbde_mpc.files.nav2.settings import Settings
+from agv_fbde_mpc.files.nav2.settings import Nav2Settings
 from agv_fbde_mpc.parameters.controller import Parameters
 
 _DEFAULT_LAYERS = ("static_layer", "obstacle_layer", "inflation_layer")
@@ -13,15 +13,15 @@ _MAX_SOURCES = 100
 _TOPIC_LISTS = {"LaserScan": "scan_topics", "PointCloud2": "cloud_topics"}
 
 
-class Source(NamedTuple):
+class ObservationSource(NamedTuple):
     """An observation source that marks obstacles."""
 
     topic: str
     kind: str  # the message type
-    settings: Settings
+    settings: Nav2Settings
 
 
-def body(costmap: Settings) -> Iterator[Carried]:
+def body(costmap: Nav2Settings) -> Iterator[Carried]:
     footprint = costmap.value("footprint")
     if "".join(str(footprint or "").split()) not in ("", "[]"):
         yield Carried("footprint", " ".join(str(footprint).split()), costmap.place("footprint"))
@@ -34,7 +34,7 @@ def body(costmap: Settings) -> Iterator[Carried]:
         yield Carried("safety_margin", padding, costmap.place("footprint_padding"))
 
 
-def sensors(costmap: Settings) -> Iterator[Carried]:
+def sensors(costmap: Nav2Settings) -> Iterator[Carried]:
     if not (used := sources(costmap)):
         return
     for kind, name in _TOPIC_LISTS.items():
@@ -50,7 +50,7 @@ def sensors(costmap: Settings) -> Iterator[Carried]:
             yield Carried(name, *widest(heights))
 
 
-def sources(costmap: Settings) -> list[Source]:
+def sources(costmap: Nav2Settings) -> list[ObservationSource]:
     """A name with no settings, beside one that has them, is left over from another robot."""
     listed = list(itertools.islice(_marking_sources(costmap), _MAX_SOURCES + 1))
     if len(listed) > _MAX_SOURCES:
@@ -58,7 +58,7 @@ def sources(costmap: Settings) -> list[Source]:
     return [source for source in listed if not source.settings.is_empty()] or listed
 
 
-def sensor_doubts(costmap: Settings) -> Iterator[str]:
+def sensor_warnings(costmap: Nav2Settings) -> Iterator[str]:
     """The file does not tell which sensors are fitted, and to drop one that is would blind the robot."""
     used = sources(costmap)
     topics = {source.topic: None for source in used}
@@ -72,11 +72,11 @@ def sensor_doubts(costmap: Settings) -> Iterator[str]:
         )
 
 
-def _is_required(source: Settings) -> bool:
+def _is_required(source: Nav2Settings) -> bool:
     return "expected_update_rate" in source and source.number("expected_update_rate") > 0
 
 
-def _marking_sources(costmap: Settings) -> Iterator[Source]:
+def _marking_sources(costmap: Nav2Settings) -> Iterator[ObservationSource]:
     for layer in map(costmap.under, costmap.names("plugins", *_DEFAULT_LAYERS)):
         if "observation_sources" not in layer or not layer.flag("enabled", True):
             continue
@@ -87,4 +87,4 @@ def _marking_sources(costmap: Settings) -> Iterator[Source]:
             if kind not in _TOPIC_LISTS:
                 raise ValueError(f"{source.place('data_type')} must be {' or '.join(_TOPIC_LISTS)}, got {kind!r:.80}")
             if source.flag("marking", True) and source.flag("enabled", True):
-                yield Source(source.topic("topic", name), kind, source)
+                yield ObservationSource(source.topic("topic", name), kind, source)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
-from agv_fbde_mpc.files.nav2.settings import Settings
+from agv_fbde_mpc.files.nav2.settings import Nav2Settings
 
 
 class Carried(NamedTuple):
@@ -62,7 +62,7 @@ def is_known(kind: str) -> bool:
     return kind in _PLUGINS
 
 
-def plugin_limits(kind: str, plugin: Settings) -> list[Carried]:
+def plugin_limits(kind: str, plugin: Nav2Settings) -> list[Carried]:
     table, defaults = _PLUGINS.get(kind, (_USUAL, {}))
     limits: list[Carried] = []
     for name in SIGNS:
@@ -78,7 +78,7 @@ def plugin_limits(kind: str, plugin: Settings) -> list[Carried]:
     return limits
 
 
-def smoother_limits(smoother: Settings) -> Iterator[Carried]:
+def smoother_limits(smoother: Nav2Settings) -> Iterator[Carried]:
     for key, (linear, angular, default) in _SMOOTHER.items():
         values = smoother.numbers(key) if key in smoother else default
         if len(values) not in (3, 6):
@@ -101,7 +101,7 @@ def _limit(name: str, value: float, source: str) -> Iterator[Carried]:
         yield Carried(name, SIGNS[name] * abs(value), source)
 
 
-def _reversing(pursuit: Settings, forward: Carried | None) -> Iterator[Carried]:
+def _reversing(pursuit: Nav2Settings, forward: Carried | None) -> Iterator[Carried]:
     if not pursuit.flag("allow_reversing", False):
         yield Carried("vx_min", 0.0, f"{pursuit.place('allow_reversing')} is off")
     elif "min_linear_vel" in pursuit:

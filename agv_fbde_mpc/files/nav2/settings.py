@@ -10,7 +10,7 @@ from agv_fbde_mpc.files.yaml_file import MAX_MEGABYTES, parse_plain_yaml
 ASSUMED = "Nav2's default for"
 
 
-class Settings:
+class Nav2Settings:
     """The parameters of a node or of one of its plugins. It remembers which were read."""
 
     def __init__(self, node: str, values: dict[str, Any], prefix: str = "", read: set[str] | None = None) -> None:
@@ -23,8 +23,8 @@ class Settings:
     def is_empty(self) -> bool:
         return not any(name.startswith(self._prefix) for name in self._values)
 
-    def under(self, plugin: str) -> "Settings":
-        return Settings(self._node, self._values, f"{self._prefix}{plugin}.", self._read)
+    def under(self, plugin: str) -> "Nav2Settings":
+        return Nav2Settings(self._node, self._values, f"{self._prefix}{plugin}.", self._read)
 
     def place(self, name: str) -> str:
         """What to call a parameter in a message."""
@@ -88,12 +88,16 @@ class Nav2File:
     def has(self, node: str) -> bool:
         return bool(self._own_sections(node))
 
-    def settings(self, node: str) -> Settings:
+    def settings(self, node: str) -> Nav2Settings:
         shared = [section for name, section in node_sections(self.document, "") if name.endswith("*")]
-        return Settings(node, dict(item for part in shared + self._own_sections(node) for item in flatten(part, "")))
+        return Nav2Settings(
+            node, dict(item for part in shared + self._own_sections(node) for item in flatten(part, ""))
+        )
 
-    def every_node(self) -> list[Settings]:
-        return [Settings(name[1:], dict(flatten(section, ""))) for name, section in node_sections(self.document, "")]
+    def every_node(self) -> list[Nav2Settings]:
+        return [
+            Nav2Settings(name[1:], dict(flatten(section, ""))) for name, section in node_sections(self.document, "")
+        ]
 
     def update(self, node: str, values: dict[str, Any]) -> None:
         if not self.has(node):
@@ -102,7 +106,7 @@ class Nav2File:
             section.update(values)
 
     def _own_sections(self, node: str) -> list[dict]:
-        own = [(name, section) for name, section in node_sections(self.document, "") if name.endswith(f"/{node}")]
-        if len(robots := sorted({name for name, _ in own if "*" not in name})) > 1:
+        own = [section for section in node_sections(self.document, "") if section.node.endswith(f"/{node}")]
+        if len(robots := sorted({section.node for section in own if "*" not in section.node})) > 1:
             raise ValueError(f"both {robots[0]} and {robots[1]} are here; give a file for one robot")
-        return [section for _, section in sorted(own, key=lambda item: "*" not in item[0])]
+        return [section.values for section in sorted(own, key=lambda section: "*" not in section.node)]

@@ -1,11 +1,11 @@
 """Whether Nav2 has keep-out zones, and where their mask is published."""
 
-from agv_fbde_mpc.files.nav2.settings import Nav2File, Settings
+from agv_fbde_mpc.files.nav2.settings import Nav2File, Nav2Settings
 
 MASK_TOPIC = "keepout_filter_mask"
 
 
-def is_keepout_filter(plugin: Settings) -> bool:
+def is_keepout_filter(plugin: Nav2Settings) -> bool:
     return plugin.text("plugin").endswith("KeepoutFilter")
 
 

@@ -44,22 +44,22 @@ class Numerals:
         self._decimal = decimal
         self._separator = separator
         self._certain: set[str] = set()  # marks that were seen as decimal ones
-        self._doubtful: dict[str, tuple[int, str]] = {}  # by mark, the first line and cell
+        self._ambiguous: dict[str, tuple[int, str]] = {}  # by mark, the first line and cell
 
     def read(self, cell: str, line: int) -> float:
         number = to_number(cell, self._decimal)
         mark = "," if cell.rfind(",") > cell.rfind(".") else "."
         if self._decimal is None and cell.count(mark) == 1:
             if _GROUPED[_OTHER[mark]].fullmatch(cell.strip()):
-                self._doubtful.setdefault(mark, (line, cell.strip()))
+                self._ambiguous.setdefault(mark, (line, cell.strip()))
             else:
                 self._certain.add(mark)
         return number
 
     def check(self) -> None:
-        for mark, (line, cell) in self._doubtful.items():
+        for mark, (line, cell) in self._ambiguous.items():
             is_usual = mark == "." or self._separator == ";"
-            if _OTHER[mark] in (*self._certain, *self._doubtful) or not (is_usual or mark in self._certain):
+            if _OTHER[mark] in (*self._certain, *self._ambiguous) or not (is_usual or mark in self._certain):
                 raise ValueError(
                     f"line {line}: {cell!r} could be {cell.replace(',', '.')} or {cell.replace(mark, '')}; "
                     "set the option decimal (--decimal) to the file's decimal mark, . or ,"

@@ -9,7 +9,7 @@ from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from sensor_msgs.msg import LaserScan, PointCloud2
 
-from agv_fbde_mpc.geometry.pose import ORIGIN
+from agv_fbde_mpc.geometry.pose import ORIGIN, YAW, X, Y
 from agv_fbde_mpc.nodes.common.frames import HAS_TF2, STATIC
 from agv_fbde_mpc.nodes.common.messages import circles_message, header, pose_message, quaternion
 from agv_fbde_mpc.nodes.description import scan_topic
@@ -80,5 +80,5 @@ def scan_message(stamp: float, lidar: Lidar, ranges: np.ndarray, frame: str = "l
 
 
 def transform_message(stamp: float, parent: str, child: str, pose: Any) -> TransformStamped:
-    transform = Transform(translation=Vector3(x=pose[0], y=pose[1]), rotation=quaternion(pose[2]))
+    transform = Transform(translation=Vector3(x=pose[X], y=pose[Y]), rotation=quaternion(pose[YAW]))
     return TransformStamped(header=header(stamp, parent), child_frame_id=child, transform=transform)

@@ -13,7 +13,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from agv_fbde_mpc.nodes.common.faults import TransformFault
 from agv_fbde_mpc.nodes.common.messages import now_of
 from agv_fbde_mpc.nodes.common.stamps import Newest
-from agv_fbde_mpc.nodes.common.transform import IDENTITY, SAME_FRAME, Placement, Transform
+from agv_fbde_mpc.nodes.common.transform import IDENTITY, SAME_FRAME, PlanarTransform, Transform
 
 try:
     from tf2_msgs.msg import TFMessage
@@ -38,10 +38,10 @@ class Joint(Newest):
         self._postdating = math.inf
 
     def receive(self, message: Any, now: float) -> bool:
-        stamp, lead = self.stamp, self.stamp - min(self.taken_at, now) if self.message else math.inf
+        stamp, ahead = self.stamp, self.stamp - min(self.taken_at, now) if self.message else math.inf
         is_newest = super().receive(message, now)
         if self.stamp != stamp:
-            self._postdating = lead
+            self._postdating = ahead
         return is_newest
 
     def transform(self, now: float, tolerance: float) -> Transform:
@@ -81,13 +81,13 @@ class Frames:
         for joint in self._joints.values():
             joint.note_tick(now)
 
-    def locate(self, frame: str, within: str, now: float, tolerance: float) -> Placement:
-        """The newest placement of `frame`. An empty name stands for the other frame."""
+    def locate(self, frame: str, within: str, now: float, tolerance: float) -> PlanarTransform:
+        """The newest pose of `frame`. An empty name stands for the other frame."""
         return SAME_FRAME if frame == within else self.transform(frame, within, now, tolerance).in_plane(frame, within)
 
     def transform(self, frame: str, within: str, now: float, tolerance: float) -> Transform:
         """The same in space."""
-        up, down = self._way(frame, within)
+        up, down = self._chain(frame, within)
         steps = [joint.transform(now, tolerance) for joint in up]
         steps += [joint.transform(now, tolerance).inverse() for joint in down]
         return functools.reduce(Transform.then, steps) if steps else IDENTITY
@@ -95,44 +95,44 @@ class Frames:
     def is_fixed_to(self, frame: str, other: str) -> bool:
         """Whether static transforms alone join the two."""
         try:
-            return all(joint.is_static for joints in self._way(frame, other) for joint in joints)
+            return all(joint.is_static for joints in self._chain(frame, other) for joint in joints)
         except TransformFault:
             return False
 
     def moves_in(self, frame: str, other: str) -> bool:
         """Whether the two are joined, and not by static transforms alone."""
         try:
-            return any(not joint.is_static for joints in self._way(frame, other) for joint in joints)
+            return any(not joint.is_static for joints in self._chain(frame, other) for joint in joints)
         except TransformFault:
             return False
 
     def first_moving_joint(self, frame: str) -> Joint | None:
         """On the way up from `frame`."""
-        joints = list(self._lineage(frame.lstrip("/")).values())[-1]
+        joints = list(self._ancestry(frame.lstrip("/")).values())[-1]
         return next((joint for joint in joints if not joint.is_static), None)
 
     def ancestors(self, frame: str) -> list[str]:
-        return list(self._lineage(frame.lstrip("/")))[1:]
+        return list(self._ancestry(frame.lstrip("/")))[1:]
 
     def root_of(self, frame: str) -> str:
-        return list(self._lineage(frame.lstrip("/")))[-1]
+        return list(self._ancestry(frame.lstrip("/")))[-1]
 
-    def _way(self, frame: str, within: str) -> tuple[list[Joint], list[Joint]]:
+    def _chain(self, frame: str, within: str) -> tuple[list[Joint], list[Joint]]:
         """The joints from `frame` up to the nearest common ancestor, and from there down to `within`."""
         frame, within = frame.lstrip("/"), within.lstrip("/")
         if not frame or not within:
             return [], []
-        down = self._lineage(within)
-        for ancestor, up in self._lineage(frame).items():
+        down = self._ancestry(within)
+        for ancestor, up in self._ancestry(frame).items():
             if ancestor in down:
                 return up, down[ancestor][::-1]
         cause = "" if HAS_TF2 else ": tf2_msgs is not installed"
         raise TransformFault(f"no transform from {frame!r} to {within!r}{cause}")
 
-    def _lineage(self, frame: str) -> dict[str, list[Joint]]:
+    def _ancestry(self, frame: str) -> dict[str, list[Joint]]:
         """The frame and its ancestors, each with the joints that lead up to it. A loop ends where it closes."""
-        lineage: dict[str, list[Joint]] = {frame: []}
-        while (joint := self._joints.get(frame)) and joint.parent not in lineage:
-            lineage[joint.parent] = [*lineage[frame], joint]
+        ancestry: dict[str, list[Joint]] = {frame: []}
+        while (joint := self._joints.get(frame)) and joint.parent not in ancestry:
+            ancestry[joint.parent] = [*ancestry[frame], joint]
             frame = joint.parent
-        return lineage
+        return ancestry

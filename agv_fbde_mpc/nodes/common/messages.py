@@ -27,7 +27,7 @@ class ReceivedPath(NamedTuple):
     frame: str
     poses: np.ndarray  # (n, 3), or (n, 2) where the goal's quaternion is all zeros
     stamps: np.ndarray
-    is_goal: bool = False  # its one pose is to be reached by any way
+    is_goal: bool = False  # its one pose is to be reached by any path
     is_old: bool = False  # latched before the node started
 
 

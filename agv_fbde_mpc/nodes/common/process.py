@@ -24,7 +24,7 @@ _CRASH = 1
 _PR_SET_THP_DISABLE = 41
 
 
-class Program(Protocol):
+class RunnableNode(Protocol):
     """A node that `run` can run. It needs a wall-clock timer, since a signal is noticed only after a callback."""
 
     exit_code: int | None  # setting it ends the process
@@ -33,7 +33,7 @@ class Program(Protocol):
         """Called last, however the process ends. Publishing still works."""
 
 
-def run(build: Callable[[], Program]) -> int:
+def run(build: Callable[[], RunnableNode]) -> int:
     # Nothing has been sent yet, and an exception raised inside the compiler might be swallowed.
     _on_signals(lambda: os._exit(0))
     end_with_launcher()

@@ -13,7 +13,7 @@ _LEVEL = math.cos(math.radians(30))
 _QUATERNION_SLACK = 0.01  # for one that was typed with two decimals
 
 
-class Placement(NamedTuple):
+class PlanarTransform(NamedTuple):
     pose: Pose
     upside_down: bool = False
 
@@ -52,13 +52,13 @@ class Transform(NamedTuple):
     def inverse(self) -> "Transform":
         return Transform(-self.shift @ self.rotation, self.rotation.T)
 
-    def in_plane(self, frame: str, within: str) -> Placement:
+    def in_plane(self, frame: str, within: str) -> PlanarTransform:
         (cos, _, _), (sin, _, _), (_, _, up) = self.rotation.tolist()
         if abs(up) < _LEVEL:
             raise TransformFault(f"the frame {frame!r} is not level in {within!r}")
         x, y, _ = self.shift.tolist()
-        return Placement((x, y, math.atan2(sin, cos)), up < 0)
+        return PlanarTransform((x, y, math.atan2(sin, cos)), up < 0)
 
 
-SAME_FRAME = Placement(ORIGIN)
+SAME_FRAME = PlanarTransform(ORIGIN)
 IDENTITY = Transform(np.zeros(3), np.eye(3))

@@ -1,7 +1,7 @@
 """The control loop: at each tick, from the inputs to a command and a report."""
 
 import time
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from rclpy.clock import Clock, ClockType
@@ -22,14 +22,19 @@ from agv_fbde_mpc.parameters.controller import Parameters
 DEACTIVATED = "the controller was deactivated"
 _LONG_GAP = 0.2  # seconds without a command, beyond the period, after which a base may have timed out
 _WATCH_PERIOD = 0.1  # seconds between looks at a simulated clock
-_SEARCH_SHARE, _SEARCH_SLICE = 0.3, 0.0015  # of a period for the way to a goal; seconds for one part of that, at best
+_SEARCH_SHARE, _SEARCH_SLICE = 0.3, 0.0015  # of a period for the global planner; seconds for one part of that, at best
+
+
+class _TickTime(NamedTuple):
+    by_timer: float
+    by_node: float
 
 
 class ControlLoop:
     def __init__(self, node: Any, given: dict[str, Any], inputs: Inputs, reporter: Reporter) -> None:
         self._node, self._inputs, self._reporter = node, inputs, reporter
         self._controller = Controller.from_parameters(given)
-        _rehearse(Controller.from_parameters(given | {"map_file": "", "keepout_file": ""}))
+        _warm_up(Controller.from_parameters(given | {"map_file": "", "keepout_file": ""}))
         p = self._controller.parameters
 
         self._cmd_vel = CmdVel(node, p.enable_stamped_cmd_vel)
@@ -43,7 +48,7 @@ class ControlLoop:
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         self._tick_clock = node.get_clock() if p.use_sim_time else steady
         self._timer = node.create_timer(1 / p.controller_frequency, self._tick, clock=self._tick_clock)
-        self._last_tick: tuple[float, float] | None = None  # by the timer's clock, and by the node's
+        self._last_tick: _TickTime | None = None
         self._rejoining = self._has_sent = False
         self._watched_at = 0.0
         if p.use_sim_time:
@@ -102,8 +107,8 @@ class ControlLoop:
             self._nav2.abort_all(DEACTIVATED)  # a goal may have been accepted just before
         self._has_sent = sent
         is_driving = is_active and not self._supervisor.may_rest
-        self._diagnosis.hindrance = "" if is_active else "inactive"
-        self._diagnosis.doubts = [] if is_driving or was_away else list(self._inputs.doubts(now, p))
+        self._diagnosis.why_not_ticking = "" if is_active else "inactive"
+        self._diagnosis.input_warnings = [] if is_driving or was_away else list(self._inputs.warnings(now, p))
         self._reporter.update(now, self._diagnosis.state(), sent)
         self._display.after_tick(now)
         if is_driving:
@@ -135,13 +140,14 @@ class ControlLoop:
 
     def _keep_time(self, now: float, period: float) -> float:
         """Count a late tick, notice a clock that went back, and return the time since the last tick."""
-        tick = self._tick_clock.now().nanoseconds * 1e-9
-        (last_tick, last_now), self._last_tick = self._last_tick or (tick, now), (tick, now)
-        if now < last_now - period:
+        tick = _TickTime(self._tick_clock.now().nanoseconds * 1e-9, now)
+        last, self._last_tick = self._last_tick or tick, tick
+        gap = tick.by_timer - last.by_timer
+        if now < last.by_node - period:
             self._supervisor.perception.forget_points()
-        if tick - last_tick > 1.5 * period:
+        if gap > 1.5 * period:
             self._diagnosis.overruns += 1
-        return tick - last_tick
+        return gap
 
     def _watch_clock(self) -> None:
         """A simulated clock that stands still brings no ticks, so the report has to come from here."""
@@ -149,11 +155,11 @@ class ControlLoop:
         self._watched_at = now
         if now == before:
             if self._last_tick is None:
-                self._diagnosis.hindrance = "waiting for /clock"
+                self._diagnosis.why_not_ticking = "waiting for /clock"
             self._reporter.update(now, self._diagnosis.state())
 
 
-def _rehearse(spare: Controller) -> None:
+def _warm_up(spare: Controller) -> None:
     """NumPy and Numba put off some imports and look-ups until their first use, which would be the first tick."""
     spare.set_path([[0, 0], [1, 0], [2, 1]])
     spare.set_scan([3, 3, 0], -1, 1, 0.1, 10, pose=(0, 0, 0.1))

@@ -90,7 +90,7 @@ class MpcController(WithoutQosEvents, LifecycleNode):
 
     def _change_parameters(self, changes: dict[str, Any]) -> Parameters:
         self._p = self._work.update_parameters(changes)
-        self._inputs.site.show_files(self._p)
+        self._inputs.maps.show_files(self._p)
         return self._p
 
     def _survive_invalid_transitions(self) -> None:

@@ -11,7 +11,7 @@ from agv_fbde_mpc.geometry.pose import Pose
 from agv_fbde_mpc.nodes.common.faults import Fault, TransformFault
 from agv_fbde_mpc.nodes.common.frames import HAS_TF2
 from agv_fbde_mpc.nodes.common.messages import ReceivedPath
-from agv_fbde_mpc.nodes.mpc_controller.inputs.maps import is_on_site
+from agv_fbde_mpc.nodes.mpc_controller.inputs.maps import needs_map_frame
 from agv_fbde_mpc.nodes.mpc_controller.inputs.old_path import reason_to_wait
 from agv_fbde_mpc.nodes.mpc_controller.inputs.perception import Perception
 from agv_fbde_mpc.vehicle.command import Command, Status
@@ -65,7 +65,7 @@ class Supervisor:
         if self.ending is not None or not self._order or path.frame != self._order.path.frame:
             self._frame_found, self._frame_missing_since = False, None
         self.ending, self._order = None, _Order(path, timed)
-        if not is_on_site(path, self.controller.parameters):
+        if not needs_map_frame(path, self.controller.parameters):
             self._take(self._order, path.poses, path.frame)
 
     def _take(self, order: _Order, poses: np.ndarray, frame: str) -> None:
@@ -106,7 +106,7 @@ class Supervisor:
 
     def decide(self, now: float) -> Command:
         self.fault, self.pose = None, None
-        self.perception.site.feed(self.controller)
+        self.perception.maps.feed(self.controller)
         self.controller.set_safety_stop(self.perception.safety_stop)
         if not self.may_rest:
             try:
@@ -139,7 +139,7 @@ class Supervisor:
 
     def _locate(self, now: float) -> Pose:
         try:
-            self._move_on_to_site(now)
+            self._take_in_map_frame(now)
             pose = self.perception.locate(now, self.frame)
         except TransformFault as fault:
             if self._frame_missing_since is None or self.perception.safety_stop:
@@ -150,14 +150,14 @@ class Supervisor:
         self._frame_found = True
         return pose
 
-    def _move_on_to_site(self, now: float) -> None:
+    def _take_in_map_frame(self, now: float) -> None:
         """An order that a map or a mask bears on waits for them, and for the transform into their frame."""
         order, p = self._order, self.controller.parameters
-        if not order or (order.is_taken and not is_on_site(order.path, p)):
+        if not order or (order.is_taken and not needs_map_frame(order.path, p)):
             return
-        self.perception.site.check(order.path)
+        self.perception.maps.check(order.path)
         if not order.is_taken or self.frame != p.global_frame:
-            self._take(order, self.perception.carried(order.path, p.global_frame, now), p.global_frame)
+            self._take(order, self.perception.transform_path(order.path, p.global_frame, now), p.global_frame)
         if self.ending:
             raise Fault(self._ending_text)
 

@@ -8,7 +8,7 @@ from agv_fbde_mpc.nodes.common.compilation import Compilation
 from agv_fbde_mpc.nodes.common.messages import ReceivedPath
 from agv_fbde_mpc.nodes.mpc_controller.inputs.subscriptions import Inputs
 from agv_fbde_mpc.nodes.mpc_controller.loop import ControlLoop
-from agv_fbde_mpc.nodes.mpc_controller.outputs.reporting import Reporter, State
+from agv_fbde_mpc.nodes.mpc_controller.outputs.reporting import NodeState, Reporter
 from agv_fbde_mpc.parameters.controller import Parameters
 from agv_fbde_mpc.vehicle.command import Status
 
@@ -17,8 +17,8 @@ class Waiting:
     def __init__(self, given: dict[str, Any], inputs: Inputs, reporter: Reporter) -> None:
         self._compilation = Compilation()
         self._given, self._inputs, self._reporter = dict(given), inputs, reporter
-        self._path: tuple[ReceivedPath, bool] | None = None
-        self._paused = False
+        self._path: ReceivedPath | None = None
+        self._timed = self._paused = False
 
     def is_over(self) -> bool:
         return self._compilation.is_done() and not self._inputs.is_discovering()
@@ -26,10 +26,11 @@ class Waiting:
     def hand_over(self, loop: ControlLoop) -> None:
         loop.pause(self._paused)
         if self._path:
-            loop.follow(*self._path)
+            loop.follow(self._path, self._timed)
 
     def follow(self, path: ReceivedPath, timed: bool) -> None:
-        self._path = (path, timed) if len(path.poses) else None
+        self._path = path if len(path.poses) else None
+        self._timed = timed
 
     def pause(self, paused: bool) -> None:
         self._paused = paused
@@ -42,7 +43,7 @@ class Waiting:
 
     def update_parameters(self, changes: dict[str, Any]) -> Parameters:
         parameters = Parameters.parse(self._given | changes)
-        self._inputs.site.show_files(parameters)  # refuses a bad one
+        self._inputs.maps.show_files(parameters)  # refuses a bad one
         self._given |= changes
         return parameters
 
@@ -57,10 +58,10 @@ class Waiting:
             self._inputs.note_tick(now)
         self._reporter.update(now, self._state())
 
-    def _state(self) -> State:
+    def _state(self) -> NodeState:
         is_compiled = self._compilation.is_done()
         level = DiagnosticStatus.OK if is_compiled else DiagnosticStatus.WARN
         reason = "discovering sensors and tf" if is_compiled else self._compilation.progress
         reason += "; the path is kept for afterwards" * bool(self._path)
         connected = self._inputs.heard() + ["plan"] * bool(self._path)
-        return State(Status.IDLE, reason, level, [], lambda: {"connected": " ".join(connected)})
+        return NodeState(Status.IDLE, reason, level, [], lambda: {"connected": " ".join(connected)})

@@ -1,7 +1,7 @@
 """What reaches the base where others have a say, such as Nav2's velocity smoother and collision monitor."""
 
 from collections import deque
-from typing import Any
+from typing import Any, NamedTuple
 
 from geometry_msgs.msg import Twist, TwistStamped
 from rclpy.node import Node
@@ -15,19 +15,24 @@ _TOLERANCE = 1e-3
 _FASTEST = 100.0  # more is no command
 
 
+class _OwnCommand(NamedTuple):
+    noted_at: float
+    velocity: Velocity
+
+
 class CmdVelOut:
     def __init__(self, node: Node, stamped: bool) -> None:
         self.is_heard = False
         self._unread: Velocity | None = None
-        self._commands: deque[tuple[float, Velocity]] = deque(maxlen=100)
+        self._commands: deque[_OwnCommand] = deque(maxlen=100)
         self._override: Velocity | None = None
         self._override_at = 0.0
         node.create_subscription(TwistStamped if stamped else Twist, "cmd_vel_out", self._receive, NEWEST)
 
     def override(self, now: float, last_command: Velocity, was_sent: bool) -> Velocity | None:
         """Once a tick: what the base was told in place of the last command, if that was changed on its way."""
-        self._commands.append((now, last_command))
-        while abs(now - self._commands[0][0]) > _LATENCY:
+        self._commands.append(_OwnCommand(now, last_command))
+        while abs(now - self._commands[0].noted_at) > _LATENCY:
             self._commands.popleft()
         message, self._unread = self._unread, None
         if not was_sent:
@@ -41,7 +46,7 @@ class CmdVelOut:
 
     def _is_only_late(self, message: Velocity) -> bool:
         """Latency is part of the drive's delay. Taken for a change, it would count twice."""
-        axes = zip(*(command for _, command in self._commands), strict=True)
+        axes = zip(*(command.velocity for command in self._commands), strict=True)
         return all(min(a) - _TOLERANCE <= x <= max(a) + _TOLERANCE for x, a in zip(message, axes, strict=True))
 
     def _receive(self, message: Any) -> None:

@@ -17,7 +17,7 @@ from agv_fbde_mpc.parameters.controller import Parameters
 _MAP, _MASK = "map", "keepout_filter_mask"
 
 
-class Site:
+class Maps:
     """It needs no controller until `feed`, so a bad file is refused and a message is kept while that compiles."""
 
     def __init__(self, node: Node, p: Parameters) -> None:
@@ -25,7 +25,8 @@ class Site:
         topics = [_MAP] * p.use_map_topic + [_MASK] * p.use_keepout_topic
         self._faults = {topic: f"waiting for {topic}" for topic in topics}
         self._unfed: dict[str, OccupancyGrid] = {}
-        self._shown: dict[str, tuple[Any, str]] = {}  # by topic: its publisher, and the file
+        self._publishers: dict[str, Any] = {}  # by topic
+        self._shown_files: dict[str, str] = {}
         self.heard: list[str] = []
         for topic in topics:
             node.create_subscription(OccupancyGrid, topic, self._receiver(topic), LATCHED)
@@ -34,12 +35,12 @@ class Site:
     def show_files(self, p: Parameters) -> None:
         """For RViz, in which a goal is picked."""
         for topic, file in (("~/map", p.map_file), ("~/keepout", p.keepout_file)):
-            publisher, shown = self._shown.get(topic, (None, ""))
-            if file != shown:
+            if file != self._shown_files.get(topic, ""):
                 message = _grid_message(file, p.global_frame)
-                publisher = publisher or self._node.create_publisher(OccupancyGrid, topic, LATCHED)
-                publisher.publish(message)
-                self._shown[topic] = publisher, file
+                if topic not in self._publishers:
+                    self._publishers[topic] = self._node.create_publisher(OccupancyGrid, topic, LATCHED)
+                self._publishers[topic].publish(message)
+                self._shown_files[topic] = file
 
     def feed(self, controller: Controller) -> None:
         frame = controller.parameters.global_frame
@@ -67,7 +68,7 @@ class Site:
         return receive
 
 
-def is_on_site(path: ReceivedPath, p: Parameters) -> bool:
+def needs_map_frame(path: ReceivedPath, p: Parameters) -> bool:
     """Whether a map or a mask bears on it, so that it must be driven in their frame."""
     return bool(p.use_keepout_topic or p.keepout_file or (path.is_goal and (p.use_map_topic or p.map_file)))
 

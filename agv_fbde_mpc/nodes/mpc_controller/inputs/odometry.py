@@ -8,7 +8,7 @@ import numpy as np
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import PointCloud2
 
-from agv_fbde_mpc.geometry.pose import Pose, coast
+from agv_fbde_mpc.geometry.pose import YAW, Pose, coast
 from agv_fbde_mpc.nodes.common.messages import circles_of, yaw_of
 from agv_fbde_mpc.nodes.common.stamps import Newest
 from agv_fbde_mpc.parameters.shapes import MAX_COORDINATE
@@ -23,7 +23,7 @@ class OdomSample(NamedTuple):
     omega: float
 
 
-class Odometer(Newest):
+class OdomBuffer(Newest):
     def __init__(self) -> None:
         super().__init__()
         self.newest: OdomSample | None = None  # None while the newest message is not finite
@@ -38,7 +38,7 @@ class Odometer(Newest):
         return (self.message and self.message.child_frame_id) or "base_link"
 
     @property
-    def lead(self) -> float:
+    def clock_offset(self) -> float:
         """The odometry's clock may run a little ahead."""
         return self.stamp - self.taken_at
 
@@ -49,7 +49,7 @@ class Odometer(Newest):
 
     def present(self, now: float) -> float:
         """`now` on the odometry's clock."""
-        return now + self.lead
+        return now + self.clock_offset
 
     def _accept(self) -> None:
         pose, twist = self.message.pose.pose, self.message.twist.twist
@@ -82,7 +82,7 @@ def nearest_in_time(history: deque, t: float) -> Any:
 def placed_circles(cloud: PointCloud2, frame: Pose, age: float) -> np.ndarray:
     """The cloud's circles `age` seconds after its stamp, for a cloud whose frame lies at `frame`."""
     circles = circles_of(cloud)
-    c, s = math.cos(frame[2]), math.sin(frame[2])
+    c, s = math.cos(frame[YAW]), math.sin(frame[YAW])
     rotation = np.array([[c, s], [-s, c]])
     with np.errstate(all="ignore"):  # the controller refuses what is not finite
         circles[:, 3:] = circles[:, 3:] @ rotation

@@ -10,7 +10,7 @@ from agv_fbde_mpc.control.controller import Controller
 from agv_fbde_mpc.geometry.pose import ORIGIN, Pose, compose
 from agv_fbde_mpc.nodes.common.faults import Fault, TransformFault
 from agv_fbde_mpc.nodes.common.messages import ReceivedPath
-from agv_fbde_mpc.nodes.mpc_controller.inputs.odometry import Odometer, OdomSample, placed_circles
+from agv_fbde_mpc.nodes.mpc_controller.inputs.odometry import OdomBuffer, OdomSample, placed_circles
 from agv_fbde_mpc.nodes.mpc_controller.inputs.range_sensors import RangeSensors
 from agv_fbde_mpc.nodes.mpc_controller.inputs.subscriptions import Inputs
 from agv_fbde_mpc.nodes.mpc_controller.inputs.tf_poses import TfPoses
@@ -20,13 +20,14 @@ class Perception:
     def __init__(self, inputs: Inputs, controller: Controller) -> None:
         self._inputs, self._controller = inputs, controller
         self.odom, self.obstacles, self.frames = inputs.odom, inputs.obstacles, inputs.frames
-        self.site = inputs.site
+        self.maps = inputs.maps
         self.range_sensors = RangeSensors(inputs, controller)
         self.circles = np.empty((0, 5))  # as last given to the controller
         self._frame = ""
-        self._poses: Odometer | TfPoses = inputs.odom  # of the robot, in the odometry's frame
+        self._poses: OdomBuffer | TfPoses = inputs.odom  # of the robot, in the odometry's frame
         self._odom_frame = ORIGIN  # where that lies in the path's frame
-        self._carried: tuple[PointCloud2 | None, Pose] = None, ORIGIN  # a list, and its frame in the odometry's
+        self._placed_list: PointCloud2 | None = None  # an obstacle list in a frame on the robot
+        self._placed_frame = ORIGIN  # where that frame was, in the odometry's
 
     @property
     def base_frame(self) -> str:
@@ -52,13 +53,13 @@ class Perception:
             self._lookup(self.base_frame, poses.frame, now)  # a stale pose is a fault, and no cause to take another
         self._odom_frame = self._lookup(poses.frame, frame, now)
         if poses is not self._poses:
-            self._carried = None, ORIGIN
+            self._placed_list = None
         if (frame, poses) != (self._frame, self._poses):
             self._frame, self._poses = frame, poses
             self.forget_points()
         return self._pose_at(now, self.odom.present(now))
 
-    def carried(self, path: ReceivedPath, frame: str, now: float) -> np.ndarray:
+    def transform_path(self, path: ReceivedPath, frame: str, now: float) -> np.ndarray:
         """Its poses in another frame. Needs a good `motion`."""
         x, y, yaw = self._lookup(path.frame or self.odom.frame, frame, now)
         places = (path.poses[:, :2] @ [1, 1j]) * cmath.exp(1j * yaw) + complex(x, y)
@@ -93,17 +94,17 @@ class Perception:
             return self._odom_frame
         if not self.frames.is_fixed_to(frame, self.base_frame):
             return self._lookup(frame, self._frame, now)
-        if cloud is not self._carried[0]:  # placed once, since the list may outlive the odometry's history
+        if cloud is not self._placed_list:  # placed once, since the list may outlive the odometry's history
             mount = self._lookup(frame, self.base_frame, now)
             made_at = min(self.obstacles.stamp, self.odom.present(self.obstacles.taken_at))
-            self._carried = cloud, compose(self._poses.pose_at(made_at), mount)
-        return compose(self._odom_frame, self._carried[1])
+            self._placed_list, self._placed_frame = cloud, compose(self._poses.pose_at(made_at), mount)
+        return compose(self._odom_frame, self._placed_frame)
 
     def _pose_at(self, now: float, stamp: float) -> Pose:
         return compose(self._odom_frame, self._poses.pose_at(min(stamp, self.odom.present(now))))
 
     def _lookup(self, frame: str, within: str, now: float) -> Pose:
-        pose, upside_down = self.frames.locate(frame, within, now, self._controller.parameters.transform_tolerance)
-        if upside_down:
+        transform = self.frames.locate(frame, within, now, self._controller.parameters.transform_tolerance)
+        if transform.upside_down:
             raise TransformFault(f"the frame {frame!r} is upside down in {within!r}")
-        return pose
+        return transform.pose

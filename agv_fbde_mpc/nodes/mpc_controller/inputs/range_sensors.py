@@ -11,7 +11,7 @@ from agv_fbde_mpc.geometry.pose import Pose
 from agv_fbde_mpc.nodes.common.faults import Fault, TransformFault
 from agv_fbde_mpc.nodes.common.messages import columns_of
 from agv_fbde_mpc.nodes.common.transform import Transform
-from agv_fbde_mpc.nodes.mpc_controller.inputs.subscriptions import Inputs, Source
+from agv_fbde_mpc.nodes.mpc_controller.inputs.subscriptions import Inputs, RangeSource
 
 PoseAt = Callable[[float], Pose]
 
@@ -26,7 +26,7 @@ class RangeSensors:
         p, heard = self._controller.parameters, self._inputs.heard()
         topics = (self._topics or ["scan"]) if self._are_all_required() else self._inputs.advertised
         silent = [topic for topic in topics if topic not in heard]
-        frames = {frame for _, frame in self._sources}
+        frames = {source.frame for source in self._sources.values()}
         return silent or [f"the sensor {frame!r}" for frame in p.sensor_mounts if frame not in frames]
 
     def feed_controller(self, now: float, base: str, pose_at: PoseAt) -> None:
@@ -51,7 +51,7 @@ class RangeSensors:
         p = self._controller.parameters
         return bool(p.require_scan or len(self._topics) > 1 or p.sensor_mounts)
 
-    def _mount(self, source: Source, base: str, now: float) -> Transform:
+    def _mount(self, source: RangeSource, base: str, now: float) -> Transform:
         p = self._controller.parameters
         if source.frame in p.sensor_mounts:
             return Transform.of_angles(*p.sensor_mounts[source.frame].tolist())
@@ -66,17 +66,17 @@ class RangeSensors:
             remedy = "scan_mount" if is_single and not p.sensor_mounts else "sensor_mounts"
             raise TransformFault(f"{source.topic}: {fault}; publish it, or set {remedy}") from None
 
-    def _feed_scan(self, source: Source, mount: Transform, base: str, pose_at: PoseAt, now: float) -> None:
-        scan, placement = source.message, mount.in_plane(source.frame, base)
+    def _feed_scan(self, source: RangeSource, mount: Transform, base: str, pose_at: PoseAt, now: float) -> None:
+        scan, planar = source.message, mount.in_plane(source.frame, base)
         duration = scan.time_increment * len(scan.ranges)  # the stamp is the first beam's
         half = duration / 2 if 0 < duration < 1 else 0.0
-        sense = -1.0 if placement.upside_down else 1.0
+        sign = -1.0 if planar.upside_down else 1.0
         limits = scan.range_min, scan.range_max
-        beams = np.frombuffer(scan.ranges, np.float32), sense * scan.angle_min, sense * scan.angle_increment
+        beams = np.frombuffer(scan.ranges, np.float32), sign * scan.angle_min, sign * scan.angle_increment
         pose, age = pose_at(source.stamp + half), max(now - source.taken_at - half, 0.0)
-        self._controller.set_scan(*beams, *limits, placement.pose, source.name, pose, age)
+        self._controller.set_scan(*beams, *limits, planar.pose, source.name, pose, age)
 
-    def _feed_cloud(self, source: Source, mount: Transform, base: str, pose_at: PoseAt, now: float) -> None:
+    def _feed_cloud(self, source: RangeSource, mount: Transform, base: str, pose_at: PoseAt, now: float) -> None:
         with np.errstate(all="ignore"):  # a camera writes NaN where it sees nothing
             points = columns_of(source.message, "xyz", required=3) @ mount.rotation.T + mount.shift
         self._controller.set_cloud(points, mount.shift, source.name, pose_at(source.stamp), now - source.taken_at)

@@ -15,8 +15,8 @@ from agv_fbde_mpc.nodes.common.faults import Fault
 from agv_fbde_mpc.nodes.common.frames import HAS_TF2, Frames
 from agv_fbde_mpc.nodes.common.messages import LATCHED, NEWEST, circles_of, now_of
 from agv_fbde_mpc.nodes.common.stamps import Newest
-from agv_fbde_mpc.nodes.mpc_controller.inputs.maps import Site
-from agv_fbde_mpc.nodes.mpc_controller.inputs.odometry import Odometer
+from agv_fbde_mpc.nodes.mpc_controller.inputs.maps import Maps
+from agv_fbde_mpc.nodes.mpc_controller.inputs.odometry import OdomBuffer
 from agv_fbde_mpc.nodes.mpc_controller.inputs.tf_poses import TfPoses
 from agv_fbde_mpc.parameters.controller import Parameters
 from agv_fbde_mpc.world.sensors import MAX_SENSORS
@@ -25,7 +25,7 @@ _SHARED = QoSProfile(depth=8, reliability=ReliabilityPolicy.BEST_EFFORT)  # so t
 _DISCOVERY = 3.0  # seconds that DDS may take to find a publisher that was there before the node
 
 
-class Source(Newest):
+class RangeSource(Newest):
     """A scanner or a camera."""
 
     def __init__(self, topic: str, frame: str) -> None:
@@ -38,9 +38,9 @@ class Source(Newest):
 class Inputs:
     def __init__(self, node: Node, p: Parameters) -> None:
         self._node = node
-        self.odom, self.obstacles, self.frames = Odometer(), Newest(), Frames()
+        self.odom, self.obstacles, self.frames = OdomBuffer(), Newest(), Frames()
         self.tf_poses = TfPoses(self.frames, self.odom)
-        self.sources: dict[tuple[str, str], Source] = {}  # by topic and frame
+        self.sources: dict[tuple[str, str], RangeSource] = {}  # by topic and frame
         self.range_topics = [*p.scan_topics, *p.cloud_topics]
         node.create_subscription(Odometry, "odom", partial(self._receive, self.odom), NEWEST)
         node.create_subscription(PointCloud2, "obstacles", partial(self._receive, self.obstacles), NEWEST)
@@ -49,7 +49,7 @@ class Inputs:
         for qos in (NEWEST, 1, LATCHED):
             node.create_subscription(Bool, "safety_stop", self._receive_safety_stop, qos)
         self.frames.subscribe(node)
-        self.site = Site(node, p)
+        self.maps = Maps(node, p)
         self.advertised: list[str] = []  # the range topics that have had a publisher, even if it has died since
         self._unadvertised: dict[str, str] = {}  # the others, with their remapped names
         self._began = time.monotonic()
@@ -65,10 +65,10 @@ class Inputs:
         return bool(self._unadvertised or lacks_pose) and time.monotonic() - self._began < _DISCOVERY
 
     def heard(self) -> list[str]:
-        ranges = dict.fromkeys(topic for topic, _ in self.sources)
+        ranges = dict.fromkeys(source.topic for source in self.sources.values())
         return (
             ["odom"] * bool(self.odom.message)
-            + [*ranges, *self.site.heard]
+            + [*ranges, *self.maps.heard]
             + ["obstacles"] * bool(self.obstacles.message)
         )
 
@@ -79,20 +79,20 @@ class Inputs:
         self.tf_poses.note_tick(now)
         self._look_for_publishers()
 
-    def source(self, topic: str, frame: str) -> Source:
+    def source(self, topic: str, frame: str) -> RangeSource:
         """Made when it is first heard. One more than MAX_SENSORS is kept, for the controller to refuse."""
-        source = self.sources.get((topic, frame)) or Source(topic, frame)
+        source = self.sources.get((topic, frame)) or RangeSource(topic, frame)
         if len(self.sources) <= MAX_SENSORS:
             self.sources[topic, frame] = source
         return source
 
-    def name_of(self, source: Source) -> str:
+    def name_of(self, source: RangeSource) -> str:
         return source.name if len(self.sources) > 1 else source.topic
 
     def check_odom(self, now: float, p: Parameters) -> None:
         self.odom.check("odom", now, p.odom_timeout)
 
-    def check_source(self, source: Source, now: float, p: Parameters) -> None:
+    def check_source(self, source: RangeSource, now: float, p: Parameters) -> None:
         if p.scan_timeout:
             source.check(self.name_of(source), now, p.scan_timeout)
 
@@ -104,9 +104,9 @@ class Inputs:
             if circles_of(self.obstacles.message)[:, 3:].any():
                 raise
 
-    def doubts(self, now: float, p: Parameters) -> Iterator[str]:
+    def warnings(self, now: float, p: Parameters) -> Iterator[str]:
         """What is wrong with the maps, and with the time of each input that has been heard."""
-        yield from self.site.faults()
+        yield from self.maps.faults()
         checks: list[Callable] = [partial(self.check_source, source) for source in self.sources.values()]
         checks = [self.check_odom, self._check_localisation] * bool(self.odom.message) + checks
         for check in checks + [self.check_obstacles] * bool(self.obstacles.message):

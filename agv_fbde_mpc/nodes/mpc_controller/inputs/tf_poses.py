@@ -8,19 +8,19 @@ from typing import NamedTuple
 from agv_fbde_mpc.geometry.pose import Pose, coast
 from agv_fbde_mpc.nodes.common.faults import TransformFault
 from agv_fbde_mpc.nodes.common.frames import Frames
-from agv_fbde_mpc.nodes.mpc_controller.inputs.odometry import HISTORY, Odometer, nearest_in_time
+from agv_fbde_mpc.nodes.mpc_controller.inputs.odometry import HISTORY, OdomBuffer, nearest_in_time
 
 
-class _Sample(NamedTuple):
+class _TfSample(NamedTuple):
     stamp: float  # on the node's clock
     pose: Pose
 
 
 class TfPoses:
-    def __init__(self, frames: Frames, odom: Odometer) -> None:
+    def __init__(self, frames: Frames, odom: OdomBuffer) -> None:
         self._frames, self._odom = frames, odom
         self.frame = ""  # that the poses are in; empty while tf does not move the robot
-        self._history: deque[_Sample] = deque(maxlen=HISTORY)
+        self._history: deque[_TfSample] = deque(maxlen=HISTORY)
 
     def reaches(self, frame: str) -> bool:
         return bool(self.frame) and self._frames.moves_in(self._odom.base_frame, frame)
@@ -39,12 +39,12 @@ class TfPoses:
                 pose = self._frames.locate(base, frame, now, math.inf).pose
                 while self._history and self._history[-1].stamp >= joint.taken_at:
                     self._history.pop()
-                self._history.append(_Sample(joint.taken_at, pose))
+                self._history.append(_TfSample(joint.taken_at, pose))
 
     def pose_at(self, t: float) -> Pose:
         """From the nearest pose, by the odometry's twist. `t` is on the odometry's clock."""
-        lead = self._odom.lead
-        stamp, pose = nearest_in_time(self._history, t - lead)
-        duration = t - lead - stamp
+        offset = self._odom.clock_offset
+        nearest = nearest_in_time(self._history, t - offset)
+        duration = t - offset - nearest.stamp
         twist = self._odom.sample_at(t - duration / 2)
-        return coast(pose, twist.v, twist.omega, duration)
+        return coast(nearest.pose, twist.v, twist.omega, duration)

@@ -9,7 +9,7 @@ from rclpy.node import Node
 
 from agv_fbde_mpc.geometry.pose import Pose
 from agv_fbde_mpc.nodes.common.messages import ReceivedPath, pose_message
-from agv_fbde_mpc.nodes.mpc_controller.nav2.given_path import GivenPath
+from agv_fbde_mpc.nodes.mpc_controller.nav2.path_projector import PathProjector
 
 
 class Feedback:
@@ -20,15 +20,18 @@ class Feedback:
         if not hasattr(FollowPath.Feedback, "tracking_feedback"):
             return FollowPath.Feedback(distance_to_goal=to_go, speed=speed)
         feedback = FollowPath.Feedback()
-        tracking, place = feedback.tracking_feedback, self._given_path.locate(pose, to_go)
+        tracking, projection = feedback.tracking_feedback, self._projector.locate(pose, to_go)
         tracking.header.stamp, tracking.header.frame_id = node.get_clock().now().to_msg(), self._path.frame
         tracking.robot_pose.header, tracking.robot_pose.pose = tracking.header, pose_message(*map(float, pose))
-        tracking.current_path_index = place.segment
-        tracking.position_tracking_error, tracking.heading_tracking_error = place.to_the_left, place.turn_to_path
+        tracking.current_path_index = projection.segment
+        tracking.position_tracking_error, tracking.heading_tracking_error = (
+            projection.cross_track_error,
+            projection.heading_error,
+        )
         tracking.distance_to_goal = math.dist(pose[:2], self._path.poses[-1, :2])  # in a straight line, here
         tracking.remaining_path_length, tracking.speed = to_go, speed
         return feedback
 
     @cached_property
-    def _given_path(self) -> GivenPath:
-        return GivenPath(self._path.poses)
+    def _projector(self) -> PathProjector:
+        return PathProjector(self._path.poses)

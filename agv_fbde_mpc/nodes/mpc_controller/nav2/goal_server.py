@@ -25,7 +25,7 @@ from agv_fbde_mpc.nodes.common.messages import LATCHED, ReceivedPath, path_of
 _RESULT_TIMEOUT = 10  # seconds; the default keeps every goal for a quarter of an hour
 _SWITCH_INTERVAL = 0.0005  # seconds that the tick waits for the interpreter, each time that it asks for it
 _LINGER = 0.2  # seconds for the last result to get out
-_RIVAL = (
+_OTHER_SERVER = (
     "another server, such as Nav2's controller_server, is driving a follow_path goal, with none of this controller's "
     "limits and checks; start Nav2 with nav2.launch.py, or send the goal to a name in action_name that is ours alone"
 )
@@ -61,7 +61,9 @@ class GoalServer:
             for action in actions
         ]
         self._own_goals: deque[bytes] = deque(maxlen=100)
-        self._node.create_subscription(GoalStatusArray, "follow_path/_action/status", self._notice_rival, LATCHED)
+        self._node.create_subscription(
+            GoalStatusArray, "follow_path/_action/status", self._warn_of_other_server, LATCHED
+        )
         self._executor = SingleThreadedExecutor()
         self._executor.add_node(self._node)
         self._open, self._replied_at = True, 0.0
@@ -110,10 +112,10 @@ class GoalServer:
         self._accepted.append((goal, path_of(path.header.frame_id, path.poses)))
         path.poses = []  # the server holds on to the request
 
-    def _notice_rival(self, statuses: GoalStatusArray) -> None:
+    def _warn_of_other_server(self, statuses: GoalStatusArray) -> None:
         running = (goal.goal_info for goal in statuses.status_list if goal.status == GoalStatus.STATUS_EXECUTING)
         if any(bytes(info.goal_id.uuid) not in self._own_goals for info in running):
-            self._node.get_logger().warning(_RIVAL, throttle_duration_sec=10)
+            self._node.get_logger().warning(_OTHER_SERVER, throttle_duration_sec=10)
 
     def _end(self, goal: Any, code: int, text: str, arrived: bool) -> None:
         result = _filled(FollowPath.Result, error_code=code, error_msg=text)

@@ -11,7 +11,7 @@ from agv_fbde_mpc.nodes.common.messages import header, now_of
 
 _ZEROS = 3  # a best-effort reader may lose one
 _PAUSE = 0.02  # seconds between the last zeros
-_PATIENCE = 1.0  # seconds to wait for the base to acknowledge them
+_ACK_TIMEOUT = 1.0  # seconds to wait for the base to acknowledge them
 
 
 class CmdVel:
@@ -48,7 +48,7 @@ class CmdVel:
         while self.send(now_of(self._node), self._frame, 0.0, 0.0, may_rest=True):
             time.sleep(_PAUSE)
         with contextlib.suppress(NotImplementedError):  # not every middleware can tell
-            self._publisher.wait_for_all_acked(Duration(seconds=_PATIENCE))
+            self._publisher.wait_for_all_acked(Duration(seconds=_ACK_TIMEOUT))
 
     def mismatch(self) -> str:
         """A warning if somebody reads the topic as the other type."""

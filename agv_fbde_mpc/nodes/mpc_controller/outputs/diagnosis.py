@@ -8,7 +8,7 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from agv_fbde_mpc.nodes.mpc_controller.inputs.cmd_vel_out import CmdVelOut
 from agv_fbde_mpc.nodes.mpc_controller.inputs.subscriptions import Inputs
 from agv_fbde_mpc.nodes.mpc_controller.outputs.cmd_vel import CmdVel
-from agv_fbde_mpc.nodes.mpc_controller.outputs.reporting import State
+from agv_fbde_mpc.nodes.mpc_controller.outputs.reporting import NodeState
 from agv_fbde_mpc.nodes.mpc_controller.supervisor import Ending, Supervisor
 from agv_fbde_mpc.vehicle.command import Status
 
@@ -18,8 +18,8 @@ _LARGE_OFFSET = 0.08  # metres; a skid-steer's pivot wanders by less
 class Diagnosis:
     def __init__(self, supervisor: Supervisor, inputs: Inputs, cmd_vel: CmdVel, cmd_vel_out: CmdVelOut) -> None:
         self.overruns = 0
-        self.hindrance = ""  # why the node does not tick
-        self.doubts: list[str] = []  # about the inputs, while it does not drive
+        self.why_not_ticking = ""  # why the node does not tick
+        self.input_warnings: list[str] = []  # while it does not drive
         self._mismatch = ""  # with a reader of cmd_vel
         self._offset = ""  # of the pose from the axle
         self._supervisor, self._inputs, self._cmd_vel, self._cmd_vel_out = supervisor, inputs, cmd_vel, cmd_vel_out
@@ -30,14 +30,14 @@ class Diagnosis:
         is_off = math.hypot(*self._supervisor.controller.estimate().pose_offset) > _LARGE_OFFSET
         self._offset = "the pose is not at the centre of the axle; see pose_offset_x and pose_offset_y" * is_off
 
-    def state(self) -> State:
+    def state(self) -> NodeState:
         found = self._mismatch, "safety_stop is true" * self._inputs.safety_stop, self._offset
-        warnings = [*self.doubts, *filter(None, found)]
-        return State(self._supervisor.command.status, self._reason(), self._level(), warnings, self._details)
+        warnings = [*self.input_warnings, *filter(None, found)]
+        return NodeState(self._supervisor.command.status, self._reason(), self._level(), warnings, self._details)
 
     def _reason(self) -> str:
         supervisor = self._supervisor
-        reason = self.hindrance or supervisor.command.reason
+        reason = self.why_not_ticking or supervisor.command.reason
         if reason or supervisor.ending is not Ending.NONE_YET:
             return reason
         sensors = ["odom"] * (self._inputs.odom.message is None) + supervisor.perception.range_sensors.missing()

@@ -15,10 +15,10 @@ from agv_fbde_mpc.nodes.mpc_controller.supervisor import Supervisor
 from agv_fbde_mpc.world.tracking.tracker import Track
 
 _PERIOD = 0.1  # seconds
-_WAY_POSES = 100  # rclpy takes long over each
+_GLOBAL_PATH_POSES = 100  # rclpy takes long over each
 _ANGLES = np.linspace(0, math.tau, 16, endpoint=False)
 _UNIT_CIRCLE = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
-_FIXED, _MOVING = ColorRGBA(r=0.8, g=0.8, b=0.8, a=1.0), ColorRGBA(r=0.9, g=0.6, b=0.1, a=1.0)
+_STATIC, _MOVING = ColorRGBA(r=0.8, g=0.8, b=0.8, a=1.0), ColorRGBA(r=0.9, g=0.6, b=0.1, a=1.0)
 _TRACKED, _STANDING = ColorRGBA(r=0.2, g=0.6, b=1.0, a=1.0), ColorRGBA(r=0.2, g=0.6, b=1.0, a=0.4)
 
 
@@ -28,12 +28,13 @@ class Display:
         self._topics = [
             (node.create_publisher(Path, "~/prediction", 1), lambda h: self._path(h, self._controller.prediction)),
             (node.create_publisher(Path, "~/reference", 1), lambda h: self._path(h, self._controller.reference)),
-            (node.create_publisher(Path, "~/way", 1), self._way),
+            (node.create_publisher(Path, "~/way", 1), self._global_path),
             (node.create_publisher(PolygonStamped, "~/footprint", 1), self._footprint),
             (node.create_publisher(MarkerArray, "~/obstacles", 1), self._obstacles),
         ]
         self._shown_at = -math.inf
-        self._fixed: tuple[object, Marker] = (None, Marker())  # the parameters that it shows, and the marker
+        self._static_marker = Marker()
+        self._static_parameters: object = None  # those that it shows
 
     def after_tick(self, now: float) -> None:
         perception = self._supervisor.perception
@@ -47,9 +48,9 @@ class Display:
     def _path(self, head: Header, poses: Callable[[], np.ndarray]) -> Path:
         return path_message(head, np.empty((0, 3)) if self._supervisor.pose is None else poses())
 
-    def _way(self, head: Header) -> Path:
-        way = self._controller.way()
-        return path_message(head, np.vstack([way[:: len(way) // _WAY_POSES + 1], way[-1:]]))
+    def _global_path(self, head: Header) -> Path:
+        poses = self._controller.way()
+        return path_message(head, np.vstack([poses[:: len(poses) // _GLOBAL_PATH_POSES + 1], poses[-1:]]))
 
     def _footprint(self, head: Header) -> PolygonStamped:
         """In the odometry's frame, so that it shows without a path too."""
@@ -63,15 +64,15 @@ class Display:
 
     def _obstacles(self, head: Header) -> MarkerArray:
         p = self._controller.parameters
-        if self._fixed[0] is not p:
+        if self._static_parameters is not p:
             outlines = [*_rings(p.obstacles), *p.walls.reshape(-1, 2, 2), *p.keepout_zones]
-            self._fixed = p, _lines("parameters", outlines, _FIXED)
+            self._static_parameters, self._static_marker = p, _lines("parameters", outlines, _STATIC)
         listed = _lines("topic", _rings(self._supervisor.perception.circles), _MOVING)
         tracks = [] if self._supervisor.pose is None else self._controller.tracks()
         there_and_back = (np.vstack([stroke, stroke[-2:-1]]) for stroke in map(Track.drawing, tracks))
         standing = np.empty((0, 2)) if self._supervisor.pose is None else self._controller.bystanders()
         bystanders = _lines("bystanders", standing[:, None] + p.person_radius * _UNIT_CIRCLE, _STANDING)
-        markers = [self._fixed[1], listed, _lines("tracks", there_and_back, _TRACKED), bystanders]
+        markers = [self._static_marker, listed, _lines("tracks", there_and_back, _TRACKED), bystanders]
         for marker in markers:
             marker.header = head
         return MarkerArray(markers=markers)

@@ -13,7 +13,7 @@ from agv_fbde_mpc.vehicle.command import Status
 _QUIET_TIME = 1.0  # seconds before the log repeats a line
 
 
-class State(NamedTuple):
+class NodeState(NamedTuple):
     status: Status
     reason: str
     level: bytes
@@ -34,7 +34,7 @@ class Reporter:
         self._lines: list[str] = []
         self._logged: dict[str, float] = {}
 
-    def update(self, now: float, state: State, sent: bool | None = None) -> None:
+    def update(self, now: float, state: NodeState, sent: bool | None = None) -> None:
         """`sent` tells whether a command went out; None is for a report between ticks."""
         lines = [state.summary, *state.warnings]
         if lines != self._lines:
@@ -49,7 +49,7 @@ class Reporter:
                 report.status[0].values.append(KeyValue(key="command_sent", value=str(sent).lower()))
             self._status.publish(report)
 
-    def repeat(self, now: float, state: State) -> None:
+    def repeat(self, now: float, state: NodeState) -> None:
         if self._diagnostics.get_subscription_count():
             self._diagnostics.publish(self._report(now, state))
 
@@ -64,7 +64,7 @@ class Reporter:
         else:
             self._node.get_logger().warning(line)
 
-    def _report(self, now: float, state: State) -> DiagnosticArray:
+    def _report(self, now: float, state: NodeState) -> DiagnosticArray:
         warnings = "; ".join([*state.warnings, *self._complaints])
         values = {"status": state.status.name, "reason": state.reason, **state.details(), "warnings": warnings}
         status = DiagnosticStatus(

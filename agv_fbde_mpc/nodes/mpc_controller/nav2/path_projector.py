@@ -11,13 +11,13 @@ from agv_fbde_mpc.geometry.pose import YAW, Pose
 _SLACK, _SLACK_PER_METRE = 2.0, 0.1
 
 
-class Place(NamedTuple):
+class Projection(NamedTuple):
     segment: int  # the nearest, by the index of the pose that starts it
-    to_the_left: float  # of that segment; negative to its right
-    turn_to_path: float  # from the robot's yaw to the segment's direction
+    cross_track_error: float  # positive to the left of that segment
+    heading_error: float  # from the robot's yaw to the segment's direction
 
 
-class GivenPath:
+class PathProjector:
     def __init__(self, poses: np.ndarray) -> None:
         points = poses[:, 0] + 1j * poses[:, 1]
         steps = np.diff(points)
@@ -25,10 +25,10 @@ class GivenPath:
         self._starts, self._steps = points[self._indices], steps[self._indices]
         self._ends_at = np.cumsum(np.abs(self._steps))
 
-    def locate(self, pose: Pose, to_go: float) -> Place:
+    def locate(self, pose: Pose, to_go: float) -> Projection:
         """`to_go` tells apart the passes of a path that comes by more than once."""
         if not len(self._steps):
-            return Place(0, 0.0, 0.0)
+            return Projection(0, 0.0, 0.0)
         driven, slack = self._ends_at[-1] - to_go, _SLACK + _SLACK_PER_METRE * to_go
         first, last = np.searchsorted(self._ends_at[:-1], [driven - slack, driven + slack])
         steps = self._steps[first : last + 1]
@@ -36,6 +36,6 @@ class GivenPath:
         distances = np.abs((relative - relative.real.clip(0, 1)) * steps)
         nearest = int(distances.argmin())
         turn = math.remainder(float(np.angle(steps[nearest])) - pose[YAW], math.tau)
-        return Place(
+        return Projection(
             int(self._indices[first + nearest]), math.copysign(distances[nearest], relative[nearest].imag), turn
         )
