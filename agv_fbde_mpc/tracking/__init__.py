@@ -1,1 +1,0 @@
-"""Former homes of public names, for programs that import them from here."""
