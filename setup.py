@@ -38,7 +38,8 @@ setup(
         (f"share/{PACKAGE}/config", files_in("config")),
         (f"share/{PACKAGE}/launch", files_in("launch")),
     ],
-    install_requires=["numba>=0.55", "numpy>=1.21", "pyyaml"],
+    # jit/ uses private parts of Numba, so its version ends at the newest that CI runs.
+    install_requires=["numba>=0.55,<0.69", "numpy>=1.21", "pyyaml"],
     extras_require={
         "ros": ROS_WHEELS + PLOT,  # `agv-mpc demo` ends with a figure
         "plot": PLOT,
