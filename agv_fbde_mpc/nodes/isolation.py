@@ -4,13 +4,8 @@ import os
 import socket
 from pathlib import Path
 
-_REMOTE_DISCOVERY = (
-    "ROS_STATIC_PEERS",
-    "ROS_DISCOVERY_SERVER",
-    "ROS2_EASY_MODE",
-    "FASTRTPS_",
-    "FASTDDS_",
-)  # names begin so
+# The variables whose names begin so can lead traffic off this machine.
+_REMOTE_DISCOVERY = ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "ROS2_EASY_MODE", "FASTRTPS_", "FASTDDS_")
 _DOMAINS = range(101, 50, -1)  # above 101 the ports run into Linux's ephemeral ones, and people choose low numbers
 _reservations: list[socket.socket] = []
 

@@ -18,7 +18,7 @@ _LARGE_OFFSET = 0.08  # metres; a skid-steer's pivot wanders by less
 class Diagnosis:
     def __init__(self, supervisor: Supervisor, inputs: Inputs, cmd_vel: CmdVel, cmd_vel_out: CmdVelOut) -> None:
         self.overruns = 0
-        self.why_not_ticking = ""  # why the node does not tick
+        self.why_not_ticking = ""
         self.input_warnings: list[str] = []  # while it does not drive
         self._mismatch = ""  # with a reader of cmd_vel
         self._offset = ""  # of the pose from the axle
