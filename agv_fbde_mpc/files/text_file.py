@@ -1,20 +1,14 @@
-"""Read a text file in whatever encoding an editor, a shell or a spreadsheet saved it."""
+"""Read a text file as an editor, a shell or a spreadsheet saved it."""
 
-import codecs
 import contextlib
+import json
 import os
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
 FileName = str | os.PathLike
 
-# UTF-32 comes first: its little-endian mark begins with UTF-16's.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _NOT_TEXT = {
     b"PK\x03\x04": "a workbook or zip archive; save the table as CSV, or the array as .npy",
     b"\xd0\xcf\x11\xe0": "a workbook; save the table as CSV",
@@ -23,6 +17,9 @@ _NOT_TEXT = {
     b"SQLite format": "a database or a ROS bag, which is not read here",
 }
 _LOOK_ALIKES = {"\r\n": "\n", "\r": "\n", "\ufeff": "", "\u200b": "", "\xa0": " ", "\u202f": " ", "\u2212": "-"}
+# A byte that is not UTF-8 decodes to U+DC00 plus its value. Four of them occur in a spreadsheet's units and numbers.
+# The rest become a letter that looks like "?", since a sign would split a name: "été" would hold the column "t".
+_STRAY_BYTES = dict.fromkeys(range(0xDC80, 0xDD00), "\u0294") | {0xDCB0: "°", 0xDCB5: "µ", 0xDCA0: " ", 0xDC92: "'"}
 
 
 @contextlib.contextmanager
@@ -57,7 +54,7 @@ def peek(file: FileName) -> str:
         return ""
     with path.open("rb") as stream:
         data = stream.read(100_000)
-    return data.decode(_encoding(data), errors="replace").lstrip("\ufeff").replace("\r", "\n")
+    return data.decode(json.detect_encoding(data), errors="replace").lstrip("\ufeff").replace("\r", "\n")
 
 
 def decode(data: bytes) -> str:
@@ -65,25 +62,9 @@ def decode(data: bytes) -> str:
     for start, kind in _NOT_TEXT.items():
         if data.startswith(start):
             raise ValueError(f"the file is {kind}")
-    try:
-        text = data.decode(_encoding(data))
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")  # digits and keywords are the same in every legacy code page
-    text = text.rstrip("\x00\x1a")
-    if "\x00" in text:
+    text = data.decode(json.detect_encoding(data), errors="surrogateescape").rstrip("\x00\x1a")
+    if re.search("[\x00-\x06]", text):
         raise ValueError("the file is not text")
     for odd, plain in _LOOK_ALIKES.items():
         text = text.replace(odd, plain)
-    return text
-
-
-def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    even, odd = data[0:400:2], data[1:400:2]
-    if odd.count(0) > len(odd) / 2 and 0 not in even:
-        return "utf-16-le"
-    if even.count(0) > len(even) / 2 and 0 not in odd:
-        return "utf-16-be"
-    return "utf-8"
+    return text.translate(_STRAY_BYTES)

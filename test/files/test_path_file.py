@@ -110,6 +110,16 @@ def test_how_a_table_is_saved_changes_nothing(read, header, separator, change):
     assert (read(change(text(X, Y, YAW, header=header, separator=separator), separator)).poses == POSES).all()
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252"])
+@pytest.mark.parametrize("thousands", ["\xa0", "\u2019"])
+def test_signs_in_units_and_numbers_survive_the_encoding(read, encoding, thousands):
+    """Only the header tells that so small a yaw is in degrees."""
+    rows = f"0;0;0;0;1\n500;1{thousands}000,5;0;2;1\n"
+    path = read(f"Größte Runde\nt [µs];x;y;yaw [°];été\n{rows}".encode(encoding))
+    assert path.poses == pytest.approx(np.array([[0, 0, 0], [1000.5, 0, math.radians(2)]]))
+    assert path.times == pytest.approx([0, 500e-6])
+
+
 @pytest.mark.parametrize("header", [None, "x,y,yaw"])
 @pytest.mark.parametrize(
     ("separator", "form"),
