@@ -13,6 +13,7 @@
   <exec_depend>python3-pil</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
 
+  <exec_depend>action_msgs</exec_depend>
   <exec_depend>ament_index_python</exec_depend>
   <exec_depend>builtin_interfaces</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>
@@ -35,7 +36,6 @@
   <!-- Used where installed: nav2_msgs for follow_path and speed_limit, nav2_bringup for nav2.launch.py, rviz2 for rviz:=true. -->
   <!-- From pip, as the extras of setup.py: rosbags for bags, casadi for models. -->
 
-  <test_depend>action_msgs</test_depend>
   <test_depend>launch_testing</test_depend>
   <test_depend>python3-pytest</test_depend>
   <test_depend>unique_identifier_msgs</test_depend>
