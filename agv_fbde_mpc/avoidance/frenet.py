@@ -12,8 +12,8 @@ from agv_fbde_mpc.geometry.plane import clip, cos_sin, in_body_frame, norm
 from agv_fbde_mpc.geometry.pose import YAW, X, Y
 from agv_fbde_mpc.jit import Record, entry, inlined, layout
 from agv_fbde_mpc.planning.reference.progress import PROGRESS
-from agv_fbde_mpc.planning.reference.speed_profile import open_rate
-from agv_fbde_mpc.planning.route.local_path import FORWARD, PATH_POINT, REVERSE, has_row_before, is_pivot
+from agv_fbde_mpc.planning.reference.speed_profile import allowed_speed
+from agv_fbde_mpc.planning.route.local_path import FORWARD, PATH_POINT, REVERSE, has_point_before, is_pivot
 from agv_fbde_mpc.vehicle.command import LINEAR
 from agv_fbde_mpc.vehicle.robot import BRAKING_SHARE
 from agv_fbde_mpc.vehicle.state import RobotState
@@ -75,7 +75,7 @@ def build_frame(state: RobotState, world: World, progresses: np.ndarray, path: n
     here, frame.stop = (path[i].along, 0.0) if pivot else (progress.along, progress.stop - progress.along)
     _set_limits(robot, motion, world.free_space, frame, path[i].gear != REVERSE)
     turns = math.tau * np.rint((motion.start[YAW] - path[progress.index].yaw) / math.tau)
-    while not pivot and has_row_before(path, i) and path[i].along > here - BEHIND * frame.spacing:
+    while not pivot and has_point_before(path, i) and path[i].along > here - BEHIND * frame.spacing:
         i -= 1
     frame.begin = path[i].along - here
     for k in range(STATIONS):
@@ -88,8 +88,8 @@ def build_frame(state: RobotState, world: World, progresses: np.ndarray, path: n
         frame.y[k] = point.y - motion.start[Y] + frame.gear * past * point.sin
         frame.yaw[k], frame.curvature[k] = turns + point.yaw + past * bend, bend
         frame.cos[k], frame.sin[k] = cos_sin(frame.yaw[k])
-        frame.speed[k] = robot.cruise_speed if pivot else open_rate(robot, motion, point, i < progress.measured)
-        frame.width[k] = max(robot.max_detour - point.off_lane, 0.0)
+        frame.speed[k] = robot.cruise_speed if pivot else allowed_speed(robot, motion, point, i < progress.measured)
+        frame.width[k] = max(robot.max_detour - point.lateral_offset, 0.0)
     frame.along, frame.aside = locate_on(frame, 0.0, 0.0, 0.0)
     short = abs(path[i].along - here - frame.stop) if path[i].last else math.inf
     frame.stops_at_end, frame.stops_at_goal = short < AT_GOAL, path[i].to_go + short < AT_GOAL

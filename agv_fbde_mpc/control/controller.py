@@ -178,7 +178,7 @@ class Controller:
 
     def forget_points(self) -> None:
         self._model.forget_points()
-        self._navigator.forget_sightings()
+        self._navigator.forget_unmapped_points()
 
     def set_speed_limit(self, speed: float | None) -> None:
         """In m/s, forwards and backwards; None lifts it."""
@@ -236,7 +236,7 @@ class Controller:
 
     def way(self) -> np.ndarray:
         """The way to the goal on the map as rows of x, y, yaw; empty if there is none. A new way is a new array."""
-        return self._navigator.trip.path if self._navigator.trip else NO_POSES
+        return self._navigator.trip.poses if self._navigator.trip else NO_POSES
 
     def _find_fault(self, state: RobotState) -> Stop | None:
         if not state.is_usable:

@@ -1,21 +1,24 @@
-"""The path or goal in force: checks a new one, tells it from the old one sent again, and follows it."""
+"""The path or goal in force: tells a new one from the old one sent again, and follows it."""
 
 import math
-from collections.abc import Sequence, Sized
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from agv_fbde_mpc.geometry.pose import YAW
 from agv_fbde_mpc.parameters.controller import Parameters
-from agv_fbde_mpc.parameters.shapes import as_pose, as_table
+from agv_fbde_mpc.parameters.shapes import as_pose
 from agv_fbde_mpc.planning.global_planner.planner import GlobalPlanner
-from agv_fbde_mpc.planning.global_planner.trip import SEARCHING, Trip
+from agv_fbde_mpc.planning.global_planner.trip import STILL_PLANNING, Trip
 from agv_fbde_mpc.planning.progress_checker import ProgressChecker
 from agv_fbde_mpc.planning.reference.progress import DEVIATION
 from agv_fbde_mpc.planning.reference.reference import Reference
 from agv_fbde_mpc.planning.reference.targets import new_targets
 from agv_fbde_mpc.planning.reference.trajectory_follower import TrajectoryFollower
 from agv_fbde_mpc.planning.route.route import Route
+from agv_fbde_mpc.planning.route.smoothed_path import can_reverse
+from agv_fbde_mpc.planning.route.validation import check_poses, check_times
 from agv_fbde_mpc.planning.route_follower import RouteFollower
 from agv_fbde_mpc.planning.search.budget import Budget
 from agv_fbde_mpc.vehicle.command import Status, Stop
@@ -25,9 +28,8 @@ from agv_fbde_mpc.world.static.grid import Grid
 from agv_fbde_mpc.world.static.outlines import MapWalls
 from agv_fbde_mpc.world.world import World
 
-MAX_POSES = 1_000_000
-REPEAT_TIME = 2.5  # seconds; after arrival, the same path sooner than this after the last is no new order
-LAST_STRETCH = 0.5  # metres from the goal within which a new path to it changes nothing
+REPEAT_TIME = 2.5  # seconds; after arrival, the same path is ignored if it comes this soon after the last
+FINAL_APPROACH = 0.5  # metres from the goal within which a new path to it changes nothing
 DETOUR_SHARE = 0.5  # of a tick's budget, while the global planner searches too
 NO_PROGRESS = Stop(Status.BLOCKED, "the robot keeps trying, but gets no nearer to the goal")
 _IDLE = Stop(Status.IDLE)
@@ -40,7 +42,7 @@ class Navigator:
     def __init__(self, state: RobotState, model: WorldModel) -> None:
         self.trip: Trip | None = None  # to a goal on the map; its global path is the follower's route
         self.deviation = np.zeros(1, DEVIATION)
-        self._state, self._model, self._robot, self._motion = state, model, state.robot, state.motion
+        self._state, self._model = state, model
         self._follower: RouteFollower | None = None
         self._trajectory: TrajectoryFollower | None = None  # kept after it has handed over to the route's follower
         self._planner, self._checker, self._budget = GlobalPlanner(state, model), ProgressChecker(), Budget()
@@ -49,8 +51,8 @@ class Navigator:
         self._is_new = self._check_zones = self._is_held_up = self._is_overdue = False
 
     def set_path(self, poses: ArrayLike, times: ArrayLike | None) -> None:
-        table = _check_poses(poses)
-        stamps = None if times is None or not len(table) else _check_times(times, len(table))
+        table = check_poses(poses)
+        stamps = None if times is None or not len(table) else check_times(times, len(table))
         if self.trip:
             self._begin(None)
         is_soon, old = self._note_sending(), self._trajectory
@@ -59,9 +61,9 @@ class Navigator:
         elif stamps is not None:
             if old and old.ends_with(table, stamps):
                 return
-            self._follower, self._trajectory = None, TrajectoryFollower(table, stamps, self._robot[0]["vx_min"] < 0)
+            self._follower, self._trajectory = None, TrajectoryFollower(table, stamps, can_reverse(self._state.robot))
         else:
-            route = Route(table, float(self._robot[0]["path_smoothing"]))
+            route = self._new_route(table)
             if not old and self._is_repeat(route, is_soon):
                 return
             self._follower, self._trajectory = self._new_follower(route), None
@@ -74,8 +76,8 @@ class Navigator:
             return
         is_soon = self._note_sending()
         if not (self.trip and self.trip.goal == goal and (self.is_under_way or (is_soon and self._is_at_goal()))):
-            self._planner.sightings.forget(self._state.clock - self._model.parameters.map_memory)
-            self._begin(Trip(goal, self._planner, self._motion, self._model))
+            self._planner.unmapped.forget(self._state.clock - self._model.parameters.map_memory)
+            self._begin(Trip(goal, self._planner, self._state, self._model))
         while wait and self.trip and self.trip.search(Budget()):
             pass
 
@@ -104,8 +106,8 @@ class Navigator:
         budget.share = 1.0
         return bool(self.trip and self.trip.search(budget)) or has_more
 
-    def forget_sightings(self) -> None:
-        self._planner.sightings.forget(math.inf)
+    def forget_unmapped_points(self) -> None:
+        self._planner.unmapped.forget(math.inf)
 
     @property
     def is_under_way(self) -> bool:
@@ -122,10 +124,10 @@ class Navigator:
         if not self.is_under_way:
             return None
         if self.trip:
-            return self.trip.goal[:2]
-        leader = self._follower.route if self._follower else self._trajectory
-        assert leader
-        return leader.poses[-1, :2].tolist()
+            return self.trip.goal[:YAW]
+        source = self._follower.route if self._follower else self._trajectory
+        assert source
+        return source.poses[-1, :YAW].tolist()
 
     @property
     def walls(self) -> MapWalls | None:
@@ -145,22 +147,21 @@ class Navigator:
             stop = self._follow(state, world, has_left_path)
         if not self._follower:
             return Reference(self._targets, stop, is_timed=True, is_overdue=self._is_overdue)
-        return Reference(
-            self._targets, stop, self._follower.local_path, self._follower.progress, False, self._is_overdue
-        )
+        follower = self._follower
+        return Reference(self._targets, stop, follower.local_path, follower.progress, is_overdue=self._is_overdue)
 
     def _follow_trip(self, trip: Trip, state: RobotState, world: World, has_left_path: bool) -> Stop | None:
         self._planner.restore_walls()
         if trip.advance(self.deviation["distance_to_goal"].item(), self._is_held_up):
-            assert trip.way
-            self._follower = self._new_follower(trip.way.route)
+            assert trip.global_path
+            self._follower = self._new_follower(trip.global_path.route)
             self._checker.reset()
         self._budget.share = self._detour_share
         stop = self._follow(state, world, has_left_path) if self._follower else None
         self._budget.share = 1.0
         trip.search(self._budget)
         if not self._follower:
-            return Stop(Status.BLOCKED, trip.failure or SEARCHING)
+            return Stop(Status.BLOCKED, trip.failure or STILL_PLANNING)
         self._is_held_up = self._is_overdue or bool(stop and stop.status is Status.BLOCKED)
         return Stop(Status.BLOCKED, trip.failure) if stop and self._is_held_up and trip.failure else stop
 
@@ -173,8 +174,8 @@ class Navigator:
             if self._trajectory.update(state, self.deviation, self._targets):
                 return None
             motion = state.motion[0]
-            rest = self._trajectory.rest(motion["start"][:2], motion["t"] + motion["latency"])
-            self._follower = self._new_follower(Route(rest, float(self._robot[0]["path_smoothing"])))
+            remainder = self._trajectory.remainder(motion["start"][:YAW], motion["t"] + motion["latency"])
+            self._follower = self._new_follower(self._new_route(remainder))
         stop = self._follower.update(world, self._targets, has_left_path)
         if stop and stop.status is not Status.TRACKING:
             if stop.status is Status.BRAKING:  # it is off the path, and has further to go than before
@@ -187,6 +188,9 @@ class Navigator:
     def _detour_share(self) -> float:
         return DETOUR_SHARE if self.trip and self.trip.is_searching else 1.0
 
+    def _new_route(self, poses: np.ndarray) -> Route:
+        return Route(poses, float(self._state.robot[0]["path_smoothing"]))
+
     def _new_follower(self, route: Route) -> RouteFollower:
         return RouteFollower(route, self._state, self._model, self.deviation, self._budget)
 
@@ -196,18 +200,18 @@ class Navigator:
         self._is_held_up = self._is_overdue = False
 
     def _note_sending(self) -> bool:
-        """Whether this path or goal comes soon after the last."""
+        """Note that a path or goal has come. True if that is soon after the last."""
         is_soon, self._sent_at = self._state.clock - self._sent_at < REPEAT_TIME, self._state.clock
         return is_soon
 
     def _is_in_zone(self) -> bool:
-        """Only a change can put it into a keep-out zone, whose edges it does not cross."""
-        return self._check_zones and self._model.is_in_keepout_zone(*self._state.pose[:2])
+        """Checked only after a change of path, zones or parameters: the robot never drives across a zone's edge."""
+        return self._check_zones and self._model.is_in_keepout_zone(*self._state.pose[:YAW])
 
     def _is_at_goal(self) -> bool:
         assert self._follower
-        distance = math.dist(self._motion[0]["pose"][:2], self._follower.route.goal)
-        return bool(distance < 2 * self._robot[0]["xy_goal_tolerance"])
+        distance = math.dist(self._state.pose[:YAW], self._follower.route.goal)
+        return bool(distance < 2 * self._state.robot[0]["xy_goal_tolerance"])
 
     def _is_repeat(self, route: Route, is_soon: bool) -> bool:
         """Whether a path asks for what the robot is doing anyway."""
@@ -218,31 +222,8 @@ class Navigator:
             return np.array_equal(old.poses, route.poses)
         if not np.array_equal(old.poses[-1], route.poses[-1]):
             return False
-        is_rest = np.array_equal(old.poses[-len(route.poses) :], route.poses)
+        is_remainder = np.array_equal(old.poses[-len(route.poses) :], route.poses)
         if self._follower.arrived:
-            return is_soon and self._is_at_goal() and (is_rest or route.length < LAST_STRETCH)
+            return is_soon and self._is_at_goal() and (is_remainder or route.length < FINAL_APPROACH)
         to_go = self.deviation[0]["distance_to_goal"]
-        return bool((is_rest and route.length > to_go - 1.0) or max(route.length, to_go) < LAST_STRETCH)
-
-
-def _check_poses(poses: ArrayLike) -> np.ndarray:
-    try:
-        if isinstance(poses, Sized) and len(poses) > MAX_POSES:
-            raise ValueError(f"at most {MAX_POSES:,} poses are allowed, got {len(poses):,}")
-        return as_table(poses, (2, 3), "rows of x, y or x, y, yaw")
-    except ValueError as error:
-        raise ValueError(f"path: {error}") from None
-
-
-def _check_times(times: ArrayLike, count: int) -> np.ndarray:
-    try:
-        stamps = np.array(times, float)
-    except (TypeError, ValueError, OverflowError):
-        raise ValueError(f"times: expected a number for each pose, got {times!r:.80}") from None
-    if stamps.shape != (count,):
-        raise ValueError(f"times: expected one for each of the {count} poses, got shape {stamps.shape}")
-    if not np.isfinite(stamps).all():
-        raise ValueError(f"times: item {np.isfinite(stamps).argmin()} is not finite")
-    if count > 1 and not (rising := np.diff(stamps) > 0).all():
-        raise ValueError(f"times: item {rising.argmin() + 1} is not later than the one before")
-    return stamps
+        return bool((is_remainder and route.length > to_go - 1.0) or max(route.length, to_go) < FINAL_APPROACH)

@@ -1,16 +1,16 @@
 """Goals on a map."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 import pytest
 from driving import ROBOT, TUGGER, columns, moved, once_at
 from sites import LIDAR, RESOLUTION, box_body, corners, floor, painted, random_site, reachable, travel
 
-from agv_fbde_mpc import Controller, Status
+from agv_fbde_mpc import Command, Controller, Status
 from agv_fbde_mpc.planning.detour import detour
-from agv_fbde_mpc.planning.global_planner import cost_to_go as chart
-from agv_fbde_mpc.planning.global_planner import planner as wayfinder
+from agv_fbde_mpc.planning.global_planner import cost_to_go, planner
 from agv_fbde_mpc.planning.search import budget
 from agv_fbde_mpc.sim.simulator import Outcome
 
@@ -26,6 +26,11 @@ def reach(*arguments, **keywords):
     return run
 
 
+class Planned(NamedTuple):
+    way: np.ndarray
+    command: Command
+
+
 def first_way(cells, start, goal, parameters=None, origin=(0, 0, 0), ticks=2000):
     controller = Controller.from_parameters(ROBOT | (parameters or {}))
     controller.set_map(cells, RESOLUTION, origin)
@@ -33,7 +38,7 @@ def first_way(cells, start, goal, parameters=None, origin=(0, 0, 0), ticks=2000)
     for tick in range(ticks):
         command = controller.step(0.05 * tick, start, (0, 0))
         if "looking" not in command.reason:
-            return controller.way(), command
+            return Planned(controller.way(), command)
     raise AssertionError("the search does not end")
 
 
@@ -81,20 +86,20 @@ def test_a_door_is_a_way_exactly_when_the_body_and_its_margin_fit(door, fits, tu
 def test_a_bend_too_tight_for_a_long_body_is_known_before_it_sets_off():
     cells = painted(floor(14, 24, (4, 0, 9, 21)), (4, 2, 6.9, 2.9), (6, 2, 6.9, 5.9), (6, 5, 9, 5.9), value=0)
     start, goal = [2, 2.45, 0], [11.5, 5.45, 0]
-    assert first_way(cells, start, goal, {"robot_radius": 0.3})[0][:, 1].max() < 6
-    assert first_way(cells, start, goal, box_body(1.8, 0.6))[0][:, 1].max() > 21
-    assert "no way" in first_way(painted(cells, (4, 21, 9, 24)), start, goal, box_body(1.8, 0.6))[1].reason
+    assert first_way(cells, start, goal, {"robot_radius": 0.3}).way[:, 1].max() < 6
+    assert first_way(cells, start, goal, box_body(1.8, 0.6)).way[:, 1].max() > 21
+    assert "no way" in first_way(painted(cells, (4, 21, 9, 24)), start, goal, box_body(1.8, 0.6)).command.reason
 
 
 def test_it_does_not_wait_for_the_proof_that_a_place_is_too_tight_when_there_is_another_way():
     """Trying every move in the bend takes some 300 ticks."""
     cells = painted(floor(14, 24, (4, 0, 9, 21)), (4, 2, 6.9, 2.9), (6, 2, 6.9, 5.9), (6, 5, 9, 5.9), value=0)
-    assert first_way(cells, [2, 2.45, 0], [11.5, 5.45, 0], box_body(1.8, 0.6), ticks=120)[0][:, 1].max() > 21
+    assert first_way(cells, [2, 2.45, 0], [11.5, 5.45, 0], box_body(1.8, 0.6), ticks=120).way[:, 1].max() > 21
 
 
 @pytest.mark.parametrize(("door", "size"), [(0.8, 1.6), (0.75, 1.3), (0.9, 1.8)])
 def test_a_tight_place_that_was_given_up_too_soon_is_tried_in_full_if_it_is_the_only_way(monkeypatch, door, size):
-    monkeypatch.setattr(detour, "HASTY_NODES", 20)
+    monkeypatch.setattr(detour, "QUICK_NODES", 20)
     cells = painted(floor(10, 7, (5, 0, 5.1, 7)), (5, 4, 5.1, 4 + door), value=0)
     controller, reasons = Controller.from_parameters(ROBOT | box_body(size, 0.6)), set()
     controller.set_map(cells, RESOLUTION)
@@ -108,17 +113,17 @@ def test_a_place_where_it_gets_stuck_after_all_is_avoided(monkeypatch):
     def finds_nothing(*arguments):
         yield 0.0
 
-    monkeypatch.setattr(wayfinder, "find_impasse", finds_nothing)
+    monkeypatch.setattr(planner, "find_blockage", finds_nothing)
     cells = painted(floor(14, 24, (4, 0, 9, 21)), (4, 2, 6.9, 2.9), (6, 2, 6.9, 5.9), (6, 5, 9, 5.9), value=0)
     x, y = columns(reach(cells, [2, 2.45, 0], [11.5, 5.45, 0], box_body(1.8, 0.6)), "x", "y").T
     assert x[: (y > 10).argmax()].max() > 3.5 and y.max() > 21
 
 
 def test_a_door_too_narrow_is_no_way_wherever_the_axle_is(monkeypatch):
-    monkeypatch.setattr(wayfinder, "find_impasse", None)  # the disc alone must tell
+    monkeypatch.setattr(planner, "find_blockage", None)  # the disc alone must tell
     cells = painted(floor(8, 5, (4, 0, 4.1, 5)), (4, 2, 4.1, 2.6), value=0)
     for axle in (0.0, -0.4, -0.6, 0.4):
-        assert "no way" in first_way(cells, (2, 2, 0), (6, 2, 0), box_body(1.0, 0.7, axle))[1].reason
+        assert "no way" in first_way(cells, (2, 2, 0), (6, 2, 0), box_body(1.0, 0.7, axle)).command.reason
 
 
 def test_it_backs_out_of_one_narrow_aisle_and_into_another():
@@ -182,7 +187,11 @@ def test_a_detour_on_a_trip_keeps_out_of_what_the_lidar_cannot_see():
 )
 def test_it_says_why_there_is_no_way(start, goal, reason):
     way, command = first_way(RACK, start, goal)
-    assert not len(way) and command[:3] == (0, 0, Status.BLOCKED) and reason in command.reason
+    assert (
+        not len(way)
+        and (command.v, command.omega, command.status) == (0, 0, Status.BLOCKED)
+        and reason in command.reason
+    )
 
 
 @pytest.mark.parametrize("goal", [START, [1.5, 1.2, 3], [1.52, 1.2], [1.7, 1.3, -2], [1.0, 1.2, 0], [5, 1.68, 0]])
@@ -229,8 +238,8 @@ def test_without_a_map_a_goal_is_a_path_of_one_pose():
 
 def test_a_search_in_small_parts_finds_the_same_way(monkeypatch):
     whole, _ = first_way(RACK, START, GOAL)
-    monkeypatch.setattr(chart, "STEP", 3)
-    monkeypatch.setattr(budget, "TICK", 3)
+    monkeypatch.setattr(cost_to_go, "STEP_WORK", 3)
+    monkeypatch.setattr(budget, "TICK_WORK", 3)
     controller = Controller.from_parameters(ROBOT)
     controller.set_map(RACK, RESOLUTION, (0, 0, 0))
     controller.set_goal(GOAL, wait=False)

@@ -16,7 +16,7 @@ LISTED_OR_SEEN = pytest.mark.parametrize("sensor", [{}, {"lidar": {}}], ids=["li
 @pytest.mark.parametrize("gap", [0.02, -0.08])
 @pytest.mark.parametrize("path", [[[0, 0, 0], [4, 0, 0]], [[0, 0], [4, 0]]], ids=["yaw", "any yaw"])
 @pytest.mark.parametrize("side", ["ahead", "beside"])
-def test_it_parks_at_the_nearest_pose_that_has_room(side, path, gap, sensor):
+def test_it_parks_at_the_nearest_pose_where_it_fits(side, path, gap, sensor):
     wall = [4.45 + gap, -2, 4.45 + gap, 2] if side == "ahead" else [3, 0.25 + gap, 6, 0.25 + gap]
     run = arrive(path, LOOSE, world={"walls": [wall]}, duration=14, **sensor)
     assert run.trace.column("clearance").min() > 0.02 and run.goal_error()[0] < 0.13 - gap

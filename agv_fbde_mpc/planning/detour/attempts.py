@@ -1,58 +1,74 @@
-"""When to search for a way round an obstruction, and what to try next when none is found."""
+"""When to search for a detour, and which settings to try next when none is found."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
-from agv_fbde_mpc.jit import Record
-from agv_fbde_mpc.planning.detour.detour import LATEST, Detour, Tactic
+from agv_fbde_mpc.planning.detour.detour import MAX_REJOIN_DISTANCE, Detour, DetourSettings
 from agv_fbde_mpc.planning.search.budget import Budget, Search
+from agv_fbde_mpc.vehicle.state import RobotState
 
-RETRY_TIME = 0.5  # seconds between searches that find nothing
-SHORTEST_PAUSE = 0.1  # seconds after one that did
+DETOUR_RETRY_PERIOD = 0.5  # seconds between searches that find nothing
+PAUSE_AFTER_DETOUR = 0.1  # seconds after one that found a detour
 
-# Tried in turn. The first leaves room for errors of tracking. The last two are for a search that has used itself up on
-# a stretch of lane that is hard to enter, or on a gap just too narrow. In the first round each gives up soon.
-TACTICS = (Tactic(0.02), Tactic(), Tactic(merging=LATEST), Tactic(0.05, LATEST))
-WHEN_STUCK = (Tactic(0.05), Tactic(0.02), Tactic())
+# Tried in turn, and in the first round only quickly. The first allows for errors of tracking. The last two are for a
+# search that has spent all its nodes on a stretch of path that is hard to enter, or on a gap just too narrow.
+WHEN_OBSTRUCTED = (
+    DetourSettings(extra_margin=0.02),
+    DetourSettings(),
+    DetourSettings(rejoin_distance=MAX_REJOIN_DISTANCE),
+    DetourSettings(extra_margin=0.05, rejoin_distance=MAX_REJOIN_DISTANCE),
+)
+WHEN_STUCK = (DetourSettings(extra_margin=0.05), DetourSettings(extra_margin=0.02), DetourSettings())
+
+
+class Attempt(NamedTuple):
+    detour: Detour
+    search: Search[None]
+    began_at: float
 
 
 class Attempts:
     def __init__(self) -> None:
-        self.is_undecided = False  # the search is a long one, and not every tactic has failed yet
-        self._under_way: tuple[Detour, Search[None]] | None = None
-        self._next_search = self._began_at = 0.0
+        self.is_undecided = False  # the search is a long one, and some settings have not failed yet
+        self._current: Attempt | None = None
+        self._next_search = 0.0
         self._failures = self._times_stuck = 0
 
     @property
-    def is_hopeful(self) -> bool:
-        return self.is_undecided or bool(self._under_way and not self._failures)
+    def may_succeed(self) -> bool:
+        return self.is_undecided or bool(self._current and not self._failures)
 
     def forget_obstruction(self, keep_search: bool = False) -> None:
         self.is_undecided, self._failures = False, 0
         if not keep_search:
-            self._under_way = None
+            self._current = None
 
     def search(self, budget: Budget) -> bool:
         """Go on between ticks. True if there is more to do."""
-        return bool(self._under_way and not self._under_way[1].advance(budget))
+        return bool(self._current and not self._current.search.advance(budget))
 
-    def advance(self, motion: Record, stuck: bool, budget: Budget, begin: Callable[[Tactic], Detour]) -> Detour | None:
-        """Search, if it is time, or go on searching. Returns a search that has ended, with or without a way."""
-        if self._under_way and not self._under_way[0].starts_near(motion["start"]):
-            self._under_way, self.is_undecided = None, self._failures < len(TACTICS)
-        if self._under_way is None:
-            if motion["clock"] < self._next_search:
+    def advance(
+        self, state: RobotState, stuck: bool, budget: Budget, begin: Callable[[DetourSettings], Detour]
+    ) -> Detour | None:
+        """Search, if it is time, or go on searching. Returns a detour whose search has ended, with points or none."""
+        now = state.clock
+        if self._current and not self._current.detour.starts_near(state.motion[0]["start"]):
+            self._current, self.is_undecided = None, self._failures < len(WHEN_OBSTRUCTED)
+        if self._current is None:
+            if now < self._next_search:
                 return None
-            tactics, turn = (WHEN_STUCK, self._times_stuck) if stuck else (TACTICS, self._failures)
-            detour = begin(tactics[turn % len(tactics)]._replace(is_hasty=turn < len(tactics)))
-            self._under_way, self._began_at = (detour, Search(detour.steps())), motion["clock"]
+            settings, turn = (WHEN_STUCK, self._times_stuck) if stuck else (WHEN_OBSTRUCTED, self._failures)
+            detour = begin(settings[turn % len(settings)]._replace(is_quick=turn < len(settings)))
+            self._current = Attempt(detour, Search(detour.steps()), now)
             self._times_stuck += stuck
-        detour, search = self._under_way
-        has_ended = search.advance(budget)
-        self.is_undecided |= detour.is_long
-        self._failures += has_ended and detour.rows is None
-        self.is_undecided &= self._failures < len(TACTICS)
+        attempt = self._current
+        has_ended = attempt.search.advance(budget)
+        has_failed = has_ended and attempt.detour.points is None
+        self.is_undecided |= attempt.detour.is_long
+        self._failures += has_failed
+        self.is_undecided &= self._failures < len(WHEN_OBSTRUCTED)
         if not has_ended:
             return None
-        self._under_way = None
-        self._next_search = self._began_at + RETRY_TIME if detour.rows is None else motion["clock"] + SHORTEST_PAUSE
-        return detour
+        self._current = None
+        self._next_search = attempt.began_at + DETOUR_RETRY_PERIOD if has_failed else now + PAUSE_AFTER_DETOUR
+        return attempt.detour

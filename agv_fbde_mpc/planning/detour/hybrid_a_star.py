@@ -1,48 +1,58 @@
-"""Hybrid A*: a chain of short arcs and turns on the spot that takes the true body from the origin to a goal."""
+"""Hybrid A*: a chain of moves (motion primitives) that takes the true body from a start to one of several goals."""
 
 import math
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from numba import float64, int64
 
 from agv_fbde_mpc.geometry.plane import along_arc, cos_sin, in_body_frame, wrap
-from agv_fbde_mpc.geometry.pose import ORIGIN, coast
-from agv_fbde_mpc.jit import Record, entry, inlined, kernel, layout
+from agv_fbde_mpc.geometry.pose import ORIGIN, Pose, coast
+from agv_fbde_mpc.jit import Record, entry, inlined, layout
 from agv_fbde_mpc.planning.detour.cost_grid import (
     COST,
-    FRAME,
     GOAL,
+    GOAL_REACH,
     NEAR_GOAL,
     OFFSET,
     OFFSET_COST,
+    CostGrid,
     cell_of,
     cost_to_go,
     tightness_cost,
 )
-from agv_fbde_mpc.planning.route.local_path import FORWARD, LEFT, RIGHT
-from agv_fbde_mpc.planning.search.heap import HEAP, pop, push
+from agv_fbde_mpc.planning.route.local_path import FORWARD, LEFT, REVERSE, RIGHT
+from agv_fbde_mpc.planning.search.heap import HEAP, new_heap, pop, push
 from agv_fbde_mpc.vehicle.robot import BRAKING_SHARE, ROBOT
 from agv_fbde_mpc.world.static.scene import ITEM, static_clearance, static_clearance_and_work
 
 HEADINGS = 48
-ROWS_PER_MOVE = 4
-# The cost to go outweighs the cost so far, and more so the longer a search takes: a little length for much speed.
-GREED, MOST_GREED, IMPATIENCE = 1.3, 2.5, 1.5e-4  # the last is per node
+POINTS_PER_MOVE = 4
+# The heuristic outweighs the cost so far, and more so the longer a search takes: a little length for much speed.
+HEURISTIC_WEIGHT, MAX_HEURISTIC_WEIGHT, WEIGHT_GROWTH = 1.3, 2.5, 1.5e-4  # the last is per node
 STOP_COST = 0.6  # for a change of gear
 STEERING_COST = 0.25  # per radian by which a move turns more or less than the one before
 GOAL_SIDE, GOAL_ANGLE = 0.04, 0.14  # how nearly a goal must be met; the splice takes up the rest
-CHOOSY = 1000  # nodes, after which any goal will do: the cheaper ones may be out of reach
+ANY_GOAL_AFTER = 1000  # expansions, after which any goal will do: the cheaper ones may be out of reach
 POP_WORK, MOVE_WORK, GOAL_WORK = 0.2, 0.06, 0.01
 SEARCHING, FAILED = -1, -2
 
 MOVE = layout(
-    ("gear", int), ("distance",), ("turn",), ("cost",), ("top_speed",), ("ahead",), ("left",), ("cos",), ("sin",)
+    ("gear", int),
+    ("distance",),
+    ("turn",),
+    ("cost",),
+    ("top_speed",),
+    ("ahead",),  # where it ends, from where it starts
+    ("left",),
+    ("cos",),  # of the turn
+    ("sin",),
 )
-TALLY = layout(
+SEARCH_STATE = layout(
     ("count", int),  # of nodes
-    ("tried", int),
+    ("expansions", int),
     ("best", int),  # the cheapest node at a goal, or SEARCHING
-    ("least",),  # its cost
+    ("best_cost",),
     ("work",),  # done so far
 )
 NODE = layout(
@@ -58,8 +68,39 @@ NODE = layout(
 )
 
 
+class SearchProblem(NamedTuple):
+    robot: Annotated[np.ndarray, ROBOT]
+    grid: CostGrid  # with the cost to go spread over it
+    scene: Annotated[np.ndarray, ITEM]
+    goals: Annotated[np.ndarray, GOAL]
+    moves: Annotated[np.ndarray, MOVE]
+    margin: float  # the clearance to keep
+
+
+class SearchTree(NamedTuple):
+    """All that a search keeps while it pauses."""
+
+    nodes: Annotated[np.ndarray, NODE]
+    open_set: Annotated[np.ndarray, HEAP]
+    visited: Annotated[np.ndarray, int64[:, ::1]]  # a bit for each heading in each cell
+    state: Annotated[np.ndarray, SEARCH_STATE]  # one record
+
+
+def new_tree(problem: SearchProblem, start: Pose, v: float, margin: float, capacity: int) -> SearchTree:
+    """It holds only the start, where the robot has the speed `v` and keeps `margin`."""
+    nodes, state, moves = np.empty(capacity, NODE), np.zeros(1, SEARCH_STATE), problem.moves
+    is_straight_on = (moves["gear"] == (FORWARD if v >= 0 else REVERSE)) & (moves["turn"] == 0)
+    root = nodes[0]
+    root["x"], root["y"], root["yaw"] = start
+    root["speed"] = abs(v) if v * v > problem.robot[0]["braking"] * problem.grid.cell else 0.0
+    root["cost"], root["margin"], root["move"] = 0.0, margin, is_straight_on.argmax()
+    root["parent"] = root["goal"] = -1
+    state["count"], state["best"], state["best_cost"] = 1, SEARCHING, math.inf
+    return SearchTree(nodes, new_heap(capacity, 0), np.zeros(problem.grid.layers[COST].shape, np.int64), state)
+
+
 def new_moves(robot: Record, length: float, gear: int) -> np.ndarray:
-    """Arcs in the lane's gear, turns on the spot, and at a price a few arcs in the other gear."""
+    """Arcs in the path's gear, turns on the spot, and at a price a few arcs in the other gear."""
     angle, moves = math.tau / HEADINGS, []
     yaw_rate, turning = float(min(robot["wz_max"], -robot["wz_min"])), float(robot["turning"])
     for direction, turns, price in ((gear, (0, 1, -1, 2, -2, 4, -4), 1.0), (-gear, (0, 2, -2), 3.0)):
@@ -73,73 +114,49 @@ def new_moves(robot: Record, length: float, gear: int) -> np.ndarray:
 
 
 def _move(gear: int, distance: float, turn: float, cost: float, top_speed: float) -> tuple:
+    """The fields of a MOVE."""
     ahead, left, _ = coast(ORIGIN, distance, turn, 1.0)
     return gear, distance, turn, cost, top_speed, ahead, left, math.cos(turn), math.sin(turn)
 
 
-@entry(
-    ROBOT,
-    FRAME,
-    float64[:, :, ::1],
-    ITEM,
-    GOAL,
-    MOVE,
-    NODE,
-    HEAP,
-    int64[:, ::1],
-    TALLY,
-    float64,
-    float64,
-    each_tick=True,
-)
-def search(
-    robots: np.ndarray,
-    frames: np.ndarray,
-    grid: np.ndarray,
-    scene: np.ndarray,
-    goals: np.ndarray,
-    moves: np.ndarray,
-    nodes: np.ndarray,
-    heap: np.ndarray,
-    visited: np.ndarray,
-    tallies: np.ndarray,
-    margin: float,
-    work: float,
-) -> int:
+@entry(SearchProblem, SearchTree, float64, each_tick=True)
+def search(problem: SearchProblem, tree: SearchTree, work: float) -> int:
     """Go on for so much `work`. Returns the node at a goal, SEARCHING or FAILED.
 
-    `visited` has a bit for each heading in each cell. A move is checked only when its turn comes, as few do.
+    A move is checked for collisions only when its node leaves the open set, as few do.
     """
-    robot, frame, tally = robots[0], frames[0], tallies[0]
-    count, end = tally.count, tally.work + work
-    while tally.work < end:
-        if tally.best != SEARCHING and tally.tried >= CHOOSY:
-            return tally.best
+    robot, info, layers = problem.robot[0], problem.grid.info[0], problem.grid.layers
+    scene, goals, moves = problem.scene, problem.goals, problem.moves
+    nodes, heap, visited, state = tree.nodes, tree.open_set, tree.visited, tree.state[0]
+    count, end = state.count, state.work + work
+    while state.work < end:
+        if state.best != SEARCHING and state.expansions >= ANY_GOAL_AFTER:
+            return state.best
         if not heap[0].value or count + len(moves) + 1 > len(nodes):
-            return FAILED if tally.best == SEARCHING else tally.best
-        n, tally.work = pop(heap)[1], tally.work + POP_WORK
+            return FAILED if state.best == SEARCHING else state.best
+        n, state.work = pop(heap), state.work + POP_WORK
         node = nodes[n]
         if node.goal >= 0:
             return n
-        i, j = cell_of(frame, grid, node.x, node.y)
+        i, j = cell_of(info, layers, node.x, node.y)
         if visited[i, j] & _heading_bit(node.yaw):
             continue
-        tally.tried += 1
-        if n and not _admit(robot, scene, nodes[node.parent], moves[node.move], node, margin, frame.cell, tally):
+        state.expansions += 1
+        if n and not _admit(problem, nodes[node.parent], node, state):
             continue
         visited[i, j] |= _heading_bit(node.yaw)
-        tally.work += MOVE_WORK * len(moves)
+        state.work += MOVE_WORK * len(moves)
 
-        last, thrift = moves[node.move], 1 / min(GREED + IMPATIENCE * count, MOST_GREED)
-        if n and grid[NEAR_GOAL, i, j] < math.inf:
-            tally.work += GOAL_WORK * len(goals)
-            goal, cost = _best_goal(goals, node, last, 3 * frame.cell)
+        last, cost_weight = moves[node.move], 1 / min(HEURISTIC_WEIGHT + WEIGHT_GROWTH * count, MAX_HEURISTIC_WEIGHT)
+        if n and layers[NEAR_GOAL, i, j] < math.inf:
+            state.work += GOAL_WORK * len(goals)
+            goal, cost = _best_goal(goals, node, last, GOAL_REACH * info.cell)
             if goal >= 0 and _can_end(robot, scene, goals[goal], node):
                 nodes[count].parent, nodes[count].goal = n, goal
-                cost += thrift * node.cost
+                cost += cost_weight * node.cost
                 push(heap, cost, count)
-                if cost < tally.least:
-                    tally.best, tally.least = count, cost
+                if cost < state.best_cost:
+                    state.best, state.best_cost = count, cost
                 count += 1
         cos, sin = cos_sin(node.yaw)
         for m in range(len(moves)):
@@ -149,18 +166,18 @@ def search(
                 continue
             step_x, step_y = in_body_frame(move.ahead, move.left, cos, -sin)
             child.x, child.y, child.yaw = node.x + step_x, node.y + step_y, node.yaw + move.turn
-            a, b = cell_of(frame, grid, child.x, child.y)
-            if grid[COST, a, b] == math.inf or visited[a, b] & _heading_bit(child.yaw):
+            a, b = cell_of(info, layers, child.x, child.y)
+            if layers[COST, a, b] == math.inf or visited[a, b] & _heading_bit(child.yaw):
                 continue
-            child.cost = node.cost + move.cost + OFFSET_COST * grid[OFFSET, a, b] * abs(move.distance)
+            child.cost = node.cost + move.cost + OFFSET_COST * layers[OFFSET, a, b] * abs(move.distance)
             if n or node.speed > 0.0:
                 child.cost += STOP_COST if move.gear != last.gear else STEERING_COST * abs(move.turn - last.turn)
             child.parent, child.move, child.goal = n, m, -1
             heading = in_body_frame(move.cos * moves[0].gear, move.sin * moves[0].gear, cos, -sin)
-            to_go = cost_to_go(frame, grid, child.x, child.y, *heading)
-            push(heap, thrift * child.cost + to_go, count)
+            to_go = cost_to_go(info, layers, child.x, child.y, *heading)
+            push(heap, cost_weight * child.cost + to_go, count)
             count += 1
-    tally.count = count
+    state.count = count
     return SEARCHING
 
 
@@ -169,33 +186,25 @@ def _heading_bit(yaw: float) -> int:
     return 1 << (round(yaw * HEADINGS / math.tau) % HEADINGS)
 
 
-@kernel
-def _admit(
-    robot: Record,
-    scene: np.ndarray,
-    parent: Record,
-    move: Record,
-    node: Record,
-    margin: float,
-    cell: float,
-    tally: Record,
-) -> bool:
-    """Check a move at the very rows that it would become, and charge for tightness."""
-    step = (abs(move.distance) + robot.circumscribed_radius * abs(move.turn)) / ROWS_PER_MOVE
-    enough = max(robot.comfort_margin, margin + ROWS_PER_MOVE * step)
+@inlined
+def _admit(problem: SearchProblem, parent: Record, node: Record, state: Record) -> bool:
+    """Check the move to a node at the very path points that it would become, and charge for tightness."""
+    robot, scene, move, margin = problem.robot[0], problem.scene, problem.moves[node.move], problem.margin
+    step = (abs(move.distance) + robot.circumscribed_radius * abs(move.turn)) / POINTS_PER_MOVE
+    enough = max(robot.comfort_margin, margin + POINTS_PER_MOVE * step)
     gap, work = static_clearance_and_work(robot, scene, node.x, node.y, node.yaw, enough)
-    known, tally.work = gap, tally.work + work
-    for row in range(ROWS_PER_MOVE - 1, -1, -1):
+    known, state.work = gap, state.work + work
+    for point in range(POINTS_PER_MOVE - 1, -1, -1):
         if known < parent.margin:
             return False
         known -= step
-        if row and known < parent.margin:
-            share = row / ROWS_PER_MOVE
+        if point and known < parent.margin:
+            share = point / POINTS_PER_MOVE
             x, y, yaw = along_arc(parent.x, parent.y, parent.yaw, share * move.distance, share * move.turn)
             known, work = static_clearance_and_work(robot, scene, x, y, yaw, enough)
-            tally.work += work
+            state.work += work
     node.margin = min(max(parent.margin, gap - 1e-6), margin)  # a robot that starts inside it may only drive out
-    node.cost += tightness_cost(robot, gap) * max(abs(move.distance), cell)
+    node.cost += tightness_cost(robot, gap) * max(abs(move.distance), problem.grid.info[0].cell)
     return True
 
 
@@ -213,7 +222,7 @@ def _best_goal(goals: np.ndarray, node: Record, last: Record, reach: float) -> t
     for g in range(len(goals)):
         goal = goals[g]
         ahead, side = in_body_frame(goal.x - node.x, goal.y - node.y, cos, sin)
-        gear = goal.gear or (1 if abs(last.gear) == LEFT else last.gear)
+        gear = goal.gear or (FORWARD if abs(last.gear) == LEFT else last.gear)
         angle = 0.0 if math.isnan(goal.yaw) else abs(wrap(goal.yaw - node.yaw))
         if abs(side) <= GOAL_SIDE and angle <= GOAL_ANGLE and 0.0 <= ahead * gear <= (0.06 if goal.gear else reach):
             cost = goal.cost + abs(ahead) + angle + 2 * abs(side) + (STOP_COST if gear != last.gear else 0.0)

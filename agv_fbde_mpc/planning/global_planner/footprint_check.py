@@ -1,94 +1,115 @@
-"""Try the true body along a way that was found for a disc: where it does not fit, a detour's search must get it by."""
+"""Try the true body along a global path that was planned for a disc. Where it does not fit, a detour must exist."""
 
-import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from agv_fbde_mpc.geometry.pose import YAW, Pose
+from agv_fbde_mpc.geometry.pose import Pose
 from agv_fbde_mpc.jit import joined
-from agv_fbde_mpc.planning.detour.detour import LATEST, Detour, Obstacles, Tactic
+from agv_fbde_mpc.planning.detour.detour import (
+    DETOUR_RANGE,
+    MAX_REJOIN_DISTANCE,
+    BlockedPath,
+    Detour,
+    DetourObstacles,
+    DetourSettings,
+    DetourStart,
+    yaw_or_any,
+)
 from agv_fbde_mpc.planning.global_planner.cost_to_go import CostToGoGrid
-from agv_fbde_mpc.planning.reference.speed_profile import DETOUR_LEAD, PASSABLE
-from agv_fbde_mpc.planning.route.local_path import measure_clearance, pivot_rows
+from agv_fbde_mpc.planning.reference.speed_profile import DETOUR_LOOKAHEAD, PASSABLE_SHARE
+from agv_fbde_mpc.planning.route.local_path import measure_clearance, pivot_points
 from agv_fbde_mpc.planning.route.route import Route
-from agv_fbde_mpc.planning.route.smoothed_path import ROW_WORK, ROWS_PER_SMOOTHING, SmoothedPath
-from agv_fbde_mpc.planning.route_follower import DETOUR_RANGE
+from agv_fbde_mpc.planning.route.smoothed_path import (
+    POINTS_PER_SMOOTHING,
+    SMOOTHING_WORK,
+    PathStart,
+    SmoothedPath,
+    can_reverse,
+)
 from agv_fbde_mpc.planning.search.budget import Steps
-from agv_fbde_mpc.vehicle.motion import MOTION
 from agv_fbde_mpc.world.sensing.free_space import FREE_SPACE
 from agv_fbde_mpc.world.static.scene import NO_POINTS, SceneBuilder
 
-STRETCH = 8.0  # metres that are tried at a time
-STRETCH_WORK = 60.0
-TACTICS = (Tactic(), Tactic(merging=LATEST))
-_NO_VIEWS = np.zeros(0, FREE_SPACE)
+CHECK_LENGTH = 8.0  # metres that are checked at a time
+CHECK_WORK = 60.0
+ENOUGH_CLEARANCE = 0.1  # metres, whatever the safety margin
+CHECK_SETTINGS = (DetourSettings(), DetourSettings(rejoin_distance=MAX_REJOIN_DISTANCE))
+_NO_FREE_SPACE = np.zeros(0, FREE_SPACE)
 
-ObstaclesNear = Callable[[complex, float], Steps[np.ndarray]]  # the capsules within a reach of a place
+
+class FootprintCheck(NamedTuple):
+    robot: np.ndarray
+    grid: CostToGoGrid
+    obstacles_near: Callable[[complex, float], Steps[np.ndarray]]  # the capsules within a reach of a place
+    is_quick: bool  # as in DetourSettings
 
 
-def find_impasse(
-    robot: np.ndarray, chart: CostToGoGrid, route: Route, start: Pose, obstacles_near: ObstaclesNear, is_hasty: bool
-) -> Steps[float | None]:
+def find_blockage(check: FootprintCheck, route: Route, start: Pose) -> Steps[float | None]:
     """How far from the goal the body first cannot get by, if anywhere."""
-    limits = robot[0]
-    lane = SmoothedPath(route, np.array(start), 0.0, False, False, limits["vx_min"] < 0)
-    per_metre, mark, earliest = ROWS_PER_SMOOTHING / route.smoothing, 0, 0
-    lead, stretch, ahead = (round(metres * per_metre) for metres in (DETOUR_LEAD, STRETCH, STRETCH + DETOUR_RANGE))
+    smoothed = SmoothedPath(route, PathStart(np.array(start)), can_reverse(check.robot))
+    per_metre = POINTS_PER_SMOOTHING / route.smoothing
+    lookahead, length, ahead = (
+        round(metres * per_metre) for metres in (DETOUR_LOOKAHEAD, CHECK_LENGTH, CHECK_LENGTH + DETOUR_RANGE)
+    )
+    unchecked = rejoined = 0  # smoothed indices: the next point to check, and the end of the last detour
     while True:
-        missing = ahead - len(lane.rows) + lane.index(mark)
-        yield STRETCH_WORK + ROW_WORK * max(missing, 0)
-        lane.extend(mark - lead, missing)
-        rows, here = _with_last_turn(lane), lane.index(mark)
-        if here >= len(rows):
+        missing = ahead - len(smoothed.points) + smoothed.find(unchecked)
+        yield CHECK_WORK + SMOOTHING_WORK * max(missing, 0)
+        smoothed.extend(unchecked - lookahead, missing)
+        points, here = _with_last_turn(smoothed), smoothed.find(unchecked)
+        if here >= len(points):
             return None
-        tried = rows[here : here + stretch]
-        mark += len(tried)
-        tight = np.flatnonzero(chart.room(tried["x"] + 1j * tried["y"]) < chart.turning_room + chart.cell)
-        if not len(tight):
+        part = points[here : here + length]
+        unchecked += len(part)
+        too_tight = yield from _first_too_tight(check, part)
+        if too_tight is None:
             continue
-        middle = complex(*tried[len(tried) // 2][["x", "y"]].item())
-        capsules = yield from obstacles_near(middle, STRETCH / 2 + chart.turning_room)
-        yield 2 * STRETCH_WORK
-        measure_clearance(robot, SceneBuilder().build(capsules, NO_POINTS, middle.real, middle.imag), tried, 0.1)
-        too_tight = tight[tried["clearance"][tight] < min(PASSABLE * limits["safety_margin"], 0.1) + 1e-9]
-        if not len(too_tight):
-            continue
-        blocked = here + int(too_tight[0])
-        first = max(blocked - lead, lane.index(earliest))
-        rejoin = yield from _get_by(robot, lane, rows, first, blocked, obstacles_near, is_hasty)
-        if rejoin is None:
-            return float(rows[blocked]["to_go"])
-        mark = earliest = rejoin
+        blocked = here + too_tight
+        first = max(blocked - lookahead, smoothed.find(rejoined))
+        goal_yaw = yaw_or_any(route.poses[-1]) if smoothed.complete else None
+        rejoin_index = yield from _try_detours(check, BlockedPath(points, first, blocked, goal_yaw))
+        if rejoin_index is None:
+            return float(points[blocked]["to_go"])
+        unchecked = rejoined = rejoin_index
 
 
-def _with_last_turn(lane: SmoothedPath) -> np.ndarray:
-    if not (lane.complete and len(lane.rows)) or lane.route.goal_yaw is None:
-        return lane.rows
-    end = lane.rows[-1]
-    turn = pivot_rows(lane.route.goal, end["yaw"], lane.route.goal_yaw, 0.0)
-    turn["mark"] = end["mark"] + 1 + np.arange(len(turn))
-    return joined(lane.rows, turn)
+def _with_last_turn(smoothed: SmoothedPath) -> np.ndarray:
+    route = smoothed.route
+    if not (smoothed.complete and len(smoothed.points)) or route.goal_yaw is None:
+        return smoothed.points
+    end = smoothed.points[-1]
+    turn = pivot_points(route.goal, end["yaw"], route.goal_yaw, 0.0)
+    turn["smoothed_index"] = end["smoothed_index"] + 1 + np.arange(len(turn))
+    return joined(smoothed.points, turn)
 
 
-def _get_by(
-    robot: np.ndarray,
-    lane: SmoothedPath,
-    rows: np.ndarray,
-    first: int,
-    blocked: int,
-    obstacles_near: ObstaclesNear,
-    is_hasty: bool,
-) -> Steps[int | None]:
-    """The mark at which a robot that stands at the `first` row is back on the lane."""
-    motion, place = np.zeros(1, MOTION)[0], complex(rows[blocked]["x"], rows[blocked]["y"])
-    motion["start"] = rows[first][["x", "y", "yaw"]].item()
-    world = Obstacles((yield from obstacles_near(place, 2 * LATEST)), NO_POINTS, _NO_VIEWS)
-    goal = lane.route.poses[-1]
-    goal_yaw = None if not lane.complete else goal[YAW] if len(goal) > YAW else math.nan
-    for tactic in TACTICS if robot[0]["max_detour"] else ():
-        detour = Detour(robot, motion, rows, first, blocked, goal_yaw, world, tactic._replace(is_hasty=is_hasty))
+def _first_too_tight(check: FootprintCheck, points: np.ndarray) -> Steps[int | None]:
+    """The body is tried only where the grid does not show that it fits at any yaw."""
+    grid, places = check.grid, points["x"] + 1j * points["y"]
+    tight = np.flatnonzero(grid.clearance(places) < grid.turning_clearance + grid.cell)
+    if not len(tight):
+        return None
+    middle = complex(places[len(places) // 2])
+    capsules = yield from check.obstacles_near(middle, CHECK_LENGTH / 2 + grid.turning_clearance)
+    yield 2 * CHECK_WORK
+    scene = SceneBuilder().build(capsules, NO_POINTS, middle.real, middle.imag)
+    measure_clearance(check.robot, scene, points, ENOUGH_CLEARANCE)
+    needed = min(PASSABLE_SHARE * check.robot[0]["safety_margin"], ENOUGH_CLEARANCE)
+    too_tight = tight[points["clearance"][tight] < needed + 1e-9]
+    return int(too_tight[0]) if len(too_tight) else None
+
+
+def _try_detours(check: FootprintCheck, path: BlockedPath) -> Steps[int | None]:
+    """The smoothed index at which a robot that stands at `path.here` is back on the path, if it gets by."""
+    here, blocked = path.points[path.here], path.points[path.blocked]
+    start = DetourStart(np.array([here["x"], here["y"], here["yaw"]]), v=0.0)
+    capsules = yield from check.obstacles_near(complex(blocked["x"], blocked["y"]), 2 * MAX_REJOIN_DISTANCE)
+    obstacles = DetourObstacles(capsules, NO_POINTS, _NO_FREE_SPACE)
+    for settings in CHECK_SETTINGS if check.robot[0]["max_detour"] else ():
+        detour = Detour(check.robot, path, obstacles, settings._replace(is_quick=check.is_quick), lambda: start)
         yield from detour.steps()
-        if detour.rows is not None:
-            return detour.rejoin
+        if detour.points is not None:
+            return detour.rejoin_index
     return None

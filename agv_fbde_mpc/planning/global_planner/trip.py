@@ -1,44 +1,46 @@
-"""A goal on the map: when to search for the way to it, and when to change to a new one."""
+"""A goal on the map: when to plan a global path to it, and when to change to a new one."""
 
 import math
 
 import numpy as np
 
 from agv_fbde_mpc.planning.global_planner.global_path import NO_POSES, GlobalPath
-from agv_fbde_mpc.planning.global_planner.planner import GlobalPlanner
+from agv_fbde_mpc.planning.global_planner.planner import GlobalPlanner, PlanRequest
 from agv_fbde_mpc.planning.search.budget import Budget, Search
 from agv_fbde_mpc.vehicle.robot import ROBOT
+from agv_fbde_mpc.vehicle.state import RobotState
 from agv_fbde_mpc.world.model import WorldModel
 from agv_fbde_mpc.world.static.point_memory import MEMORY_RANGE
 from agv_fbde_mpc.world.static.scene import clearance_at
 
-LOOK_PERIOD = 0.25  # seconds between looks along the way
-RETRY_TIME = 2.0  # seconds between searches for a robot that is held up, or for a shorter way
-NARROWING = 0.15  # metres less room than the way was found with
-SPARE = 0.1  # metres beyond the safety margin, with which it is open anyway
-WORTH_CHANGING = 1.0  # metres shorter
-SEARCHING = "looking for a way to the goal"
+PATH_CHECK_PERIOD = 0.25  # seconds between checks that the global path is still open
+REPLAN_PERIOD = 2.0  # seconds between searches after a failure or a change
+GLOBAL_CLEARANCE_LOSS = 0.15  # metres less than the path was planned with, at which it counts as closed
+OPEN_EXTRA_MARGIN = 0.1  # metres beyond the safety margin, with which it is open all the same
+HELD_UP_TIMEOUT = 2.0  # seconds, after which a robot that is held up counts as stuck
+LEAST_SAVING = 1.0  # metres by which a new path must be shorter than one that is still open
+STILL_PLANNING = "looking for a way to the goal"
 
 
 class Trip:
-    def __init__(self, goal: tuple[float, ...], finder: GlobalPlanner, motion: np.ndarray, model: WorldModel) -> None:
+    def __init__(self, goal: tuple[float, ...], planner: GlobalPlanner, state: RobotState, model: WorldModel) -> None:
         self.goal = goal
-        self.way: GlobalPath | None = None
+        self.global_path: GlobalPath | None = None
         self.failure = ""  # why the last search found none
-        self._finder, self._motion, self._model = finder, motion, model
+        self._planner, self._state, self._model = planner, state, model
         self._is_located = False  # a step has given the robot's pose
-        self._impasses: list[complex] = []  # where the robot has been stuck, though the search saw a way
+        self._closed_places: list[complex] = []  # where the robot got stuck, though the search found a path
         self._stuck_at: complex | None = None
         self._search: Search[GlobalPath | str] | None = self._new_search()
         self._found: GlobalPath | None = None
-        self._next_look = self._searched_at = self._moving_at = float(motion[0]["clock"])
+        self._next_check = self._searched_at = self._moving_at = state.clock
         self._failing_since = math.inf
-        self._point = np.zeros(1, ROBOT)  # a body whose clearance is the distance from obstacles
-        self._point["corners"] = 1
+        self._point_body = np.zeros(1, ROBOT)  # a body whose clearance is the distance from obstacles
+        self._point_body["corners"] = 1
 
     @property
-    def path(self) -> np.ndarray:
-        return NO_POSES if self.way is None else self.way.route.poses
+    def poses(self) -> np.ndarray:
+        return NO_POSES if self.global_path is None else self.global_path.route.poses
 
     @property
     def is_searching(self) -> bool:
@@ -46,8 +48,8 @@ class Trip:
 
     @property
     def has_path(self) -> bool:
-        """Or will have at the next `advance`."""
-        return self.way is not None or self._found is not None
+        """Also true if the next `advance` will take one up."""
+        return self.global_path is not None or self._found is not None
 
     def search(self, budget: Budget) -> bool:
         """Go on with the search, if there is one. True if there is more that can be done before the next tick."""
@@ -55,70 +57,73 @@ class Trip:
             return False
         if not self._search.advance(budget):
             return not self._search.is_waiting
-        result, self._search, self._searched_at = self._search.result, None, float(self._motion[0]["clock"])
+        result, self._search, self._searched_at = self._search.result, None, self._state.clock
         self._found, self.failure = (None, result) if isinstance(result, str) else (result, "")
         self._failing_since = min(self._failing_since, self._searched_at) if self.failure else math.inf
         return False
 
     def advance(self, to_go: float, is_held_up: bool) -> bool:
-        """True if `way` is new. The robot has `to_go` metres of the old one left."""
-        now, self._is_located = float(self._motion[0]["clock"]), True
+        """True if `global_path` is new. The robot has `to_go` metres of the old one left."""
+        now, self._is_located = self._state.clock, True
         self._moving_at = self._moving_at if is_held_up else now
-        if now >= self._next_look and self._search is None and self._found is None:
-            self._next_look = now + LOOK_PERIOD
+        if now >= self._next_check and self._search is None and self._found is None:
+            self._next_check = now + PATH_CHECK_PERIOD
             if self._is_search_due(now, to_go):
                 self._search = self._new_search()
         found, self._found = self._found, None
-        if found is None or not (self.way is None or self._is_better(found, now, to_go)):
+        if found is None or not (self.global_path is None or self._is_better(found, now, to_go)):
             return False
         if self._is_stuck(now):
-            self._note_impasse(found)
-        self.way, self._moving_at = found, now
+            self._note_stuck(found)
+        self.global_path, self._moving_at = found, now
         return True
 
     def _new_search(self) -> Search[GlobalPath | str]:
-        return Search(
-            self._finder.search(self.goal, self._impasses, lambda: self._is_located, is_hasty=not self.failure)
-        )
+        request = PlanRequest(self.goal, self._closed_places, lambda: self._is_located, is_quick=not self.failure)
+        return Search(self._planner.search(request))
 
-    def _note_impasse(self, found: GlobalPath) -> None:
-        """A new way has not helped the last time, so the next search is to avoid this place."""
+    def _note_stuck(self, found: GlobalPath) -> None:
+        """If the robot is stuck where it was the last time, a new path has not helped, so close the place."""
         here, before = complex(found.places[0]), self._stuck_at
-        if before is not None and abs(here - before) < found.turning_room:
-            self._impasses += filter(None, [found.bottleneck(found.to_go[0])])
+        if before is not None and abs(here - before) < found.turning_clearance:
+            self._closed_places += filter(None, [found.bottleneck(found.to_go[0])])
         self._stuck_at = here
 
     def _is_search_due(self, now: float, to_go: float) -> bool:
-        """What was seen is doubted for its age only after a wait with no way, or two closed ways would take turns."""
-        sightings, memory = self._finder.sightings, self._model.parameters.map_memory
-        self._finder.look_again()
+        """Unmapped points expire only after a wait with no path, or the robot would try two closed ones in turn."""
+        unmapped, memory = self._planner.unmapped, self._model.parameters.map_memory
+        self._planner.clear_seen_through()
         if now - self._failing_since >= memory:
             self._failing_since = now
-            sightings.forget(now - memory)
-            self._impasses.clear()
-        if now - self._searched_at >= RETRY_TIME and (self.failure or self._finder.is_outdated or self._is_stuck(now)):
+            unmapped.forget(now - memory)
+            self._closed_places.clear()
+        has_cause = self.failure or self._planner.is_outdated or self._is_stuck(now)
+        if has_cause and now - self._searched_at >= REPLAN_PERIOD:
             return True
-        if self.way is None or self.failure:
+        if self.global_path is None or self.failure:
             return False
-        ahead = (self.way.to_go < to_go) & (self.way.to_go > to_go - MEMORY_RANGE)
+        path = self.global_path
+        ahead = (path.to_go < to_go) & (path.to_go > to_go - MEMORY_RANGE)
         poses = np.zeros((ahead.sum(), 3))
-        poses.T[:2] = self.way.places[ahead].real, self.way.places[ahead].imag
-        return self._is_closed(
-            clearance_at(self._point, self._model.world.scene, poses, self.way.narrowest + SPARE), ahead
-        )
+        poses.T[:2] = path.places[ahead].real, path.places[ahead].imag
+        enough = path.min_clearance + OPEN_EXTRA_MARGIN
+        clearance = clearance_at(self._point_body, self._model.world.scene, poses, enough)
+        return self._is_closed(clearance, ahead)
 
     def _is_better(self, found: GlobalPath, now: float, to_go: float) -> bool:
-        assert self.way
-        ahead = self.way.to_go < to_go
-        room = self._finder.room(self.way.places[ahead])
-        if room is None or self._is_closed(room, ahead) or self._is_stuck(now):
+        assert self.global_path
+        ahead = self.global_path.to_go < to_go
+        clearance = self._planner.clearance(self.global_path.places[ahead])
+        if clearance is None or self._is_closed(clearance, ahead) or self._is_stuck(now):
             return True
-        self.way.room[ahead] = np.minimum(room, self.way.room[ahead])
-        return bool(found.to_go[0] < to_go - WORTH_CHANGING)
+        self.global_path.clearance[ahead] = np.minimum(clearance, self.global_path.clearance[ahead])
+        return bool(found.to_go[0] < to_go - LEAST_SAVING)
 
     def _is_stuck(self, now: float) -> bool:
-        return now - self._moving_at >= RETRY_TIME
+        return now - self._moving_at >= HELD_UP_TIMEOUT
 
-    def _is_closed(self, room: np.ndarray, part: np.ndarray) -> bool:
-        assert self.way
-        return bool((room < np.minimum(self.way.room[part] - NARROWING, self.way.narrowest + SPARE)).any())
+    def _is_closed(self, clearance: np.ndarray, part: np.ndarray) -> bool:
+        assert self.global_path
+        path = self.global_path
+        needed = np.minimum(path.clearance[part] - GLOBAL_CLEARANCE_LOSS, path.min_clearance + OPEN_EXTRA_MARGIN)
+        return bool((clearance < needed).any())

@@ -1,130 +1,162 @@
-"""Parking: where, if the goal pose itself is too near an obstacle; how to get there; and when the robot has settled."""
+"""The end of a route: the pose to park at, whether the robot has arrived, and the path that corrects a miss."""
 
 import math
 
 import numpy as np
-from numba import float64
 
 from agv_fbde_mpc.geometry.pose import YAW, X, Y, compose, relative
-from agv_fbde_mpc.jit import Record, entry, joined
-from agv_fbde_mpc.planning.route.local_path import LEFT, measure_clearance, positions
-from agv_fbde_mpc.vehicle.robot import ROBOT
-from agv_fbde_mpc.world.static.scene import ITEM, find_intruder
+from agv_fbde_mpc.planning.goal.parking_pose import PARKING_POSE_WORK, bent_towards, find_parking_pose
+from agv_fbde_mpc.planning.goal.settling import SettlingChecker, has_stopped
+from agv_fbde_mpc.planning.reference.speed_profile import PASSABLE_SHARE, cruising_lookahead
+from agv_fbde_mpc.planning.route.local_path import LEFT, measure_clearance, new_points, positions
+from agv_fbde_mpc.planning.route.route import Route
+from agv_fbde_mpc.planning.route.smoothed_path import PathStart, SmoothedPath, can_reverse
+from agv_fbde_mpc.planning.search.budget import Budget
+from agv_fbde_mpc.vehicle.command import Status, Stop
+from agv_fbde_mpc.vehicle.state import RobotState
 
-SHARE, YAW_SHARE = 0.8, 0.6  # of the tolerances that may be used; the rest is for errors of parking
-SPARE, WIGGLE = 0.01, 0.1  # metres beyond the safety margin and radians to steer by, where the tolerances allow
-BEND = 4.0  # metres over which the course moves aside by one
-SETTLING_TIME = 0.25  # seconds in which the robot must stay put
-SETTLED = 0.05  # of the tolerances, by which it may move meanwhile
+GOAL_CHECK_PERIOD = 0.3  # seconds between checks that the robot fits at the goal
+ARRIVAL_XY_SHARE, ARRIVAL_YAW_SHARE = 0.95, 0.9  # of the tolerances, within which it has arrived
 RUN_UP, LEAST_RUN_UP = 8.0, 0.4  # metres to back up for each metre that a stop lies aside, and at least
-IN_LINE = 0.3  # radians within which it must point along its path for that
-SPOT_WORK = 600.0  # to find one, for a search's budget
-_RINGS = (np.linspace(0, 1, 17)[:, None] * np.exp(1j * np.arange(24) * math.tau / 24)).ravel()  # the shifts to try
-_TURNS = np.array([[0], [-0.5], [0.5], [-1], [1]])
+RUN_UP_ANGLE = 0.3  # radians within which it must point along its path for that
+ARRIVED, SETTLING = Stop(Status.ARRIVED), Stop(Status.TRACKING)
 
 
-def has_stopped(motion: Record) -> bool:
-    """As far as the commands go."""
-    return bool(
-        motion["resting"] > motion["latency"] + motion["latency_uncertainty"] + motion["lag"] + motion["elapsed"] + 1e-9
-    )
+class Parking:
+    def __init__(self, route: Route, state: RobotState) -> None:
+        self._route, self._state = route, state
+        self._beside_goal: np.ndarray | None = None  # where to park, if not at the goal itself
+        self._next_check = 0.0  # of whether the robot fits
+        self._settling = SettlingChecker()
+        self._last_turn = 0.0  # at the goal; after one that has overshot, the next stops short
+        self._has_backed_up = False
+        self._chosen_yaw: float | None = None  # for a goal that has none
+
+    @property
+    def pose(self) -> np.ndarray:
+        """Where to park, with a yaw if the goal has one."""
+        goal = self._route.poses[-1]
+        return goal if self._beside_goal is None else self._beside_goal[: len(goal)]
+
+    @property
+    def distance_to_goal(self) -> float:
+        return math.dist(self._start[:YAW], self._route.goal)
+
+    def avoid_obstacle(self, scene: np.ndarray, ahead: np.ndarray, budget: Budget) -> SmoothedPath | None:
+        """A path to a pose nearby, if the robot does not fit where it is to park. The points `ahead` end there."""
+        robot, route, now = self._state.robot, self._route, self._state.clock
+        is_near = len(ahead) and ahead[0]["to_go"] < cruising_lookahead(robot)
+        if not is_near or now < self._next_check:
+            return None
+        self._next_check = now + GOAL_CHECK_PERIOD
+        has_yaw, margin = route.goal_yaw is not None, robot[0]["safety_margin"]
+        end = new_points(self.pose[None, :YAW], self.pose[YAW] if has_yaw else ahead[-1]["yaw"], 0, 0.0)
+        measure_clearance(robot, scene, end, margin)
+        if end[0]["clearance"] >= PASSABLE_SHARE * margin and end[0]["clearance"] > 0:
+            return None
+        goal = np.array([*route.goal, route.goal_yaw if has_yaw else ahead[-1]["yaw"]])
+        budget.spent += PARKING_POSE_WORK
+        pose = find_parking_pose(robot, scene, goal, self._start[:YAW], keep_yaw=not has_yaw)
+        if pose is None:
+            return None
+        self._beside_goal, poses = pose, bent_towards(robot, scene, ahead, pose)
+        if poses is None:
+            return self._last_leg()
+        poses[-1, YAW] = pose[YAW]
+        return self._path_through(poses, is_moving=True)
+
+    def finish(self, approach: np.ndarray) -> Stop | SmoothedPath:
+        """At the end of the local path `approach`: ARRIVED, SETTLING, or a path that turns or drives to the goal."""
+        robot, motion, route = self._state.robot[0], self._state.motion[0], self._route
+        turn = 0.0 if route.goal_yaw is None else abs(math.remainder(self._start[YAW] - route.goal_yaw, math.tau))
+        xy_tolerance, yaw_tolerance = robot["xy_goal_tolerance"], robot["yaw_goal_tolerance"]
+        allowed_miss = ARRIVAL_XY_SHARE * xy_tolerance
+        miss = self.distance_to_goal  # that the last turn will leave
+        is_there = miss <= allowed_miss and turn <= ARRIVAL_YAW_SHARE * yaw_tolerance
+        if not is_there and self._offset:
+            miss = math.dist(self._axle[:YAW], self._axle_goal(route.poses[-1])[:YAW]) + 0.2 * xy_tolerance
+
+        # A clear miss is corrected at once. Anything else is judged when the robot has settled.
+        must_turn = miss < 0.6 * xy_tolerance and turn > 2 * yaw_tolerance
+        has_missed = miss > allowed_miss + motion["pose_error"] and has_stopped(self._state)
+        if not (self._settling.has_settled(self._state) or must_turn or has_missed):
+            return SETTLING
+        if is_there:
+            return ARRIVED
+        if miss > allowed_miss:
+            return self._second_approach(approach) or self._last_leg()
+        return self._last_turn_path()
+
+    @property
+    def _start(self) -> np.ndarray:
+        return self._state.motion[0]["start"]
+
+    @property
+    def _offset(self) -> complex:
+        """Of the reported pose from the axle's centre, ahead and to the left."""
+        return complex(*self._state.motion[0]["offset"])
+
+    @property
+    def _axle(self) -> np.ndarray:
+        return self._axle_at(self._start)
+
+    def _axle_at(self, pose: np.ndarray) -> np.ndarray:
+        """The pose of the axle's centre, when the reported one is `pose`."""
+        x, y, _ = compose((pose[X], pose[Y], pose[YAW]), (-self._offset.real, -self._offset.imag, 0.0))
+        return np.array([x, y, pose[YAW]])
+
+    def _axle_goal(self, goal: np.ndarray) -> np.ndarray:
+        """Where the axle must be for the reported pose to be at a goal. With an offset, that takes a yaw."""
+        if not self._offset:
+            return goal
+        if self._chosen_yaw is None:
+            dx, dy = goal[:YAW] - self._axle[:YAW]
+            self._chosen_yaw = math.atan2(dy, dx)
+        return self._axle_at(np.append(goal, self._chosen_yaw))
+
+    def _axle_route(self) -> Route:
+        """The last moves are laid out for the axle, since only that stays put in a turn on the spot."""
+        return Route(self._axle_goal(self.pose)[None], self._route.smoothing)
+
+    def _last_leg(self) -> SmoothedPath:
+        """Turn towards the parking pose, and drive straight to it."""
+        start = PathStart(self._axle, lead_in=True)
+        return SmoothedPath(self._axle_route(), start, can_reverse(self._state.robot), self._offset)
+
+    def _last_turn_path(self) -> SmoothedPath:
+        route = self._axle_route()
+        assert route.goal_yaw is not None
+        wanted = math.remainder(route.goal_yaw - self._start[YAW], math.tau)
+        short = 0.5 * wanted if wanted * self._last_turn < 0 else 0.0
+        self._last_turn = wanted
+        return SmoothedPath.turn_on_the_spot(route, self._axle, route.goal_yaw - short, self._offset)
+
+    def _second_approach(self, approach: np.ndarray) -> SmoothedPath | None:
+        """Backing up keeps to the path, so it comes first. If that has not helped once, turns on the spot are surer."""
+        may_try = can_reverse(self._state.robot) and not (self._has_backed_up or self._offset)
+        poses = _run_up(approach, self._start) if may_try else None
+        if poses is None:
+            return None
+        self._has_backed_up = True
+        return self._path_through(poses, is_moving=False)
+
+    def _path_through(self, poses: np.ndarray, is_moving: bool) -> SmoothedPath:
+        start = PathStart(self._start, is_moving=is_moving)
+        return SmoothedPath(Route(poses, self._route.smoothing), start, can_reverse(self._state.robot))
 
 
-def axle_at(motion: Record, pose: np.ndarray) -> np.ndarray:
-    """The pose of the point that the robot turns about, when the reported one is `pose`."""
-    x, y, _ = compose(tuple(pose[: YAW + 1]), (-motion["offset"][X], -motion["offset"][Y], 0.0))
-    return np.array([x, y, pose[YAW]])
-
-
-def run_up(approach: np.ndarray, pose: np.ndarray) -> np.ndarray | None:
-    """The poses of a path back along the `approach` rows and in again, if the robot has stopped beside their end."""
+def _run_up(approach: np.ndarray, pose: np.ndarray) -> np.ndarray | None:
+    """The poses of a path back along the `approach` and in again, if the robot has stopped beside its end."""
     if not len(approach) or abs(approach[-1]["gear"]) == LEFT:
         return None
     end = approach[-1]
     ahead, left, turn = relative((end["x"], end["y"], end["yaw"]), tuple(pose))
     length = max(RUN_UP * abs(left), LEAST_RUN_UP)
-    if abs(left) < abs(ahead) or abs(math.remainder(turn, math.tau)) > IN_LINE or end["along"] < length:
+    if abs(left) < abs(ahead) or abs(math.remainder(turn, math.tau)) > RUN_UP_ANGLE or end["along"] < length:
         return None
     is_behind = approach["along"][::-1] < end["along"] - length
     if not is_behind.any():
         return None
-    rows = approach[-1 - is_behind.argmax() :]
-    poses = np.column_stack([positions(rows), rows["yaw"]])
+    points = approach[-1 - is_behind.argmax() :]
+    poses = np.column_stack([positions(points), points["yaw"]])
     return np.vstack([poses[:0:-1], poses])
-
-
-class Rest:
-    """Some bases creep on for a while after the last command, so the pose has the last word."""
-
-    def __init__(self) -> None:
-        self._pose, self._since = np.zeros(3), -math.inf
-
-    def has_settled(self, robot: Record, motion: Record) -> bool:
-        pose, now = motion["pose"], motion["clock"]
-        if not has_stopped(motion):
-            self._since = -math.inf
-            return False
-        shift, turn = (
-            math.dist(pose[:YAW], self._pose[:YAW]),
-            abs(math.remainder(pose[YAW] - self._pose[YAW], math.tau)),
-        )
-        share = max(shift / robot["xy_goal_tolerance"], turn / robot["yaw_goal_tolerance"])
-        if self._since == -math.inf or (share > SETTLED and max(shift, turn) > motion["pose_error"]):
-            self._pose, self._since = pose.copy(), now
-        return bool(now - self._since >= SETTLING_TIME - 1e-9)
-
-
-def find_spot(
-    robot: np.ndarray, scene: np.ndarray, goal: np.ndarray, position: np.ndarray, keep_yaw: bool
-) -> np.ndarray | None:
-    """The nearest pose within the goal's tolerances at which the body has room. Ties go towards `position`."""
-    limits = robot[0]
-    towards = complex(*position - goal[:YAW])
-    towards /= abs(towards) or 1.0
-    shifts = _RINGS * (SHARE * limits["xy_goal_tolerance"] * (towards or 1.0))
-    turns = _TURNS[: 1 if keep_yaw else None] * (YAW_SHARE * min(limits["yaw_goal_tolerance"], 1))
-    table = np.empty((len(turns), len(shifts), 3))
-    table[..., X], table[..., Y], table[..., YAW] = goal[X] + shifts.real, goal[Y] + shifts.imag, goal[YAW] + turns
-    # A turn weighs more than the shift that it gives a corner, since it needs room of its own.
-    costs = abs(shifts) - 0.3 * (shifts * towards.conjugate()).real + 3 * limits["circumscribed_radius"] * abs(turns)
-    poses, margin = table.reshape(-1, 3), limits["safety_margin"]
-    for gap, wiggle in ((margin + SPARE, WIGGLE), (margin + SPARE, 0.0), (margin, 0.0)):
-        if (best := _cheapest_fit(robot, scene, poses, costs.ravel(), gap, wiggle)) >= 0:
-            return poses[best].copy()
-    return None
-
-
-@entry(ROBOT, ITEM, float64[:, ::1], np.dtype(float), float64, float64)
-def _cheapest_fit(
-    robots: np.ndarray, scene: np.ndarray, poses: np.ndarray, costs: np.ndarray, gap: float, wiggle: float
-) -> int:
-    """Of the poses that keep a gap, also when turned by `wiggle` either way, or -1. Most fail as the one before did."""
-    best, suspect, side, sides = -1, 0, 0, 3 if wiggle else 1
-    for i in range(len(poses)):
-        if best >= 0 and costs[i] >= costs[best]:
-            continue
-        for _ in range(sides):
-            yaw = poses[i, YAW] + (side - 1) * wiggle
-            intruder = find_intruder(robots[0], scene, poses[i, X], poses[i, Y], yaw, gap, suspect)
-            if intruder:
-                suspect = intruder
-                break
-            side = (side + 1) % sides
-        else:
-            best = i
-    return best
-
-
-def bent_towards(robot: np.ndarray, scene: np.ndarray, rows: np.ndarray, spot: np.ndarray) -> np.ndarray | None:
-    """The poses of the rows, eased over to end at the spot's position. None if they are too few for that."""
-    points = positions(rows)
-    shift = spot[:YAW] - points[-1]
-    to_go = np.append(np.cumsum(np.hypot(*np.diff(points, axis=0).T)[::-1])[::-1], 0.0)
-    if to_go[0] < 2 * math.hypot(*shift) + 0.1 or abs(rows[-1]["gear"]) == LEFT:
-        return None
-    rows = joined(rows)
-    measure_clearance(robot, scene, rows, robot[0]["safety_margin"])
-    bend = min(max(BEND * math.hypot(*shift), 1.0), to_go[0])
-    tight = to_go[rows["clearance"] >= robot[0]["safety_margin"]].min(initial=to_go[0])  # beside a wall, say
-    share = (1 - (to_go - min(tight, to_go[0] - bend)) / bend).clip(0, 1)
-    return np.column_stack([points + (share**2 * (3 - 2 * share))[:, None] * shift, rows["yaw"]])

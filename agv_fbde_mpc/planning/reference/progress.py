@@ -1,50 +1,50 @@
-"""Where the robot is on its course."""
+"""Where the robot is on its local path."""
 
 import numpy as np
 
 from agv_fbde_mpc.geometry.pose import YAW, X, Y
 from agv_fbde_mpc.jit import Record, inlined, kernel, layout
-from agv_fbde_mpc.planning.route.local_path import ahead_of, has_row_before, is_pivot
+from agv_fbde_mpc.planning.route.local_path import ahead_of, has_point_before, is_pivot
 
 DEVIATION = layout(("tracking_error",), ("distance_to_goal",))
 PROGRESS = layout(
-    ("index", int),  # of the row that the robot has last passed
-    ("along",),
-    ("rate",),  # that the reference last began with
-    ("blocked", int),  # the first row that cannot be passed
+    ("index", int),  # of the point that the robot has last passed
+    ("along",),  # its leg
+    ("speed",),  # that the reference last began with
+    ("blocked", int),  # the first point that cannot be passed
     ("measured", int),  # the first whose clearance is not known
-    ("edition", int),  # of the scene that they were measured in
-    ("enough",),  # and the clearance beyond which they were not
-    ("stop",),  # along
-    ("unseen",),  # from where it must creep
+    ("scene_version", int),  # of the scene that the clearances were measured in
+    ("clearance_cap",),  # the clearance at which they were capped
+    ("stop",),  # the `along` at which the robot must be at rest
+    ("creep_from",),  # the `along` from which it must creep, for ground that it has not seen
     ("halted", bool),
-    ("is_whole", bool),  # the course reaches the goal
-    ("turning",),  # the yaw rate, averaged so that shivering counts for nothing
-    ("still",),  # seconds for which the robot has been meant to move, and has not
+    ("reaches_goal", bool),
+    ("mean_yaw_rate",),  # averaged, so that an oscillation does not count as motion
+    ("stuck_time",),  # seconds for which the robot has been meant to move, and has not
 )
 
 
 @kernel
-def locate(robot: Record, motion: Record, progress: Record, course: np.ndarray, has_left: bool) -> bool:
-    """Advance along the course. False at its end. Only a robot that `has_left` it to make way can lose ground."""
+def locate(robot: Record, motion: Record, progress: Record, path: np.ndarray, has_left_path: bool) -> bool:
+    """Advance along the local path. False at its end. Only a robot that `has_left_path` to make way can lose ground."""
     x, y, yaw = motion.start[X], motion.start[Y], motion.start[YAW]
     i = progress.index
-    while has_left and has_row_before(course, i) and not is_pivot(course[i]) and ahead_of(course[i], x, y, yaw) < 0.0:
+    while has_left_path and has_point_before(path, i) and not is_pivot(path[i]) and ahead_of(path[i], x, y, yaw) < 0.0:
         i, progress.measured = i - 1, 0
     while True:
-        while not course[i].last and ahead_of(course[i + 1], x, y, yaw) >= 0.0:
+        while not path[i].last and ahead_of(path[i + 1], x, y, yaw) >= 0.0:
             i += 1
-        row = course[i]
-        past = ahead_of(row, x, y, yaw)
-        if past > 0.0 and not row.last:
-            past *= (course[i + 1].along - row.along) / (past - ahead_of(course[i + 1], x, y, yaw))
-        progress.index, progress.along = i, row.along + past
+        point = path[i]
+        past = ahead_of(point, x, y, yaw)
+        if past > 0.0 and not point.last:
+            past *= (path[i + 1].along - point.along) / (past - ahead_of(path[i + 1], x, y, yaw))
+        progress.index, progress.along = i, point.along + past
 
         end = i
-        while not course[end].last and course[end].along - progress.along < 0.1:
+        while not path[end].last and path[end].along - progress.along < 0.1:
             end += 1
-        is_final = end == len(course) - 1
-        if not course[end].last or course[end].along - progress.along > close_enough(robot, row, is_final):
+        is_final = end == len(path) - 1
+        if not path[end].last or path[end].along - progress.along > _leg_end_tolerance(robot, point, is_final):
             return True
         if is_final:
             return False
@@ -52,7 +52,7 @@ def locate(robot: Record, motion: Record, progress: Record, course: np.ndarray, 
 
 
 @inlined
-def close_enough(robot: Record, row: Record, is_final: bool) -> float:
-    if is_pivot(row):
+def _leg_end_tolerance(robot: Record, point: Record, is_final: bool) -> float:
+    if is_pivot(point):
         return min(0.25 * robot.yaw_goal_tolerance, 0.02) if is_final else 0.03
     return min(0.2 * robot.xy_goal_tolerance, 0.01) if is_final else 0.015

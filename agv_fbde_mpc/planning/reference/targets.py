@@ -17,8 +17,8 @@ TARGET = layout(
     ("highest",),
     ("least", 2),  # the v or ω that it takes to move at all, with its sign; else 0
     ("leeway",),  # how far from the target the comfort margin may lead
-    ("is_checked", bool),  # against the fixed obstacles
-    ("is_weighed", bool),  # against the movers: none keeps further from them
+    ("is_checked", bool),  # against the static obstacles
+    ("is_weighed", bool),  # against the movers: no other candidate keeps further from them
 )
 
 

@@ -6,15 +6,16 @@ import numpy as np
 from numba import float64
 
 from agv_fbde_mpc.geometry.plane import clip, norm
+from agv_fbde_mpc.geometry.pose import YAW, X, Y
 from agv_fbde_mpc.jit import entry
 from agv_fbde_mpc.planning.reference.progress import DEVIATION, PROGRESS
 from agv_fbde_mpc.planning.reference.targets import TARGET
-from agv_fbde_mpc.planning.route.route import ALIGNED, CREDIBLE_SHARE
+from agv_fbde_mpc.planning.route.route import ALIGNED_COSINE, CREDIBLE_SHARE, PARALLEL_COSINE
 from agv_fbde_mpc.vehicle.command import ANGULAR, LINEAR
 from agv_fbde_mpc.vehicle.state import RobotState
 
-X, Y, YAW, T, DRIVEN, TO_GO = range(6)  # columns; DRIVEN counts reversing as negative
-PATIENCE = 1.0  # seconds for which the robot may stand while the trajectory leaves it behind
+T, DRIVEN, TO_GO = range(3, 6)  # the columns after the pose's; DRIVEN counts reversing as negative
+LEFT_BEHIND_TIMEOUT = 1.0  # seconds for which the robot may stand while the trajectory leaves it behind
 LEFT_BEHIND = 0.3  # metres
 
 
@@ -27,8 +28,8 @@ class TrajectoryFollower:
         yaws = poses[:, 2] if poses.shape[1] == 3 else None
         if yaws is not None and lengths.any():
             alignment = np.cos(np.unwrap(yaws)[:-1] + np.diff(np.unwrap(yaws)) / 2 - directions)
-            credible = (abs(alignment) if can_reverse else alignment) > ALIGNED
-            straight = (abs(alignment[lengths > 0]) > 0.99).all()
+            credible = (abs(alignment) if can_reverse else alignment) > ALIGNED_COSINE
+            straight = (abs(alignment[lengths > 0]) > PARALLEL_COSINE).all()
             placeholder = len(yaws) > 2 and np.ptp(yaws[:-1]) < 1e-9 and not straight
             if placeholder or np.average(credible, weights=lengths) < CREDIBLE_SHARE:
                 yaws = None
@@ -47,7 +48,7 @@ class TrajectoryFollower:
     def ends_with(self, poses: np.ndarray, times: np.ndarray) -> bool:
         return np.array_equal(self.poses[-len(poses) :], poses) and np.array_equal(self.times[-len(poses) :], times)
 
-    def rest(self, position: np.ndarray, t: float) -> np.ndarray:
+    def remainder(self, position: np.ndarray, t: float) -> np.ndarray:
         """The poses that are still to be passed: from the nearest one that is due, on."""
         due = max(int(np.searchsorted(self.times, t, "right")), 1)
         return self.poses[due - 1 - np.hypot(*(self.poses[:due, :2] - position).T)[::-1].argmin() :]
@@ -82,29 +83,28 @@ def _follow_trajectory(
         target = targets[k]
         while i < len(table) - 2 and table[i + 1, T] <= now + target.time:
             i += 1
-        row, after = table[i], table[min(i + 1, len(table) - 1)]
-        share = clip((now - row[T] + target.time) / (after[T] - row[T] + 1e-300), 0.0, 1.0)
-        target.x = row[X] - motion.start[X] + share * (after[X] - row[X])
-        target.y = row[Y] - motion.start[Y] + share * (after[Y] - row[Y])
-        target.yaw = turns + row[YAW] + share * (after[YAW] - row[YAW])
-        driven = row[DRIVEN] + share * (after[DRIVEN] - row[DRIVEN])
+        waypoint, after = table[i], table[min(i + 1, len(table) - 1)]
+        share = clip((now - waypoint[T] + target.time) / (after[T] - waypoint[T] + 1e-300), 0.0, 1.0)
+        target.x = waypoint[X] - motion.start[X] + share * (after[X] - waypoint[X])
+        target.y = waypoint[Y] - motion.start[Y] + share * (after[Y] - waypoint[Y])
+        target.yaw = turns + waypoint[YAW] + share * (after[YAW] - waypoint[YAW])
+        driven = waypoint[DRIVEN] + share * (after[DRIVEN] - waypoint[DRIVEN])
         target.is_checked, target.least[LINEAR], target.least[ANGULAR] = False, 0.0, 0.0
         target.is_weighed = False
         target.leeway, target.highest = robot.max_detour, min(robot.vx_max, robot.top_speed)
         if k:
             before = targets[k - 1]
-            before.v, before.omega = (
-                (driven - driven_before) / before.dt,
-                (target.yaw - before.yaw) / before.dt,
-            )
+            before.v = (driven - driven_before) / before.dt
+            before.omega = (target.yaw - before.yaw) / before.dt
             before.lowest = max(robot.vx_min, -robot.top_speed)
             if robot.vx_min > 0.0 and before.v < robot.vx_min and now + target.time > table[-1, T]:
                 before.lowest = 0.0
         else:
             deviation.tracking_error = norm(target.x, target.y)
-            deviation.distance_to_goal = row[TO_GO] + share * (after[TO_GO] - row[TO_GO])
+            deviation.distance_to_goal = waypoint[TO_GO] + share * (after[TO_GO] - waypoint[TO_GO])
         driven_before = driven
 
     standing = abs(motion.command[LINEAR]) < 0.05 * abs(targets[0].v)
-    progress.still = progress.still + motion.elapsed if standing and deviation.tracking_error > LEFT_BEHIND else 0.0
-    return progress.still <= PATIENCE
+    is_left_behind = standing and deviation.tracking_error > LEFT_BEHIND
+    progress.stuck_time = progress.stuck_time + motion.elapsed if is_left_behind else 0.0
+    return progress.stuck_time <= LEFT_BEHIND_TIMEOUT

@@ -1,6 +1,7 @@
-"""A course: poses a few centimetres apart that the robot can drive through, one leg after another.
+"""A local path: path points a few centimetres apart that the robot can drive through, one leg after another.
 
-A leg is a run of rows in one gear, and ends in a stop. Turning on the spot is a gear too.
+A leg is a run of points in one gear, and ends in a stop. Turning on the spot is a gear too. Distances and speeds along
+a leg are in metres, or in radians if it turns on the spot.
 """
 
 import math
@@ -15,116 +16,118 @@ from agv_fbde_mpc.vehicle.robot import ROBOT
 from agv_fbde_mpc.world.static.scene import ITEM, static_clearance
 
 FORWARD, REVERSE, LEFT, RIGHT = 1, -1, 2, -2
-PIVOT_STEP = 0.05  # radians between the rows of a turn on the spot
-TIE = 1e-5  # radians; a half turn goes to the left, however its angles were rounded
-SHARE = 0.9  # of each limit that the reference uses; the rest is for feedback
-BEND_ROWS = 3  # each way, over which curvature is measured
+PIVOT_STEP = 0.05  # radians between the points of a turn on the spot
+HALF_TURN_BIAS = 1e-5  # radians; a half turn goes to the left, however its angles were rounded
+LIMIT_SHARE = 0.9  # of each limit that the reference uses; the rest is for feedback
+MOVING_SHARE = 0.1  # of vx_max, above which the robot counts as moving
+CURVATURE_WINDOW = 3  # each way, over which curvature is measured
 
 PATH_POINT = layout(
     ("x",),
     ("y",),
     ("yaw",),
     ("gear", int),
-    ("mark", int),  # the number of the lane's row that this one is, or stands in for
+    ("smoothed_index", int),  # of the smoothed path's point that this one is, or stands in for
     ("to_go",),  # metres of route
-    ("promised",),  # the clearance that a detour was planned with
-    ("off_lane",),  # metres, on a detour
-    # From `shape_course`:
+    ("planned_clearance",),  # the clearance that a detour was planned with
+    ("lateral_offset",),  # metres from the smoothed path, on a detour
+    # From `compute_geometry`:
     ("last", bool),  # of its leg
     ("along",),  # metres into the leg, or radians on the spot
     ("cos",),
     ("sin",),
     ("curvature",),
-    ("twist",),  # the change of curvature in a metre
+    ("curvature_rate",),  # the change of curvature in a metre
     # From each tick's look ahead:
     ("clearance",),
-    ("rate",),  # slow enough for what lies ahead
+    ("speed",),  # slow enough for what lies ahead
 )
 
 
-def new_rows(points: np.ndarray, yaws: ArrayLike, gear: ArrayLike, to_go: ArrayLike) -> np.ndarray:
-    rows = np.zeros(len(points), PATH_POINT)
-    rows["x"], rows["y"], rows["yaw"], rows["gear"], rows["to_go"] = points[:, 0], points[:, 1], yaws, gear, to_go
-    return rows
+def new_points(xy: np.ndarray, yaws: ArrayLike, gear: ArrayLike, to_go: ArrayLike) -> np.ndarray:
+    points = np.zeros(len(xy), PATH_POINT)
+    points["x"], points["y"] = xy.T
+    points["yaw"], points["gear"], points["to_go"] = yaws, gear, to_go
+    return points
 
 
-def pivot_rows(position: ArrayLike, yaw: float, to_yaw: float, to_go: float) -> np.ndarray:
-    turn = math.remainder(to_yaw - yaw - TIE, math.tau) + TIE
+def pivot_points(position: ArrayLike, yaw: float, to_yaw: float, to_go: float) -> np.ndarray:
+    turn = math.remainder(to_yaw - yaw - HALF_TURN_BIAS, math.tau) + HALF_TURN_BIAS
     yaws = np.linspace(yaw, yaw + turn, math.ceil(abs(turn) / PIVOT_STEP) + 1)
-    return new_rows(np.broadcast_to(position, (len(yaws), 2)), yaws, LEFT if turn > 0 else RIGHT, to_go)
+    return new_points(np.broadcast_to(position, (len(yaws), 2)), yaws, LEFT if turn > 0 else RIGHT, to_go)
 
 
-def offset_by(rows: np.ndarray, offset: complex) -> np.ndarray:
-    """Move rows from the axle's centre to a point that lies so far ahead and to the left of it."""
+def offset_by(points: np.ndarray, offset: complex) -> np.ndarray:
+    """Move points from the axle's centre to a place on the body that lies so far ahead and to the left of it."""
     if offset:
-        shifts = offset * np.exp(1j * rows["yaw"])
-        rows["x"], rows["y"] = rows["x"] + shifts.real, rows["y"] + shifts.imag
-    return rows
+        shifts = offset * np.exp(1j * points["yaw"])
+        points["x"], points["y"] = points["x"] + shifts.real, points["y"] + shifts.imag
+    return points
 
 
-def positions(rows: np.ndarray) -> np.ndarray:
-    return np.column_stack([rows["x"], rows["y"]])
-
-
-@inlined
-def is_pivot(row: Record) -> bool:
-    return abs(row.gear) == LEFT
+def positions(points: np.ndarray) -> np.ndarray:
+    return np.column_stack([points["x"], points["y"]])
 
 
 @inlined
-def has_row_before(course: np.ndarray, i: int) -> bool:
+def is_pivot(point: Record) -> bool:
+    return abs(point.gear) == LEFT
+
+
+@inlined
+def has_point_before(path: np.ndarray, i: int) -> bool:
     """In the same leg."""
-    return i > 0 and not course[i - 1].last
+    return i > 0 and not path[i - 1].last
 
 
 @inlined
-def ahead_of(row: Record, x: float, y: float, yaw: float) -> float:
-    """How far a pose is past a row, in the leg's own unit."""
-    if is_pivot(row):
-        return wrap(yaw - row.yaw) * (row.gear // LEFT)
-    return ((x - row.x) * row.cos + (y - row.y) * row.sin) * row.gear
+def ahead_of(point: Record, x: float, y: float, yaw: float) -> float:
+    """How far a pose is past a point, along its leg."""
+    if is_pivot(point):
+        return wrap(yaw - point.yaw) * (point.gear // LEFT)
+    return ((x - point.x) * point.cos + (y - point.y) * point.sin) * point.gear
 
 
 @entry(PATH_POINT)
-def shape_course(course: np.ndarray) -> None:
-    """Work out the legs and their bends."""
+def compute_geometry(path: np.ndarray) -> None:
+    """Find the legs, and the distance, direction and curvature along each."""
     first = 0
-    for i in range(len(course)):
-        row, before = course[i], course[max(i - 1, 0)]
-        row.yaw = before.yaw + wrap(row.yaw - before.yaw)
-        row.cos, row.sin = cos_sin(row.yaw)
-        step = abs(row.yaw - before.yaw) if is_pivot(row) else norm(row.x - before.x, row.y - before.y)
-        row.along = 0.0 if i == first else before.along + max(step, 1e-9)
-        row.last = i == len(course) - 1 or course[i + 1].gear != row.gear
-        if row.last:
-            _measure_bends(course[first : i + 1])
+    for i in range(len(path)):
+        point, before = path[i], path[max(i - 1, 0)]
+        point.yaw = before.yaw + wrap(point.yaw - before.yaw)
+        point.cos, point.sin = cos_sin(point.yaw)
+        step = abs(point.yaw - before.yaw) if is_pivot(point) else norm(point.x - before.x, point.y - before.y)
+        point.along = 0.0 if i == first else before.along + max(step, 1e-9)
+        point.last = i == len(path) - 1 or path[i + 1].gear != point.gear
+        if point.last:
+            _measure_curvature(path[first : i + 1])
             first = i + 1
 
 
 @inlined
-def _measure_bends(leg: np.ndarray) -> None:
+def _measure_curvature(leg: np.ndarray) -> None:
     for i in range(len(leg)):
-        before, after = leg[max(i - BEND_ROWS, 0)], leg[min(i + BEND_ROWS, len(leg) - 1)]
+        before, after = leg[max(i - CURVATURE_WINDOW, 0)], leg[min(i + CURVATURE_WINDOW, len(leg) - 1)]
         leg[i].curvature = (after.yaw - before.yaw) / (after.along - before.along + 1e-9)
     for i in range(len(leg)):
-        before, after = leg[max(i - BEND_ROWS, 0)], leg[min(i + BEND_ROWS, len(leg) - 1)]
-        leg[i].twist = abs(after.curvature - before.curvature) / (after.along - before.along + 1e-9)
+        before, after = leg[max(i - CURVATURE_WINDOW, 0)], leg[min(i + CURVATURE_WINDOW, len(leg) - 1)]
+        leg[i].curvature_rate = abs(after.curvature - before.curvature) / (after.along - before.along + 1e-9)
 
 
 @inlined
-def top_rate(robot: Record, row: Record, doubt: float) -> float:
-    """Of `along`, as the robot's limits allow. Bends are slower by the `doubt` about how well it turns."""
-    yaw_rate = robot.wz_max if row.curvature >= 0.0 else -robot.wz_min
-    if is_pivot(row):
-        return SHARE * min(yaw_rate, robot.wheel_speed / (robot.half_track + 1e-9))
-    bend = abs(row.curvature) + 1e-9
-    possible = min(SHARE * yaw_rate / bend, robot.wheel_speed / (1 + bend * robot.half_track))
-    smooth = math.sqrt(min(robot.centripetal_acceleration_max / bend, robot.turning / (row.twist + 1e-9)))
-    cruise = robot.cruise_speed if row.gear == FORWARD else min(robot.cruise_speed, -robot.vx_min)
-    return min(cruise, possible, max(min(smooth, possible) / (1 + min(doubt, 1.0)), robot.vx_min))
+def limited_speed(robot: Record, point: Record, uncertainty: float) -> float:
+    """As the robot's limits allow. Bends are slower by the `uncertainty` of how well it turns."""
+    yaw_rate = robot.wz_max if point.curvature >= 0.0 else -robot.wz_min
+    if is_pivot(point):
+        return LIMIT_SHARE * min(yaw_rate, robot.wheel_speed / (robot.half_track + 1e-9))
+    bend = abs(point.curvature) + 1e-9
+    possible = min(LIMIT_SHARE * yaw_rate / bend, robot.wheel_speed / (1 + bend * robot.half_track))
+    smooth = math.sqrt(min(robot.centripetal_acceleration_max / bend, robot.turning / (point.curvature_rate + 1e-9)))
+    cruise = robot.cruise_speed if point.gear == FORWARD else min(robot.cruise_speed, -robot.vx_min)
+    return min(cruise, possible, max(min(smooth, possible) / (1 + min(uncertainty, 1.0)), robot.vx_min))
 
 
 @entry(ROBOT, ITEM, PATH_POINT, float64)
-def measure_clearance(robots: np.ndarray, scene: np.ndarray, rows: np.ndarray, enough: float) -> None:
-    for row in rows:
-        row.clearance = static_clearance(robots[0], scene, row.x, row.y, row.yaw, enough + 1e-6)
+def measure_clearance(robots: np.ndarray, scene: np.ndarray, points: np.ndarray, enough: float) -> None:
+    for point in points:
+        point.clearance = static_clearance(robots[0], scene, point.x, point.y, point.yaw, enough + 1e-6)

@@ -1,4 +1,4 @@
-"""A path as it was meant: rid of repeats and jitter, and cut into legs at the places where the robot must stop."""
+"""A route: the given path without repeats and jitter, cut into legs at the places where the robot must stop."""
 
 import math
 
@@ -8,22 +8,23 @@ from agv_fbde_mpc.planning.route.tidying import tidy
 
 SHARPEST_BEND = math.radians(100)  # a sharper corner is a stop and a turn on the spot
 LEAST_PIVOT = 0.3  # radians that a path's yaw must change in one place to ask for such a turn
-ALIGNED = 0.7  # cosine between a yaw and the path's direction
+ALIGNED_COSINE = 0.7  # cosine between a yaw and the path's direction
+PARALLEL_COSINE = 0.99  # the same cosine, for a yaw that lies along a straight line
 CREDIBLE_SHARE = 0.8  # of the path's length on which yaws must be aligned, one way or the other
-NEAR = 0.35  # metres from the path within which a robot at rest merges into it
-NEAR_AT_SPEED = 1.0
+JOIN_DISTANCE = 0.35  # metres from the path within which a robot at rest merges into it
+JOIN_DISTANCE_AT_SPEED = 1.0
 
 
 class Route:
-    """`points` and their arc lengths `stations`. Leg i runs from point `cuts[i]` to point `cuts[i + 1]`."""
+    """`vertices` and their arc lengths `stations`. Leg i runs from vertex `cuts[i]` to vertex `cuts[i + 1]`."""
 
     def __init__(self, poses: np.ndarray, smoothing: float) -> None:
         self.poses = poses
         self.goal = poses[-1, :2]
         self.goal_yaw = float(poses[-1, 2]) if poses.shape[1] == 3 else None
         pivots = _find_pivots(poses)
-        kept, self.points, self.smoothing = tidy(poses, pivots, smoothing)
-        steps = np.diff(self.points, axis=0)
+        kept, self.vertices, self.smoothing = tidy(poses, pivots, smoothing)
+        steps = np.diff(self.vertices, axis=0)
         lengths = np.hypot(*steps.T)
         self.stations = np.concatenate([[0.0], np.cumsum(lengths)])
         self.length = float(self.stations[-1])
@@ -31,41 +32,42 @@ class Route:
         gears = _gears_by_yaw(poses, kept, steps, lengths)
         # Grid planners give every pose the same yaw. That means something only on a straight line along it.
         self._one_yaw = gears is not None and np.ptp(poses[:-1, 2]) < 1e-9
-        if self._one_yaw and not (abs(_alignment(poses[[0, -1], 2:], steps, lengths)) > 0.99).all():
+        if self._one_yaw and not (abs(_alignment(poses[[0, -1], 2:], steps, lengths)) > PARALLEL_COSINE).all():
             gears = None
         stops = self._find_corners()
         if gears is not None:
             stops |= pivots[kept]
         stops[0] = stops[-1] = True
         self.cuts = np.flatnonzero(stops)
-        self._votes = None if gears is None else np.add.reduceat(gears * lengths, self.cuts[:-1])
+        # For each leg, the metres on which the yaws look forwards, less those on which they look back.
+        self._net_lengths = None if gears is None else np.add.reduceat(gears * lengths, self.cuts[:-1])
 
     def reverse_legs(self, yaw: float) -> np.ndarray | None:
         """Which legs the path's yaws ask to be driven backwards, or None if they are not credible."""
-        if self._votes is None or (self._one_yaw and math.cos(yaw - self.poses[0, 2]) < ALIGNED):
+        if self._net_lengths is None or (self._one_yaw and math.cos(yaw - self.poses[0, 2]) < ALIGNED_COSINE):
             return None
-        return self._votes < 0
+        return self._net_lengths < 0
 
     def at(self, stations: np.ndarray) -> np.ndarray:
-        """The points at these arc lengths, in a time that does not depend on the rest of the route."""
+        """The positions at these arc lengths, in a time that does not depend on the rest of the route."""
         first, last = np.searchsorted(self.stations, [stations.min(), stations.max()])
         part = slice(max(first - 1, 0), last + 1)
-        return np.column_stack([np.interp(stations, self.stations[part], axis) for axis in self.points[part].T])
+        return np.column_stack([np.interp(stations, self.stations[part], axis) for axis in self.vertices[part].T])
 
     def join(self, position: np.ndarray, moving: bool) -> tuple[float, bool]:
         """The station at which a robot takes up the route, and whether it must drive there first.
 
         That is the start, unless the robot is far from there and already on the route; then its earliest pass.
         """
-        to_start = math.dist(position, self.points[0])
-        if len(self.points) == 1:
+        to_start = math.dist(position, self.vertices[0])
+        if len(self.vertices) == 1:
             return 0.0, True
-        near = NEAR_AT_SPEED if moving else min(max(NEAR, to_start / 4), NEAR_AT_SPEED)
-        end = np.searchsorted(self.stations, 1.5 * to_start) + 1 if to_start <= NEAR_AT_SPEED else None
-        points, stations = self.points[: end and max(end, 2)] - position, self.stations
-        steps = np.diff(points, axis=0)
-        shares = (-(points[:-1] * steps).sum(axis=1) / (steps * steps).sum(axis=1).clip(1e-30)).clip(0, 1)
-        distances = np.hypot(*(points[:-1] + shares[:, None] * steps).T)
+        near = JOIN_DISTANCE_AT_SPEED if moving else min(max(JOIN_DISTANCE, to_start / 4), JOIN_DISTANCE_AT_SPEED)
+        end = np.searchsorted(self.stations, 1.5 * to_start) + 1 if to_start <= JOIN_DISTANCE_AT_SPEED else None
+        vertices, stations = self.vertices[: end and max(end, 2)] - position, self.stations
+        steps = np.diff(vertices, axis=0)
+        shares = (-(vertices[:-1] * steps).sum(axis=1) / (steps * steps).sum(axis=1).clip(1e-30)).clip(0, 1)
+        distances = np.hypot(*(vertices[:-1] + shares[:, None] * steps).T)
         if distances.min() > near:
             return 0.0, True
         first = int(np.argmax(distances <= min(distances.min() + 0.1, near)))
@@ -76,11 +78,11 @@ class Route:
 
     def _find_corners(self) -> np.ndarray:
         """Measured over the smoothing distance, so that stairs and noise make none."""
-        points, reach = self.points, self.smoothing
-        before, after = points - self.at(self.stations - reach), self.at(self.stations + reach) - points
-        sizes = np.hypot(*before.T), np.hypot(*after.T)
-        sharp = (before * after).sum(axis=1) < math.cos(SHARPEST_BEND) * sizes[0] * sizes[1]
-        sharpness = np.hypot(*(before - after).T) * (sharp & (np.minimum(*sizes) > reach / 4))
+        vertices, reach = self.vertices, self.smoothing
+        before, after = vertices - self.at(self.stations - reach), self.at(self.stations + reach) - vertices
+        behind, ahead = np.hypot(*before.T), np.hypot(*after.T)
+        sharp = (before * after).sum(axis=1) < math.cos(SHARPEST_BEND) * behind * ahead
+        sharpness = np.hypot(*(before - after).T) * (sharp & (np.minimum(behind, ahead) > reach / 4))
         close = np.diff(self.stations) < reach / 2
         corners = sharpness > 0
         corners[1:] &= sharpness[1:] > sharpness[:-1] * close
@@ -89,7 +91,7 @@ class Route:
 
 
 def _find_pivots(poses: np.ndarray) -> np.ndarray:
-    """Marks the first pose of each run in which the yaw changes and the position does not."""
+    """True at the first pose of each run in which the yaw changes and the position does not."""
     pivots = np.zeros(len(poses), bool)
     if poses.shape[1] == 3:
         dx, dy, turns = np.diff(poses, axis=0).T
@@ -111,6 +113,6 @@ def _gears_by_yaw(poses: np.ndarray, kept: np.ndarray, steps: np.ndarray, length
     if poses.shape[1] == 2 or not len(steps):
         return None
     best = np.maximum(*(_alignment(poses[kept[1:] - back, 2], steps, lengths) for back in (0, 1)))
-    gears = np.sign(best) * (abs(best) > ALIGNED)
+    gears = np.sign(best) * (abs(best) > ALIGNED_COSINE)
     judged = slice(max(len(steps) - 1, 1))  # the last yaw is the goal's, whatever the direction
     return gears if np.average(gears[judged] != 0, weights=lengths[judged] + 1e-30) >= CREDIBLE_SHARE else None

@@ -1,96 +1,127 @@
-"""The lane: the smoothed route as a course, made a stretch at a time so that its length costs nothing."""
+"""The smoothed path: the route as path points, made a chunk at a time so that its length costs nothing."""
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from agv_fbde_mpc.geometry.pose import YAW
 from agv_fbde_mpc.jit import joined
-from agv_fbde_mpc.planning.route.local_path import FORWARD, PATH_POINT, REVERSE, new_rows, offset_by, pivot_rows
+from agv_fbde_mpc.planning.route.local_path import FORWARD, PATH_POINT, REVERSE, new_points, offset_by, pivot_points
 from agv_fbde_mpc.planning.route.route import Route
 
-ROWS_PER_SMOOTHING = 7
-STRETCH = 200  # rows
-ROW_WORK = 1.0  # for a search's budget
+POINTS_PER_SMOOTHING = 7
+CHUNK_POINTS = 200  # that are made at a time
+SMOOTHING_WORK = 1.0  # for a point, of a search's budget
+NO_LENGTH = 1e-4  # metres
 SHORT_LEG = 0.5  # metres; with no gear given, a shorter leg is reversed if that saves turning
 SMALL_KINK = 0.1  # radians between two legs that need no turn on the spot
 MERGING_KINK = 0.4  # the same, where the robot meets the route
 MERGING_KINK_AT_SPEED = 1.0
 
 
-class SmoothedPath:
-    """`rows` holds the part that is in use, numbered by `mark`."""
+def can_reverse(robot: np.ndarray) -> bool:
+    return bool(robot[0]["vx_min"] < 0)
 
-    def __init__(
-        self, route: Route, pose: np.ndarray, station: float, lead_in: bool, moving: bool, can_reverse: bool
-    ) -> None:
-        self.offset = 0j  # where the route and the pose are the axle's, that of the reported pose from it
-        self.route, self.rows, self.complete = route, np.zeros(0, PATH_POINT), False
-        self._can_reverse = can_reverse
-        self._end = (*pose.tolist(),)  # the pose that the rows so far lead to
-        self._kink = MERGING_KINK_AT_SPEED if moving else MERGING_KINK
-        self._stretches = self._make(station, lead_in)
+
+class PathStart(NamedTuple):
+    """How the robot takes up a route."""
+
+    pose: np.ndarray
+    station: float = 0.0  # metres along the route
+    lead_in: bool = False  # it must first drive straight there
+    is_moving: bool = False
+
+
+class Leg(NamedTuple):
+    """A part of a route that is driven in one gear. The numbers are stations on that route."""
+
+    route: Route
+    begin: float
+    end: float
+    goal: float  # where the goal would be, if this route went on to it
+    reverse: bool | None  # None if the path's yaws do not say
+
+
+class SmoothedPath:
+    """`points` holds the part that is in use. A point's `smoothed_index` counts from the very first."""
+
+    def __init__(self, route: Route, start: PathStart, may_reverse: bool, offset: complex = 0j) -> None:
+        """With an `offset`, the route and the start are the axle's, and the points are moved by it, ahead and left."""
+        self.route, self.points, self.complete = route, np.zeros(0, PATH_POINT), False
+        self._may_reverse, self._offset = may_reverse, offset
+        self._end_position, self._end_yaw = start.pose[:YAW].copy(), float(start.pose[YAW])  # of the points so far
+        self._kink = MERGING_KINK_AT_SPEED if start.is_moving else MERGING_KINK
+        self._chunks = self._make(start.station, start.lead_in)
         self._made = 0
 
+    @classmethod
+    def turn_on_the_spot(cls, route: Route, axle: np.ndarray, yaw: float, offset: complex) -> "SmoothedPath":
+        """A complete path that only turns to `yaw`, at the end of a route."""
+        turn = cls(route, PathStart(axle), may_reverse=False, offset=offset)
+        turn.points, turn.complete = offset_by(pivot_points(axle[:YAW], axle[YAW], yaw, 0.0), offset), True
+        return turn
+
     def extend(self, keep_from: int, count: int) -> np.ndarray:
-        """Forget the rows before a mark, add at least `count` if there are so many, and return the new ones."""
-        added = [self.rows[:0]]
+        """Forget the points before a smoothed index, add at least `count` if there are so many, and return those."""
+        added = [self.points[:0]]
         while count > 0 and not self.complete:
-            stretch = next(self._stretches, None)
-            if stretch is None:
+            chunk = next(self._chunks, None)
+            if chunk is None:
                 self.complete = True
             else:
-                added.append(stretch)
-                count -= len(stretch)
-        new = offset_by(joined(*added), self.offset)
-        new["mark"] = self._made + np.arange(len(new))
+                added.append(chunk)
+                count -= len(chunk)
+        new = offset_by(joined(*added), self._offset)
+        new["smoothed_index"] = self._made + np.arange(len(new))
         self._made += len(new)
-        self.rows = joined(self.rows[self.index(keep_from) :], new)
+        self.points = joined(self.points[self.find(keep_from) :], new)
         return new
 
-    def index(self, mark: int) -> int:
-        return max(mark - int(self.rows[0]["mark"]), 0) if len(self.rows) else 0
+    def find(self, smoothed_index: int) -> int:
+        """Where in `points` a point is, or 0 if it has been forgotten."""
+        return max(smoothed_index - int(self.points[0]["smoothed_index"]), 0) if len(self.points) else 0
 
     def _make(self, station: float, lead_in: bool) -> Iterator[np.ndarray]:
         route = self.route
-        reverse_legs = route.reverse_legs(self._end[YAW])
+        reverse_legs = route.reverse_legs(self._end_yaw)
         if lead_in:
-            way_in = Route(np.vstack([self._end[:2], route.at(np.array([station]))]), route.smoothing)
-            yield from self._leg(way_in, 0.0, 0.0, way_in.length, None, way_in.length + route.length - station)
+            straight = Route(np.vstack([self._end_position, route.at(np.array([station]))]), route.smoothing)
+            goal = straight.length + route.length - station
+            yield from self._leg_points(Leg(straight, 0.0, straight.length, goal, reverse=None), 0.0)
             self._kink = MERGING_KINK
         first_leg = max(int(np.searchsorted(route.stations[route.cuts], station, "right")) - 1, 0)
         for i in range(first_leg, len(route.cuts) - 1):
             begin, end = route.stations[route.cuts[i : i + 2]]
             reverse = None if reverse_legs is None else bool(reverse_legs[i])
-            yield from self._leg(route, begin, max(begin, station), end, reverse, route.length)
+            yield from self._leg_points(Leg(route, begin, end, route.length, reverse), max(begin, station))
 
-    def _leg(
-        self, route: Route, begin: float, start: float, end: float, reverse: bool | None, goal: float
-    ) -> Iterator[np.ndarray]:
-        """The rows of the leg from `begin` to `end`, from `start` on. The goal is at the station `goal`."""
-        if end - start < 1e-4:
+    def _leg_points(self, leg: Leg, start: float) -> Iterator[np.ndarray]:
+        """Its points, from the station `start` on."""
+        begin, end, reverse = leg.begin, leg.end, leg.reverse
+        if end - start < NO_LENGTH:
             return
-        count = math.ceil((end - begin) * ROWS_PER_SMOOTHING / route.smoothing - 1e-6)
+        count = math.ceil((end - begin) * POINTS_PER_SMOOTHING / leg.route.smoothing - 1e-6)
         spacing = (end - begin) / count
         opening = min(int((start - begin) / spacing + 1e-6), count - 1)
-        for first in range(opening, count + 1, STRETCH):
-            numbers = np.arange(first, min(first + STRETCH, count + 1))
-            points, directions = _smooth(route, begin, spacing, count, numbers)
+        for first in range(opening, count + 1, CHUNK_POINTS):
+            numbers = np.arange(first, min(first + CHUNK_POINTS, count + 1))
+            xy, directions = _smooth(leg, spacing, count, numbers)
             if reverse is None:
-                reverse = end - start < SHORT_LEG and self._reversing_saves_turning(directions[0], goal - end)
-            reverse = reverse and self._can_reverse
-            to_go = goal - begin - spacing * numbers
-            rows = new_rows(points, directions + math.pi * reverse, REVERSE if reverse else FORWARD, to_go)
-            if first == opening and abs(math.remainder(rows[0]["yaw"] - self._end[YAW], math.tau)) > self._kink:
-                yield pivot_rows(self._end[:2], self._end[YAW], rows[0]["yaw"], to_go[0])
-            self._end, self._kink = (*points[-1], rows[-1]["yaw"]), SMALL_KINK
-            yield rows
+                reverse = end - start < SHORT_LEG and self._reversing_saves_turning(directions[0], leg.goal - end)
+            reverse = reverse and self._may_reverse
+            to_go = leg.goal - begin - spacing * numbers
+            points = new_points(xy, directions + math.pi * reverse, REVERSE if reverse else FORWARD, to_go)
+            if first == opening and abs(math.remainder(points[0]["yaw"] - self._end_yaw, math.tau)) > self._kink:
+                yield pivot_points(self._end_position, self._end_yaw, points[0]["yaw"], to_go[0])
+            self._end_position, self._end_yaw, self._kink = xy[-1], points[-1]["yaw"], SMALL_KINK
+            yield points
 
     def _reversing_saves_turning(self, direction: float, beyond: float) -> bool:
         """`beyond` is the length of route after this leg."""
-        turns = [self._end[YAW] - direction]
-        if beyond > 1e-4:
+        turns = [self._end_yaw - direction]
+        if beyond > NO_LENGTH:
             here, there = self.route.at(self.route.length - beyond + np.array([0.0, self.route.smoothing]))
             turns.append(math.atan2(*(there - here)[::-1]) - direction)
         elif self.route.goal_yaw is not None:
@@ -98,16 +129,14 @@ class SmoothedPath:
         return bool(np.cos(turns).mean() < -0.1)
 
 
-def _smooth(
-    route: Route, begin: float, spacing: float, count: int, numbers: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Points and directions at some of a leg's count + 1 rows. Mirroring the leg through its ends keeps them put."""
-    reach = min(ROWS_PER_SMOOTHING, count)
+def _smooth(leg: Leg, spacing: float, count: int, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Positions and directions at some of a leg's count + 1 points. Mirroring it through its ends keeps them put."""
+    reach = min(POINTS_PER_SMOOTHING, count)
     wanted = np.arange(numbers[0] - reach, numbers[-1] + reach + 1)
     ends = wanted.clip(0, count)
-    points, mirrors = (route.at(begin + spacing * rows) for rows in (2 * ends - wanted, ends))
-    origin = points[reach]
-    points = (2 * mirrors - points - origin) @ [1, 1j]
+    xy, mirrors = (leg.route.at(leg.begin + spacing * steps) for steps in (2 * ends - wanted, ends))
+    origin = xy[reach]
+    places = (2 * mirrors - xy - origin) @ [1, 1j]
     weights = 1 - (np.arange(1 - reach, reach) / reach) ** 2
-    smooth = np.convolve(points, weights / weights.sum(), "valid")
+    smooth = np.convolve(places, weights / weights.sum(), "valid")
     return origin + np.column_stack([smooth.real, smooth.imag])[1:-1], np.angle(smooth[2:] - smooth[:-2])

@@ -8,34 +8,34 @@ from numba import boolean, float64
 from agv_fbde_mpc.geometry.plane import norm
 from agv_fbde_mpc.jit import entry
 
-ROUGH = 0.01  # metres of zigzag from which a path gets more smoothing
+ROUGH_ZIGZAG = 0.01  # metres of zigzag from which a path gets more smoothing
 MOST_WIDENING = 3.0
 ZIGZAG_STEP = 0.4  # metres; a zigzag of longer steps is meant
 
 
 def tidy(poses: np.ndarray, pivots: np.ndarray, smoothing: float) -> tuple[np.ndarray, np.ndarray, float]:
-    """The indices of the poses that are kept, the points that stand for them, and the smoothing distance."""
+    """The indices of the poses that are kept, the vertices that stand for them, and the smoothing distance."""
     kept = _thinned(poses, pivots, smoothing)
-    points = poses[kept, :2]
-    roughness = _roughness(points)
-    if roughness <= ROUGH:
-        return kept, points, smoothing
-    smoothing *= min(math.sqrt(roughness / ROUGH), MOST_WIDENING)
+    vertices = poses[kept, :2]
+    roughness = _roughness(vertices)
+    if roughness <= ROUGH_ZIGZAG:
+        return kept, vertices, smoothing
+    smoothing *= min(math.sqrt(roughness / ROUGH_ZIGZAG), MOST_WIDENING)
     kept = _thinned(poses, pivots, smoothing)
-    # Thinning favours outliers, so each point becomes the mean of the poses about it.
+    # Thinning favours outliers, so each vertex becomes the mean of the poses about it.
     firsts = np.append(0, (kept[:-1] + kept[1:]) // 2 + 1)
-    points = np.add.reduceat(poses[:, :2], firsts) / np.diff(firsts, append=len(poses))[:, None]
+    vertices = np.add.reduceat(poses[:, :2], firsts) / np.diff(firsts, append=len(poses))[:, None]
     exact = pivots[kept]
     exact[0] = exact[-1] = True
-    points[exact] = poses[kept[exact], :2]
-    return kept, points, smoothing
+    vertices[exact] = poses[kept[exact], :2]
+    return kept, vertices, smoothing
 
 
-def _roughness(points: np.ndarray) -> float:
+def _roughness(vertices: np.ndarray) -> float:
     """The mean depth of bends that are followed at once by one to the other side. Curves and corners have none."""
-    if len(points) < 8:
+    if len(vertices) < 8:
         return 0.0
-    steps = np.diff(points, axis=0) @ [1, 1j]
+    steps = np.diff(vertices, axis=0) @ [1, 1j]
     depths = (steps[:-1].conj() * steps[1:]).imag / (abs(steps[:-1] + steps[1:]) + 1e-9)
     depths *= np.maximum(abs(steps[:-1]), abs(steps[1:])) < ZIGZAG_STEP
     return float(np.sqrt((-depths[:-1] * depths[1:]).clip(0)).mean())

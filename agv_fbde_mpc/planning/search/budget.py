@@ -8,12 +8,12 @@ import math
 from collections.abc import Generator
 from typing import Generic, TypeVar
 
-TICK = 1200.0
-STEP = 300.0  # into which work of any length is cut
+TICK_WORK = 1200.0
+STEP_WORK = 300.0  # into which work of any length is cut
 WAITING = math.inf  # yielded in place of work: nothing more can be done before the next tick
 
-Result = TypeVar("Result")
-Steps = Generator[float, None, Result]
+SearchResult = TypeVar("SearchResult")
+Steps = Generator[float, None, SearchResult]
 
 
 class Budget:
@@ -23,15 +23,15 @@ class Budget:
 
     def grant(self, work: float) -> bool:
         """A step that is too large for any tick gets one to itself."""
-        is_granted = not self.spent or self.spent + work <= self.share * TICK
+        is_granted = not self.spent or self.spent + work <= self.share * TICK_WORK
         self.spent += work * is_granted
         return is_granted
 
 
-class Search(Generic[Result]):
-    result: Result  # once it `has_ended`
+class Search(Generic[SearchResult]):
+    result: SearchResult  # once it `has_ended`
 
-    def __init__(self, steps: Steps[Result]) -> None:
+    def __init__(self, steps: Steps[SearchResult]) -> None:
         self.is_waiting = self.has_ended = False
         self._steps, self._work = steps, 0.0
 

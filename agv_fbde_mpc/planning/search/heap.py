@@ -7,6 +7,13 @@ from agv_fbde_mpc.jit import kernel, layout
 HEAP = layout(("key",), ("value", int))
 
 
+def new_heap(capacity: int, first: int) -> np.ndarray:
+    """It holds one value, with a key of 0."""
+    heap = np.empty(capacity, HEAP)
+    heap["key"][:2], heap["value"][0], heap["value"][1] = 0.0, 1, first
+    return heap
+
+
 @kernel
 def push(heap: np.ndarray, key: float, value: int) -> None:
     """Does nothing if the heap is full."""
@@ -21,8 +28,9 @@ def push(heap: np.ndarray, key: float, value: int) -> None:
 
 
 @kernel
-def pop(heap: np.ndarray) -> tuple[float, int]:
-    least, size = (heap[1].key, heap[1].value), heap[0].value - 1
+def pop(heap: np.ndarray) -> int:
+    """The value with the least key."""
+    least, size = heap[1].value, heap[0].value - 1
     key, value = heap[size + 1].key, heap[size + 1].value
     heap[0].value, i = size, 1
     while 2 * i <= size:
