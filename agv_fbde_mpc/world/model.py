@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from agv_fbde_mpc.geometry.pose import Pose
 from agv_fbde_mpc.jit import joined
 from agv_fbde_mpc.parameters.controller import Parameters
 from agv_fbde_mpc.parameters.shapes import as_table, check_circles
@@ -81,21 +82,21 @@ class WorldModel:
         """With no pose to place them by, new readings wait."""
         if not state.is_usable:
             return self.world
+        now, pose = state.clock, state.pose
         if state.motion["has_jumped"].item():
-            self._sensors.follow_jump(state.motion["jump"][0].tolist(), state.pose)
+            self._sensors.follow_jump(state.motion["jump"][0].tolist(), pose)
             self._is_outdated = True
-        now = state.clock
         if is_new_scene := self.outlines.update(state, walls) or self._is_outdated:
-            self._refresh(state, now)
+            self._refresh(state, now, pose)
         if update_clearance(state, self.world, is_new_scene):
             self._allow_for_contact(state)
         self.fault = self._sensors.fault(now, self.parameters.scan_timeout) if len(self.world.free_space) else ""
         return self.world
 
-    def _refresh(self, state: RobotState, now: float) -> None:
+    def _refresh(self, state: RobotState, now: float, pose: Pose) -> None:
         """Process new readings, bring the movers up to date, and build the scene."""
         sensors, person_radius = self._sensors, self.parameters.person_radius
-        sensors.process(self.parameters, state, now)
+        sensors.process(self.parameters, state, now, pose)
         self.listed, self._is_outdated = self._fixed, False
         if len(self._circles) or len(self._listed_movers):
             self._sort_listed(now)
@@ -106,17 +107,17 @@ class WorldModel:
         self.capsules = np.concatenate([self.listed, outlines]) if len(outlines) else self.listed
         self.points, self._clearance["overlap"] = sensors.points, 0.0
         bystanders = sensors.bystanders.rows if person_radius else self._nobody
-        self.world = World(self._clearance, self._build_scene(state), movers, bystanders, sensors.free_space)
+        self.world = World(self._clearance, self._build_scene(pose), movers, bystanders, sensors.free_space)
 
     def _allow_for_contact(self, state: RobotState) -> None:
         """Shrink what the robot touches, for this tick only."""
         self._clearance["overlap"], self._is_outdated = TOUCHING - self._clearance["static"], True
         self.capsules, self.points = thin_out(state, self.capsules, self.points)
-        self.world = self.world._replace(scene=self._build_scene(state))
+        self.world = self.world._replace(scene=self._build_scene(state.pose))
         update_clearance(state, self.world, True)
 
-    def _build_scene(self, state: RobotState) -> np.ndarray:
-        x, y, _ = state.pose
+    def _build_scene(self, pose: Pose) -> np.ndarray:
+        x, y, _ = pose
         return self._builder.build(self.capsules, self.points, x, y)
 
     def _sort_listed(self, now: float) -> None:

@@ -60,8 +60,9 @@ class Sensor:
     def use_free_space(self, free_space: np.ndarray) -> None:
         self.data = self.data._replace(free_space=free_space)
 
-    def process(self, reading: Reading, p: Parameters, state: RobotState, now: float) -> None:
-        self.heard_at, time, pose = now, now - reading.age, _pose_of(reading, state)
+    def process(self, reading: Reading, p: Parameters, state: RobotState, now: float, pose: Pose) -> None:
+        """`pose` is the robot's when the reading was taken."""
+        self.heard_at, time = now, now - reading.age
         if isinstance(reading, Points):
             self._remember_points(reading, p, state, time, pose)
             return
@@ -110,13 +111,6 @@ class Sensor:
             self.data = self.data._replace(beams=np.zeros(beams, BEAM), history=new_history(beams))
         if (memory := self.data.memory.grown_for(returns)) is not self.data.memory:
             self.data = self.data._replace(memory=memory)
-
-
-def _pose_of(reading: Reading, state: RobotState) -> Pose:
-    """The robot's when the reading was taken. This tick's own pose is replaced by the filtered one."""
-    if reading.pose is None or math.dist(reading.pose, state.motion["reported"][0].tolist()) < 1e-6:
-        return state.pose
-    return reading.pose
 
 
 @entry(SCAN, float64, _POSE, ScanGeometry, int64, each_tick=True)

@@ -38,8 +38,8 @@ class Sensors:
         sensor.queue.append(reading)
         self._has_readings = True
 
-    def process(self, p: Parameters, state: RobotState, now: float) -> None:
-        """Work through the readings that have come since the last call."""
+    def process(self, p: Parameters, state: RobotState, now: float, pose: Pose) -> None:
+        """Work through the readings that have come since the last call. `now` and `pose` are the state's."""
         if not self._has_readings:
             return
         if (gaps := state.motion["gaps"].item()) != self._gaps:  # the clock has jumped, so all ages are unknown
@@ -47,7 +47,8 @@ class Sensors:
             self.forget_movers()
         for sensor in self._sensors:
             while sensor.queue:
-                sensor.process(sensor.queue.popleft(), p, state, now)
+                reading = sensor.queue.popleft()
+                sensor.process(reading, p, state, now, _pose_of(reading, state, pose))
         self._has_readings = False
         self._collect()
 
@@ -102,6 +103,13 @@ class Sensors:
         for sensor in self._sensors:
             count = collect(sensor.data.memory, self.tracker.table, self._table, count)
         self.points = self._table[:count]
+
+
+def _pose_of(reading: Reading, state: RobotState, filtered: Pose) -> Pose:
+    """The robot's when the reading was taken. This tick's own pose is replaced by the filtered one."""
+    if reading.pose is None or math.dist(reading.pose, state.motion["reported"][0].tolist()) < 1e-6:
+        return filtered
+    return reading.pose
 
 
 def _turn(x: np.ndarray, y: np.ndarray, angle: float, about: complex = 0, to: complex = 0) -> None:
