@@ -25,10 +25,7 @@ def test_it_goes_no_faster_than_it_can_stop_within_its_range(reach):
 
 
 def test_the_check_alone_keeps_it_within_its_range(monkeypatch):
-    def charge(mpc, *_):
-        mpc.stages["u"][:], mpc.stages["lowest"], mpc.stages["highest"], mpc.solve["status"] = (9, 0), -9, 9, 0
-
-    replace_solver(monkeypatch, charge)
+    replace_solver(monkeypatch, lambda: (9, 0))
     run = drive(STRAIGHT, {"vx_max": 3}, world={"walls": [[8, -9, 8, 9]]}, lidar={"range_max": 1.5}, duration=12)
     assert run.trace[-1].x > 7 and any("ground that it has seen" in row.reason for row in run.trace)
 
