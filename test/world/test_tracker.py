@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from driving import moved
-from watching import CLEARANCE, watch
+from watching import ROOM, watch
 
 WALK = [[0, 3, -3], [6, 3, 3]]
 
@@ -106,7 +106,7 @@ def test_somebody_in_the_open_soon_has_a_track_and_keeps_it(sees, speed, heading
 def test_somebody_who_sets_off_is_allowed_for_before_it_is_confirmed(sees, heading, wall):
     velocity = np.exp(1j * heading) if not wall else np.exp(1j * (math.pi / 2 + heading / 2))
     walk = [[0, 2.5, 0], [1.5, 2.5, 0], [3.5, 2.5 + 2 * velocity.real, 2 * velocity.imag]]
-    for t, controller in watch({"people": [walk], "lidar_sees": sees, "walls": CLEARANCE + wall}, 2.5):
+    for t, controller in watch({"people": [walk], "lidar_sees": sees, "walls": ROOM + wall}, 2.5):
         movers = controller._model.world.movers
         assert t > 1.5 or not len(movers)
         assert t < 1.95 or any(abs(complex(mover["vx"], mover["vy"]) - velocity) < 0.6 for mover in movers)
