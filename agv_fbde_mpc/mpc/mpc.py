@@ -153,12 +153,14 @@ def _pose_problem(robot: Record, motion: Record, clearance: Record, targets: np.
     # A robot at the margin may be unable to help coming a little nearer. The floor keeps it from creeping in.
     margin = clip(clearance.static, 0.0, robot.safety_margin)
     give = max(margin - max(0.9 * clearance.static, 0.85 * clearance.margin), 0.0) * (clearance.overlap == 0.0)
+    # From inside the safety margin, steering clear of a wall would swing the tail into it.
+    may_steer_clear = clearance.margin >= 0.9 * robot.safety_margin
     reverses = motion.command[LINEAR] < 0.0
     for k in range(len(stages)):
         stage, target = stages[k], targets[k]
         stage.target[X], stage.target[Y], stage.target[YAW] = target.x, target.y, target.yaw
-        stage.target[TARGET_V], stage.target[TARGET_OMEGA], stage.leeway = target.v, target.omega, target.leeway
-        stage.is_weighed = target.is_weighed
+        stage.target[TARGET_V], stage.target[TARGET_OMEGA] = target.v, target.omega
+        stage.leeway, stage.is_weighed = target.leeway * may_steer_clear, target.is_weighed
         reverses = reverses or target.v < 0.0
         stage.max_acceleration = robot.reversing if reverses else UNLIMITED
         lowest, highest = speed_range(robot, motion.command[LINEAR], 0.9 * (stage.time + stage.dt))

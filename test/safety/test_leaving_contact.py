@@ -48,6 +48,14 @@ def test_a_disc_turns_away_from_what_it_touches(bearing, gap):
     assert run.outcome.success and nearer < 1e-4 and run.plant.time < 13
 
 
+@pytest.mark.parametrize("gap", [0.0, 0.003, 0.02])
+@pytest.mark.parametrize("sense", [1, -1])
+def test_it_slides_straight_off_a_charger_at_its_side(gap, sense):
+    world = {"walls": [[-0.3, 0.25 + gap, 0.3, 0.25 + gap]]}
+    run, nearer = start_in_contact([[0, 0, 0], [2 * sense, 0, 0]], world, TUGGER)
+    assert run.outcome.success and nearer < 1e-3
+
+
 def test_it_backs_off_and_goes_round_what_it_touches():
     run, nearer = start_in_contact([[0, 0], [4, 0]], {"circles": [[0.645, 0, 0.2]]}, TUGGER)
     assert run.outcome.success and nearer < 1e-4
