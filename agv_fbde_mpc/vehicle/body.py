@@ -139,6 +139,13 @@ def point_gap(body: Record, x: float, y: float) -> tuple[float, float, float, fl
     return distance - body.radius, normal_x, normal_y, inverse if is_round else 0.0
 
 
+@inlined
+def distance_to_point(body: Record, x: float, y: float) -> float:
+    """Signed, in the body's frame."""
+    distance, _, _, _ = point_gap(body, x, y)
+    return distance
+
+
 @kernel
 def _gap_to_outline(body: Record, x: float, y: float) -> tuple[float, float, float, float]:
     least, best, is_abreast, is_inside = math.inf, 0, False, False

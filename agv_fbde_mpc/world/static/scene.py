@@ -12,7 +12,13 @@ from numba import float64
 
 from agv_fbde_mpc.geometry.plane import clip, cos_sin, in_body_frame, norm
 from agv_fbde_mpc.jit import Record, entry, inlined, kernel, layout, vectorised
-from agv_fbde_mpc.vehicle.body import may_be_within, point_gap, segment_gap, segment_may_be_within, squared_box_distance
+from agv_fbde_mpc.vehicle.body import (
+    distance_to_point,
+    may_be_within,
+    segment_gap,
+    segment_may_be_within,
+    squared_box_distance,
+)
 from agv_fbde_mpc.vehicle.robot import ROBOT
 
 CAPSULE_COLUMNS = ("x", "y", "dx", "dy", "radius")
@@ -28,13 +34,6 @@ GROUP_CELL = 0.5  # metres; small capsules in one cell of a grid about the robot
 GROUP_CELLS = 40  # a side; the outermost cells reach to infinity
 _LARGE = GROUP_CELLS * GROUP_CELLS  # the cell of large capsules, each of which is a group
 BOX_TEST_WORK, CORNER_WORK = 0.002, 0.006  # of a search's budget
-
-
-@inlined
-def distance_to_point(body: Record, x: float, y: float) -> float:
-    """Signed, in the body's frame."""
-    distance, _, _, _ = point_gap(body, x, y)
-    return distance
 
 
 @inlined

@@ -7,8 +7,7 @@ from numba import float64
 
 from agv_fbde_mpc.geometry.plane import cos_sin, in_body_frame, norm
 from agv_fbde_mpc.jit import Record, entry, inlined, kernel, layout
-from agv_fbde_mpc.vehicle.body import may_be_within, segment_gap
-from agv_fbde_mpc.world.static.scene import distance_to_point
+from agv_fbde_mpc.vehicle.body import distance_to_point, may_be_within, segment_gap
 
 SLOWEST = 0.12  # m/s; what is slower is driven round like something fixed
 STANDING_TIME, STANDING_SPREAD = 3.5, 1.5  # seconds for which a mover that has stopped is expected to go on
