@@ -295,6 +295,9 @@ class Controller:
 
 def _numbers(name: str, values: Any, count: int) -> Any:
     try:
-        return tuple(np.asarray(values, float).reshape(count).tolist())
+        numbers = np.asarray(values, float).ravel().tolist()
     except (TypeError, ValueError, OverflowError):
-        raise ValueError(f"{name}: expected {count} numbers, got {values!r:.80}") from None
+        numbers = []
+    if len(numbers) != count:
+        raise ValueError(f"{name}: expected {count} numbers, got {values!r:.80}")
+    return tuple(numbers)

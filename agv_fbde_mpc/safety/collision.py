@@ -33,9 +33,9 @@ class Check(NamedTuple):
 @kernel
 def first_contact(check: Check, stop: Braking, gap: float, movers_go_on: bool) -> float:
     """The earliest `time_to_contact`, however the drive answers."""
-    first = math.inf
-    for i in range(check.motion.case_count):
-        first = min(first, time_to_contact(check, check.motion.cases[i], stop, gap, movers_go_on))
+    first = time_to_contact(check, check.motion.usual, stop, gap, movers_go_on)
+    if check.motion.has_worst:
+        first = min(first, time_to_contact(check, check.motion.worst, stop, gap, movers_go_on))
     return first
 
 
@@ -98,7 +98,7 @@ def leaves_free_space(check: Check, free_space: np.ndarray, stop: Braking) -> bo
     if not robot.collision_check or not len(free_space):
         return False
     creep = CREEP_SLACK * max(robot.creep_speed, motion.least[LINEAR], robot.vx_min)
-    case, untested = motion.cases[motion.case_count - 1], 0.0
+    case, untested = motion.worst if motion.has_worst else motion.usual, 0.0
     x, y, yaw = drive_on(motion, *as_pose(case.start), case.overrun[LINEAR], 0.0)
     while abs(stop.v) > creep:
         distance, turn = case.scale[LINEAR] * stop.v * robot.period, case.scale[ANGULAR] * stop.omega * robot.period

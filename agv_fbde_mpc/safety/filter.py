@@ -21,7 +21,6 @@ from agv_fbde_mpc.safety.collision import (
     time_to_contact,
 )
 from agv_fbde_mpc.vehicle.command import ANGULAR, LINEAR, Command, Status, Stop
-from agv_fbde_mpc.vehicle.motion import LEARNT
 from agv_fbde_mpc.vehicle.robot import within_limits
 from agv_fbde_mpc.vehicle.state import RobotState
 from agv_fbde_mpc.vehicle.trajectory import Trajectory
@@ -173,4 +172,4 @@ def _rank_against_static(check: Check, stop: Braking, gap: float) -> int:
     check = Check(check.robot, check.motion, check.scene, check.movers[:0], check.controls)
     if first_contact(check, stop, gap, True) == math.inf:
         return 2
-    return int(time_to_contact(check, check.motion.cases[LEARNT], stop, LEAST_GAP, True) == math.inf)
+    return int(time_to_contact(check, check.motion.usual, stop, LEAST_GAP, True) == math.inf)

@@ -14,7 +14,6 @@ CASE = layout(
     ("gain_uncertainty", 2),
     ("deadband", 2),
 )
-LEARNT, WORST = range(2)  # in the second, a slowdown ends at once, and a pose that stands still has frozen
 
 # Speeds are the robot's own. What is sent to get them is the estimator's business.
 MOTION = layout(
@@ -36,8 +35,9 @@ MOTION = layout(
     ("latency",),  # and the time until then
     ("lag",),  # the part of that time which is lag
     ("offset", 2),  # of the pose from the point that the robot turns about, ahead and to the left
-    ("cases", CASE, 2),
-    ("case_count", int),  # 1 where the learnt case covers the worst
+    ("usual", CASE),  # the drive as it was learnt
+    ("worst", CASE),  # a slowdown ends at once, and a pose that stands still has frozen
+    ("has_worst", bool),  # false where the usual case covers it
     ("slowdown",),  # the share of its full v that the drive delivers
     ("latency_uncertainty",),  # seconds by which that latency may be longer
     ("gain_uncertainty", 2),  # the share by which the robot may be faster than asked

@@ -5,7 +5,6 @@ import math
 from agv_fbde_mpc.geometry.pose import YAW, Pose
 from agv_fbde_mpc.jit import Record, kernel, layout
 from agv_fbde_mpc.vehicle.command import LINEAR
-from agv_fbde_mpc.vehicle.motion import LEARNT
 from agv_fbde_mpc.vehicle.pose_filter import AHEAD, LEFT
 
 TIGHTEST = 0.05  # metres of radius; a wider turn is not on the spot
@@ -28,7 +27,7 @@ def learn(pivot: Record, motion: Record, step: Pose, expected: Pose) -> None:
     if not pivot.is_turning:
         return
     if not was_turning:  # it may still be rolling
-        pivot.variance += motion.cases[LEARNT].overrun[LINEAR] ** 2
+        pivot.variance += motion.usual.overrun[LINEAR] ** 2
     sense, kept = math.copysign(1.0, expected[YAW]), 1 - abs(expected[YAW]) / MEMORY
     pivot.variance *= kept * kept
     for axis in (AHEAD, LEFT):

@@ -6,13 +6,13 @@ from agv_fbde_mpc.jit import Record, kernel
 from agv_fbde_mpc.vehicle import command_log, drive, probing, stall
 from agv_fbde_mpc.vehicle.command import ANGULAR, LINEAR
 from agv_fbde_mpc.vehicle.command_log import DURATION
-from agv_fbde_mpc.vehicle.motion import LEARNT, WORST, as_pose, delivered, drive_on, possible_excess
+from agv_fbde_mpc.vehicle.motion import as_pose, delivered, drive_on, possible_excess
 
 
 @kernel
 def predict_cases(memory: Record, motion: Record) -> None:
     learnt, (x, y, yaw), (ahead, left, turn) = memory.drive, as_pose(motion.pose), as_pose(memory.model.reckoned)
-    usual, worst, release = motion.cases[LEARNT], motion.cases[WORST], drive.release(learnt)
+    usual, worst, release = motion.usual, motion.worst, drive.release(learnt)
     for i in range(2):
         usual.scale[i], usual.gain_uncertainty[i] = 1.0, motion.gain_uncertainty[i]
         usual.deadband[i], worst.scale[i] = learnt.gain[i] * learnt.deadband[i], release[i]
@@ -20,12 +20,12 @@ def predict_cases(memory: Record, motion: Record) -> None:
     for axis in range(3):
         motion.start[axis] = usual.start[axis]
     may_be_frozen = stall.metres(norm(ahead, left), turn) > 2 * memory.stall.least_move
-    motion.case_count = 1 + (may_be_frozen or release[LINEAR] > 1 + motion.gain_uncertainty[LINEAR])
+    motion.has_worst = may_be_frozen or release[LINEAR] > 1 + motion.gain_uncertainty[LINEAR]
     if may_be_frozen:
         cos, sin = cos_sin(yaw)
         dx, dy = in_body_frame(ahead, left, cos, -sin)
         x, y, yaw = x + dx, y + dy, yaw + turn
-    if motion.case_count > WORST:
+    if motion.has_worst:
         _look_through_delay(memory, motion, (x, y, yaw), worst)
         worst.overrun[LINEAR] += probing.reserve(memory.probing, ahead)
 

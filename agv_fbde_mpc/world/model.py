@@ -82,20 +82,20 @@ class WorldModel:
         """With no pose to place them by, new readings wait."""
         if not state.is_usable:
             return self.world
-        now, pose = state.clock, state.pose
         if state.motion["has_jumped"].item():
-            self._sensors.follow_jump(state.motion["jump"][0].tolist(), pose)
+            self._sensors.follow_jump(state.motion["jump"][0].tolist(), state.pose)
             self._is_outdated = True
         if is_new_scene := self.outlines.update(state, walls) or self._is_outdated:
-            self._refresh(state, now, pose)
+            self._refresh(state)
         if update_clearance(state, self.world, is_new_scene):
             self._allow_for_contact(state)
-        self.fault = self._sensors.fault(now, self.parameters.scan_timeout) if len(self.world.free_space) else ""
+        has_sensors = len(self.world.free_space)
+        self.fault = self._sensors.fault(state.clock, self.parameters.scan_timeout) if has_sensors else ""
         return self.world
 
-    def _refresh(self, state: RobotState, now: float, pose: Pose) -> None:
+    def _refresh(self, state: RobotState) -> None:
         """Process new readings, bring the movers up to date, and build the scene."""
-        sensors, person_radius = self._sensors, self.parameters.person_radius
+        sensors, person_radius, now, pose = self._sensors, self.parameters.person_radius, state.clock, state.pose
         sensors.process(self.parameters, state, now, pose)
         self.listed, self._is_outdated = self._fixed, False
         if len(self._circles) or len(self._listed_movers):

@@ -97,8 +97,8 @@ def test_a_command_inside_a_learnt_deadband_passes_only_if_it_is_safe_with_or_wi
         state, safety = Estimator(new_robot(p)).update(0, (0.0, 0.0, 0.0), (0.0, 0.0)), SafetyFilter(p.time_steps)
         trajectory = Trajectory(p.model_dt * np.arange(1, p.time_steps + 1), np.full((p.time_steps, 2), (v, omega)))
         safety.filter(state, WorldModel(Parameters.parse({})).update(state, None), trajectory)  # so far it had room
-        cases = state.motion["cases"]
-        cases["deadband"], cases["overrun"], state.motion["is_at_rest"] = 0.5, 0.0, not has_crept_nearer
+        case = state.motion["usual"]
+        case["deadband"], case["overrun"], state.motion["is_at_rest"] = 0.5, 0.0, not has_crept_nearer
         sent, _, status, _ = safety.filter(state, WorldModel(p).update(state, None), trajectory)
         verdicts.add(status)
         straight_on = np.array([[0.05 * sent, 0, 0]])

@@ -23,6 +23,7 @@ SEEN_MARGIN = 0.1  # metres round the body that count as seen: no mount is perfe
 UNSEEN_STEP = 0.1  # metres between the poses that `enters_unseen` is asked about
 SLIDING_SHARE = 0.05  # of its speed; a part of the outline that moves outwards more slowly only slides
 OUT_OF_VIEW = -1.0
+_SECTOR_ANGLES = np.array([wrap(sector * math.tau / SECTORS) for sector in range(SECTORS)])
 
 FREE_SPACE = layout(
     ("is_fresh", bool),  # younger than FREE_SPACE_LIFETIME
@@ -64,7 +65,7 @@ def _fill(scan: Record, beams: np.ndarray, polygon: Record) -> None:
     polygon.x, polygon.y, polygon.yaw, polygon.cos, polygon.sin = scan.x, scan.y, scan.yaw, scan.cos, scan.sin
     n, half = len(beams), 0.5 * math.tau / SECTORS / abs(scan.step)
     for sector in range(SECTORS):
-        index = beam_index(scan, n, wrap(sector * math.tau / SECTORS))
+        index = beam_index(scan, n, _SECTOR_ANGLES[sector])
         reach = math.inf if index >= 0.0 else OUT_OF_VIEW
         for i in range(max(int(index - half), 0), min(int(index + half) + 2, n) if index >= 0.0 else 0):
             reach = min(reach, beams[i].open)
