@@ -9,7 +9,7 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 keep_to_loopback()  # before any test imports rclpy
 
 # These start nodes, compile, or run whole programs.
-SLOW = ("nodes/", "jit/", "docs/", "released/", "solver/test_problem.py", "solver/test_equations.py")
+SLOW = ("nodes/", "jit/", "docs/", "released/", "solver/", "benchmarks/", "avoidance/test_fleets.py")
 
 
 def pytest_addoption(parser):
