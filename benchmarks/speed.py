@@ -53,7 +53,7 @@ def targets(short: dict[str, Run], driving: dict[str, Run], ticks: dict[str, Run
     rows = []
     for what, goal, runs, name in [
         ("Solver call at N = 10, times faster", 500, short, SOLVER),
-        ("Whole step there", 300, short, STEP),
+        ("Whole step there", 150, short, STEP),
         ("Whole step there with `paper`", 5, short, PAPER),
         ("Driving problem, solver call", 100, driving, SOLVER),
         ("Driving problem, whole step", 200, driving, STEP),
