@@ -6,7 +6,7 @@ import numpy as np
 
 from agv_fbde_mpc.mpc.mpc import Mpc
 from agv_fbde_mpc.planning.navigator import Navigator
-from agv_fbde_mpc.planning.reference.reference import Reference
+from agv_fbde_mpc.planning.reference.reference import NO_LOCAL_PATH, NOT_LOCATED, Reference
 from agv_fbde_mpc.planning.reference.targets import new_targets
 from agv_fbde_mpc.sim.closed_loop import simulate
 from agv_fbde_mpc.sim.scenario import build_scenario
@@ -46,7 +46,11 @@ def replace_solver(monkeypatch, command):
 
 def blind_planning(monkeypatch):
     """Planning never stops the robot, so only the safety filter can."""
-    monkeypatch.setattr(Navigator, "update", lambda self, *_, **__: Reference(new_targets(self._model.parameters)))
+
+    def update(navigator, *_, **__):
+        return Reference(new_targets(navigator._model.parameters), None, NO_LOCAL_PATH, NOT_LOCATED)
+
+    monkeypatch.setattr(Navigator, "update", update)
 
 
 def once_at(time, action):

@@ -1,7 +1,7 @@
 """What the sampler hands to the selector."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,7 +9,8 @@ from agv_fbde_mpc.avoidance.samples import Kind
 from agv_fbde_mpc.vehicle.trajectory import Trajectory
 
 
-class Candidate(NamedTuple):
+@dataclass(slots=True)
+class Candidate:
     """Targets for the MPC to refine into a trajectory."""
 
     targets: np.ndarray | None  # None to stop, as the reference says

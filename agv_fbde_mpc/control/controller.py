@@ -23,7 +23,6 @@ from agv_fbde_mpc.safety.filter import SafetyFilter
 from agv_fbde_mpc.vehicle.command import Command, Status, Stop
 from agv_fbde_mpc.vehicle.estimator import Estimate, Estimator
 from agv_fbde_mpc.vehicle.robot import new_robot
-from agv_fbde_mpc.vehicle.state import RobotState
 from agv_fbde_mpc.world.model import WorldModel
 from agv_fbde_mpc.world.sensing.readings import check_cloud, check_points, check_scan
 from agv_fbde_mpc.world.static.grid import Grid
@@ -31,7 +30,6 @@ from agv_fbde_mpc.world.tracking.tracker import Track
 
 _SHAPE_OF_PROBLEM = ("time_steps", "model_dt", "controller_frequency", "algorithm", "max_iterations")
 _FASTEST = 1e3  # m/s and rad/s
-_NOT_FINITE = Stop(Status.BRAKING, "the time, pose or velocity is not finite")
 _GIVING_WAY = Stop(Status.BLOCKED, "giving way to a moving obstacle")
 
 
@@ -57,7 +55,7 @@ class Controller:
         """One tick: seconds, the pose as x, y, yaw, and the measured v and omega."""
         state = self._estimator.update(t, _numbers("pose", pose, 3), _numbers("velocity", velocity, 2))
         world = self._model.update(state, self._navigator.walls)
-        if fault := self._find_fault(state):
+        if fault := self._find_fault():
             return self._brake(fault)
         if self._navigator.is_setting_off:
             self._estimator.take_over()
@@ -238,13 +236,12 @@ class Controller:
         """The way to the goal on the map as rows of x, y, yaw; empty if there is none. A new way is a new array."""
         return self._navigator.trip.poses if self._navigator.trip else NO_POSES
 
-    def _find_fault(self, state: RobotState) -> Stop | None:
-        if not state.is_usable:
-            return _NOT_FINITE
+    def _find_fault(self) -> Stop | None:
+        if self._estimator.fault:
+            return self._estimator.fault
         if self._model.fault and self._navigator.is_under_way:
             return Stop(Status.BRAKING, self._model.fault)
-        must_wait = self._estimator.hold and state.motion["must_wait"].item() and self._navigator.is_under_way
-        return self._estimator.hold if must_wait else None
+        return self._estimator.hold if self._estimator.must_wait and self._navigator.is_under_way else None
 
     def _brake(self, stop: Stop) -> Command:
         self._selector.forget_choice()

@@ -8,6 +8,7 @@ import numpy as np
 
 MAX_OBSTACLES = 1000
 MAX_COORDINATE = 1e9  # metres; beyond it a double no longer resolves a micrometre
+MAX_POSES = 1_000_000  # of a path
 MAX_MOVER_SPEED = 100.0  # m/s; the work of a tick grows with the ground that a mover sweeps
 _MAX_TEXT = 1_000_000
 NUMBER = r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?"  # no digit fits two parts, or a miss would take quadratic time

@@ -13,7 +13,7 @@ from agv_fbde_mpc.planning.global_planner.planner import GlobalPlanner
 from agv_fbde_mpc.planning.global_planner.trip import STILL_PLANNING, Trip
 from agv_fbde_mpc.planning.progress_checker import ProgressChecker
 from agv_fbde_mpc.planning.reference.progress import DEVIATION
-from agv_fbde_mpc.planning.reference.reference import Reference
+from agv_fbde_mpc.planning.reference.reference import NO_LOCAL_PATH, NOT_LOCATED, Reference
 from agv_fbde_mpc.planning.reference.targets import new_targets
 from agv_fbde_mpc.planning.reference.trajectory_follower import TrajectoryFollower
 from agv_fbde_mpc.planning.route.route import Route
@@ -137,18 +137,17 @@ class Navigator:
     def update(self, state: RobotState, world: World, has_left_path: bool) -> Reference:
         """A robot `has_left_path` while it makes way for somebody."""
         if not (self._follower or self._trajectory or self.trip):
-            return Reference(self._targets, _IDLE)
+            return Reference(self._targets, _IDLE, NO_LOCAL_PATH, NOT_LOCATED)
         if self._is_in_zone():
-            return Reference(self._targets, _IN_ZONE)
+            return Reference(self._targets, _IN_ZONE, NO_LOCAL_PATH, NOT_LOCATED)
         self._check_zones, self._budget.spent = False, self._model.outlines.work
         if self.trip and self.is_under_way:
             stop = self._follow_trip(self.trip, state, world, has_left_path)
         else:
             stop = self._follow(state, world, has_left_path)
-        if not self._follower:
-            return Reference(self._targets, stop, is_timed=True, is_overdue=self._is_overdue)
-        follower = self._follower
-        return Reference(self._targets, stop, follower.local_path, follower.progress, is_overdue=self._is_overdue)
+        follower, is_timed = self._follower, not self._follower
+        path, progress = (follower.local_path, follower.progress) if follower else (NO_LOCAL_PATH, NOT_LOCATED)
+        return Reference(self._targets, stop, path, progress, is_timed, self._is_overdue)
 
     def _follow_trip(self, trip: Trip, state: RobotState, world: World, has_left_path: bool) -> Stop | None:
         self._planner.restore_walls()

@@ -33,7 +33,7 @@ def simulate(
 def _tick(simulator: Simulator, controller: Controller) -> None:
     t, world, lidars = simulator.plant.time, simulator.scenario.world, simulator.scenario.lidars
     pose, velocity = simulator.measure()
-    scans = [(ranges, *lidars[name].fan, name) for name, ranges in simulator.scans().items()]
+    scans = [(ranges, *lidars[name].scan_arguments, name) for name, ranges in simulator.scans().items()]
     movers = world.movers_at(t) if len(world.movers) else None
 
     began = time.perf_counter()

@@ -53,7 +53,7 @@ class Lidar(ParameterSet):
         return float(self.angles[1] - self.angles[0])
 
     @property
-    def fan(self) -> tuple[float, float, float, float, Pose]:
+    def scan_arguments(self) -> tuple[float, float, float, float, Pose]:
         """What `Controller.set_scan` takes after the ranges."""
         return float(self.angles[0]), self.step, self.range_min, self.range_max, tuple(self.mount.tolist())
 

@@ -50,8 +50,10 @@ MEMORY = layout(
 
 
 @entry(RobotState, MEMORY, float64, (float64,) * 3, (float64,) * 2, each_tick=True)
-def update_state(state: RobotState, memories: np.ndarray, t: float, pose: Pose, twist: tuple[float, float]) -> bool:
-    """True if the base is held."""
+def update_state(
+    state: RobotState, memories: np.ndarray, t: float, pose: Pose, twist: tuple[float, float]
+) -> tuple[bool, bool, bool]:
+    """Returns whether the measurement is usable, whether the base is held, and whether it must wait at zero."""
     robot, motion, memory, (x, y, yaw), (v, omega) = state.robot[0], state.motion[0], memories[0], pose, twist
     stated, learnt = memory.stated, memory.drive
     motion.is_usable = abs(x) + abs(y) + abs(yaw) + abs(v) + abs(omega) < 1e10 and math.isfinite(t)
@@ -68,7 +70,7 @@ def update_state(state: RobotState, memories: np.ndarray, t: float, pose: Pose, 
     stray = learnt.stray[LINEAR] + stated.circumscribed_radius * learnt.stray[ANGULAR]
     robot.safety_margin = stated.safety_margin + motion.pose_error + min(stray, MOST_STRAY)
     predict_cases(memory, motion)
-    return motion.is_held
+    return motion.is_usable, motion.is_held, motion.must_wait
 
 
 @entry(RobotState, MEMORY, float64, float64, each_tick=True)

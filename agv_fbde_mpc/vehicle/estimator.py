@@ -18,6 +18,7 @@ from agv_fbde_mpc.vehicle.motion import MOTION
 from agv_fbde_mpc.vehicle.state import RobotState
 
 LEAST_SHARE = 0.1  # of a command; where less reaches the base, the next one falls back to it
+_NOT_FINITE = Stop(Status.BRAKING, "the time, pose or velocity is not finite")
 
 
 class Estimate(NamedTuple):
@@ -36,7 +37,9 @@ class Estimate(NamedTuple):
 class Estimator:
     def __init__(self, stated: np.ndarray) -> None:
         self.state, self._memory = RobotState(stated.copy(), np.zeros(1, MOTION)), np.zeros(1, MEMORY)
-        self.hold: Stop | None = None  # what kept the base from moving at the last tick
+        self.fault: Stop | None = None  # what was wrong with the last measurement
+        self.hold: Stop | None = None  # what kept the base from moving then
+        self.must_wait = False  # with a command of zero, because of that
         self._motion, memory = self.state.motion, self._memory
         self._motion["t"], self._motion["resting"] = math.nan, 1e9
         self._stated, self._drive, self._log = memory["stated"], memory["drive"], memory["log"]
@@ -46,7 +49,8 @@ class Estimator:
         self.restate(stated)
 
     def update(self, t: float, pose: Pose, twist: tuple[float, float]) -> RobotState:
-        is_held = update_state(self.state, self._memory, t, pose, twist)
+        is_usable, is_held, self.must_wait = update_state(self.state, self._memory, t, pose, twist)
+        self.fault = None if is_usable else _NOT_FINITE
         self.hold = Stop(Status.BLOCKED, self._why_held()) if is_held else None
         return self.state
 

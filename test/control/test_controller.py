@@ -7,8 +7,7 @@ import pytest
 from driving import ROBOT, STRAIGHT, arrive, columns, drive, once_at
 
 from agv_fbde_mpc import Controller, Status
-from agv_fbde_mpc.parameters.shapes import MAX_OBSTACLES
-from agv_fbde_mpc.planning.route.validation import MAX_POSES
+from agv_fbde_mpc.parameters.shapes import MAX_OBSTACLES, MAX_POSES
 from agv_fbde_mpc.world.sensing.readings import MAX_POINTS
 
 POSE, VELOCITY = (1.0, 0.0, 0.0), (1.0, 0.0)

@@ -7,7 +7,7 @@ import pytest
 from driving import ROBOT, STRAIGHT, arrive, columns, drive, follows, line, once_at, with_yaw
 
 from agv_fbde_mpc import Controller, Status
-from agv_fbde_mpc.planning.route.validation import MAX_POSES
+from agv_fbde_mpc.parameters.shapes import MAX_POSES
 
 LAPS = np.linspace(0, 2 * math.tau, 300)
 QUARTER = np.linspace(0, math.pi / 2, 40)

@@ -8,13 +8,13 @@ import numpy as np
 from numpy.lib import format as npy
 
 from agv_fbde_mpc.files.path_file.columns import (
-    MAX_POSES,
     TOO_MANY,
     Columns,
     layout_as_given,
     layout_by_name,
     layout_by_shape,
 )
+from agv_fbde_mpc.parameters.shapes import MAX_POSES
 
 MAGIC = b"\x93NUMPY"
 _MAX_COLUMNS = 100

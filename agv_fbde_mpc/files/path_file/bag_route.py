@@ -10,9 +10,10 @@ from agv_fbde_mpc.files.bag_file import Bag, open_bag
 from agv_fbde_mpc.files.bag_file import messages as ros
 from agv_fbde_mpc.files.bag_file.robot_poses import RobotPoses
 from agv_fbde_mpc.files.bag_file.transforms import Transforms, transform_topics
-from agv_fbde_mpc.files.path_file.columns import MAX_POSES, TOO_MANY, Columns
+from agv_fbde_mpc.files.path_file.columns import TOO_MANY, Columns
 from agv_fbde_mpc.files.text_file import FileName
 from agv_fbde_mpc.geometry.pose import ORIGIN, Pose, compose
+from agv_fbde_mpc.parameters.shapes import MAX_POSES
 
 _TYPES = (ros.ODOMETRY, ros.POSE, ros.POSE_WITH_COVARIANCE, ros.PATH)
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from agv_fbde_mpc.files.path_file.names import meaning, owners_of_positions
+from agv_fbde_mpc.parameters.shapes import MAX_POSES
 
-MAX_POSES = 1_000_000
 TOO_MANY = f"more than the limit of {MAX_POSES:,} poses"
 NAME_THEM = 'name the columns with the option columns (--columns), such as "x,y,_,yaw"'
 PROJECT_THEM = "project latitude and longitude to metres first"

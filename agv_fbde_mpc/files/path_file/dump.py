@@ -13,7 +13,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from agv_fbde_mpc.files.path_file.columns import MAX_POSES, QUATERNION, TOO_MANY, Columns
+from agv_fbde_mpc.files.path_file.columns import QUATERNION, TOO_MANY, Columns
+from agv_fbde_mpc.parameters.shapes import MAX_POSES
 
 _ROLES = ("t", "nanosec", "x", "y", "z", *QUATERNION)
 _SLOTS: dict[str, dict[str, int | None]] = {

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agv_fbde_mpc.files.path_file.columns import MAX_POSES, QUATERNION, TOO_MANY
+from agv_fbde_mpc.files.path_file.columns import QUATERNION, TOO_MANY
 from agv_fbde_mpc.files.path_file.names import is_no_place, meaning, words_of
 from agv_fbde_mpc.files.path_file.tree import Items, Keys
+from agv_fbde_mpc.parameters.shapes import MAX_POSES
 
 OF_A_POSE = ("x", "y", "yaw", "latitude", *QUATERNION)
 _PLACES = ("x", "latitude")

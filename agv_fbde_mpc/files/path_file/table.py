@@ -9,11 +9,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from agv_fbde_mpc.files.path_file import angles, columns
-from agv_fbde_mpc.files.path_file.columns import INCIDENTAL, MAX_POSES, NAME_THEM, TOO_MANY, Columns, Layout
+from agv_fbde_mpc.files.path_file.columns import INCIDENTAL, NAME_THEM, TOO_MANY, Columns, Layout
 from agv_fbde_mpc.files.path_file.names import meaning
 from agv_fbde_mpc.files.path_file.numerals import Numerals, number_or_nan
 from agv_fbde_mpc.files.path_file.table_head import Head, filled_lines, is_comment, read_head, without_remark
 from agv_fbde_mpc.files.text_file import naming
+from agv_fbde_mpc.parameters.shapes import MAX_POSES
 
 _SUMMARY = re.compile(r"((grand )?totals?|sum|mean|average):?", re.IGNORECASE)
 TRACE_TITLE = "# agv-mpc trace version"

@@ -1,6 +1,6 @@
 """What planning hands to the rest of a tick."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -8,14 +8,17 @@ from agv_fbde_mpc.planning.reference.progress import PROGRESS
 from agv_fbde_mpc.planning.route.local_path import PATH_POINT
 from agv_fbde_mpc.vehicle.command import Stop
 
+NO_LOCAL_PATH, NOT_LOCATED = np.zeros(0, PATH_POINT), np.zeros(1, PROGRESS)
 
-class Reference(NamedTuple):
+
+@dataclass(slots=True)
+class Reference:
     """Only the navigator writes it."""
 
     targets: np.ndarray  # a TARGET for each step of the horizon, unless there is a `stop`
-    stop: Stop | None = None
+    stop: Stop | None
     # The local path, and where the robot is on it. It is empty on a timed trajectory, at the goal and in a zone.
-    local_path: np.ndarray = np.zeros(0, PATH_POINT)
-    progress: np.ndarray = np.zeros(1, PROGRESS)
+    local_path: np.ndarray
+    progress: np.ndarray
     is_timed: bool = False
     is_overdue: bool = False  # the robot has long got no nearer to the goal

@@ -5,9 +5,7 @@ from collections.abc import Sized
 import numpy as np
 from numpy.typing import ArrayLike
 
-from agv_fbde_mpc.parameters.shapes import as_table
-
-MAX_POSES = 1_000_000
+from agv_fbde_mpc.parameters.shapes import MAX_POSES, as_table
 
 
 def check_poses(poses: ArrayLike) -> np.ndarray:
