@@ -19,10 +19,8 @@ CHECK_PERIOD = 0.5  # seconds between looks at the movers
 RANGE, FACING = 5.0, 2.0  # metres from the robot's outline within which somebody is followed, and may block it
 SAME = 0.7  # metres from where somebody was expected
 STANDSTILL = 0.02  # m/s and rad/s
-DEADLOCK_TIMEOUT, TIMEOUT_SPREAD = (
-    3.5,
-    2.5,
-)  # seconds. Robots that face each other differ by the spread, so only one yields
+# In seconds. Robots that face each other differ by the spread, so only one yields.
+DEADLOCK_TIMEOUT, TIMEOUT_SPREAD = 3.5, 2.5
 PACE, OFFER_TIME = 0.5, 8.0  # m/s at which the other is taken to come on, and seconds for which room is made
 
 

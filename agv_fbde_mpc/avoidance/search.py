@@ -29,10 +29,8 @@ WORTH_REFINING, WORTH_SHARE = 0.3, 1.05  # seconds of cost above the cheapest, b
 RETREATS = 0.3  # of the new ones in the further rounds, if there is
 TURNING_CLEARANCE = 1.5  # metres to what is fixed. Turning round in an aisle or at a door jams those behind
 BYSTANDER_IN_WAY = 1.0  # seconds of cost for bystanders on the path, from which other manoeuvres are tried
-WORTH_CHANGING, AT_LEISURE = (
-    0.02,
-    0.2,
-)  # seconds that one must save to replace another of its kind; with no mover in the way
+# Seconds that one must save to replace another of its kind; with no mover in the way.
+WORTH_CHANGING, AT_LEISURE = 0.02, 0.2
 NO_MANOEUVRE = -1
 _SAMPLES = ROUNDS * sum(BATCH_SIZES)
 

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from agv_fbde_mpc.geometry.pose import YAW, Pose, X, Y
+from agv_fbde_mpc.geometry.pose import YAW, Pose, compose
 from agv_fbde_mpc.parameters.declaration import ParameterSet, declare
 from agv_fbde_mpc.sim.geometry import cast_rays
 from agv_fbde_mpc.sim.values import is_during, parse_intervals, parse_pose
@@ -58,9 +58,7 @@ class Lidar(ParameterSet):
         return float(self.angles[0]), self.step, self.range_min, self.range_max, tuple(self.mount.tolist())
 
     def sensor_pose(self, pose: np.ndarray) -> np.ndarray:
-        c, s = math.cos(pose[YAW]), math.sin(pose[YAW])
-        x, y, yaw = self.mount
-        return np.array([pose[X] + c * x - s * y, pose[Y] + s * x + c * y, pose[YAW] + yaw])
+        return np.array(compose(tuple(pose), tuple(self.mount)))
 
     def ranges(self, pose: np.ndarray, obstacles: np.ndarray, rng: np.random.Generator, t: float = 0.0) -> np.ndarray:
         """A scan from the robot's true `pose`."""

@@ -32,10 +32,8 @@ BETWEEN_LAGS = 0.35  # share of a lag by which the true one may be longer, and s
 LESSON_PERIOD, CALM = 0.1, 0.1  # seconds between weighings; twice that while the innovation is below the second
 MOST_EVIDENCE = 6.0  # that one sample holds against the hypothesis in use, or a skid would prove some other one
 WORST_SCORE = 60.0  # above the best, so that any hypothesis can come back when the drive changes
-LATENCY_PRICE, DEADBAND_PRICE = (
-    8.0,
-    16.0,
-)  # added to a score, per second and per top speed: the simplest drive wins a tie
+# Added to a score, per second and per top speed: the simplest drive wins a tie.
+LATENCY_PRICE, DEADBAND_PRICE = 8.0, 16.0
 PLAUSIBLE, CONVINCING = 6.0, 2.0  # scores above the best that count as possible, and that end a hypothesis's use
 WELL_KNOWN, PEAK_TIME = 0.03, 3.0  # a gain that was known to within the first may come back for these seconds
 CHECKPOINT_TIME = 1.0

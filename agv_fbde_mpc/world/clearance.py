@@ -30,7 +30,7 @@ def update_clearance(state: RobotState, world: World, is_new_scene: bool) -> boo
     """
     robot, motion, clearance = state.robot[0], state.motion[0], world.clearance[0]
     (x, y, yaw), now = as_pose(motion.start), motion.clock + motion.latency
-    clearance.edition += is_new_scene
+    clearance.scene_version += is_new_scene
     likely = clearance.static + LIKELY_GROWTH  # a bound spares the search most of its work
     clearance.static = static_clearance(robot, world.scene, x, y, yaw, likely)
     if clearance.static >= likely and likely < math.inf:

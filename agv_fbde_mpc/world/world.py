@@ -16,7 +16,7 @@ CLEARANCE = layout(
     ("overall",),  # and from movers too
     ("margin",),  # safety_margin, or less for a robot that started inside it
     ("overlap",),  # by which contact.py has made the nearest obstacle thinner
-    ("edition", int),  # of the scene; it counts up with each new one
+    ("scene_version", int),  # it counts up with each new scene
 )
 
 

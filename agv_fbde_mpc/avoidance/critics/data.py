@@ -14,6 +14,8 @@ class PassingSide(NamedTuple):
 
 
 class CriticData(NamedTuple):
+    """Each entry builds its own, since Numba cannot return a tuple that holds records."""
+
     robot: Record
     motion: Record
     frame: Record  # the Frenet frame

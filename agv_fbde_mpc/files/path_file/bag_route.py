@@ -19,7 +19,7 @@ _TYPES = (ros.ODOMETRY, ros.POSE, ros.POSE_WITH_COVARIANCE, ros.PATH)
 
 Framed = Iterator[tuple[float, Any, str]]  # a time, a message or a pose, and the name of its frame
 Placed = Iterator[tuple[float, Any, Pose]]  # the same, with where that frame lies
-Route = Iterator[tuple[float, Pose, bool]]  # each pose's time, the pose, and whether it has a heading
+RoutePoses = Iterator[tuple[float, Pose, bool]]  # each pose's time, the pose, and whether it has a heading
 
 
 def read(file: FileName, topic: str | None, frame: str | None, key: str | None) -> Columns:
@@ -38,7 +38,7 @@ def read(file: FileName, topic: str | None, frame: str | None, key: str | None) 
     return Columns(values, {"t": "s", "x": "m", "y": "m", "yaw": "rad"}, lambda row: f"pose {row + 1} of {topic}")
 
 
-def _route(bag: Bag, topic: str, frame: str, key: str | None) -> Route:
+def _route(bag: Bag, topic: str, frame: str, key: str | None) -> RoutePoses:
     tf_topics = transform_topics(bag, topic)
     if bag.types[topic] == ros.ODOMETRY and (robot := RobotPoses(bag, topic, frame)).is_from_tf:
         found = ((new.stamp, new.pose, new.frame) for new in map(robot.take, bag.read(tf_topics)) if new)

@@ -58,8 +58,8 @@ def find_obstruction(robot: Record, world: World, progress: Record, points: np.n
     """Note each point's clearance from static obstacles. Return the first with too little, or their number."""
     clearance, scene = world.clearance[0], world.scene
     enough, least = max(robot.comfort_margin, robot.safety_margin), max(PASSABLE_SHARE * clearance.margin, 1e-300)
-    still_holds = progress.scene_version == clearance.edition and progress.clearance_cap == enough
-    progress.scene_version, progress.clearance_cap = clearance.edition, enough
+    still_holds = progress.scene_version == clearance.scene_version and progress.clearance_cap == enough
+    progress.scene_version, progress.clearance_cap = clearance.scene_version, enough
     start, measured = 0, min(progress.measured - progress.index, len(points)) if still_holds else 0
     while start < measured and (points[start].clearance >= least or not start):
         start += 1

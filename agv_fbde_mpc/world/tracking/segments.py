@@ -17,10 +17,8 @@ from agv_fbde_mpc.world.sensing.scan import BEAM, INVALID, SCAN, beam_end, locat
 PAST_SCANS, PAST_SPACING = 3, 0.4  # kept for comparison, and the seconds between them
 PAST_LIFETIME = 2 * PAST_SCANS * PAST_SPACING
 RANGE_JUMP = 0.08  # metres of range from one beam to the next, beyond what a slant explains
-LONGEST_SEGMENT, SMALL_SEGMENT = (
-    5.0,
-    1.5,
-)  # metres: a longer segment is a wall, and a shorter one may be a person or two
+# In metres: a longer segment is a wall, and a shorter one may be a person or two.
+LONGEST_SEGMENT, SMALL_SEGMENT = 5.0, 1.5
 SLANT_BEAMS = 4  # beams over which a surface's slant is measured
 COMPARED_RETURNS = 5  # returns of a segment that are compared
 RANGE_TOLERANCE, ANGLE_TOLERANCE = 0.08, 0.012  # metres and radians by which two scans may disagree
