@@ -20,6 +20,15 @@ def with_faults(document: dict[str, Any], rng: np.random.Generator) -> dict[str,
     return document
 
 
+def with_quirks(document: dict[str, Any], rng: np.random.Generator) -> dict[str, Any]:
+    """What ordinary lidars and odometry do besides. Listed obstacles would drift with the robot, so those get none."""
+    scenario = build_scenario(document, "")
+    if not scenario.lidars:
+        return document
+    lidars = [lidar | _lidar_quirks(scenario, lidar, rng) for lidar in document["lidar"]]
+    return document | {"lidar": lidars, "drive": document["drive"] | _some(rng, drift=(0.4, rng.normal(0, 0.01, 2)))}
+
+
 def _some(rng: np.random.Generator, **faults: tuple[float, Any]) -> dict[str, Any]:
     """Each fault is its probability and its value."""
     chosen = {name: value for name, (probability, value) in faults.items() if rng.random() < probability}
@@ -90,3 +99,25 @@ def _lidar_faults(scenario: Scenario, lidar: dict[str, Any], rng: np.random.Gene
         blind_as=(0.5, "zero"),
         silent=(0.2, _spell(scenario, rng)),
     )
+
+
+def _lidar_quirks(scenario: Scenario, lidar: dict[str, Any], rng: np.random.Generator) -> dict[str, Any]:
+    """Nothing starts out behind a post or a mask, or within `range_min`. A blind sector never reads as open floor."""
+    outline, (x, y, yaw) = Body.of(scenario.parameters).outline(np.zeros(3)), lidar["mount"]
+    may_hide = y == yaw == 0 and _room_at_start(scenario, [0, 0]) > np.hypot(*outline.T).max() + 1.0
+    post, sector = 0.5 * outline.min(axis=0) * [1, rng.uniform(-1, 1)], rng.uniform(-math.pi, math.pi)
+    quirks = _some(
+        rng,
+        beam_jitter=(0.3, rng.integers(1, 6)),
+        clockwise=(0.3, 1),
+        sweep_time=(0.4, rng.uniform(0.02, min(1 / lidar.get("frequency", 20), 0.1))),
+        dropout=(0.3, rng.uniform(0, 0.3)),
+        parts=(0.5 * may_hide * (math.dist(post, (x, y)) > lidar.get("range_min", 0) + 0.05), [[*post, 0.015]]),
+        masked=(0.3 * may_hide, [[rng.uniform(2.4, 3), -rng.uniform(2.4, 3)]]),
+        blind_sectors=(
+            0.5 * (scenario.parameters.invalid_range_means == "auto"),
+            [[sector, sector + rng.uniform(0.2, 2)]],
+        ),
+        frozen=(0.15, _spell(scenario, rng)),
+    )
+    return quirks | {"clockwise": "clockwise" in quirks}

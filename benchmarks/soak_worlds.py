@@ -8,7 +8,7 @@ import numpy as np
 from agv_fbde_mpc.jit import load_entries
 from agv_fbde_mpc.sim.scenario import build_scenario
 from agv_fbde_mpc.sim.world import Body, World
-from benchmarks.soak_faults import with_faults
+from benchmarks.soak_faults import with_faults, with_quirks
 
 WALL = 0.04  # metres thick, so that a lidar also sees one end on
 START_GAP = 0.1
@@ -45,7 +45,9 @@ def random_scenario(seed: int) -> dict[str, Any]:
     if rng.random() < 0.5:
         mount = [float(rng.uniform(0, 0.8) * body.outline(np.zeros(3))[:, 0].max()), 0.0, 0.0]
         document["lidar"] = {"mount": mount, "beams": int(rng.choice([360, 720, 1080]))}
-    return with_faults(document, np.random.default_rng([seed, 2])) if seed % 4 else document
+    if seed % 4 == 0:
+        return document
+    return with_quirks(with_faults(document, np.random.default_rng([seed, 2])), np.random.default_rng([seed, 3]))
 
 
 def _robot(rng: np.random.Generator) -> dict[str, Any]:

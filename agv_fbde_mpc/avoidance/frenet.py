@@ -17,7 +17,8 @@ from agv_fbde_mpc.planning.route.local_path import FORWARD, PATH_POINT, REVERSE,
 from agv_fbde_mpc.vehicle.command import LINEAR
 from agv_fbde_mpc.vehicle.robot import BRAKING_SHARE
 from agv_fbde_mpc.vehicle.state import RobotState
-from agv_fbde_mpc.world.sensing.free_space import SEEN_MARGIN, UNSEEN_STEP, enters_unseen
+from agv_fbde_mpc.world.sensing.free_space import SEEN_MARGIN
+from agv_fbde_mpc.world.unseen import UNSEEN_STEP, enters_unseen
 from agv_fbde_mpc.world.world import World
 
 STATIONS, BEHIND = 70, 24
@@ -73,7 +74,7 @@ def build_frame(state: RobotState, world: World, progresses: np.ndarray, path: n
     while pivot and not path[i].last:
         i += 1
     here, frame.stop = (path[i].along, 0.0) if pivot else (progress.along, progress.stop - progress.along)
-    _set_limits(robot, motion, world.free_space, frame, path[i].gear != REVERSE)
+    _set_limits(robot, motion, world, frame, path[i].gear != REVERSE)
     turns = math.tau * np.rint((motion.start[YAW] - path[progress.index].yaw) / math.tau)
     while not pivot and has_point_before(path, i) and path[i].along > here - BEHIND * frame.spacing:
         i -= 1
@@ -102,7 +103,7 @@ def build_frame(state: RobotState, world: World, progresses: np.ndarray, path: n
 
 
 @inlined
-def _set_limits(robot: Record, motion: Record, free_space: np.ndarray, frame: Record, is_forward: bool) -> None:
+def _set_limits(robot: Record, motion: Record, world: World, frame: Record, is_forward: bool) -> None:
     cruise, frame.gear = robot.cruise_speed, FORWARD if is_forward else REVERSE
     frame.speeding_up = robot.speeding_up if is_forward else robot.reversing
     frame.slowing = robot.braking if is_forward else robot.reversing
@@ -112,5 +113,5 @@ def _set_limits(robot: Record, motion: Record, free_space: np.ndarray, frame: Re
     cos, sin = cos_sin(motion.start[YAW])
     back = -frame.gear * (SEEN_MARGIN + 2 * UNSEEN_STEP)
     x, y = motion.start[X] + back * cos, motion.start[Y] + back * sin
-    if len(free_space) and enters_unseen(robot, free_space, motion.pose, x, y, motion.start[YAW], back, 0.0):
+    if len(world.free_space) and enters_unseen(robot, world, motion.pose, x, y, motion.start[YAW], back, 0.0):
         frame.backing = 0.0  # among people, not even at a creep

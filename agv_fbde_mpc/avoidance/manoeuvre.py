@@ -19,7 +19,8 @@ from agv_fbde_mpc.planning.reference.targets import TARGET
 from agv_fbde_mpc.vehicle.command import ANGULAR, LINEAR
 from agv_fbde_mpc.vehicle.robot import BRAKING_SHARE, speed_range
 from agv_fbde_mpc.vehicle.state import RobotState
-from agv_fbde_mpc.world.sensing.free_space import SEEN_MARGIN, UNSEEN_STEP, enters_unseen
+from agv_fbde_mpc.world.sensing.free_space import SEEN_MARGIN
+from agv_fbde_mpc.world.unseen import UNSEEN_STEP, enters_unseen
 from agv_fbde_mpc.world.world import World
 
 ACCELERATION_SHARE = 0.97  # of the limits on acceleration
@@ -103,7 +104,7 @@ def set_targets(
     """For the MPC: the manoeuvre's motion, down to a creep where it comes to unseen ground."""
     robot, motion, frame, manoeuvre = state.robot[0], state.motion[0], frames[0], manoeuvres[chosen]
     _drive(robot, motion, frame, manoeuvre, math.inf, targets)
-    seen = _distance_seen(robot, motion, world.free_space, targets)
+    seen = _distance_seen(robot, motion, world, targets)
     if seen < math.inf:
         _drive(robot, motion, frame, manoeuvre, seen, targets)
 
@@ -127,12 +128,12 @@ def _drive(robot: Record, motion: Record, frame: Record, manoeuvre: Record, seen
 
 
 @kernel
-def _distance_seen(robot: Record, motion: Record, free_space: np.ndarray, targets: np.ndarray) -> float:
+def _distance_seen(robot: Record, motion: Record, world: World, targets: np.ndarray) -> float:
     driven = tested = 0.0
-    for target in targets[: len(targets) if len(free_space) else 0]:
+    for target in targets[: len(targets) if len(world.free_space) else 0]:
         if driven - tested >= UNSEEN_STEP:
             x, y = motion.start[X] + target.x, motion.start[Y] + target.y
-            if enters_unseen(robot, free_space, motion.pose, x, y, target.yaw, target.v, target.omega):
+            if enters_unseen(robot, world, motion.pose, x, y, target.yaw, target.v, target.omega):
                 return tested - SEEN_MARGIN - UNSEEN_STEP
             tested = driven
         driven += abs(target.v) * target.dt

@@ -12,8 +12,9 @@ from agv_fbde_mpc.files.bag_file import messages as ros
 from agv_fbde_mpc.files.bag_file.bag import Message
 from agv_fbde_mpc.files.bag_file.robot_poses import RobotPoses
 from agv_fbde_mpc.files.bag_file.transforms import StampedTransform
-from agv_fbde_mpc.geometry.pose import Pose, coast, compose
+from agv_fbde_mpc.geometry.pose import Pose, coast, compose, relative
 from agv_fbde_mpc.parameters.shapes import MAX_COORDINATE
+from agv_fbde_mpc.world.sensing.readings import plausible_interval
 
 _HISTORY = 500  # poses, to find the pose at a scan's time
 
@@ -78,6 +79,10 @@ class BagInputs:
             return None
         return self._pose_at(min(now, self._samples[-1].stamp + self._p.odom_timeout)), self._twist
 
+    def in_odom_frame(self, pose: Pose) -> Pose:
+        """Needs a `motion`."""
+        return relative(self._odom_transform().pose, pose)
+
     def feed(self, now: float) -> None:
         """Needs a `motion`."""
         assert self._odom_stamp is not None
@@ -105,14 +110,14 @@ class BagInputs:
         return np.vstack(parts)
 
     def _feed_scan(self, now: float, source: _Scanner, stamp: float, scan: Any) -> None:
-        duration = scan.time_increment * len(scan.ranges)
-        middle = stamp + (duration / 2 if 0 < duration < 1 else 0.0)
+        interval = plausible_interval(scan.time_increment, len(scan.ranges))
+        middle = stamp + interval * len(scan.ranges) / 2
         mount, pose = self._mount(source.frame), self._pose_at(middle)
         sign = -1.0 if mount.is_upside_down else 1.0
         geometry = sign * scan.angle_min, sign * scan.angle_increment, scan.range_min, scan.range_max
         name = f"{source.topic} from {source.frame!r}"
         try:
-            self._controller.set_scan(scan.ranges, *geometry, mount.pose, name, pose, max(now - middle, 0))
+            self._controller.set_scan(scan.ranges, *geometry, mount.pose, name, pose, max(now - middle, 0), interval)
         except ValueError as error:
             raise InputError(f"{source.topic} is invalid: {error}") from None
         self._fed[source] = _PlacedScan(scan, compose(pose, mount.pose), sign)

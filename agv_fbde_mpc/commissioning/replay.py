@@ -121,7 +121,7 @@ class Replay:
             return self.controller.brake(t, str(error))
         while self.controller.search():  # which the node does between ticks
             pass
-        return self.controller.step(t, pose, twist)
+        return self.controller.step(t, pose, twist, self.inputs.in_odom_frame(pose))
 
     def _follow(self, t: float, path: PathRequest) -> None:
         poses, times = path.poses, path.times

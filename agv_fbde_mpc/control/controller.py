@@ -13,6 +13,7 @@ from agv_fbde_mpc.avoidance.sampler import Sampler
 from agv_fbde_mpc.control.report import Report
 from agv_fbde_mpc.control.selector import Selector
 from agv_fbde_mpc.files.map_file import read_map
+from agv_fbde_mpc.geometry.pose import Pose
 from agv_fbde_mpc.jit import load_entries
 from agv_fbde_mpc.parameters.controller import Parameters
 from agv_fbde_mpc.parameters.occupancy import check_occupancy
@@ -25,11 +26,13 @@ from agv_fbde_mpc.vehicle.estimator import Estimate, Estimator
 from agv_fbde_mpc.vehicle.robot import new_robot
 from agv_fbde_mpc.world.model import WorldModel
 from agv_fbde_mpc.world.sensing.readings import check_cloud, check_points, check_scan
+from agv_fbde_mpc.world.sensing.resolution import Resolution
 from agv_fbde_mpc.world.static.grid import Grid
 from agv_fbde_mpc.world.tracking.tracker import Track
 
 _SHAPE_OF_PROBLEM = ("time_steps", "model_dt", "controller_frequency", "algorithm", "max_iterations")
 _FASTEST = 1e3  # m/s and rad/s
+_NO_MEASUREMENT = (math.nan,) * 3, (math.nan,) * 2, (math.nan,) * 3
 _GIVING_WAY = Stop(Status.BLOCKED, "giving way to a moving obstacle")
 
 
@@ -43,7 +46,8 @@ class Controller:
         self._estimator, self._model = Estimator(new_robot(self.parameters)), WorldModel(self.parameters)
         self._navigator = Navigator(self._estimator.state, self._model)
         self._shape_problem(self.parameters)
-        self._speed_limit = math.inf
+        self._speed_limit = self._resolved_speed = math.inf
+        self._resolution = Resolution()
         self._read_maps(None, self.parameters)
 
     @classmethod
@@ -51,9 +55,12 @@ class Controller:
         """Names that are left out get their defaults. The first call on a machine compiles; nothing does later."""
         return cls(parameters)
 
-    def step(self, t: float, pose: ArrayLike, velocity: ArrayLike) -> Command:
-        """One tick: seconds, the pose as x, y, yaw, and the measured v and omega."""
-        state = self._estimator.update(t, _numbers("pose", pose, 3), _numbers("velocity", velocity, 2))
+    def step(self, t: float, pose: ArrayLike, velocity: ArrayLike, odometry: ArrayLike | None = None) -> Command:
+        """One tick: seconds, the pose as x, y, yaw, and the measured v and omega.
+
+        `odometry` is the pose in a frame that may drift but never jumps. What the sensors have seen is kept in that.
+        """
+        state = self._estimator.update(t, *_measurement(pose, velocity, odometry))
         world = self._model.update(state, self._navigator.walls)
         if fault := self._find_fault():
             return self._brake(fault)
@@ -70,7 +77,7 @@ class Controller:
 
     def brake(self, t: float, reason: str) -> Command:
         """A tick with no measurement to trust: slow down within the limits. The next `step` resumes."""
-        self._estimator.update(t, (math.nan,) * 3, (math.nan,) * 2)
+        self._estimator.update(t, *_NO_MEASUREMENT)
         return self._brake(Stop(Status.BRAKING, reason))
 
     def halt(self) -> None:
@@ -143,14 +150,18 @@ class Controller:
         sensor: str = "scan",
         pose: ArrayLike | None = None,
         age: float = 0.0,
+        time_increment: float = 0.0,
     ) -> None:
-        """A raw scan, as in sensor_msgs/LaserScan. Each `sensor` has its own memory, and must keep reporting.
+        """A raw scan, as in sensor_msgs/LaserScan. Each `sensor` must keep reporting.
 
         `mount` is x, y and yaw from the axle's centre. `pose` is the robot's when it was taken, if not the next step's,
-        and `age` is by how many seconds that was earlier.
+        and `age` is by how many seconds that was earlier. With a `time_increment` between beams, both are the middle
+        beam's.
         """
-        scan = check_scan(ranges, angle_min, angle_increment, range_min, range_max, mount, pose, age)
+        scan = check_scan(ranges, (angle_min, angle_increment, time_increment, range_min, range_max), mount, pose, age)
         self._model.add_reading(sensor, scan)
+        if self._resolution.note(scan) and self._resolution.speed_limit(self.parameters) != self._resolved_speed:
+            self._describe_robot()
 
     def set_cloud(
         self,
@@ -177,6 +188,8 @@ class Controller:
     def forget_points(self) -> None:
         self._model.forget_points()
         self._navigator.forget_unmapped_points()
+        self._resolution = Resolution()
+        self._describe_robot()
 
     def set_speed_limit(self, speed: float | None) -> None:
         """In m/s, forwards and backwards; None lifts it."""
@@ -286,8 +299,14 @@ class Controller:
 
     def _describe_robot(self) -> None:
         could_reverse = self._estimator.state.robot[0]["vx_min"] < 0
-        self._estimator.restate(new_robot(self.parameters, self._speed_limit))
+        self._resolved_speed = self._resolution.speed_limit(self.parameters)
+        self._estimator.restate(new_robot(self.parameters, min(self._speed_limit, self._resolved_speed)))
         self._navigator.parameters_changed(self.parameters, lost_reverse=could_reverse and self.parameters.vx_min >= 0)
+
+
+def _measurement(pose: Any, velocity: Any, odometry: Any) -> tuple[Pose, tuple[float, float], Pose]:
+    pose = _numbers("pose", pose, 3)
+    return pose, _numbers("velocity", velocity, 2), pose if odometry is None else _numbers("odometry", odometry, 3)
 
 
 def _numbers(name: str, values: Any, count: int) -> Any:

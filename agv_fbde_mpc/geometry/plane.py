@@ -4,11 +4,14 @@ import math
 
 import numpy as np
 
+from agv_fbde_mpc.geometry import pose
 from agv_fbde_mpc.jit import inlined
 
 _SINE_SERIES = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(9, -1, -1))
 _COSINE_SERIES = tuple((-1) ** n / math.factorial(2 * n) for n in range(9, -1, -1))
 _ARCTANGENT_FIT = (0.0, 0.0208351, -0.0851330, 0.1801410, -0.3302995, 0.9998660)  # Abramowitz and Stegun, 4.4.47
+
+compose, relative = inlined(pose.compose), inlined(pose.relative)
 
 
 @inlined

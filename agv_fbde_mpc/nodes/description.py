@@ -1,9 +1,10 @@
 """The nodes of a simulated run and their parameters, for the launch file and for plain subprocesses alike."""
 
+import importlib.util
 import json
 from typing import Any
 
-from agv_fbde_mpc.sim.scenario import load_scenario
+from agv_fbde_mpc.sim.scenario import Scenario, load_scenario
 
 FIRST_TICK = 1.0  # ROS time at which a lockstep run starts; zero means that there is no clock yet
 LEADER = "agv_simulator"  # the run is over when this node exits
@@ -12,6 +13,11 @@ LEADER = "agv_simulator"  # the run is over when this node exits
 def scan_topic(lidar: str) -> str:
     """One for each lidar. On a shared one, the order of a scan and the tick would be a race."""
     return lidar.replace("laser", "scan")
+
+
+def world_frame(scenario: Scenario) -> str:
+    """Odometry that drifts needs a transform from `map`. Without tf, the localised pose is sent in its place."""
+    return "map" if scenario.drive.drift.any() and importlib.util.find_spec("tf2_msgs") else "odom"
 
 
 def simulation(
@@ -28,7 +34,7 @@ def simulation(
         if value is not None
     }
     controller |= {"use_sim_time": lockstep, "autostart": True, "use_path_topics": True}
-    controller |= {"global_frame": "odom", "use_map_topic": False, "use_keepout_topic": False}
+    controller |= {"global_frame": world_frame(loaded), "use_map_topic": False, "use_keepout_topic": False}
     mounts = {name: lidar.mount.tolist() for name, lidar in loaded.lidars.items()}
     controller |= {
         "require_scan": bool(mounts),
@@ -46,5 +52,9 @@ def simulation(
             "exit_at_end": not watched,
             "enable_stamped_cmd_vel": loaded.parameters.enable_stamped_cmd_vel,
         },
-        "path_publisher": {"path": scenario, "start_time": FIRST_TICK if lockstep else 0.0},
+        "path_publisher": {
+            "path": scenario,
+            "frame_id": world_frame(loaded),
+            "start_time": FIRST_TICK if lockstep else 0.0,
+        },
     }

@@ -93,6 +93,12 @@ class Parameters(NodeParameters):
         "What a range of 0, NaN or under `range_min` stands for. `auto` goes by the scans.",
         choices=("auto", "no_return", "too_close", "error"),
     )
+    min_obstacle_width: float = declare(
+        0.016,
+        "The robot can stop for a pole this thin, once its beams are sure to hit it; 0 switches it off.",
+        "m",
+        (0, 10),
+    )
     min_obstacle_height: float = declare(0.1, "A cloud's lower points are the floor.", "m", (-10, 1.5))
     max_obstacle_height: float = declare(2.0, "The robot passes under a cloud's higher points.", "m", (0.11, 100))
     creep_speed: float = declare(0.15, "Top speed on ground that no scan has shown to be free.", "m/s", (0.001, 20))

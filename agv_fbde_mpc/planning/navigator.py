@@ -21,6 +21,7 @@ from agv_fbde_mpc.planning.route.smoothed_path import can_reverse
 from agv_fbde_mpc.planning.route.validation import check_poses, check_times
 from agv_fbde_mpc.planning.route_follower import RouteFollower
 from agv_fbde_mpc.planning.search.budget import Budget
+from agv_fbde_mpc.planning.trusted_points import TrustedPoints
 from agv_fbde_mpc.vehicle.command import Status, Stop
 from agv_fbde_mpc.vehicle.state import RobotState
 from agv_fbde_mpc.world.model import WorldModel
@@ -45,7 +46,8 @@ class Navigator:
         self._state, self._model = state, model
         self._follower: RouteFollower | None = None
         self._trajectory: TrajectoryFollower | None = None  # kept after it has handed over to the route's follower
-        self._planner, self._checker, self._budget = GlobalPlanner(state, model), ProgressChecker(), Budget()
+        self._trusted, self._checker, self._budget = TrustedPoints(state, model), ProgressChecker(), Budget()
+        self._planner = GlobalPlanner(state, model, self._trusted)
         self._targets = new_targets(model.parameters)
         self._sent_at = -math.inf
         self._is_new = self._check_zones = self._is_held_up = self._is_overdue = False
@@ -76,7 +78,7 @@ class Navigator:
             return
         is_soon = self._note_sending()
         if not (self.trip and self.trip.goal == goal and (self.is_under_way or (is_soon and self._is_at_goal()))):
-            self._planner.unmapped.forget(self._state.clock - self._model.parameters.map_memory)
+            self._trusted.doubt(self._state.clock - self._model.parameters.map_memory)
             self._begin(Trip(goal, self._planner, self._state, self._model))
         while wait and self.trip and self.trip.search(Budget()):
             pass
@@ -145,6 +147,7 @@ class Navigator:
             stop = self._follow_trip(self.trip, state, world, has_left_path)
         else:
             stop = self._follow(state, world, has_left_path)
+        self._trusted.note_tick(bool((stop and stop.status is Status.BLOCKED) or (self.trip and self.trip.failure)))
         follower, is_timed = self._follower, not self._follower
         path, progress = (follower.local_path, follower.progress) if follower else (NO_LOCAL_PATH, NOT_LOCATED)
         return Reference(self._targets, stop, path, progress, is_timed, self._is_overdue)
@@ -191,7 +194,7 @@ class Navigator:
         return Route(poses, float(self._state.robot[0]["path_smoothing"]))
 
     def _new_follower(self, route: Route) -> RouteFollower:
-        return RouteFollower(route, self._state, self._model, self.deviation, self._budget)
+        return RouteFollower(route, self._state, self._model, self._trusted, self.deviation, self._budget)
 
     def _begin(self, trip: Trip | None) -> None:
         self.trip, self._follower, self._trajectory = trip, None, None

@@ -32,6 +32,7 @@ from agv_fbde_mpc.planning.route.smoothed_path import (
     can_reverse,
 )
 from agv_fbde_mpc.planning.search.budget import Budget
+from agv_fbde_mpc.planning.trusted_points import TrustedPoints
 from agv_fbde_mpc.vehicle.command import LINEAR, Status, Stop
 from agv_fbde_mpc.vehicle.state import RobotState
 from agv_fbde_mpc.world.model import WorldModel
@@ -44,11 +45,18 @@ class RouteFollower:
     """The local path is the part of the smoothed path about the robot, with any detour spliced in."""
 
     def __init__(
-        self, route: Route, state: RobotState, model: WorldModel, deviation: np.ndarray, budget: Budget
+        self,
+        route: Route,
+        state: RobotState,
+        model: WorldModel,
+        trusted: TrustedPoints,
+        deviation: np.ndarray,
+        budget: Budget,
     ) -> None:
         self.route, self.arrived = route, False
         self.local_path, self.progress = np.zeros(0, PATH_POINT), np.zeros(1, PROGRESS)
         self._state, self._model, self._deviation, self._budget = state, model, deviation, budget
+        self._trusted = trusted
         self._smoothed: SmoothedPath | None = None
         self._replaced: ReplacedPath | None = None
         self._attempts, self._parking = Attempts(), Parking(route, state)
@@ -202,7 +210,7 @@ class RouteFollower:
             self._extend()
         goal_yaw = yaw_or_any(self._parking.pose) if smoothed.complete else None
         path = BlockedPath(smoothed.points, smoothed.find(here), smoothed.find(blocked), goal_yaw)
-        obstacles = DetourObstacles(model.capsules, model.points, model.world.free_space)
+        obstacles = DetourObstacles(model.capsules, self._trusted.points, model.world.free_space)
         return Detour(self._state.robot, path, obstacles, settings, self._detour_start)
 
     def _detour_start(self) -> DetourStart:

@@ -11,9 +11,10 @@ from agv_fbde_mpc.jit import Record, inlined, kernel
 from agv_fbde_mpc.safety.braking import Braking, slow_down
 from agv_fbde_mpc.vehicle.command import ANGULAR, LINEAR
 from agv_fbde_mpc.vehicle.motion import as_pose, delivered, drive_on, possible_excess
-from agv_fbde_mpc.world.sensing.free_space import UNSEEN_STEP, enters_unseen
 from agv_fbde_mpc.world.static.scene import static_clearance
 from agv_fbde_mpc.world.tracking.movers import mover_clearance
+from agv_fbde_mpc.world.unseen import UNSEEN_STEP, enters_unseen
+from agv_fbde_mpc.world.world import World
 
 ROUNDING = 1e-6  # metres
 FAR = 0.5  # metres; larger gaps are not measured, which saves time
@@ -92,10 +93,10 @@ def _clearance(check: Check, x: float, y: float, yaw: float, enough: float, time
 
 
 @kernel
-def leaves_free_space(check: Check, free_space: np.ndarray, stop: Braking) -> bool:
+def leaves_free_space(check: Check, world: World, stop: Braking) -> bool:
     """Whether a command and the stop after it take unseen ground at more than a creep."""
     robot, motion = check.robot, check.motion
-    if not robot.collision_check or not len(free_space):
+    if not robot.collision_check or not len(world.free_space):
         return False
     creep = CREEP_SLACK * max(robot.creep_speed, motion.least[LINEAR], robot.vx_min)
     case, untested = motion.worst if motion.has_worst else motion.usual, 0.0
@@ -106,7 +107,7 @@ def leaves_free_space(check: Check, free_space: np.ndarray, stop: Braking) -> bo
         untested += abs(distance)
         v, stop = stop.v, slow_down(robot, check.controls, stop)
         if untested >= UNSEEN_STEP or abs(stop.v) <= creep:
-            if enters_unseen(robot, free_space, motion.pose, x, y, yaw, v, 0.0):
+            if enters_unseen(robot, world, motion.pose, x, y, yaw, v, 0.0):
                 return True
             untested = 0.0
     return False

@@ -83,7 +83,7 @@ def _filter(
             stop = Braking(v, omega, robot.period, scale, 0.0)
             if first_contact(check, stop, gap, False) < math.inf:
                 continue
-            if leaves_free_space(check, world.free_space, stop):
+            if leaves_free_space(check, world, stop):
                 verdict = Verdict.UNSEEN
                 continue
             until = _time_to_escape(check, stop, gap)

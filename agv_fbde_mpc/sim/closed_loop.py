@@ -3,7 +3,11 @@
 import time
 from collections.abc import Callable
 
+import numpy as np
+
 from agv_fbde_mpc.control.controller import Controller
+from agv_fbde_mpc.geometry.pose import compose, relative
+from agv_fbde_mpc.sim.lidar import Scan
 from agv_fbde_mpc.sim.scenario import Scenario
 from agv_fbde_mpc.sim.simulator import Simulator
 
@@ -31,9 +35,9 @@ def simulate(
 
 
 def _tick(simulator: Simulator, controller: Controller) -> None:
-    t, world, lidars = simulator.plant.time, simulator.scenario.world, simulator.scenario.lidars
-    pose, velocity = simulator.measure()
-    scans = [(ranges, *lidars[name].scan_arguments, name) for name, ranges in simulator.scans().items()]
+    t, world = simulator.plant.time, simulator.scenario.world
+    measured = simulator.measure()
+    scans = [scan_arguments(simulator, name, scan, measured.pose) for name, scan in simulator.scans().items()]
     movers = world.movers_at(t) if len(world.movers) else None
 
     began = time.perf_counter()
@@ -41,8 +45,19 @@ def _tick(simulator: Simulator, controller: Controller) -> None:
         controller.set_scan(*scan)
     if movers is not None:
         controller.set_obstacles(movers)
-    command = controller.step(t, pose, velocity)
+    command = controller.step(t, *measured)
     solve_time = time.perf_counter() - began
 
     period = 1 / simulator.scenario.parameters.controller_frequency
     simulator.advance(command.v, command.omega, period, command.status.name, command.reason, solve_time)
+
+
+def scan_arguments(simulator: Simulator, name: str, scan: Scan, pose: np.ndarray) -> tuple:
+    """For `Controller.set_scan`. `pose` is the one that the next step is given."""
+    lidar, plant = simulator.scenario.lidars[name], simulator.plant
+    age = scan.time_increment * (len(scan.ranges) - 1) / 2
+    then = (
+        compose(tuple(pose), relative(tuple(plant.pose), tuple(simulator.pose_at(plant.time - age)))) if age else None
+    )
+    geometry = scan.angle_min, scan.angle_increment, lidar.range_min, lidar.range_max, tuple(lidar.mount.tolist())
+    return scan.ranges, *geometry, name, then, age, scan.time_increment

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import boolean, float64
 
+from agv_fbde_mpc.geometry.pose import ORIGIN, Pose, compose, relative
 from agv_fbde_mpc.jit import entry
 from agv_fbde_mpc.parameters.declaration import ParameterSet, declare
 from agv_fbde_mpc.parameters.shapes import as_table
@@ -15,6 +16,7 @@ from agv_fbde_mpc.sim.geometry import VECTOR
 from agv_fbde_mpc.sim.values import is_during, parse_intervals, parse_row
 
 SUBSTEP = 0.005  # seconds between the poses that are checked for contact
+CORRECTION_STEP = 0.25  # metres or radians after which localisation corrects the drift, as AMCL does
 _INSTANT = 1e-9  # times closer than this differ by rounding only
 
 
@@ -23,6 +25,13 @@ def _parse_gain(value: Any) -> np.ndarray:
     if not ((gain >= 0) & (gain <= 10)).all():
         raise ValueError(f"each must be 0 to 10, got {gain.tolist()}")
     return gain
+
+
+def _parse_drift(value: Any) -> np.ndarray:
+    drift = parse_row(value, "distance", "yaw")
+    if abs(drift).max() > 1:
+        raise ValueError(f"each must be -1 to 1, got {drift.tolist()}")
+    return drift
 
 
 def _parse_jumps(value: Any) -> np.ndarray:
@@ -47,6 +56,15 @@ class Drive(ParameterSet):
     jumps: np.ndarray = declare(
         (), "`[[t, dx, dy], ...]`: shifts of the reported position.", "s, m", parse=_parse_jumps
     )
+    drift: np.ndarray = declare(
+        (0, 0), "`[distance, yaw]`: the odometry's error a metre.", "m, rad", parse=_parse_drift
+    )
+
+
+class Measurement(NamedTuple):
+    pose: np.ndarray  # as localisation has it
+    velocity: np.ndarray
+    odometry: np.ndarray
 
 
 class _DelayedCommand(NamedTuple):
@@ -62,23 +80,24 @@ class Plant:
         self.velocity = np.array(velocity, dtype=float)
         self._target = self.velocity.copy()
         self._delayed: deque[_DelayedCommand] = deque()
+        self._odometry = self._corrected_at = _as_pose(self.pose)
+        self._odom_frame = ORIGIN  # where localisation takes that to lie
 
     @property
     def localised_pose(self) -> np.ndarray:
         """Where localisation puts the robot, but for its noise."""
         jumps = self.drive.jumps
-        return (
-            self.pose + np.append(jumps[jumps[:, 0] <= self.time + _INSTANT, 1:].sum(axis=0), 0.0)
-            if len(jumps)
-            else self.pose
-        )
+        pose = np.array(compose(self._odom_frame, self._odometry)) if self.drive.drift.any() else self.pose
+        return pose + np.append(jumps[jumps[:, 0] <= self.time + _INSTANT, 1:].sum(axis=0), 0.0) if len(jumps) else pose
 
-    def measure(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """Pose and velocity as odometry reports them."""
-        error = self.drive.noise * rng.standard_normal(5)
-        pose = self.localised_pose + error[:3]
-        pose[2] = math.remainder(pose[2], math.tau)
-        return pose, self.drive.twist_gain * self.velocity + error[3:]
+    def measure(self, rng: np.random.Generator) -> Measurement:
+        """Without drift, the odometry is the localised pose, jumps and all."""
+        error, exact = self.drive.noise * rng.standard_normal(5), self.localised_pose
+        pose = odometry = exact + error[:3]
+        if self.drive.drift.any():
+            odometry = np.array(compose(self._odometry, relative(_as_pose(exact), _as_pose(pose))))
+        pose[2], odometry[2] = math.remainder(pose[2], math.tau), math.remainder(odometry[2], math.tau)
+        return Measurement(pose, self.drive.twist_gain * self.velocity + error[3:], odometry)
 
     def advance(self, v: float, omega: float, duration: float) -> tuple[np.ndarray, np.ndarray]:
         """Send a command and let time pass. Returns the poses on the way and their times, both ends included."""
@@ -100,7 +119,20 @@ class Plant:
                 self.pose[:] = segments[-1][:, :3] = before
             self.time = until
         samples = np.concatenate(segments)
+        if self.drive.drift.any():
+            self._drift(_as_pose(samples[0]))
         return samples[:, :3].copy(), samples[:, 3]
+
+    def _drift(self, before: Pose) -> None:
+        (stretch, veer), pose = self.drive.drift.tolist(), _as_pose(self.pose)
+        ahead, left, turn = relative(before, pose)
+        self._odometry = compose(self._odometry, ((1 + stretch) * ahead, (1 + stretch) * left, turn + veer * ahead))
+        if math.dist(pose, self._corrected_at) > CORRECTION_STEP:
+            self._odom_frame, self._corrected_at = compose(pose, relative(self._odometry, ORIGIN)), pose
+
+
+def _as_pose(row: np.ndarray) -> Pose:
+    return tuple(row[:3].tolist())
 
 
 @entry(VECTOR, VECTOR, VECTOR, float64, boolean, float64, float64, allocates=True)

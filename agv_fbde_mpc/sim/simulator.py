@@ -2,13 +2,15 @@
 
 import enum
 import math
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
 
 from agv_fbde_mpc.geometry.pose import YAW
 from agv_fbde_mpc.jit import load_entries
-from agv_fbde_mpc.sim.plant import Plant
+from agv_fbde_mpc.sim.lidar import Scan
+from agv_fbde_mpc.sim.plant import Measurement, Plant
 from agv_fbde_mpc.sim.scenario import Scenario
 from agv_fbde_mpc.sim.trace import Row, Trace
 from agv_fbde_mpc.sim.tracking_error import TrackingError
@@ -18,6 +20,7 @@ from agv_fbde_mpc.sim.world import Body
 SETTLING_TIME = 0.5  # seconds at rest as ARRIVED that end a run
 BLOCKED_TIMEOUT = 30.0  # seconds at rest as BLOCKED that end a run in which nothing else moves
 _AT_REST = 1e-3  # m/s and rad/s
+_PAST_TICKS = 500  # enough for the longest scan
 
 
 class Outcome(enum.Enum):
@@ -50,26 +53,40 @@ class Simulator:
         self._tracking_error = TrackingError(scenario.poses, scenario.times)
         self._odometry_rng, self._lidar_rng = (np.random.default_rng([scenario.run.seed, i]) for i in range(2))
         self._next_scans = dict.fromkeys(scenario.lidars, 0.0)
+        self._newest: dict[str, Scan] = {}
+        self._past: deque[tuple[float, np.ndarray]] = deque(maxlen=_PAST_TICKS)  # times and poses
         self._resting_since = 0.0
 
-    def measure(self) -> tuple[np.ndarray, np.ndarray]:
-        """Pose and velocity as odometry reports them now."""
+    def measure(self) -> Measurement:
         return self.plant.measure(self._odometry_rng)
 
-    def scans(self) -> dict[str, np.ndarray]:
-        """The ranges of each lidar whose next scan is due."""
+    def scans(self) -> dict[str, Scan]:
+        """Of each lidar whose next one is due."""
         t, scans = self.plant.time, {}
         for name, lidar in self.scenario.lidars.items():
             if t >= self._next_scans[name] - 1e-6 and not is_during(lidar.silent, t):
                 self._next_scans[name] = max(self._next_scans[name] + 1 / lidar.frequency, t)
-                scans[name] = lidar.ranges(self.plant.pose, self.scenario.world.obstacles_at(t), self._lidar_rng, t)
+                if name not in self._newest or not is_during(lidar.frozen, t):
+                    obstacles = self.scenario.world.obstacles_at(t - lidar.sweep_time / 2)
+                    self._newest[name] = lidar.scan(self.pose_at, obstacles, self._lidar_rng, t)
+                scans[name] = self._newest[name]
         return scans
+
+    def pose_at(self, t: float) -> np.ndarray:
+        """The true pose, now or a little earlier."""
+        time, pose = self.plant.time, self.plant.pose
+        for earlier, earlier_pose in reversed(self._past if t < time else ()):
+            if earlier <= t:
+                return pose + (earlier_pose - pose) * (time - t) / (time - earlier)
+            time, pose = earlier, earlier_pose
+        return pose
 
     def advance(
         self, v: float, omega: float, duration: float, status: str = "", reason: str = "", solve_time: float = math.nan
     ) -> None:
         """Send a command, let `duration` pass and add a row to the trace. `status` is the name of a `Status`."""
         t, (x, y, yaw), (true_v, true_omega) = self.plant.time, self.plant.pose.tolist(), self.plant.velocity.tolist()
+        self._past.append((t, self.plant.pose.copy()))
         poses, times = self.plant.advance(v, omega, duration)
         judged = [slice(None)] if self.scenario.run.contact_check == "continuous" else [slice(1), slice(-1, None)]
         clearance = min(self.scenario.world.clearance(self._body, poses[part], times[part]) for part in judged)

@@ -1,5 +1,6 @@
 """Read the values of a scenario that are more than a number."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,17 @@ def parse_intervals(value: Any) -> np.ndarray:
     if (intervals[:, 0] > intervals[:, 1]).any():
         raise ValueError("t_start must not be after t_stop")
     return intervals
+
+
+def parse_sectors(value: Any) -> np.ndarray:
+    return as_table(value, (2,), "[[from, to], ...]")
+
+
+def in_sectors(sectors: np.ndarray, angles: np.ndarray) -> np.ndarray:
+    """Each sector runs anticlockwise."""
+    starts, ends = sectors.T
+    widths = np.where(ends >= starts, ends - starts, (ends - starts) % math.tau)
+    return ((angles[:, None] - starts) % math.tau <= widths).any(axis=1)
 
 
 def is_during(intervals: np.ndarray, t: float) -> bool:

@@ -7,13 +7,14 @@ from numba import float64
 
 from agv_fbde_mpc.geometry.pose import YAW, Pose, X, Y
 from agv_fbde_mpc.jit import Record, entry, inlined, kernel, layout
-from agv_fbde_mpc.vehicle import command_log, drive, pivot, pose_filter, probing, stall
+from agv_fbde_mpc.vehicle import command_log, drive, odometry, pivot, pose_filter, probing, stall
 from agv_fbde_mpc.vehicle.command import ANGULAR, LINEAR
 from agv_fbde_mpc.vehicle.command_log import DURATION, LOG
 from agv_fbde_mpc.vehicle.drive import DRIVE
-from agv_fbde_mpc.vehicle.motion import drive_on, shift_in_turn
+from agv_fbde_mpc.vehicle.motion import as_pose, drive_on, set_pose, shift_in_turn
+from agv_fbde_mpc.vehicle.odometry import ODOMETRY
 from agv_fbde_mpc.vehicle.pivot import PIVOT
-from agv_fbde_mpc.vehicle.pose_filter import AHEAD, LEFT, POSE_FILTER
+from agv_fbde_mpc.vehicle.pose_filter import AHEAD, POSE_FILTER
 from agv_fbde_mpc.vehicle.prediction import predict_cases
 from agv_fbde_mpc.vehicle.probing import PROBING
 from agv_fbde_mpc.vehicle.robot import ROBOT, scale_limits
@@ -41,6 +42,7 @@ MEMORY = layout(
     ("stated", ROBOT),
     ("model", _MODEL),
     ("filter", POSE_FILTER),
+    ("odometry", ODOMETRY),
     ("pivot", PIVOT),
     ("stall", STALL),
     ("probing", PROBING),
@@ -49,20 +51,23 @@ MEMORY = layout(
 )
 
 
-@entry(RobotState, MEMORY, float64, (float64,) * 3, (float64,) * 2, each_tick=True)
+@entry(RobotState, MEMORY, float64, (float64,) * 3, (float64,) * 2, (float64,) * 3, each_tick=True)
 def update_state(
-    state: RobotState, memories: np.ndarray, t: float, pose: Pose, twist: tuple[float, float]
+    state: RobotState, memories: np.ndarray, t: float, pose: Pose, twist: tuple[float, float], odom: Pose
 ) -> tuple[bool, bool, bool]:
     """Returns whether the measurement is usable, whether the base is held, and whether it must wait at zero."""
     robot, motion, memory, (x, y, yaw), (v, omega) = state.robot[0], state.motion[0], memories[0], pose, twist
     stated, learnt = memory.stated, memory.drive
-    motion.is_usable = abs(x) + abs(y) + abs(yaw) + abs(v) + abs(omega) < 1e10 and math.isfinite(t)
+    size = abs(x) + abs(y) + abs(yaw) + abs(v) + abs(omega) + abs(odom[X]) + abs(odom[Y]) + abs(odom[YAW])
+    motion.is_usable = size < 1e10 and math.isfinite(t)
     if not _pass_time(stated, motion, memory.log, t) or not motion.is_usable:
-        memory.filter.ticks = 0
-    step, motion.has_jumped = _run_model(memory, motion), False
+        memory.filter.ticks = memory.odometry.filter.ticks = 0
+    step = expected = _run_model(memory, motion)
+    motion.has_jumped = False
     if motion.is_usable:
         motion.twist[LINEAR], motion.twist[ANGULAR] = v, omega
-        step = _filter_pose(memory, motion, pose, step)
+        step = _filter_pose(memory, motion, pose, expected)
+        odometry.follow(memory.odometry, stated, motion, odom, expected)
         _watch_base(memory, motion)
     _learn(memory, motion, step)
     _publish(memory, motion)
@@ -118,37 +123,31 @@ def _run_model(memory: Record, motion: Record) -> Pose:
     kalman.ignored[AHEAD], kalman.ignored[YAW] = stands * command[LINEAR] * h, stands * command[ANGULAR] * h
     if model.safety_stop:  # the base brakes in its own way
         kalman.ignored[AHEAD], kalman.ignored[YAW] = kalman.step[AHEAD], kalman.step[YAW]
+    set_pose(memory.odometry.filter.ignored, as_pose(kalman.ignored))
     pose, (v_factor, omega_factor) = model.reckoned, drive.release(learnt)
     pose[X], pose[Y], pose[YAW] = drive_on(
         motion, pose[X], pose[Y], pose[YAW], v_factor * v * h, omega_factor * omega * h
     )
     if is_ignoring:
         return 0.0, 0.0, 0.0
-    dx, dy = shift_in_turn(motion, motion.pose[YAW], motion.pose[YAW] + omega * h)
-    pose_filter.predict(motion.pose, v * h, omega * h, stated.heading_lead)
-    motion.pose[X], motion.pose[Y] = motion.pose[X] + dx, motion.pose[Y] + dy
+    for pose in (motion.pose, memory.odometry.pose):
+        dx, dy = shift_in_turn(motion, pose[YAW], pose[YAW] + omega * h)
+        pose_filter.predict(pose, v * h, omega * h, stated.heading_lead)
+        pose[X], pose[Y] = pose[X] + dx, pose[Y] + dy
     return v * h, 0.0, omega * h
 
 
 @kernel
 def _filter_pose(memory: Record, motion: Record, reported: Pose, expected: Pose) -> Pose:
     """Returns the step that the axle's centre has made, as far as one can tell."""
-    stated, kalman = memory.stated, memory.filter
-    ahead, left, turn = pose_filter.step_between(motion.reported, reported, stated.heading_lead)
-    step = ahead + motion.offset[LEFT] * turn, left - motion.offset[AHEAD] * turn, turn
-    motion.has_jumped = kalman.ticks > 0 and pose_filter.is_jump(kalman, step, expected)
-    is_fresh = motion.has_jumped or not kalman.ticks
+    kalman, lead = memory.filter, memory.stated.heading_lead
+    step = pose_filter.measure_step(kalman, motion, reported, expected, lead)
+    motion.has_jumped = kalman.has_jumped
     if kalman.ticks:
-        pivot.learn(memory.pivot, motion, (ahead, left, turn), expected)
-    if not is_fresh:
-        pose_filter.measure_noise(kalman, step, expected, motion.elapsed)
-        pose_filter.correct(kalman, motion.pose, reported, expected, motion.elapsed)
-    for axis in range(3):
-        kalman.step[axis], motion.reported[axis] = step[axis] if kalman.ticks else expected[axis], reported[axis]
-        if is_fresh:
-            motion.jump[axis], motion.pose[axis], kalman.bias[axis] = motion.pose[axis], reported[axis], 0.0
-    kalman.ticks = 1 if is_fresh else kalman.ticks + 1
-    return expected if is_fresh else step
+        pivot.learn(memory.pivot, motion, pose_filter.step_between(motion.reported, reported, lead), expected)
+    pose_filter.update(kalman, motion.pose, reported, step, expected, motion.elapsed)
+    set_pose(motion.reported, reported)
+    return step if kalman.ticks > 1 else expected
 
 
 @kernel

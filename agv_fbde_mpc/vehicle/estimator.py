@@ -18,7 +18,7 @@ from agv_fbde_mpc.vehicle.motion import MOTION
 from agv_fbde_mpc.vehicle.state import RobotState
 
 LEAST_SHARE = 0.1  # of a command; where less reaches the base, the next one falls back to it
-_NOT_FINITE = Stop(Status.BRAKING, "the time, pose or velocity is not finite")
+_NOT_FINITE = Stop(Status.BRAKING, "the time, pose, velocity or odometry is not finite")
 
 
 class Estimate(NamedTuple):
@@ -48,8 +48,8 @@ class Estimator:
         self._drive[:], self._log["rows"][..., DURATION] = drive.new_drive(), LONGEST_TICK
         self.restate(stated)
 
-    def update(self, t: float, pose: Pose, twist: tuple[float, float]) -> RobotState:
-        is_usable, is_held, self.must_wait = update_state(self.state, self._memory, t, pose, twist)
+    def update(self, t: float, pose: Pose, twist: tuple[float, float], odometry: Pose) -> RobotState:
+        is_usable, is_held, self.must_wait = update_state(self.state, self._memory, t, pose, twist, odometry)
         self.fault = None if is_usable else _NOT_FINITE
         self.hold = Stop(Status.BLOCKED, self._why_held()) if is_held else None
         return self.state

@@ -15,6 +15,15 @@ CASE = layout(
     ("deadband", 2),
 )
 
+# The robot in the odometry's frame, which never jumps.
+ODOMETRY_STATE = layout(
+    ("pose", 3),  # filtered
+    ("error",),  # metres by which that may misplace a corner of the body
+    ("velocity", 2),
+    ("frame", 3),  # where the frame lies in the path's, by the filtered poses
+    ("path_frame", 3),  # and where the path's lies in it, by the reported ones
+)
+
 # Speeds are the robot's own. What is sent to get them is the estimator's business.
 MOTION = layout(
     ("is_usable", bool),  # this tick's measurement
@@ -27,7 +36,7 @@ MOTION = layout(
     ("twist", 2),  # and the velocity
     ("pose", 3),  # filtered
     ("pose_error",),  # metres by which that may misplace a corner of the body
-    ("jump", 3),  # the last time that localisation jumped, where the robot was before
+    ("odometry", ODOMETRY_STATE),
     ("command", 2),  # the v and ω last asked for
     ("resting",),  # for how long they have been zero
     ("is_at_rest", bool),  # so long that the robot will not get beyond `start`
@@ -51,6 +60,11 @@ MOTION = layout(
 @inlined
 def as_pose(array: np.ndarray) -> Pose:
     return array[X], array[Y], array[YAW]
+
+
+@inlined
+def set_pose(array: np.ndarray, pose: Pose) -> None:
+    array[X], array[Y], array[YAW] = pose
 
 
 @inlined

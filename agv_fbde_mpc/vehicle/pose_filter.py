@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from agv_fbde_mpc.geometry.plane import along_arc, cos_sin, in_body_frame, norm, wrap
-from agv_fbde_mpc.geometry.pose import YAW, X, Y
+from agv_fbde_mpc.geometry.pose import YAW, Pose, X, Y
 from agv_fbde_mpc.jit import Record, inlined, kernel, layout, scratch_like
 from agv_fbde_mpc.vehicle.command import ANGULAR, LINEAR
 
@@ -21,6 +21,8 @@ JUMP_SIGMAS, LEAST_JUMP = 8.0, 0.01  # the second in metres and radians
 
 POSE_FILTER = layout(
     ("ticks", int),  # since it last began
+    ("reported", 3),  # the last pose
+    ("has_jumped", bool),  # to there
     ("variance", 3),
     ("bias", 3),  # the mean innovation
     ("step", 3),  # from the reported pose before to the last one
@@ -39,7 +41,7 @@ def predict(pose: np.ndarray, distance: float, turn: float, heading_lead: float)
 
 
 @inlined
-def step_between(old: np.ndarray, new: tuple[float, float, float], heading_lead: float) -> tuple[float, float, float]:
+def step_between(old: np.ndarray, new: Pose, heading_lead: float) -> Pose:
     turn = wrap(new[YAW] - old[YAW])
     cos, sin = cos_sin(old[YAW] + heading_lead * turn)
     ahead, left = in_body_frame(new[X] - old[X], new[Y] - old[Y], cos, sin)
@@ -47,7 +49,30 @@ def step_between(old: np.ndarray, new: tuple[float, float, float], heading_lead:
 
 
 @kernel
-def is_jump(kalman: Record, step: tuple[float, float, float], expected: tuple[float, float, float]) -> bool:
+def measure_step(kalman: Record, motion: Record, reported: Pose, expected: Pose, heading_lead: float) -> Pose:
+    """The step of the axle's centre since the last reported pose. Notes whether that is a jump."""
+    ahead, left, turn = step_between(kalman.reported, reported, heading_lead)
+    step = ahead + motion.offset[LEFT] * turn, left - motion.offset[AHEAD] * turn, turn
+    kalman.has_jumped = kalman.ticks > 0 and _is_jump(kalman, step, expected)
+    return step
+
+
+@kernel
+def update(kalman: Record, pose: np.ndarray, reported: Pose, step: Pose, expected: Pose, duration: float) -> None:
+    """`pose` arrives predicted. After a jump the filter begins anew."""
+    is_fresh = kalman.has_jumped or not kalman.ticks
+    if not is_fresh:
+        _measure_noise(kalman, step, expected, duration)
+        _correct(kalman, pose, reported, expected, duration)
+    for axis in range(3):
+        kalman.step[axis], kalman.reported[axis] = step[axis] if kalman.ticks else expected[axis], reported[axis]
+        if is_fresh:
+            pose[axis], kalman.bias[axis] = reported[axis], 0.0
+    kalman.ticks = 1 if is_fresh else kalman.ticks + 1
+
+
+@inlined
+def _is_jump(kalman: Record, step: Pose, expected: Pose) -> bool:
     """Whether a step fits neither the model, nor the step before, nor a robot that has stopped dead."""
     slack = LEAST_JUMP if kalman.noise_samples > 5 else 10 * LEAST_JUMP
     for axis in range(3):
@@ -57,10 +82,8 @@ def is_jump(kalman: Record, step: tuple[float, float, float], expected: tuple[fl
     return False
 
 
-@kernel
-def measure_noise(
-    kalman: Record, step: tuple[float, float, float], expected: tuple[float, float, float], duration: float
-) -> None:
+@inlined
+def _measure_noise(kalman: Record, step: Pose, expected: Pose, duration: float) -> None:
     """A wrong model changes the innovation slowly, and noise changes it at each tick: by six times its variance."""
     position = yaw = 0.0
     for axis in range(3):
@@ -76,14 +99,8 @@ def measure_noise(
 
 
 @kernel
-def correct(
-    kalman: Record,
-    pose: np.ndarray,
-    reported: tuple[float, float, float],
-    expected: tuple[float, float, float],
-    duration: float,
-) -> None:
-    """`pose` arrives predicted. A lasting innovation widens the variance, so a wrong model costs no lag."""
+def _correct(kalman: Record, pose: np.ndarray, reported: Pose, expected: Pose, duration: float) -> None:
+    """A lasting innovation widens the variance, so a wrong model costs no lag."""
     innovation = step_between(pose, reported, 0.0)
     share = duration / (BIAS_TIME + duration)
     change = scratch_like(kalman.bias)

@@ -18,12 +18,12 @@ TOUCHING = 0.002  # metres
 
 
 def thin_out(state: RobotState, capsules: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """New capsules and points. A point that is touched becomes a capsule with a negative radius."""
+    """New capsules, and which points remain. One that is touched becomes a capsule with a negative radius."""
     table = np.zeros((len(capsules) + len(points), len(CAPSULE_COLUMNS)))
     table[: len(capsules)], table[len(capsules) :, :DX] = capsules, points
     _thin_out(state, table)
     is_bare = table[len(capsules) :, RADIUS] == 0.0
-    return np.concatenate([table[: len(capsules)], table[len(capsules) :][~is_bare]]), points[is_bare]
+    return np.concatenate([table[: len(capsules)], table[len(capsules) :][~is_bare]]), is_bare
 
 
 @entry(RobotState, float64[:, ::1])

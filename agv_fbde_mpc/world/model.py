@@ -36,11 +36,11 @@ class WorldModel:
     def __init__(self, p: Parameters) -> None:
         self._nobody, self._listed_movers = np.zeros(0, BYSTANDER), np.zeros(0, MOVER)
         self._clearance, no_scene, no_free_space = new_clearance(), np.zeros(0, ITEM), np.zeros(0, FREE_SPACE)
-        self.world = World(self._clearance, no_scene, self._listed_movers, self._nobody, no_free_space)
+        self.world = World(self._clearance, no_scene, self._listed_movers, self._nobody, no_free_space, NO_POINTS)
         self.outlines = Outlines()
         # The scene's obstacles, for searches that arrange them in their own way.
         self.capsules = self.listed = self._fixed = NO_CAPSULES  # all; all but the outlines; the parameters'
-        self.points = NO_POINTS
+        self.points, self.seen_at = NO_POINTS, np.zeros(0)  # and when each last had a return
         self._circles = np.zeros((0, 5))  # the last list: x, y, r, vx, vy
         self._is_outdated = False  # `_refresh` has work to do
         self.fault = ""  # what is wrong with a sensor
@@ -51,7 +51,7 @@ class WorldModel:
         self.configure(p)
 
     def tracks(self, now: float) -> list[Track]:
-        return self._sensors.tracker.describe(now, self.parameters.person_radius)
+        return self._sensors.tracker.describe(self._sensors.frame, now, self.parameters.person_radius)
 
     def configure(self, p: Parameters) -> None:
         lines = np.vstack([p.walls, *(np.hstack([zone, np.roll(zone, -1, axis=0)]) for zone in p.keepout_zones)])
@@ -76,16 +76,13 @@ class WorldModel:
         self._is_outdated = True
 
     def forget_points(self) -> None:
-        self._sensors, self.points, self._is_outdated = Sensors(), NO_POINTS, True
+        self._sensors, self.points, self.seen_at, self._is_outdated = Sensors(), NO_POINTS, np.zeros(0), True
 
     def update(self, state: RobotState, walls: MapWalls | None) -> World:
         """With no pose to place them by, new readings wait."""
         if not state.is_usable:
             return self.world
-        if state.motion["has_jumped"].item():
-            self._sensors.follow_jump(state.motion["jump"][0].tolist(), state.pose)
-            self._is_outdated = True
-        if is_new_scene := self.outlines.update(state, walls) or self._is_outdated:
+        if is_new_scene := self.outlines.update(state, walls) or self._is_outdated or self._sensors.has_shifted(state):
             self._refresh(state)
         if update_clearance(state, self.world, is_new_scene):
             self._allow_for_contact(state)
@@ -96,23 +93,26 @@ class WorldModel:
     def _refresh(self, state: RobotState) -> None:
         """Process new readings, bring the movers up to date, and build the scene."""
         sensors, person_radius, now, pose = self._sensors, self.parameters.person_radius, state.clock, state.pose
-        sensors.process(self.parameters, state, now, pose)
+        sensors.update(self.parameters, state, now)
         self.listed, self._is_outdated = self._fixed, False
         if len(self._circles) or len(self._listed_movers):
             self._sort_listed(now)
-        movers = sensors.tracker.movers(self._listed_movers, person_radius)
+        movers = sensors.tracker.movers(sensors.frame, self._listed_movers, person_radius)
         if len(self._listed_movers):
             movers = joined(self._listed_movers, movers)
         outlines = self.outlines.capsules
         self.capsules = np.concatenate([self.listed, outlines]) if len(outlines) else self.listed
-        self.points, self._clearance["overlap"] = sensors.points, 0.0
-        bystanders = sensors.bystanders.rows if person_radius else self._nobody
-        self.world = World(self._clearance, self._build_scene(pose), movers, bystanders, sensors.free_space)
+        self.points, self.seen_at, self._clearance["overlap"] = sensors.points, sensors.seen_at, 0.0
+        bystanders = sensors.bystanders if person_radius else self._nobody
+        self.world = World(
+            self._clearance, self._build_scene(pose), movers, bystanders, sensors.free_space, sensors.unconfirmed
+        )
 
     def _allow_for_contact(self, state: RobotState) -> None:
         """Shrink what the robot touches, for this tick only."""
         self._clearance["overlap"], self._is_outdated = TOUCHING - self._clearance["static"], True
-        self.capsules, self.points = thin_out(state, self.capsules, self.points)
+        self.capsules, remain = thin_out(state, self.capsules, self.points)
+        self.points, self.seen_at = self.points[remain], self.seen_at[remain]
         self.world = self.world._replace(scene=self._build_scene(state.pose))
         update_clearance(state, self.world, True)
 

@@ -3,6 +3,7 @@
 from typing import Annotated, NamedTuple
 
 import numpy as np
+from numba import float64
 
 from agv_fbde_mpc.jit import layout
 from agv_fbde_mpc.world.sensing.free_space import FREE_SPACE
@@ -28,3 +29,4 @@ class World(NamedTuple):
     movers: Annotated[np.ndarray, MOVER]  # the dynamic ones
     bystanders: Annotated[np.ndarray, BYSTANDER]
     free_space: Annotated[np.ndarray, FREE_SPACE]  # the polygons of all sensors
+    unconfirmed: Annotated[np.ndarray, float64[:, ::1]]  # x and y of lone returns nearby, which may be dust

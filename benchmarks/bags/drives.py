@@ -35,7 +35,7 @@ def drive_by_hand(bag, drive, seconds, seed, base=None, hand="steps", axes=(1, 1
     for step in range(round(seconds / _STEP)):
         t = step * _STEP
         if step % round(base.odometry_period / _STEP) == 0:
-            pose, twist = plant.measure(rng)
+            pose, twist, _ = plant.measure(rng)
             bag.odometry(t, pose * base.has_poses, twist, latency=base.latency)
         if is_new := t >= change:
             wish = TOP * axes * rng.choice([0, 0, 0.04, 0.08, 0.15, 0.3, 0.6, 1, 1, -0.3, -0.6], 2)
@@ -58,13 +58,13 @@ def drive_scenario(bag, scenario, frame="odom", origin=(0.0, 0.0, 0.0), lets_pas
     for name, lidar in scenario.lidars.items():
         bag.transform(0.0, "base", name, lidar.mount, "/tf_static")
     while simulator.outcome is None:
-        t, (pose, twist) = simulator.plant.time, simulator.measure()
+        t, (pose, twist, _) = simulator.plant.time, simulator.measure()
         if frame != "odom":
             bag.transform(t, frame, "odom", origin)
         bag.odometry(t, pose, twist)
-        for name, ranges in simulator.scans().items():
+        for name, (ranges, *fan, _) in simulator.scans().items():
             lidar = scenario.lidars[name]
-            fan, limits = (lidar.angles[0], lidar.step), (lidar.range_min, lidar.range_max)
+            limits = lidar.range_min, lidar.range_max
             bag.scan(t, ranges, *fan, limits, name)
             controller.set_scan(ranges, *fan, *limits, lidar.mount, name)
         v, omega, status, reason = controller.step(t, pose, twist)

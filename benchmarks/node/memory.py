@@ -1,4 +1,4 @@
-"""Resident memory over a million steps of the controller, with scans and new paths. It runs without ROS.
+"""Resident memory over a million steps of the controller, with two scanners, drift and new paths.
 
 python -m benchmarks.node.memory [--steps 1000000]
 """
@@ -8,10 +8,16 @@ import argparse
 import numpy as np
 
 from agv_fbde_mpc import Controller, Status
-from agv_fbde_mpc.sim.plant import Plant
+from agv_fbde_mpc.sim.lidar import Lidar
+from agv_fbde_mpc.sim.plant import Drive, Plant
 from benchmarks.node.yard import lap, resident_megabytes, yard
 
 PERIOD = 0.05
+SCANNER = {"field_of_view": 4.712, "beams": 540, "beam_jitter": 2, "noise": 0.005, "dropout": 0.05, "dust": 0.001}
+LIDARS = [
+    ("front", Lidar.parse(SCANNER | {"mount": [0.5, 0.25, 0.785]})),
+    ("rear", Lidar.parse(SCANNER | {"mount": [-0.3, -0.25, -2.356]})),
+]
 
 
 def main() -> None:
@@ -20,19 +26,14 @@ def main() -> None:
     steps = parser.parse_args().steps
 
     scenario, rng, legs = yard(1e6), np.random.default_rng(0), 0
-    controller, lidar, obstacles = (
-        Controller.from_parameters(scenario.controller),
-        scenario.lidars["laser"],
-        scenario.world.obstacles_at(0),
-    )
-    plant = Plant(scenario.drive, scenario.run.start, scenario.run.start_velocity)
+    controller, obstacles = Controller.from_parameters(scenario.controller), scenario.world.obstacles_at(0)
+    plant = Plant(Drive.parse({"noise": 0.001, "drift": [0.01, 0.005]}), scenario.run.start, np.zeros(2))
     controller.set_path(lap(150, 0.5))
     for step in range(1, steps + 1):
-        pose, velocity = plant.measure(rng)
-        if step % 2:
-            ranges = lidar.ranges(plant.pose, obstacles, rng)
-            controller.set_scan(ranges, lidar.angles[0], lidar.step, lidar.range_min, lidar.range_max, lidar.mount)
-        command = controller.step(plant.time, pose, velocity)
+        name, lidar = LIDARS[step % 2]
+        ranges, *fan, _ = lidar.scan(lambda _: plant.pose, obstacles, rng, plant.time)
+        controller.set_scan(ranges, *fan, lidar.range_min, lidar.range_max, lidar.mount, name)
+        command = controller.step(plant.time, *plant.measure(rng))
         plant.advance(command.v, command.omega, PERIOD)
         if command.status is Status.ARRIVED:
             legs += 1

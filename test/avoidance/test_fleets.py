@@ -30,7 +30,9 @@ def drive_fleet(paths, walls=(), seconds=60, parameters=None, by_lidar=False):
                 controller.set_obstacles(others)
             elif tick % 2 == 0:
                 seen = World.parse({"walls": walls, "circles": others[:, :3]}).obstacles_at(t)
-                controller.set_scan(lidar.ranges(poses[k], seen, rng), *lidar.scan_arguments)
+                controller.set_scan(
+                    lidar.ranges(poses[k], seen, rng), lidar.angles[0], lidar.step, 0.02, lidar.range_max
+                )
             commands.append(controller.step(t, poses[k], speeds[k]))
         if all(command.status is Status.ARRIVED for command in commands):
             return np.array(places)

@@ -37,7 +37,7 @@ def test_it_does_not_make_way_for_a_walker_at_a_bystanders_expense(y):
 def test_where_it_cannot_keep_away_it_slows_down():
     run = arrive(STRAIGHT, {"max_detour": 0}, world=standing((5, 0.7)), lidar=LIDAR)
     x, y, v = columns(run, "x", "y", "v").T
-    assert v[abs(x - 5) < 0.3].max() < 0.8 and abs(y).max() < 0.03 and run.plant.time < 18
+    assert v[(x > 4.5) & (x < 5.15)].max() < 0.7 and abs(y).max() < 0.03 and run.plant.time < 18
 
 
 @pytest.mark.parametrize("y", [0.45, 0.5, -0.5])

@@ -19,7 +19,7 @@ pytest.importorskip("rosbags")
 from benchmarks.bags.drives import drive_scenario
 from benchmarks.bags.recorder import recording
 
-ROBOT = {"vx_max": 0.8, "max_detour": 0.0, "model_delay": 0.1}
+ROBOT = {"vx_max": 0.8, "max_detour": 0.0, "model_delay": 0.1, "min_obstacle_width": 0.0}
 LINE = [[0, 0, 0], [4, 0, 0]]
 
 

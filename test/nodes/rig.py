@@ -206,10 +206,10 @@ class Rig(Probe):
         return self.call(ChangeState, "mpc_controller/change_state", transition=transition).success
 
     def _read_sensors(self):
-        pose, velocity = (values.tolist() for values in self.simulator.measure())
+        pose, velocity, _ = (values.tolist() for values in self.simulator.measure())
         messages = {"odom": odometry_message(self.now, pose, velocity)}
-        for name, ranges in self.simulator.scans().items():  # all go out on `scan`, unless a test adds a publisher
-            messages[scan_topic(name)] = scan_message(self.now, self.scenario.lidars[name], ranges, name)
+        for name, scan in self.simulator.scans().items():  # all go out on `scan`, unless a test adds a publisher
+            messages[scan_topic(name)] = scan_message(self.now, self.scenario.lidars[name], scan, name)
         if len(self.scenario.world.movers):
             movers = self.scenario.world.movers_at(self.simulator.plant.time)
             messages["obstacles"] = circles_message(header(self.now, "odom"), movers)

@@ -17,7 +17,7 @@ FAILING_STEP = """
 from agv_fbde_mpc import Controller
 from agv_fbde_mpc.nodes import mpc_controller
 step = Controller.step
-Controller.step = lambda self, t, pose, speed: 1 / 0 if pose[0] > 0.6 else step(self, t, pose, speed)
+Controller.step = lambda self, t, pose, *more: 1 / 0 if pose[0] > 0.6 else step(self, t, pose, *more)
 raise SystemExit(mpc_controller.main())
 """
 

@@ -64,6 +64,12 @@ def test_the_pose_is_tfs_brought_forward_by_the_twist(bench, odom_frame, latency
     assert bench.locate("map") == compose(ODOM_IN_MAP, truth(bench.now))
 
 
+def test_the_odometry_for_the_memory_leaves_out_localisation(bench):
+    bench.run(ekf, latency=0.1)
+    bench.locate("map")
+    assert bench.perception.odometry(bench.now) == pytest.approx(truth(bench.now), abs=1e-6)
+
+
 @pytest.mark.parametrize("is_static", [True, False])
 def test_the_base_may_hang_below_the_frame_that_the_ekf_moves(bench, is_static):
     below = ("base_footprint", "base_link", ORIGIN)

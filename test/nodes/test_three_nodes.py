@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import math
 import subprocess
 import sys
 from pathlib import Path
@@ -17,6 +18,7 @@ from agv_fbde_mpc.nodes.common.messages import seconds
 from agv_fbde_mpc.nodes.description import simulation
 from agv_fbde_mpc.nodes.subprocesses import run_nodes, started
 from agv_fbde_mpc.sim.scenario import load_scenario
+from agv_fbde_mpc.sim.trace import read_trace
 
 CONFIG = Path(__file__).parents[2] / "config"
 BUSY_AISLE = {
@@ -118,3 +120,11 @@ def test_bad_input_ends_a_node_with_its_cause(executable, parameters, cause):
     with started(executable, parameters, stderr=subprocess.PIPE, text=True) as process:
         _, err = process.communicate(timeout=60)
     assert process.returncode == 2 and cause in err and "Traceback" not in err
+
+
+def test_drifting_odometry_and_a_slow_lidar(tmp_path):
+    """With tf2, the drift is corrected by a transform from `map`."""
+    lidar = BUSY_AISLE["lidar"] | {"sweep_time": 0.08, "clockwise": True, "beam_jitter": 2}
+    scenario = write_scenario(tmp_path, BUSY_AISLE | {"drive": {"drift": [0.03, 0.03]}, "lidar": lidar})
+    assert not any(run_nodes(simulation(scenario, output_dir=str(tmp_path)), timeout=120).values())
+    assert math.dist(read_trace(tmp_path / "trace.csv")[-1][1:3], (6, 0)) < 0.07

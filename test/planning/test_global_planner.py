@@ -157,6 +157,32 @@ def test_what_was_seen_is_forgotten_after_a_wait_with_no_way():
     assert "no way leads to the goal" in run.trace.reasons
 
 
+@pytest.mark.parametrize("has_gone", [True, False])
+def test_it_goes_to_look_at_a_pallet_that_it_saw_on_the_goal_long_ago(has_gone):
+    """It drives out of sight round the rack, and is then sent to the pallet's place."""
+    pallet, bay = corners(6.6, 0.6, 7.4, 1.4), [7, 1, 0]
+
+    def after_tick(simulator, controller):
+        if simulator.trace[-1].status == "ARRIVED" and simulator.plant.pose[1] > 3:
+            controller.set_goal(bay)
+            if has_gone:
+                object.__setattr__(simulator.scenario, "world", floor_alone)
+
+    floor_alone = travel(RACK, START, START, lidar=LIDAR).scenario.world
+    run = travel(
+        RACK,
+        START,
+        [2, 4, 1.57],
+        after_tick=after_tick,
+        world={"polygons": [pallet]},
+        lidar=LIDAR,
+        run={"until": "duration", "duration": 60},
+    )
+    assert (
+        math.dist(run.plant.pose[:2], bay[:2]) < 0.06 if has_gone else "no way leads to the goal" in run.trace.reasons
+    )
+
+
 def test_what_was_seen_is_forgotten_at_once_on_evidence():
     people = [[[20, 7, y], [23, 10.5, y + 3]] for y in (0.4, 1.0, 1.6)]
     world = {"people": people, "lidar_sees": "bodies"}

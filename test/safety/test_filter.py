@@ -7,6 +7,7 @@ import pytest
 from driving import ROBOT, STRAIGHT, TUGGER, blind_planning, drive, replace_solver
 
 from agv_fbde_mpc import Controller
+from agv_fbde_mpc.geometry.pose import ORIGIN
 from agv_fbde_mpc.jit import load_entries
 from agv_fbde_mpc.parameters.controller import Parameters
 from agv_fbde_mpc.safety.filter import SafetyFilter
@@ -94,7 +95,7 @@ def test_a_command_inside_a_learnt_deadband_passes_only_if_it_is_safe_with_or_wi
         corner, along = complex(0.45, 0.25 + gap), np.exp(-1j * slant)
         walls = np.array([[corner - along, corner + along]]).view(float)
         p = Parameters.parse(TUGGER | {"ax_max": 10, "az_max": 10, "walls": walls})
-        state, safety = Estimator(new_robot(p)).update(0, (0.0, 0.0, 0.0), (0.0, 0.0)), SafetyFilter(p.time_steps)
+        state, safety = Estimator(new_robot(p)).update(0, ORIGIN, (0.0, 0.0), ORIGIN), SafetyFilter(p.time_steps)
         trajectory = Trajectory(p.model_dt * np.arange(1, p.time_steps + 1), np.full((p.time_steps, 2), (v, omega)))
         safety.filter(state, WorldModel(Parameters.parse({})).update(state, None), trajectory)  # so far it had room
         case = state.motion["usual"]

@@ -56,7 +56,7 @@ def test_deadband_swallows_each_small_speed():
 
 def test_noise_disturbs_the_measurement_only():
     plant, rng = drive(0, 0, 0, noise=0.01), np.random.default_rng(0)
-    assert np.std([np.concatenate(plant.measure(rng)) for _ in range(2000)], axis=0) == pytest.approx(0.01, rel=0.1)
+    assert np.std([np.concatenate(plant.measure(rng)[:2]) for _ in range(2000)], axis=0) == pytest.approx(0.01, rel=0.1)
     assert not plant.pose.any()
 
 
@@ -219,3 +219,23 @@ def test_the_outcome_follows_the_true_pose_and_the_status(stop, status, outcome)
 def test_the_paper_scenario_has_the_parameters_of_the_paper_config():
     config = yaml.safe_load((Path(__file__).parents[2] / "config/paper.yaml").read_text())
     assert load_scenario("paper").controller == config["mpc_controller"]["ros__parameters"]
+
+
+def test_odometry_drifts_smoothly_and_localisation_corrects_it_in_steps():
+    plant, rng = Plant(Drive.parse({"drift": [0.05, 0.02]}), np.zeros(3), np.zeros(2)), np.random.default_rng(0)
+    rows = []
+    for _ in range(200):
+        plant.advance(1.0, 0.0, 0.05)
+        measured = plant.measure(rng)
+        rows.append([measured.pose - plant.pose, measured.odometry])
+    errors, odometry = np.swapaxes(rows, 0, 1)
+    assert odometry[-1, 2] == pytest.approx(0.2) and np.hypot(*np.diff(odometry[:, :2], axis=0).T) == pytest.approx(
+        0.0525
+    )
+    assert 0.01 <= abs(errors).max() < 0.02 and (abs(errors).max(axis=1) < 1e-9).sum() > 30
+
+
+def test_sectors_run_anticlockwise_and_may_span_the_rear():
+    lidar = Lidar.parse({"beams": 8, "masked": [[2, -2]], "blind": [[0, 1]], "blind_sectors": [[-0.1, 1]]})
+    ranges = lidar.ranges(np.zeros(3), np.zeros((0, 5)), np.random.default_rng(0))
+    np.testing.assert_array_equal(ranges, [11, 11, math.inf, math.inf, math.nan, math.nan, math.inf, 11])

@@ -16,7 +16,7 @@ def clearance_after(seconds, first, later, view, pose=(0, 0, 0)):
     controller = Controller.from_parameters({"robot_radius": 0, "scan_memory": 2})
     for k in range(round(seconds * 10) + 1):
         controller.set_points(later if k else first, view=view)
-        controller.step(k / 10, pose if k else (0, 0, 0), (0, 0))
+        controller.step(k / 10 + 2 * bool(k), pose if k else (0, 0, 0), (0, 0))  # after a pause, it is no jump
     return controller.report().clearance
 
 

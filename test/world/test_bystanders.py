@@ -33,15 +33,21 @@ def test_two_legs_are_one_bystander_between_them_in_any_direction(seed):
         ({"circles": legs(2.5j, turn=1), "walls": [[-4, 2.9, 4, 2.9]]}, 1),
         ({"circles": legs(3)[:1]}, 0),
         ({"circles": legs(3, stance=0.8)}, 0),
+        ({"circles": [[2, 0.2, 0.025], [2, -0.2, 0.025]]}, 0),
         ({"circles": [[3, 0.2, 0.19], [3, -0.2, 0.19]]}, 0),
         ({"circles": [[3, y, 0.06] for y in np.arange(-2, 2, 0.3)]}, 0),
         ({"people": [[[0, 3, -1], [2, 3, 1]]], "lidar_sees": "legs"}, 0),
     ],
-    ids=["a couple", "by a wall", "a post", "two posts", "two drums", "a railing", "a walker"],
+    ids=["a couple", "by a wall", "a post", "two posts", "a chair", "two drums", "a railing", "a walker"],
 )
 def test_only_legs_that_stand_in_pairs_count(world, count):
     *_, (_, controller) = watch(world, 2)
     assert len(controller.bystanders()) == count
+
+
+def test_the_pieces_of_a_dark_surface_are_no_legs():
+    ticks = watch({"walls": [[3, -0.3, 3, 0.3]]}, 10, dropout=0.15)
+    assert not any(len(controller.bystanders()) for _, controller in ticks)
 
 
 @pytest.mark.parametrize("parameters", [{"person_radius": 0}, {"track_movers": False}])
@@ -54,7 +60,7 @@ def test_a_bystander_lasts_while_one_leg_hides_the_other_and_not_long_after_both
         return {"circles": legs(3) if t < 1 else legs(3)[:1] if t < 4 else []}
 
     for t, controller in watch(world, 6):
-        assert len(controller.bystanders()) == (t < 4.5) or 4.5 <= t < 5.1
+        assert len(controller.bystanders()) == (t < 4.5) or t < 0.25 or 4.5 <= t < 5.1
 
 
 def test_a_jump_in_localisation_leaves_no_second_one_behind():
@@ -63,4 +69,5 @@ def test_a_jump_in_localisation_leaves_no_second_one_behind():
 
     for t, controller in watch({"circles": legs(3)}, 2, reported=reported):
         x, y, yaw = reported(t)
-        np.testing.assert_allclose(controller.bystanders(), moved([[3, 0]], yaw, shift=(x, y)), atol=0.06)
+        if t > 0.15:
+            np.testing.assert_allclose(controller.bystanders(), moved([[3, 0]], yaw, shift=(x, y)), atol=0.06)

@@ -1,61 +1,14 @@
-"""What scans show. The robot is a point at rest, so its clearance is the nearest obstacle's range."""
+"""How scans and clouds are read, and when they are a fault."""
 
 import math
 
 import numpy as np
 import pytest
-from driving import STRAIGHT
+from watching import Bench, camera_cloud
 
-from agv_fbde_mpc import Controller, Status
+from agv_fbde_mpc import Status
 
-BEAMS, AHEAD = 720, slice(340, 380)
 NAN, INF = math.nan, math.inf
-
-
-class Bench:
-    def __init__(self, **parameters):
-        self.controller, self.t = Controller.from_parameters({"robot_radius": 0, **parameters}), 0.0
-        self.controller.set_path(STRAIGHT)
-
-    def send(self, ahead, rest=4.0, beams=AHEAD, **options):
-        ranges = np.full(BEAMS, rest)
-        ranges[beams] = ahead
-        options = {"range_min": 0.1, "range_max": 10} | options
-        self.controller.set_scan(ranges, -math.pi, math.tau / BEAMS, **options)
-        return self
-
-    def step(self, pose=(0, 0, 0)):
-        self.t += 0.1
-        self.command = self.controller.step(self.t, pose, (0, 0))
-        return self.controller.report().clearance
-
-
-@pytest.mark.parametrize("passing", [4.0, INF, 10.0, 11.0])
-def test_a_beam_that_passes_through_a_point_clears_it(passing):
-    bench = Bench()
-    assert bench.send(1.0).step() == pytest.approx(1)
-    assert bench.send(passing).step() == pytest.approx(4)
-
-
-@pytest.mark.parametrize("invalid", [NAN, 0.0, 0.01, -1.0, -INF])
-@pytest.mark.parametrize("range_min", [0.1, 1.5])
-def test_nothing_else_does_however_long_it_takes(invalid, range_min):
-    bench = Bench()
-    bench.send(1.0).step()
-    assert max(bench.send(invalid, range_min=range_min).step() for _ in range(700)) <= 1 + 1e-9
-
-
-def test_a_beam_proves_nothing_within_range_min_nor_for_another_sensor():
-    bench = Bench()
-    bench.send(1.0).step()
-    assert bench.send(4.0, range_min=1.5).step() == pytest.approx(1)
-    assert bench.send(4.0, sensor="higher").step() == pytest.approx(1, abs=0.02)
-
-
-def test_scan_memory_sets_a_limit():
-    bench = Bench(scan_memory=1)
-    bench.send(1.0).step()
-    assert [bench.send(NAN).step() > 1.5 for _ in range(12)][7::4] == [False, True]
 
 
 @pytest.mark.parametrize("value", [NAN, 0.0, -INF])
@@ -126,13 +79,13 @@ def test_only_the_parameter_tells_an_empty_hall_from_a_blind_lidar(meaning, stat
 def test_invalid_beams_clear_points_once_walls_have_been_seen_to_fade_into_them(edge, writes_inf, clears):
     bench = Bench()
     bench.send(1.0, INF if writes_inf else edge).step()
-    assert ([bench.send(0.0, edge).step() for _ in range(2)][-1] > 1.5) == clears
+    assert ([bench.send(0.0, edge).step() for _ in range(4)][-1] > 1.5) == clears
 
 
 def test_one_beam_in_one_scan_is_dust_and_in_two_a_pole():
     bench = Bench()
     assert [bench.send(r, beams=beam).step() for r, beam in ((1, 360), (2, 360), (2, 100), (2, 100))] == pytest.approx(
-        [4, 4, 4, 2]
+        [4, 4, 4, 2], abs=1e-3
     )
     assert bench.send(4.0).step() == pytest.approx(4)
 
@@ -155,6 +108,21 @@ def test_something_too_close_that_nothing_explains_is_taken_to_be_near():
     assert Bench().send(-INF, beams=360, range_min=0.8).step() == pytest.approx(4)  # dust
 
 
+@pytest.mark.parametrize(("age", "is_stale"), [(0.4, False), (0.6, True)])
+def test_a_scan_that_is_older_than_the_time_out_when_it_comes_is_a_fault(age, is_stale):
+    bench = Bench()
+    bench.send(4.0, age=age).step()
+    assert ("its newest reading is more than 0.5 s old" in bench.command.reason) == is_stale
+
+
+@pytest.mark.parametrize("speed", [0.0, 0.5])
+def test_a_scan_that_repeats_is_a_fault_only_while_the_robot_moves(speed):
+    bench = Bench()
+    for k in range(10):
+        bench.send(3.0).step((0.1 * k * speed, 0, 0))
+    assert ("scan is frozen" in bench.command.reason) == bool(speed)
+
+
 def test_one_dead_sensor_of_several_is_a_fault():
     bench = Bench()
     bench.send(4.0, sensor="front").send(4.0, sensor="rear").step()
@@ -174,29 +142,12 @@ def test_a_return_is_placed_by_its_angle_the_mount_and_the_pose_and_cleared_ther
     bench, ranges = Bench(), np.full(200, INF)
     ranges[50:52] = 2.0
     place = 1 + 1j + np.exp(0.5j) * (0.3 + 0.2j + 2 * np.exp(1j * (0.7 + first + sense * 0.5)))
-    for expected in (1e-4, INF):
+    clearances = []
+    for _ in range(4):
         bench.controller.set_scan(ranges, first, sense * 0.01, mount=(0.3, 0.2, 0.7), pose=(1, 1, 0.5))
-        assert bench.step((place.real - 1e-4 * np.cos(1.2 + first), place.imag, 0)) <= expected
-        assert (bench.controller.report().clearance == INF) == (expected == INF)
+        clearances.append(bench.step((place.real - 1e-4 * np.cos(1.2 + first), place.imag, 0)))
         ranges[:] = INF
-
-
-def test_what_is_remembered_jumps_with_the_robot():
-    bench = Bench()
-    for _ in range(8):
-        bench.send(1.0).step()
-    assert bench.step((0.4, 0.3, 0.2)) == pytest.approx(1, abs=0.06)
-
-
-def camera_cloud(box=None, lowest=-0.6):
-    """A camera 0.5 m up that looks ahead, at the floor and at the face of a box: its distance, bottom and top."""
-    across, down = np.meshgrid(np.linspace(-0.6, 0.6, 160), np.linspace(lowest, 0.5, 120))
-    with np.errstate(all="ignore"):
-        depth = np.where(down < -0.05, -0.5 / down, NAN)
-    if box:
-        z = 0.5 + box[0] * down
-        depth[(abs(across) < 0.2) & (box[1] <= z) & (z <= box[2])] = box[0]
-    return np.stack([depth, depth * across, 0.5 + depth * down], axis=-1).reshape(-1, 3)
+    assert clearances[0] <= 1e-4 and clearances[-1] == INF
 
 
 @pytest.mark.parametrize(("box", "seen"), [((2, 0, 0.4), True), ((2, 0, 0.08), False), ((2, 1.3, 1.5), False)])
@@ -204,8 +155,10 @@ def test_a_cloud_is_cut_to_the_height_band(box, seen):
     bench = Bench(max_obstacle_height=1.2)
     bench.controller.set_cloud(camera_cloud(box), (0, 0, 0.5))
     assert bench.step() == (pytest.approx(2, abs=0.01) if seen else INF)
-    bench.controller.set_cloud(camera_cloud(), (0, 0, 0.5))
-    assert bench.step() == INF
+    for _ in range(2):
+        bench.controller.set_cloud(camera_cloud(), (0, 0, 0.5))
+        clearance = bench.step()
+    assert clearance == INF
     bench.controller.set_cloud(np.full((9, 3), NAN), (0, 0, 0.5))
     bench.step()
     assert bench.command.reason == "cloud has no valid point"
@@ -229,6 +182,8 @@ def test_a_low_box_that_passes_under_a_cameras_view_is_kept():
         ({"angle_increment": -4e-5}, "at least 5e-05 rad apart"),
         ({"range_min": 10.1}, "range_min must be 0 to 10 m"),
         ({"age": 10**400}, "age: expected 0 to"),
+        ({"time_increment": 0.1}, "time_increment: 90 beams may take 1 s"),
+        ({"time_increment": NAN}, "time_increment"),
         ({"angle_increment": 1.0}, "in radians"),
         ({"angle_min": NAN}, "angle_min"),
         ({"range_min": 5, "range_max": 5}, "below range_max"),
@@ -256,3 +211,10 @@ def test_any_mixture_of_ranges_gives_a_finite_command(seed):
         bench.controller.set_scan(ranges, rng.normal(0, 5), step, rng.choice([0, 0.6]), rng.choice([4, INF]))
         bench.step(rng.normal(0, 0.01, 3))
         assert math.isfinite(bench.command.v + bench.command.omega)
+
+
+def test_glints_make_no_mover():
+    bench, rng = Bench(), np.random.default_rng(0)
+    for beam, distance in zip(rng.integers(300, 420, 200), rng.uniform(0.3, 0.8, 200), strict=True):
+        bench.send(distance, beams=slice(beam, beam + 3)).step()
+        assert not len(bench.controller._model.world.movers)

@@ -9,11 +9,11 @@ from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from sensor_msgs.msg import LaserScan, PointCloud2
 
-from agv_fbde_mpc.geometry.pose import ORIGIN, YAW, X, Y
+from agv_fbde_mpc.geometry.pose import ORIGIN, YAW, X, Y, compose, relative
 from agv_fbde_mpc.nodes.common.frames import HAS_TF2, STATIC
 from agv_fbde_mpc.nodes.common.messages import circles_message, header, pose_message, quaternion
-from agv_fbde_mpc.nodes.description import scan_topic
-from agv_fbde_mpc.sim.lidar import Lidar
+from agv_fbde_mpc.nodes.description import scan_topic, world_frame
+from agv_fbde_mpc.sim.lidar import Lidar, Scan
 from agv_fbde_mpc.sim.simulator import Simulator
 
 if HAS_TF2:
@@ -23,7 +23,8 @@ if HAS_TF2:
 class SimulatedSensors:
     def __init__(self, node: Node, simulator: Simulator) -> None:
         self._simulator, scenario = simulator, simulator.scenario
-        self._scans: dict[str, np.ndarray] = {}
+        self._scans: dict[str, Scan] = {}
+        self._frame = world_frame(scenario)
         kinds = {"odom": Odometry}
         kinds |= {scan_topic(name): LaserScan for name in scenario.lidars}
         if len(scenario.world.movers):
@@ -32,7 +33,7 @@ class SimulatedSensors:
         self._publishers = {topic: node.create_publisher(kind, topic, 10) for topic, kind in kinds.items()}
         if HAS_TF2:
             self._publishers["tf"] = node.create_publisher(TFMessage, "tf", 100)
-            fixed = [transform_message(0.0, "map", "odom", ORIGIN)]
+            fixed = [] if self._frame == "map" else [transform_message(0.0, "map", "odom", ORIGIN)]
             for name, lidar in scenario.lidars.items():
                 fixed.append(transform_message(0.0, "base_link", name, lidar.mount.tolist()))
             node.create_publisher(TFMessage, "tf_static", STATIC).publish(TFMessage(transforms=fixed))
@@ -40,17 +41,21 @@ class SimulatedSensors:
     def read(self, stamp: float) -> dict[str, Any]:
         """The messages that are due, by topic."""
         simulator, scenario = self._simulator, self._simulator.scenario
-        pose, velocity = (values.tolist() for values in simulator.measure())
-        messages = {"odom": odometry_message(stamp, pose, velocity)}
+        pose, velocity, odometry = (values.tolist() for values in simulator.measure())
+        odometry = odometry if self._frame == "map" else pose
+        messages = {"odom": odometry_message(stamp, odometry, velocity)}
         if not self._scans or simulator.plant.time:  # until the run starts, the first scans are repeated
             self._scans = simulator.scans()
-        for name, ranges in self._scans.items():
-            messages[scan_topic(name)] = scan_message(stamp, scenario.lidars[name], ranges, name)
+        for name, scan in self._scans.items():
+            messages[scan_topic(name)] = scan_message(stamp, scenario.lidars[name], scan, name)
         if "obstacles" in self.topics:
             movers = scenario.world.movers_at(simulator.plant.time)
-            messages["obstacles"] = circles_message(header(stamp, "odom"), movers)
+            messages["obstacles"] = circles_message(header(stamp, self._frame), movers)
         if HAS_TF2:
-            messages["tf"] = TFMessage(transforms=[transform_message(stamp, "odom", "base_link", pose)])
+            transforms = [transform_message(stamp, "odom", "base_link", odometry)]
+            if self._frame == "map":
+                transforms.append(transform_message(stamp, "map", "odom", compose(pose, relative(odometry, ORIGIN))))
+            messages["tf"] = TFMessage(transforms=transforms)
         return messages
 
     def publish(self, messages: dict[str, Any]) -> None:
@@ -65,17 +70,18 @@ def odometry_message(stamp: float, pose: Any, velocity: Any) -> Odometry:
     return message
 
 
-def scan_message(stamp: float, lidar: Lidar, ranges: np.ndarray, frame: str = "laser") -> LaserScan:
-    angles = lidar.angles
+def scan_message(now: float, lidar: Lidar, scan: Scan, frame: str = "laser") -> LaserScan:
+    last = len(scan.ranges) - 1
     return LaserScan(
-        header=header(stamp, frame),
-        angle_min=float(angles[0]),
-        angle_max=float(angles[-1]),
-        angle_increment=lidar.step,
+        header=header(now - last * scan.time_increment, frame),
+        angle_min=scan.angle_min,
+        angle_max=scan.angle_min + last * scan.angle_increment,
+        angle_increment=scan.angle_increment,
+        time_increment=scan.time_increment,
         scan_time=1 / lidar.frequency,
         range_min=lidar.range_min,
         range_max=lidar.range_max,
-        ranges=array.array("f", ranges.astype(np.float32).tobytes()),
+        ranges=array.array("f", scan.ranges.astype(np.float32).tobytes()),
     )
 
 

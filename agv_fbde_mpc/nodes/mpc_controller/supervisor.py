@@ -128,7 +128,7 @@ class Supervisor:
                 return self._stop(now)
         began = time.perf_counter()
         self.perception.feed_controller(now)
-        command = self.controller.step(now, pose, (motion.v, motion.omega))
+        command = self.controller.step(now, pose, (motion.v, motion.omega), self.perception.odometry(now))
         self.pose, self.solve_time = pose, time.perf_counter() - began
         if fault := self.controller.sensor_fault():
             self.fault = Fault(fault)

@@ -14,6 +14,7 @@ from agv_fbde_mpc.planning.global_planner.unmapped_points import UnmappedPoints
 from agv_fbde_mpc.planning.goal.parking_pose import PARKING_POSE_WORK, find_parking_pose
 from agv_fbde_mpc.planning.route.route import Route
 from agv_fbde_mpc.planning.search.budget import STEP_WORK, TICK_WORK, WAITING, Steps
+from agv_fbde_mpc.planning.trusted_points import TrustedPoints
 from agv_fbde_mpc.vehicle.state import RobotState
 from agv_fbde_mpc.world.model import WorldModel
 from agv_fbde_mpc.world.static.grid import Grid
@@ -38,9 +39,9 @@ class PlanRequest(NamedTuple):
 class GlobalPlanner:
     """It outlasts a trip, and so do its cost-to-go grid and the unmapped points."""
 
-    def __init__(self, state: RobotState, model: WorldModel) -> None:
+    def __init__(self, state: RobotState, model: WorldModel, trusted: TrustedPoints) -> None:
         self.walls: MapWalls | None = None
-        self.unmapped = UnmappedPoints()
+        self.trusted, self.unmapped = trusted, UnmappedPoints()
         self.is_outdated = False  # since the last search began, something has changed or opened
         self._state, self._model = state, model
         self._grid: CostToGoGrid | None = None
@@ -126,9 +127,11 @@ class GlobalPlanner:
 
     def _unmapped_obstacles(self, grid: CostToGoGrid) -> np.ndarray:
         """The obstacles that were listed or seen, as capsules."""
-        model, seen = self._model, self._model.points @ [1, 1j]
+        model, seen = self._model, self.trusted.points @ [1, 1j]
         self.unmapped.clear_seen_through(model.world.free_space)
-        self.unmapped.add(seen[grid.clearance(seen, on_bare_map=True) > ON_MAP], self._state.clock)
+        self.unmapped.forget(self.trusted.since)
+        is_unmapped = grid.clearance(seen, on_bare_map=True) > ON_MAP
+        self.unmapped.add(seen[is_unmapped], self.trusted.seen_at[is_unmapped])
         points = np.zeros((len(self.unmapped.places), len(CAPSULE_COLUMNS)))
         points.T[:2] = self.unmapped.places.real, self.unmapped.places.imag
         return np.concatenate([model.listed, points])

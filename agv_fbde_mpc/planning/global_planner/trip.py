@@ -1,7 +1,5 @@
 """A goal on the map: when to plan a global path to it, and when to change to a new one."""
 
-import math
-
 import numpy as np
 
 from agv_fbde_mpc.planning.global_planner.global_path import NO_POSES, GlobalPath
@@ -33,8 +31,8 @@ class Trip:
         self._stuck_at: complex | None = None
         self._search: Search[GlobalPath | str] | None = self._new_search()
         self._found: GlobalPath | None = None
-        self._next_check = self._searched_at = self._moving_at = state.clock
-        self._failing_since = math.inf
+        self._began_at = self._next_check = self._searched_at = self._moving_at = state.clock
+        self._trusted_since = planner.trusted.since
         self._point_body = np.zeros(1, ROBOT)  # a body whose clearance is the distance from obstacles
         self._point_body["corners"] = 1
 
@@ -59,7 +57,8 @@ class Trip:
             return not self._search.is_waiting
         result, self._search, self._searched_at = self._search.result, None, self._state.clock
         self._found, self.failure = (None, result) if isinstance(result, str) else (result, "")
-        self._failing_since = min(self._failing_since, self._searched_at) if self.failure else math.inf
+        if self.failure:  # what it has not seen on this trip is no reason to wait
+            self._planner.trusted.doubt(self._began_at)
         return False
 
     def advance(self, to_go: float, is_held_up: bool) -> bool:
@@ -90,12 +89,9 @@ class Trip:
         self._stuck_at = here
 
     def _is_search_due(self, now: float, to_go: float) -> bool:
-        """Unmapped points expire only after a wait with no path, or the robot would try two closed ones in turn."""
-        unmapped, memory = self._planner.unmapped, self._model.parameters.map_memory
         self._planner.clear_seen_through()
-        if now - self._failing_since >= memory:
-            self._failing_since = now
-            unmapped.forget(now - memory)
+        if self._trusted_since != self._planner.trusted.since:
+            self._trusted_since = self._planner.trusted.since
             self._closed_places.clear()
         has_cause = self.failure or self._planner.is_outdated or self._is_stuck(now)
         if has_cause and now - self._searched_at >= REPLAN_PERIOD:

@@ -1,4 +1,4 @@
-"""Scan points that the map lacks. The global planner keeps them for longer than the sensors' own memory does."""
+"""Scan points that the map lacks. The global planner keeps them beyond the range of the sensors' own memory."""
 
 import numpy as np
 
@@ -13,9 +13,9 @@ class UnmappedPoints:
     def __init__(self) -> None:
         self.places, self._times = np.zeros(0, complex), np.zeros(0)  # newest first
 
-    def add(self, places: np.ndarray, now: float) -> None:
+    def add(self, places: np.ndarray, times: np.ndarray) -> None:
         self.places = np.concatenate([places, self.places])
-        self._times = np.concatenate([np.full(len(places), now), self._times])
+        self._times = np.concatenate([times, self._times])
         squares = np.rint(self.places.real / THINNING_CELL) * 2**20 + np.rint(self.places.imag / THINNING_CELL) % 2**20
         self._keep(np.sort(np.unique(squares, return_index=True)[1])[:MAX_UNMAPPED_POINTS])
 

@@ -83,7 +83,7 @@ def follow(
         checked += 1
     leg = path[first : end + 1]
     blocked = find_obstruction(robot, world, progress, path[first:checked])
-    progress.creep_from = find_unseen(robot, motion, world.free_space, leg[: blocked + 1], progress.creep_from)
+    progress.creep_from = find_unseen(robot, motion, world, leg[: blocked + 1], progress.creep_from)
     plan_speeds(robot, motion, leg, blocked, progress.creep_from)
 
     obstructed = False

@@ -10,13 +10,14 @@ from agv_fbde_mpc.jit import Record, entry, inlined, kernel
 from agv_fbde_mpc.planning.route.local_path import FORWARD, LIMIT_SHARE, is_pivot, limited_speed
 from agv_fbde_mpc.vehicle.command import ANGULAR, LINEAR
 from agv_fbde_mpc.vehicle.robot import BRAKING_SHARE, ROBOT
-from agv_fbde_mpc.world.sensing.free_space import SEEN_MARGIN, UNSEEN_STEP, enters_unseen
+from agv_fbde_mpc.world.sensing.free_space import SEEN_MARGIN
+from agv_fbde_mpc.world.sensing.resolution import NEXT_SCAN_TIME
 from agv_fbde_mpc.world.static.scene import static_clearance
+from agv_fbde_mpc.world.unseen import UNSEEN_STEP, enters_unseen
 from agv_fbde_mpc.world.world import World
 
 PASSABLE_SHARE = 0.8  # of the margin, which a path point must keep; the solver makes up the rest
 TIGHT_SHARE = 0.3  # of the cruise speed, with nothing to spare beyond the safety margin
-NEXT_SCAN_TIME = 0.1  # seconds until the next scan shows more
 DETOUR_CLEARANCE_LOSS = 0.08  # metres less than a detour was planned with, at which a new one is sought
 DETOUR_LOOKAHEAD = 2.0  # metres, beyond the braking distance, from which an obstacle is driven round
 
@@ -87,19 +88,19 @@ def find_narrowing(points: np.ndarray) -> int:
 
 
 @kernel
-def find_unseen(robot: Record, motion: Record, free_space: np.ndarray, points: np.ndarray, before: float) -> float:
+def find_unseen(robot: Record, motion: Record, world: World, points: np.ndarray, before: float) -> float:
     """The `along` at which the robot must be down to a creep, as the points lead on to ground that it has not seen."""
     pivot = is_pivot(points[0])
     metres = max(robot.circumscribed_radius, 1e-9) if pivot else 1.0  # in a unit of `along`
-    if len(free_space) and (points[-1].along - points[0].along) * metres < SEEN_MARGIN + UNSEEN_STEP:
+    if len(world.free_space) and (points[-1].along - points[0].along) * metres < SEEN_MARGIN + UNSEEN_STEP:
         return before  # so near the body, all counts as seen
     sign, tested = 1.0 if points[0].gear > 0 else -1.0, points[0].along
-    for i in range(1, len(points) if len(free_space) else 0):
+    for i in range(1, len(points) if len(world.free_space) else 0):
         point = points[i]
         if (point.along - tested) * metres < 0.7 * UNSEEN_STEP and not point.last:
             continue
         v, omega = (0.0, sign) if pivot else (sign, point.curvature)
-        if enters_unseen(robot, free_space, motion.pose, point.x, point.y, point.yaw, v, omega):
+        if enters_unseen(robot, world, motion.pose, point.x, point.y, point.yaw, v, omega):
             reaction_time = NEXT_SCAN_TIME + robot.period + motion.latency_uncertainty
             reaction = abs(commanded_speed(motion, point)) * reaction_time
             return tested - reaction - (SEEN_MARGIN + UNSEEN_STEP) / metres

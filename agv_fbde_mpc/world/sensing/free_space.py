@@ -9,10 +9,10 @@ import math
 import numpy as np
 from numba import float64
 
-from agv_fbde_mpc.geometry.plane import bearing, cos_sin, in_body_frame, norm, wrap
-from agv_fbde_mpc.geometry.pose import YAW, X, Y
+from agv_fbde_mpc.geometry.plane import bearing, compose, cos_sin, in_body_frame, norm, wrap
+from agv_fbde_mpc.geometry.pose import YAW, Pose, X, Y
 from agv_fbde_mpc.jit import Record, entry, inlined, kernel, layout
-from agv_fbde_mpc.vehicle.body import NORMAL_X, NORMAL_Y, is_on_body
+from agv_fbde_mpc.vehicle.motion import as_pose, set_pose
 from agv_fbde_mpc.world.sensing.scan import beam_index
 
 POLYGONS_PER_SENSOR = 9
@@ -20,17 +20,15 @@ SECTORS = 360
 POLYGON_SPACING, POLYGON_TURN = 0.25, 0.6  # metres and radians between the polygons that are kept
 FREE_SPACE_LIFETIME = 10.0  # seconds for which ground that was seen free still counts as free
 SEEN_MARGIN = 0.1  # metres round the body that count as seen: no mount is perfect
-UNSEEN_STEP = 0.1  # metres between the poses that `enters_unseen` is asked about
-SLIDING_SHARE = 0.05  # of its speed; a part of the outline that moves outwards more slowly only slides
 OUT_OF_VIEW = -1.0
 _SECTOR_ANGLES = np.array([wrap(sector * math.tau / SECTORS) for sector in range(SECTORS)])
 
 FREE_SPACE = layout(
     ("is_fresh", bool),  # younger than FREE_SPACE_LIFETIME
     ("time",),
-    ("x",),
+    ("origin", 3),  # the sensor's place and the yaw of sector 0, in the odometry's frame
+    ("x",),  # the same in the path's
     ("y",),
-    ("yaw",),  # of sector 0
     ("cos",),
     ("sin",),
     ("range_min",),
@@ -54,18 +52,26 @@ def update_free_space(scan: Record, beams: np.ndarray, free_space: np.ndarray) -
         oldest = i if free_space[i].time < free_space[oldest].time else oldest
         newest = i if free_space[i].time > free_space[newest].time else newest
     last = free_space[newest]
-    has_moved = norm(scan.x - last.x, scan.y - last.y) > max(POLYGON_SPACING, scan.range_min / 4)
-    if has_moved or abs(wrap(scan.yaw - last.yaw)) > POLYGON_TURN or last.time == -math.inf:
+    has_moved = norm(scan.x - last.origin[X], scan.y - last.origin[Y]) > max(POLYGON_SPACING, scan.range_min / 4)
+    if has_moved or abs(wrap(scan.yaw - last.origin[YAW])) > POLYGON_TURN or last.time == -math.inf:
         free_space[oldest] = free_space[0]
+
+
+@kernel
+def place_free_space(free_space: np.ndarray, frame: Pose) -> None:
+    """`frame` is where the odometry's lies in the path's."""
+    for polygon in free_space:
+        polygon.x, polygon.y, yaw = compose(frame, as_pose(polygon.origin))
+        polygon.cos, polygon.sin = cos_sin(yaw)
 
 
 @kernel
 def _fill(scan: Record, beams: np.ndarray, polygon: Record) -> None:
     polygon.is_fresh, polygon.time, polygon.range_min = True, scan.time, scan.range_min
-    polygon.x, polygon.y, polygon.yaw, polygon.cos, polygon.sin = scan.x, scan.y, scan.yaw, scan.cos, scan.sin
-    n, half = len(beams), 0.5 * math.tau / SECTORS / abs(scan.step)
+    set_pose(polygon.origin, (scan.x, scan.y, scan.yaw))
+    n, half = len(beams), 0.5 * math.tau / SECTORS / scan.step
     for sector in range(SECTORS):
-        index = beam_index(scan, n, _SECTOR_ANGLES[sector])
+        index = beam_index(scan, _SECTOR_ANGLES[sector])
         reach = math.inf if index >= 0.0 else OUT_OF_VIEW
         for i in range(max(int(index - half), 0), min(int(index + half) + 2, n) if index >= 0.0 else 0):
             reach = min(reach, beams[i].open)
@@ -108,23 +114,3 @@ def is_watched(free_space: np.ndarray, x: float, y: float) -> bool:
             if distance <= reach or (i % POLYGONS_PER_SENSOR == 0 and reach != OUT_OF_VIEW):
                 return True
     return not len(free_space)
-
-
-@kernel
-def enters_unseen(
-    robot: Record, free_space: np.ndarray, here: np.ndarray, x: float, y: float, yaw: float, v: float, omega: float
-) -> bool:
-    """Whether the body, moving at v and ω at a pose, enters ground not seen to be free. The robot is now `here`."""
-    cos, sin = cos_sin(yaw)
-    for i in range(robot.rim_points):
-        rim = robot.rim[i]
-        ahead, left = v - omega * rim[Y], omega * rim[X]
-        if ahead * rim[NORMAL_X] + left * rim[NORMAL_Y] <= SLIDING_SHARE * (abs(ahead) + abs(left)) + 1e-9:
-            continue
-        off_x, off_y = in_body_frame(rim[X], rim[Y], cos, -sin)
-        if not is_free(free_space, x + off_x, y + off_y):
-            here_cos, here_sin = cos_sin(here[YAW])
-            ahead, left = in_body_frame(x + off_x - here[X], y + off_y - here[Y], here_cos, here_sin)
-            if not is_on_body(robot, ahead, left, SEEN_MARGIN):
-                return True
-    return False

@@ -1,240 +1,192 @@
 """Turn a laser scan's ranges into beams.
 
-A return shows free space up to it, and infinity or `range_max` up to there. Minus infinity is something too close to
-measure. Drivers write 0 and NaN for either, and for errors. Such a beam is invalid, and its meaning is inferred from
-the rest of the scan and from the scans before it.
+A return shows free space up to it, and infinity or `range_max` suggests it up to there. Minus infinity is something
+too close to measure. Any other value outside the limits is invalid, and its meaning is inferred.
 """
 
 import math
-from typing import NamedTuple
+from enum import IntEnum
 
 import numpy as np
 
-from agv_fbde_mpc.geometry.plane import cos_sin
+from agv_fbde_mpc.geometry.plane import norm
 from agv_fbde_mpc.jit import Record, inlined, kernel, layout
-from agv_fbde_mpc.vehicle.body import is_on_body
-from agv_fbde_mpc.world.sensing.free_space import SEEN_MARGIN, is_free
-from agv_fbde_mpc.world.sensing.point import PointKind
+from agv_fbde_mpc.world.sensing import blind_sector
+from agv_fbde_mpc.world.sensing.blind_sector import BLIND_SECTOR
+from agv_fbde_mpc.world.sensing.blind_zone import BlockedGap, Prior, guess_beside_shadows, guess_hits, mark_shadows
+from agv_fbde_mpc.world.sensing.driver import (
+    AS_BEYOND,
+    AS_FAR,
+    AS_RANGE,
+    BLIND_ZONE_RIM,
+    DRIVER,
+    ENCODINGS,
+    FADING_SHARE,
+    commonest,
+    encoding_of,
+    learn,
+    means_no_return,
+    writes_far,
+)
+from agv_fbde_mpc.world.sensing.point import PointKind, is_measured_by
+from agv_fbde_mpc.world.sensing.rotation import ROTATION
 from agv_fbde_mpc.world.sensing.scan import (
+    DISCARDED,
     INVALID,
     NO_RETURN,
     RETURN,
     TOO_CLOSE,
     UNREAD,
+    beam_end,
+    body_reach,
+    is_on_robot,
     locate,
     neighbour,
-    on_robot,
 )
 
-MEANINGS = {"auto": UNREAD, "no_return": NO_RETURN, "too_close": TOO_CLOSE, "error": INVALID}
-
-FADING_SHARE = 0.8  # of `range_max`; returns from beyond it may be lost by the next scan
-BLIND_ZONE_RIM = 0.1  # metres beyond `range_min` within which a surface may go on into the blind zone
-SHADOW = 0.04  # metres to each side of a point in the blind zone within which it may block a beam
-GUESS_SPACING = 0.025  # metres
-LOST_BEAMS = 0.035  # radians; a run of invalid beams that is no wider hides nothing of note
-EDGES_TO_LEARN = 3
-MOST_CHANGED = 0.1  # of the beams, which the edges of things may pass from one scan to the next
+LOST_ANGLE = 0.035  # radians; a run of beams with no return that is no wider hides nothing of note
+LOST_SPAN = 0.3  # metres between two returns, within which the beams between may have been lost on the same surface
 RESOLVED = 0.02  # metres between beams, below which even a thin thing is seen in each scan
 
-NOT_LEARNT, AS_FAR, AS_NAN, AS_ZERO = range(4)  # how an empty beam is written; the last is any number that is too small
-# What has been learnt about the lidar's driver.
-DRIVER = layout(
-    ("encoding", int),  # of most empty beams, in the last scan that was usable
-    ("writes_no_return", bool),  # as infinity or `range_max`, so its invalid beams mean something else
-    ("edges", int),  # of things, seen against an invalid background
-)
+LIDAR = layout(
+    ("driver", DRIVER), ("blind_sector", BLIND_SECTOR), ("rotation", ROTATION)
+)  # what has been learnt about one
 
 
-class Prior(NamedTuple):
-    """What was known before this scan."""
-
-    robot: Record
-    points: np.ndarray  # that this sensor remembers
-    free_space: np.ndarray
-
-
-class _BlockedGap(NamedTuple):
-    """A run of beams that ends on something in the blind zone."""
-
-    first: int
-    end: int
-    is_surface: bool  # that enters the zone on both sides
-    is_sure: bool  # the driver says so
+class ScanFault(IntEnum):
+    NONE = 0
+    NO_VALID_RANGE = 1
+    BLIND_AHEAD = 2
 
 
 @kernel
-def read_ranges(
-    scan: Record, beams: np.ndarray, driver: Record, prior: Prior, ranges: np.ndarray, meaning: int
-) -> bool:
-    """Fill in the beams, which hold the sensor's last scan. False if this one has no information in it.
-
-    `meaning` is that of an invalid range, from MEANINGS.
-    """
-    valid = invalid = far = nans = 0
-    for i in range(len(beams)):
-        beam, r = beams[i], ranges[i]
-        beam.reading_before, beam.hit, beam.clear, beam.is_shadowed = beam.reading, math.inf, 0.0, False
-        beam.may_be_blocked = False
-        if r >= scan.range_max:
-            beam.reading, beam.clear, far = NO_RETURN, scan.range_max, far + 1
-        elif r >= scan.range_min and r > 0.0:
-            beam.reading, beam.hit, beam.clear = RETURN, r, r
-        else:
-            beam.reading = TOO_CLOSE if r == -math.inf or meaning == TOO_CLOSE else INVALID
-            nans += beam.reading == INVALID and math.isnan(r)
-        beam.open = beam.clear
-        valid, invalid = valid + (beam.clear > 0.0), invalid + (beam.reading == INVALID)
-    driver.writes_no_return |= far > 0
-    encodings = (0, far, nans, invalid - nans)
-    if valid == len(beams):
-        driver.encoding = _commonest(encodings)
-        return True
-    if not valid and driver.encoding != NOT_LEARNT and not encodings[driver.encoding]:
-        return False  # an open floor would have the same encoding as before
-
-    _mark_shadows(scan, prior.points, beams)
+def read_ranges(scan: Record, beams: np.ndarray, lidar: Record, prior: Prior, ranges: np.ndarray, meaning: int) -> int:
+    """Fill in the beams, and return a ScanFault. `meaning` is that of an invalid range, from MEANINGS."""
+    driver, is_blind_ahead = lidar.driver, False
+    valid = _classify(prior.robot, scan, beams, driver.counts, ranges, meaning)
+    if not valid and driver.last_encoding and not driver.counts[driver.last_encoding]:
+        return ScanFault.NO_VALID_RANGE.value  # an open floor would have the same encoding as before
+    for encoding in range(ENCODINGS):
+        driver.totals[encoding] += driver.counts[encoding]
+    if valid < len(beams):
+        mark_shadows(scan, prior.points, beams)
     if valid:
-        driver.edges += _count_edges(scan, beams)
-    is_open = _invalid_means_open(driver, meaning)
-    if not valid and not (invalid and is_open and not _misses_something(scan, prior.points, beams)):
+        is_blind_ahead = blind_sector.watch(scan, beams, driver.hits, prior.points, lidar.blind_sector)
+        learn(scan, beams, driver)
+    elif not _is_open_floor(scan, beams, driver, prior.points, meaning):
+        return ScanFault.NO_VALID_RANGE.value
+    driver.last_encoding = commonest(driver.counts)
+    if valid < len(beams):
+        _read_gaps(scan, beams, driver, prior, meaning)
+    _bridge_lost_beams(scan, beams)
+    for beam in beams[: 0 if valid else len(beams)]:  # the lidar may be blind, so this scan clears no point
+        beam.clear = 0.0
+    scan.sees_from = 0.0 if driver.reports_blocked else scan.range_min
+    return (ScanFault.BLIND_AHEAD if is_blind_ahead else ScanFault.NONE).value
+
+
+@kernel
+def _classify(
+    robot: Record, scan: Record, beams: np.ndarray, counts: np.ndarray, ranges: np.ndarray, meaning: int
+) -> int:
+    """Count the beams of each encoding. Returns how many are valid."""
+    valid, reach = 0, body_reach(robot, scan)
+    counts[:] = 0.0
+    for i in range(len(beams)):
+        beam, value = beams[i], ranges[i]
+        beam.was_too_close, beam.hit, beam.clear = beam.reading == TOO_CLOSE, math.inf, 0.0
+        beam.is_shadowed = beam.may_be_blocked = beam.borders_lost = False
+        beam.encoding = encoding = encoding_of(scan, value)
+        if encoding == AS_RANGE:
+            if value < reach and is_on_robot(robot, scan, *beam_end(scan, i, value)):
+                beam.reading = DISCARDED
+            else:
+                beam.reading, beam.hit, beam.clear = RETURN, value, value
+        elif value == -math.inf or (meaning == TOO_CLOSE and encoding != AS_FAR and encoding != AS_BEYOND):
+            beam.reading = TOO_CLOSE
+        else:
+            beam.reading, beam.clear = (NO_RETURN, scan.range_max) if encoding == AS_FAR else (INVALID, 0.0)
+            counts[encoding] += 1
+        beam.open, valid = beam.clear, valid + (beam.clear > 0.0)
+    return valid
+
+
+@kernel
+def _is_open_floor(scan: Record, beams: np.ndarray, driver: Record, remembered: np.ndarray, meaning: int) -> bool:
+    """Whether a scan with no valid beam is believable: no invalid beam should have met a remembered point."""
+    encoding = commonest(driver.counts)
+    if encoding == AS_RANGE or not means_no_return(driver, meaning, encoding):
         return False
-    driver.encoding = _commonest(encodings)
-    _read_gaps(scan, beams, driver, prior, meaning)
-    if not valid:  # the lidar may be blind, so this scan clears no point
-        for beam in beams:
-            beam.clear = 0.0
-    return True
-
-
-@inlined
-def _invalid_means_open(driver: Record, meaning: int) -> bool:
-    has_learnt = driver.edges >= EDGES_TO_LEARN and not driver.writes_no_return
-    return meaning == NO_RETURN or (meaning == UNREAD and has_learnt)
-
-
-@inlined
-def _commonest(counts: tuple[int, int, int, int]) -> int:
-    best = NOT_LEARNT
-    for encoding in (AS_FAR, AS_NAN, AS_ZERO):
-        best = encoding if counts[encoding] > counts[best] else best
-    return best
-
-
-@kernel
-def _mark_shadows(scan: Record, remembered: np.ndarray, beams: np.ndarray) -> None:
-    """Mark the beams that a remembered point in the blind zone may block."""
     for point in remembered:
-        if point.kind == PointKind.SOLID.value or point.kind == PointKind.THIN.value:
-            distance, index = locate(scan, len(beams), point.x, point.y)
-            if index >= 0.0 and distance < scan.range_min:
-                for side in (-1, 1):
-                    i = int(index)
-                    for _ in range(int(min(SHADOW / (distance + 1e-9), 1.0) / abs(scan.step)) + 2):
-                        beams[i].is_shadowed, i = True, neighbour(scan, len(beams), i, side)
-
-
-@kernel
-def _misses_something(scan: Record, remembered: np.ndarray, beams: np.ndarray) -> bool:
-    """Whether an invalid beam should have met a remembered point."""
-    for point in remembered:
-        distance, index = locate(scan, len(beams), point.x, point.y)
-        is_visible = point.kind == PointKind.SOLID.value or (
-            point.kind == PointKind.THIN.value and distance * abs(scan.step) < RESOLVED
+        distance, index = locate(scan, point.x, point.y)
+        is_visible = is_measured_by(point, scan) and (
+            point.kind == PointKind.SOLID.value or distance * scan.step < RESOLVED
         )
         if is_visible and index >= 0.0 and scan.range_min + BLIND_ZONE_RIM < distance < FADING_SHARE * scan.range_max:
             beam = beams[int(index)]
-            if beam.reading == INVALID and not beam.is_shadowed:
-                return True
-    return False
-
-
-@kernel
-def _count_edges(scan: Record, beams: np.ndarray) -> int:
-    """Count the signs that the driver writes open space as invalid.
-
-    A surface fades into invalid beams at long range, or its edge moves across them. A blind sector does neither.
-    """
-    n, edges, changed = len(beams), 0, 0
-    for i in range(n):
-        beam = beams[i]
-        is_changed = (beam.reading == INVALID) != (beam.reading_before == INVALID)
-        changed += is_changed and beam.reading_before != UNREAD
-        for side in (-1, 1):
-            beyond, within = beams[neighbour(scan, n, i, side)], beams[neighbour(scan, n, i, -side)]
-            further = beams[neighbour(scan, n, neighbour(scan, n, i, side), side)]
-            if beyond.reading != INVALID or further.reading != INVALID or beyond.is_shadowed or beam.is_shadowed:
-                continue
-            hit = beam.hit if beam.reading == RETURN else within.hit
-            has_moved = (
-                is_changed
-                and beam.reading_before != UNREAD
-                and beyond.reading_before == further.reading_before == INVALID
-            )
-            if beam.reading == RETURN and hit > FADING_SHARE * scan.range_max:
-                edges += EDGES_TO_LEARN
-            elif has_moved and 1.5 * scan.range_min + BLIND_ZONE_RIM < hit < math.inf:
-                edges += 1
-    return edges if changed <= MOST_CHANGED * n else 0
+            is_masked = beam.encoding == AS_BEYOND and encoding != AS_BEYOND
+            if beam.reading == INVALID and not (is_masked or beam.is_shadowed):
+                return False
+    return True
 
 
 @kernel
 def _read_gaps(scan: Record, beams: np.ndarray, driver: Record, prior: Prior, meaning: int) -> None:
     """A gap is a run of beams that are invalid or too close. It is read as a whole."""
     n, offset = len(beams), 0
-    is_open, may_infer = _invalid_means_open(driver, meaning), meaning == UNREAD
     while scan.is_full_circle and offset < n and beams[offset].reading >= TOO_CLOSE:
         offset += 1  # so that no gap is cut in two
     end = offset
     while end < offset + n:
-        first, reading, is_shadowed = end, beams[end % n].reading, False
-        while end < offset + n and beams[end % n].reading == reading:
+        first, reading, encoding, is_shadowed = end, beams[end % n].reading, beams[end % n].encoding, False
+        while end < offset + n and beams[end % n].reading == reading and beams[end % n].encoding == encoding:
             is_shadowed |= beams[end % n].is_shadowed
             end += 1
         if reading < TOO_CLOSE:
             continue
-        before, after = beams[neighbour(scan, n, first % n, -1)], beams[neighbour(scan, n, (end - 1) % n, 1)]
+        before, after = beams[neighbour(scan, first % n, -1)], beams[neighbour(scan, (end - 1) % n, 1)]
         ends_at_rim = (before.hit < scan.range_min + BLIND_ZONE_RIM) + (after.hit < scan.range_min + BLIND_ZONE_RIM)
-        is_narrow = (end - first) * abs(scan.step) <= LOST_BEAMS
-        is_dust = end - first == 1 and beams[first % n].reading_before != TOO_CLOSE
-        may_be_near = not is_open and (driver.writes_no_return or is_shadowed or ends_at_rim > 0)
-        is_near = (
-            not is_dust if reading == TOO_CLOSE else may_infer and not is_narrow and (ends_at_rim == 2 or may_be_near)
-        )
+        is_open = reading == INVALID and means_no_return(driver, meaning, encoding)
+        is_wide = (end - first) * scan.step > LOST_ANGLE
+        if reading == TOO_CLOSE:
+            is_near = end - first > 1 or beams[first % n].was_too_close  # or it may be dust
+        else:
+            may_be_near = not is_open and (writes_far(driver) or is_shadowed or ends_at_rim > 0)
+            is_near = meaning == UNREAD and encoding != AS_BEYOND and is_wide and (ends_at_rim == 2 or may_be_near)
+        driver.reports_blocked |= is_near and is_shadowed
         if is_near:
             is_surface, is_sure = ends_at_rim == 2 and not is_shadowed, reading == TOO_CLOSE and not is_shadowed
-            _guess_hits(scan, beams, prior, _BlockedGap(first, end, is_surface, is_sure))
+            guess_hits(scan, beams, prior, BlockedGap(first, end, is_surface, is_sure))
+        elif is_shadowed:
+            guess_beside_shadows(scan, beams, prior, first, end)
         for i in range(first, end):
             beam = beams[i % n]
-            if is_open and reading == INVALID and not (is_near or beam.is_shadowed):
-                beam.clear = beam.open = scan.range_max
+            if is_near or beam.is_shadowed or beam.hit < math.inf:
+                beam.reading = TOO_CLOSE
+            elif is_open:
+                beam.reading, beam.clear, beam.open = NO_RETURN, scan.range_max, scan.range_max
                 beam.may_be_blocked = is_shadowed or ends_at_rim > 0
-            elif is_narrow and not (is_near or is_shadowed):
-                beam.open = min(before.clear, after.clear)
 
 
 @kernel
-def _guess_hits(scan: Record, beams: np.ndarray, prior: Prior, gap: _BlockedGap) -> None:
-    """Something is in the blind zone that the memory does not explain. Put it on the nearest unseen ground.
+def _bridge_lost_beams(scan: Record, beams: np.ndarray) -> None:
+    """Dark, shiny and slanted surfaces lose beams. Those between two returns that are close are no evidence."""
+    last = last_valid = -1  # the last beam with a return, and with any free space
+    for i in range(len(beams)):
+        beam = beams[i]
+        if beam.reading == RETURN and 0 <= last < i - 1:
+            angle, before = (i - last) * scan.step, beams[last]
+            if norm(beam.hit - before.hit, angle * min(beam.hit, before.hit)) < LOST_SPAN and angle < 1.0:
+                before.borders_lost = beam.borders_lost = True
+                _bridge(beams[last + 1 : i], min(before.hit, beam.hit))
+        if beam.clear > 0.0:
+            if 0 <= last_valid < i - 1 and (i - 1 - last_valid) * scan.step <= LOST_ANGLE:
+                _bridge(beams[last_valid + 1 : i], min(beams[last_valid].open, beam.open))
+            last, last_valid = i if beam.reading == RETURN else last, i
 
-    If all that ground was seen free, but something is sure to be there, it is put at the safety margin: the robot
-    may leave, but not come nearer. A surface that enters the zone on both sides is no nearer than the chord.
-    """
-    robot, first, end, is_sure = prior.robot, gap.first, gap.end, gap.is_sure
-    half, middle = min(0.5 * (end - first + 1) * abs(scan.step), 0.5 * math.pi), 0.5 * (first + end - 1)
-    skip = max(int(GUESS_SPACING / (abs(scan.step) * scan.range_min + 1e-9)), 1)
-    spare = robot.safety_margin if is_sure else max(robot.safety_margin, SEEN_MARGIN)
-    for i in range(first, end, skip):
-        beam = beams[i % len(beams)]
-        cos, sin = cos_sin(scan.yaw + i % len(beams) * scan.step)
-        chord = scan.range_min * math.cos(half) / max(math.cos((i - middle) * scan.step), 1e-9) * gap.is_surface
-        hit, nearest = scan.range_min, scan.range_min if is_sure else math.inf
-        while hit >= chord and not beam.is_shadowed:
-            x, y = scan.x + hit * cos, scan.y + hit * sin
-            ahead, left = on_robot(scan, x, y)
-            if is_on_body(robot, ahead, left, spare):
-                break
-            beam.hit = beam.hit if is_free(prior.free_space, x, y) else hit
-            nearest, hit = hit, hit - GUESS_SPACING
-        if is_sure and beam.hit == math.inf:
-            beam.hit = nearest
+
+@inlined
+def _bridge(lost: np.ndarray, reach: float) -> None:
+    for beam in lost:
+        if beam.reading != TOO_CLOSE or not (beam.was_too_close or beam.is_shadowed or len(lost) > 1):
+            beam.clear, beam.open = 0.0, reach

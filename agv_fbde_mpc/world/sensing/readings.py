@@ -18,7 +18,10 @@ MIN_INCREMENT = 5e-5  # radians; the most beams still fit in a turn
 MAX_RANGE_MIN = 10.0  # metres
 MAX_AGE = 1e10  # seconds; a stamp of zero is younger
 LONE_BEAM = 0.05  # radians that a sensor with one beam is taken to cover
+LONGEST_SCAN = 1.0  # seconds
 _NUMBER = float, int, np.number
+
+Fan = tuple[float, float, float, float, float]  # angle_min, angle_increment, time_increment, range_min and range_max
 
 
 class LaserScan(NamedTuple):
@@ -45,30 +48,28 @@ class Points(NamedTuple):
 Reading = LaserScan | Cloud | Points
 
 
-def check_scan(
-    ranges: ArrayLike,
-    first: float,
-    step: float,
-    range_min: float,
-    range_max: float,
-    mount: ArrayLike,
-    pose: ArrayLike | None,
-    age: float,
-) -> LaserScan:
+def plausible_interval(time_increment: float, beams: int) -> float:
+    """A message's `time_increment`, or 0 where the driver has written nonsense."""
+    return time_increment if 0 < time_increment * beams < LONGEST_SCAN else 0.0
+
+
+def check_scan(ranges: ArrayLike, fan: Fan, mount: ArrayLike, pose: ArrayLike | None, age: float) -> LaserScan:
     values = _floats("ranges", ranges, "a range for each beam")
     if values.ndim != 1 or not 0 < len(values) <= MAX_POINTS:
         raise ValueError(f"ranges: expected 1 to {MAX_POINTS} numbers in a row, got shape {values.shape}")
     mount = _row("mount", mount, 3) if type(mount) is not tuple else mount
     try:
-        geometry = _cached_geometry(len(values), first, step, range_min, range_max, mount)
+        geometry, is_clockwise = _cached_geometry(len(values), fan, mount)
     except TypeError:  # something that cannot be hashed
-        geometry = _check_geometry(len(values), first, step, range_min, range_max, mount)
-    return LaserScan(values, geometry, _optional("pose", pose, 3), _age(age))
+        geometry, is_clockwise = _check_geometry(len(values), fan, mount)
+    return LaserScan(values[::-1].copy() if is_clockwise else values, geometry, _optional("pose", pose, 3), _age(age))
 
 
-def _check_geometry(
-    beams: int, first: float, step: float, range_min: float, range_max: float, mount: Pose
-) -> ScanGeometry:
+def _check_geometry(beams: int, fan: Fan, mount: Pose) -> tuple[ScanGeometry, bool]:
+    """Also whether the beams run clockwise. The geometry is then that of the reversed scan."""
+    first, step, interval, range_min, range_max = fan
+    if not (isinstance(interval, _NUMBER) and abs(interval) <= LONGEST_SCAN / beams):
+        raise ValueError(f"time_increment: {beams} beams may take {LONGEST_SCAN:g} s in all, got {interval!r:.80} each")
     first, step = _row("angle_min and angle_increment", (first, step), 2)
     if beams == 1:
         step = LONE_BEAM
@@ -83,7 +84,9 @@ def _check_geometry(
     if not (0 <= low <= MAX_RANGE_MIN and low < high):
         raise ValueError(f"range_min must be 0 to {MAX_RANGE_MIN:g} m and below range_max, got {low:g} and {high:g}")
     x, y, yaw = _row("mount", mount, 3)
-    return ScanGeometry(x, y, yaw + first, step, low, high)
+    if step < 0:
+        return ScanGeometry(x, y, yaw + first + (beams - 1) * step, -step, -float(interval), low, high), True
+    return ScanGeometry(x, y, yaw + first, step, float(interval), low, high), False
 
 
 _cached_geometry = functools.lru_cache(_check_geometry)  # a scanner sends the same one each time

@@ -10,28 +10,28 @@ import numpy as np
 
 from agv_fbde_mpc.geometry.plane import norm
 from agv_fbde_mpc.jit import Record, inlined, kernel, layout
-from agv_fbde_mpc.world.sensing.scan import beam_end
+from agv_fbde_mpc.world.sensing.point import PointKind
+from agv_fbde_mpc.world.sensing.scan import beam_end, neighbour
 from agv_fbde_mpc.world.tracking.segments import Change
 from agv_fbde_mpc.world.tracking.track import WIDEST_LEG
 
 MAX_BYSTANDERS = 32
 BYSTANDER_RANGE = 5.0  # metres from the sensor
+NARROWEST_LEG = 0.08  # metres; furniture has thinner ones
 STANCE = 0.45  # metres between two legs, at most
+LEG_OUTLINE, BODY_RADIUS = 0.15, 0.3  # metres from the centre of a leg, between which there is nothing else
 GROUP_RADIUS, GROUP_LEGS = 2.0, 6  # metres, and the legs that may stand within them: its own, and two companions'
+SIGHTINGS = 3  # scans that must show both legs
 BYSTANDER_LIFETIME = 1.0  # seconds unseen
 _NO_LEG = math.inf
 
-BYSTANDER = layout(("x",), ("y",), ("seen_at",))
+BYSTANDER = layout(("x",), ("y",), ("seen_at",), ("sightings", int))
 BYSTANDER_HEADER = layout(("count", int))
 
 
 class BystanderTable(NamedTuple):
-    slots: Annotated[np.ndarray, BYSTANDER]  # the first `count` are in use
+    slots: Annotated[np.ndarray, BYSTANDER]  # the first `count` are in use, and those with enough sightings count
     header: Annotated[np.ndarray, BYSTANDER_HEADER]  # one record
-
-    @property
-    def rows(self) -> np.ndarray:
-        return self.slots[: self.header["count"].item()]
 
     def forget(self) -> None:
         self.header["count"] = 0
@@ -42,18 +42,22 @@ def new_bystanders() -> BystanderTable:
 
 
 @kernel
-def update_bystanders(scan: Record, beams: np.ndarray, segments: np.ndarray, table: BystanderTable) -> None:
+def update_bystanders(
+    scan: Record, beams: np.ndarray, segments: np.ndarray, points: np.ndarray, table: BystanderTable
+) -> None:
     """Two legs side by side make a bystander. After that one leg keeps it, since it may hide the other."""
     bystanders, count = table.slots, table.header[0].count
-    last_x, last_y = _standing_leg(scan, beams, segments[-1]) if len(segments) > 1 else (_NO_LEG, _NO_LEG)
+    last_x, last_y = _standing_leg(scan, beams, segments[-1]) if len(segments) > 2 else (_NO_LEG, _NO_LEG)
     for segment in segments:
         leg_x, leg_y = _standing_leg(scan, beams, segment)
         if leg_x == _NO_LEG:
             continue
         is_pair = 0.0 < norm(leg_x - last_x, leg_y - last_y) < STANCE
+        is_pair = is_pair and _stand_alone(points, leg_x, leg_y, last_x, last_y)
         x, y = ((leg_x + last_x) / 2, (leg_y + last_y) / 2) if is_pair else (leg_x, leg_y)
         last_x, last_y, k = leg_x, leg_y, _index_at(bystanders[:count], x, y)
         if is_pair and k < len(bystanders):
+            bystanders[k].sightings = bystanders[k].sightings + 1 if k < count else 1
             bystanders[k].x, bystanders[k].y, count = x, y, max(count, k + 1)
         if k < count:
             bystanders[k].seen_at = scan.time
@@ -63,6 +67,17 @@ def update_bystanders(scan: Record, beams: np.ndarray, segments: np.ndarray, tab
         if abs(scan.time - one.seen_at) < BYSTANDER_LIFETIME and _is_plausible(scan, beams, segments, one.x, one.y):
             bystanders[kept], kept = one, kept + 1
     table.header[0].count = kept
+
+
+@kernel
+def _stand_alone(points: np.ndarray, x: float, y: float, other_x: float, other_y: float) -> bool:
+    """The gaps in a dark surface cut it into pieces that look like legs, but in the memory they fill in."""
+    for point in points:
+        if abs(point.x - x) < STANCE + BODY_RADIUS and point.kind == PointKind.SOLID.value:
+            nearest = min(norm(point.x - x, point.y - y), norm(point.x - other_x, point.y - other_y))
+            if LEG_OUTLINE < nearest < BODY_RADIUS:
+                return False
+    return True
 
 
 @inlined
@@ -103,7 +118,15 @@ def _middle(beams: np.ndarray, segment: Record) -> int:
 
 @inlined
 def _width(scan: Record, beams: np.ndarray, segment: Record) -> float:
-    return (segment.end - segment.first) * abs(scan.step) * beams[_middle(beams, segment)].hit
+    return (segment.end - segment.first) * scan.step * beams[_middle(beams, segment)].hit
+
+
+@inlined
+def _is_partly_hidden(scan: Record, beams: np.ndarray, segment: Record) -> bool:
+    """By what may be the other leg."""
+    first, last = segment.first % len(beams), (segment.end - 1) % len(beams)
+    before, after = beams[neighbour(scan, first, -1)], beams[neighbour(scan, last, 1)]
+    return 0.0 < beams[first].hit - before.hit < STANCE or 0.0 < beams[last].hit - after.hit < STANCE
 
 
 @inlined
@@ -111,6 +134,7 @@ def _standing_leg(scan: Record, beams: np.ndarray, segment: Record) -> tuple[flo
     """Its centre, if the segment can be one."""
     if segment.is_small and segment.end - segment.first > 1 and _is_standing(beams, segment):
         middle, width = _middle(beams, segment), _width(scan, beams, segment)
-        if beams[middle].hit < BYSTANDER_RANGE and width < WIDEST_LEG:
+        is_wide_enough = width > NARROWEST_LEG or _is_partly_hidden(scan, beams, segment)
+        if beams[middle].hit < BYSTANDER_RANGE and is_wide_enough and width < WIDEST_LEG:
             return beam_end(scan, middle, beams[middle].hit + width / 2)
     return _NO_LEG, _NO_LEG

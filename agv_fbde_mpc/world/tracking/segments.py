@@ -9,10 +9,11 @@ from enum import IntEnum
 from typing import Annotated, NamedTuple
 
 import numpy as np
+from numba import from_dtype
 
 from agv_fbde_mpc.geometry.plane import in_body_frame, norm, wrap
 from agv_fbde_mpc.jit import Record, inlined, kernel, layout
-from agv_fbde_mpc.world.sensing.scan import BEAM, INVALID, SCAN, beam_end, locate, neighbour
+from agv_fbde_mpc.world.sensing.scan import BEAM, SCAN, beam_end, locate, neighbour
 
 PAST_SCANS, PAST_SPACING = 3, 0.4  # kept for comparison, and the seconds between them
 PAST_LIFETIME = 2 * PAST_SCANS * PAST_SPACING
@@ -24,7 +25,7 @@ COMPARED_RETURNS = 5  # returns of a segment that are compared
 RANGE_TOLERANCE, ANGLE_TOLERANCE = 0.08, 0.012  # metres and radians by which two scans may disagree
 DRIFT_SHARE = 0.06  # they may also disagree by this share of the distance and the turn between them
 STRICT_SHARE, STRICT_RANGE = 0.4, 5.0  # of those tolerances, for a small segment within so many metres
-FASTEST_MOVER = 3.0  # m/s
+FASTEST_MOVER, NARROWEST_MOVER = 3.0, 0.025  # m/s and metres
 TAIL = 0.25  # metres behind the trailing end of a long side, where `_has_left` looks
 MASS_CHANGE, MASS_CHANGE_SHARE = 3, 0.1  # so many still segments, and such a share, never set off at once
 
@@ -47,7 +48,7 @@ class Visibility(IntEnum):
 
 class PastScans(NamedTuple):
     scans: np.ndarray
-    beams: np.ndarray  # of one scan after the other
+    beams: np.ndarray  # a row for each
     pose_tolerance: float  # metres, for the noise of the poses
 
 
@@ -60,7 +61,7 @@ class ScanHistory(NamedTuple):
     """One sensor's past scans, the oldest first."""
 
     scans: Annotated[np.ndarray, SCAN]
-    beams: Annotated[np.ndarray, BEAM]  # of one scan after the other
+    beams: Annotated[np.ndarray, from_dtype(BEAM)[:, ::1]]  # a row for each
     segments: Annotated[np.ndarray, SEGMENT]  # of the last scan that was compared with them
     counts: Annotated[np.ndarray, SEGMENT_COUNTS]  # one record, of that scan too
 
@@ -68,7 +69,7 @@ class ScanHistory(NamedTuple):
 def new_history(beams: int) -> ScanHistory:
     scans, counts = np.zeros(PAST_SCANS, SCAN), np.zeros(1, SEGMENT_COUNTS)
     scans["time"] = counts["time"] = -math.inf
-    return ScanHistory(scans, np.zeros(PAST_SCANS * beams, BEAM), np.zeros(beams, SEGMENT), counts)
+    return ScanHistory(scans, np.zeros((PAST_SCANS, beams), BEAM), np.zeros(beams, SEGMENT), counts)
 
 
 @kernel
@@ -91,21 +92,14 @@ def keep_scan(scans: np.ndarray, beams: np.ndarray, history: ScanHistory) -> Non
     if scans[0].time - history.scans[-1].time < PAST_SPACING - 1e-6:
         return
     # A scan with no valid beam may pass for an open floor, but the lidar may as well have been blind.
-    has_valid_beam = history.counts[0].segments > 0
+    has_valid_beam = False
     for beam in beams:
-        has_valid_beam |= beam.reading != INVALID
-    if has_valid_beam:
-        _push(history.scans, scans)
-        _push(history.beams, beams)
-
-
-@inlined
-def _push(past: np.ndarray, new: np.ndarray) -> None:
-    kept = len(past) - len(new)
-    for i in range(kept):
-        past[i] = past[i + len(new)]
-    for i in range(len(new)):
-        past[kept + i] = new[i]
+        has_valid_beam |= beam.clear > 0.0
+    for k in range(PAST_SCANS if has_valid_beam else 0):
+        is_newest = k == PAST_SCANS - 1
+        history.scans[k] = scans[0] if is_newest else history.scans[k + 1]
+        for i in range(history.scans[k].beams):
+            history.beams[k, i] = beams[i] if is_newest else history.beams[k + 1, i]
 
 
 @inlined
@@ -144,13 +138,13 @@ def _find_segments(scan: Record, beams: np.ndarray, past: PastScans, segments: n
 
 @inlined
 def _is_joined(scan: Record, hit: float, other: float) -> bool:
-    return abs(hit - other) < RANGE_JUMP + 3 * min(hit, other) * abs(scan.step)
+    return abs(hit - other) < RANGE_JUMP + 3 * min(hit, other) * scan.step
 
 
 @inlined
 def _shape(scan: Record, beams: np.ndarray, first: int, end: int) -> tuple[float, bool]:
     """A segment's length, and whether it is seen edge on."""
-    n, angle = len(beams), (end - first) * abs(scan.step)
+    n, angle = len(beams), (end - first) * scan.step
     one, middle, other = beams[first % n].hit, beams[(first + end) // 2 % n].hit, beams[(end - 1) % n].hit
     length = norm(abs(one - middle) + abs(other - middle), angle * (one + 2 * middle + other) / 4)
     return length, abs(one - other) > RANGE_JUMP + 2 * angle * min(one, other)
@@ -160,7 +154,7 @@ def _shape(scan: Record, beams: np.ndarray, first: int, end: int) -> tuple[float
 def _is_behind_gap(scan: Record, beams: np.ndarray, first: int, end: int) -> bool:
     """Whether a segment is seen through a gap between nearer things."""
     first, last = first % len(beams), (end - 1) % len(beams)
-    before, after = neighbour(scan, len(beams), first, -1), neighbour(scan, len(beams), last, 1)
+    before, after = neighbour(scan, first, -1), neighbour(scan, last, 1)
     return beams[before].hit < beams[first].hit and beams[after].hit < beams[last].hit
 
 
@@ -178,8 +172,8 @@ def _classify(scan: Record, beams: np.ndarray, past: PastScans, segment: Record)
 def _compare(scan: Record, beams: np.ndarray, past: PastScans, share: float, segment: Record) -> Change:
     """Compare a few of its returns with the past scans, using a `share` of the tolerances."""
     width = segment.end - segment.first
-    if width < 2:  # dust, or so thin that earlier beams may have missed it
-        return Change.UNKNOWN
+    if width < 2 or width * scan.step * beams[segment.first % len(beams)].hit < NARROWEST_MOVER:
+        return Change.UNKNOWN  # dust, a glint, or so thin that earlier beams may have missed it
     samples = min(COMPARED_RETURNS, width)
     moved = unmoved = receded = last_moved = first_moved = 0
     for sample in range(samples):
@@ -213,7 +207,7 @@ def _has_left(scan: Record, beams: np.ndarray, past: PastScans, tail: int, inner
         return False
     for k in range(len(past.scans)):
         if scan.time - past.scans[k].time < PAST_LIFETIME:
-            visibility = _look_at(past.scans[k], past.beams[k * n : (k + 1) * n], x, y, near, ANGLE_TOLERANCE)
+            visibility = _look_at(past.scans[k], past.beams[k], x, y, near, ANGLE_TOLERANCE)
             if visibility != Visibility.OCCLUDED:
                 return visibility != Visibility.FREE
     return False
@@ -225,12 +219,12 @@ def _compare_return(scan: Record, beams: np.ndarray, past: PastScans, share: flo
     n = len(beams)
     x, y = beam_end(scan, i % n, beams[i % n].hit)
     for k in range(len(past.scans)):
-        old, old_beams, age = past.scans[k], past.beams[k * n : (k + 1) * n], scan.time - past.scans[k].time
-        distance, index = locate(old, n, x, y)
+        old, old_beams, age = past.scans[k], past.beams[k], scan.time - past.scans[k].time
+        distance, index = locate(old, x, y)
         if index < 0.0 or not age < PAST_LIFETIME:
             continue
         near = past.pose_tolerance + share * (RANGE_TOLERANCE + DRIFT_SHARE * norm(scan.x - old.x, scan.y - old.y))
-        j, angle = int(index + 0.5) % n, share * (ANGLE_TOLERANCE + DRIFT_SHARE * abs(wrap(scan.yaw - old.yaw)))
+        j, angle = int(index + 0.5) % old.beams, share * (ANGLE_TOLERANCE + DRIFT_SHARE * abs(wrap(scan.yaw - old.yaw)))
         visibility = _look(old, old_beams, j, distance, near, angle)
         if visibility == Visibility.SURFACE:
             return Change.STILL if age >= PAST_SPACING else Change.UNKNOWN
@@ -256,20 +250,20 @@ def _could_have_met(old: Record, scan: Record, beams: np.ndarray, segment: Recor
         deeper, across = in_body_frame(to_x - x, to_y - y, (x - old.x) / distance, (y - old.y) / distance)
         if j != i:  # the surface is taken to go on for half a beam more
             width += abs(across) * min(1 + 0.5 / abs(j - i), RANGE_TOLERANCE / (abs(deeper) + 1e-9))
-    return width > distance * abs(old.step)
+    return width > distance * old.step
 
 
 @inlined
 def _is_solid(scan: Record, beams: np.ndarray, i: int) -> bool:
-    before, after = beams[neighbour(scan, len(beams), i, -1)], beams[neighbour(scan, len(beams), i, 1)]
+    before, after = beams[neighbour(scan, i, -1)], beams[neighbour(scan, i, 1)]
     return _is_joined(scan, beams[i].hit, before.hit) and _is_joined(scan, beams[i].hit, after.hit)
 
 
 @inlined
 def _look_at(scan: Record, beams: np.ndarray, x: float, y: float, near: float, angle: float) -> Visibility:
-    distance, index = locate(scan, len(beams), x, y)
+    distance, index = locate(scan, x, y)
     return (
-        Visibility.OCCLUDED if index < 0.0 else _look(scan, beams, int(index + 0.5) % len(beams), distance, near, angle)
+        Visibility.OCCLUDED if index < 0.0 else _look(scan, beams, int(index + 0.5) % scan.beams, distance, near, angle)
     )
 
 
@@ -277,13 +271,13 @@ def _look_at(scan: Record, beams: np.ndarray, x: float, y: float, near: float, a
 def _look(scan: Record, beams: np.ndarray, i: int, distance: float, near: float, angle: float) -> Visibility:
     """What a scan shows of a place on one of its beams, give or take `near` metres and `angle` radians."""
     visibility = Visibility.FREE if distance > scan.range_min + near else Visibility.OCCLUDED
-    spread = int(min(near / distance + angle, 1.0) * abs(scan.density)) + 1
+    spread = int(min(near / distance + angle, 1.0) * scan.density) + 1
     for side in (-1, 1):
         j = i
         for _ in range(spread + 1):
             if abs(beams[j].hit - distance) < near:
                 return Visibility.MOVER if beams[j].is_moving else Visibility.SURFACE
-            beyond = neighbour(scan, len(beams), j, side)
+            beyond = neighbour(scan, j, side)
             if beams[j].open < distance + near or beams[j].may_be_blocked or beyond == j:
                 visibility = Visibility.OCCLUDED
             j = beyond

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agv_fbde_mpc.geometry.plane import clip, in_body_frame, nearest_on_segment, norm
-from agv_fbde_mpc.geometry.pose import X, Y
+from agv_fbde_mpc.geometry.plane import clip, compose, cos_sin, in_body_frame, nearest_on_segment, norm
+from agv_fbde_mpc.geometry.pose import YAW, Pose, X, Y
 from agv_fbde_mpc.jit import Record, inlined, kernel, layout
 from agv_fbde_mpc.world.sensing.scan import beam_end, neighbour
 
@@ -49,7 +49,7 @@ TRACK = layout(
     ("moved_at",),  # when the filter last agreed with that
     ("missed",),  # seconds for which it should have been seen, and was not
     ("confirmations",),  # scans that showed it to move; one in clutter counts for less
-    ("detections", int),  # scans in a row that hint at motion
+    ("detections",),  # scans in a row that hint at motion
     ("change", int),  # the most that its segments show in this scan
     ("travel", 2),  # since it last changed its shape
     ("first", int),  # the beams of this scan that may be its own
@@ -91,6 +91,17 @@ def predict(track: Record, time: float) -> None:
 
 
 @inlined
+def move_track(track: Record, frame: Pose) -> None:
+    """Into the frame in which its own lies at `frame`."""
+    cos, sin = cos_sin(-frame[YAW])
+    track.x, track.y, _ = compose(frame, (track.x, track.y, 0.0))
+    track.vx, track.vy = in_body_frame(track.vx, track.vy, cos, sin)
+    track.heading_x, track.heading_y = in_body_frame(track.heading_x, track.heading_y, cos, sin)
+    for corner in track.outline:
+        corner[X], corner[Y] = in_body_frame(corner[X], corner[Y], cos, sin)
+
+
+@inlined
 def distance_to_core(track: Record, x: float, y: float) -> float:
     """From the centre of a disc, or from the outline."""
     x, y = x - track.x, y - track.y
@@ -126,8 +137,8 @@ def correct(track: Record, scan: Record, beams: np.ndarray) -> None:
     hides_right, hides_left = _is_occluded(scan, beams, rightmost), _is_occluded(scan, beams, leftmost)
     is_occluded = hides_right or hides_left
     if is_new or not is_occluded:
-        track.is_solid = longest * abs(scan.step) * (distance + near) > WIDEST_LEG or far - near > 2 * LARGEST_DISC
-        rounded = min(half + 0.5 * distance * abs(scan.step), 2 * (far - near), ROUNDEST)
+        track.is_solid = longest * scan.step * (distance + near) > WIDEST_LEG or far - near > 2 * LARGEST_DISC
+        rounded = min(half + 0.5 * distance * scan.step, 2 * (far - near), ROUNDEST)
         depth = max((far - near) / 2, rounded) if track.is_solid else (far - near) / 2 + LEG_DEPTH
         error = max(abs(half - track.half_width), abs(depth - track.depth))
         if track.has_outline:
@@ -164,7 +175,7 @@ def _between_ends(track: Record, scan: Record, beams: np.ndarray, one: int, othe
 @inlined
 def _is_occluded(scan: Record, beams: np.ndarray, i: int) -> bool:
     for side in (-1, 1):
-        j = neighbour(scan, len(beams), i, side)
+        j = neighbour(scan, i, side)
         if j == i or (beams[j].track != beams[i].track and beams[j].open < beams[i].hit + OCCLUDER_GAP):
             return True
     return False

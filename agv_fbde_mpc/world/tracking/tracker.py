@@ -10,12 +10,20 @@ import numpy as np
 from numba import float64
 
 from agv_fbde_mpc.geometry.plane import norm
-from agv_fbde_mpc.geometry.pose import X, Y
+from agv_fbde_mpc.geometry.pose import Pose, X, Y
 from agv_fbde_mpc.jit import Record, entry, inlined, kernel, layout
 from agv_fbde_mpc.world.sensing.scan import beam_end, locate
 from agv_fbde_mpc.world.tracking.movers import MOVER, SLOWEST, has_settled, place_at
 from agv_fbde_mpc.world.tracking.segments import Change
-from agv_fbde_mpc.world.tracking.track import TRACK, WIDEST_LEG, begin_track, correct, distance_to_core, predict
+from agv_fbde_mpc.world.tracking.track import (
+    TRACK,
+    WIDEST_LEG,
+    begin_track,
+    correct,
+    distance_to_core,
+    move_track,
+    predict,
+)
 
 MAX_TRACKS = 64
 LEG_REACH = 0.3  # metres from a walker's centre to a leg
@@ -27,6 +35,9 @@ LEFTOVER = 4  # returns of a shared segment that begin a track of their own
 DUPLICATE_DISTANCE, DUPLICATE_SPEED = 0.25, 1.0  # metres and m/s between two tracks of one thing
 CONFIRMATIONS, CONFIRM_SPEED, CONFIRM_TRAVEL = 3, 0.1, 0.2  # scans, m/s and metres that confirm a mover
 DETECTIONS, TENTATIVE_SPEED, TENTATIVE_TRAVEL = 2, 0.25, 0.12  # scans, and m/s or metres, for a tentative track
+# Where tracks keep beginning and coming to nothing, one needs more scans and a longer way to be believed.
+ALARM_TIME = 3.0  # seconds over which the rate of such false alarms is averaged
+FEW_ALARMS, MOST_ALARMS = 3.0, 7.5  # a second, between which a scan's weight falls
 STANDING_SPEED = 0.4  # m/s below which a mover may look still
 CLUTTER, IN_CLUTTER = 0.35, 0.34  # so near other things, in metres, a confirmation counts only so much
 MOTION_LIFETIME = 0.5  # seconds for which evidence of motion holds
@@ -35,12 +46,13 @@ FASTEST_TRACK = 5.0  # m/s; a faster track has jumped from one thing to another
 OUTLINE_PADDING = 0.1  # metres
 LISTED_TOLERANCE = 0.2  # metres by which a track may stick out of a listed mover, and still be that one
 
-TRACK_HEADER = layout(("count", int), ("next_id", int))
+TRACK_HEADER = layout(("count", int), ("next_id", int), ("time",), ("alarm_rate",))
 
 
 class TrackTable(NamedTuple):
     slots: Annotated[np.ndarray, TRACK]  # the first `count` are in use
     header: Annotated[np.ndarray, TRACK_HEADER]  # one record
+    placed: Annotated[np.ndarray, TRACK]  # room for one in the path's frame
 
 
 class _Surroundings(NamedTuple):
@@ -68,7 +80,7 @@ class Track(NamedTuple):
 
 class Tracker:
     def __init__(self) -> None:
-        self.table = TrackTable(np.zeros(MAX_TRACKS, TRACK), np.zeros(1, TRACK_HEADER))
+        self.table = TrackTable(np.zeros(MAX_TRACKS, TRACK), np.zeros(1, TRACK_HEADER), np.zeros(1, TRACK))
         self.table.header["next_id"] = 1  # 0 stands for no track
         self._movers = np.zeros(2 * MAX_TRACKS, MOVER)
 
@@ -79,13 +91,17 @@ class Tracker:
     def forget(self) -> None:
         self.table.header["count"] = 0
 
-    def movers(self, listed: np.ndarray, person_radius: float) -> np.ndarray:
-        """The confirmed and tentative tracks that are not listed already. The next call reuses the array."""
-        return self._movers[: _as_movers(self.table, listed, person_radius, self._movers)]
+    def movers(self, frame: Pose, listed: np.ndarray, person_radius: float) -> np.ndarray:
+        """The confirmed and tentative tracks that are not listed already. The next call reuses the array.
 
-    def describe(self, now: float, person_radius: float) -> list[Track]:
+        `frame` is where the odometry's lies in the path's.
+        """
+        return self._movers[: _as_movers(self.table, frame, listed, person_radius, self._movers)]
+
+    def describe(self, frame: Pose, now: float, person_radius: float) -> list[Track]:
         found, tracks = [], self.tracks
         for track in tracks[tracks["is_mover"]].view(np.recarray) if len(tracks) else ():
+            move_track(track, frame)  # a copy
             vx, vy = map(float, _velocity(track))
             centre = np.array([[track.x, track.y]]) + (now - track.time) * np.array([vx, vy])
             points = centre + track.outline if track.has_outline else centre
@@ -125,17 +141,21 @@ def update_tracks(scan: Record, beams: np.ndarray, segments: np.ndarray, table: 
             first = end
 
     kept = 0
+    header.alarm_rate *= math.exp(-max(scan.time - header.time, 0.0) / ALARM_TIME)
+    header.time = scan.time
     for k in range(count):
         track = tracks[k]
         if track.end > track.first:
             correct(track, scan, beams)
-            _confirm(scan, beams, track)
+            _confirm(scan, beams, track, header.alarm_rate)
             for i in range(track.first, track.end if track.is_mover and is_under_way(track) else 0):
                 beams[i % len(beams)].is_moving |= beams[i % len(beams)].track == track.id
         elif not _survey(scan, beams, track, GATE).is_visible:
             track.missed = 0.0
         if not (_has_ended(track) or _is_duplicate(track, tracks[:kept])):
             tracks[kept], kept = track, kept + 1
+        elif _has_ended(track) and not track.is_mover:
+            header.alarm_rate += 1 / ALARM_TIME
     header.count, header.next_id = kept, next_id
 
 
@@ -143,7 +163,7 @@ def update_tracks(scan: Record, beams: np.ndarray, segments: np.ndarray, table: 
 def _next_notch(scan: Record, beams: np.ndarray, first: int, end: int) -> int:
     """The first beam of the next body in a segment, or `end`. A body bulges, so where two touch there is a notch."""
     n, notch, deepest = len(beams), end, NOTCH
-    span = 1 + int(NOTCH_SPAN * abs(scan.density) / beams[first % n].hit)
+    span = 1 + int(NOTCH_SPAN * scan.density / beams[first % n].hit)
     for k in range(first + 1, end - 1):
         side = min(span, k - first, end - 1 - k)
         before, after = beams[(k - side) % n].hit, beams[(k + side) % n].hit
@@ -160,7 +180,7 @@ def _begin_with(scan: Record, beams: np.ndarray, first: int, end: int, track: Re
     middle = (first + end) // 2 % len(beams)
     x, y = beam_end(scan, middle, beams[middle].hit)
     begin_track(track, number, scan.time, x, y)
-    track.is_solid = (end - first) * abs(scan.step) * beams[middle].hit > WIDEST_LEG
+    track.is_solid = (end - first) * scan.step * beams[middle].hit > WIDEST_LEG
 
 
 @inlined
@@ -217,26 +237,30 @@ def _assign(scan: Record, beams: np.ndarray, segment: Record, first: int, end: i
 
 
 @inlined
-def _confirm(scan: Record, beams: np.ndarray, track: Record) -> None:
+def _confirm(scan: Record, beams: np.ndarray, track: Record, alarm_rate: float) -> None:
     """A mover enters free space again and again, and covers some distance. A door's edge or a glint does not."""
-    speed = norm(track.vx, track.vy)
-    if track.changed_at == track.time:
-        if not track.is_mover:
-            is_alone = not _survey(scan, beams, track, CLUTTER).has_clutter
-            track.confirmations += (1.0 if is_alone else IN_CLUTTER) * (track.change >= Change.MOVED_IN_PART.value)
-            track.detections = track.detections + 1 if is_alone or track.change == Change.MOVED.value else 0
-        if speed > CONFIRM_SPEED:
-            track.moved_at, track.heading_x, track.heading_y = track.time, track.vx / speed, track.vy / speed
-            enough = max(CONFIRM_TRAVEL, track.half_width / 3)  # the centre of something large is less sure
-            track.is_mover |= track.confirmations >= CONFIRMATIONS and norm(track.travel[X], track.travel[Y]) > enough
+    if track.changed_at != track.time:
+        return
+    speed, alarm_rate = norm(track.vx, track.vy), min(alarm_rate, MOST_ALARMS)
+    if not track.is_mover:
+        is_alone, weight = (
+            not _survey(scan, beams, track, CLUTTER).has_clutter,
+            FEW_ALARMS / max(alarm_rate, FEW_ALARMS),
+        )
+        track.confirmations += weight * (1.0 if is_alone else IN_CLUTTER) * (track.change >= Change.MOVED_IN_PART.value)
+        track.detections = track.detections + weight if is_alone or track.change == Change.MOVED.value else 0.0
+    if speed > CONFIRM_SPEED:
+        track.moved_at, track.heading_x, track.heading_y = track.time, track.vx / speed, track.vy / speed
+        enough = max(CONFIRM_TRAVEL * max(alarm_rate, 1.0), track.half_width / 3)  # a large thing's centre is less sure
+        track.is_mover |= track.confirmations >= CONFIRMATIONS and norm(track.travel[X], track.travel[Y]) > enough
 
 
 @kernel
 def _survey(scan: Record, beams: np.ndarray, track: Record, reach: float) -> _Surroundings:
     """What the scan shows within `reach` of a track's disc."""
-    distance, index = locate(scan, len(beams), track.x, track.y)
+    distance, index = locate(scan, track.x, track.y)
     reach += track.radius
-    spread = int(min(reach / distance, 1.0) * abs(scan.density))
+    spread = int(min(reach / distance, 1.0) * scan.density)
     is_in_view, has_clutter = index >= 0.0 and distance > scan.range_min + reach, False
     for k in range(int(index) - spread, int(index) + spread + 1):
         beam = beams[k % len(beams)]
@@ -290,10 +314,12 @@ def _radius(track: Record, person_radius: float) -> float:
     return track.radius + OUTLINE_PADDING if track.has_outline else max(track.radius, person_radius)
 
 
-@entry(TrackTable, MOVER, float64, MOVER, each_tick=True)
-def _as_movers(table: TrackTable, listed: np.ndarray, person_radius: float, movers: np.ndarray) -> int:
-    count = 0
-    for track in table.slots[: table.header[0].count]:
+@entry(TrackTable, (float64,) * 3, MOVER, float64, MOVER, each_tick=True)
+def _as_movers(table: TrackTable, frame: Pose, listed: np.ndarray, person_radius: float, movers: np.ndarray) -> int:
+    count, track = 0, table.placed[0]
+    for k in range(table.header[0].count):
+        table.placed[0] = table.slots[k]
+        move_track(track, frame)
         if not (track.is_mover or _is_tentative(track)) or _is_listed(track, listed):
             continue
         for part in range(1 + track.has_outline):

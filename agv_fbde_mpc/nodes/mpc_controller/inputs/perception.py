@@ -23,7 +23,7 @@ class Perception:
         self.maps = inputs.maps
         self.range_sensors = RangeSensors(inputs, controller)
         self.circles = np.empty((0, 5))  # as last given to the controller
-        self._frame = ""
+        self._frame = self._poses_frame = ""
         self._poses: OdomBuffer | TfPoses = inputs.odom  # of the robot, in the odometry's frame
         self._odom_frame = ORIGIN  # where that lies in the path's frame
         self._placed_list: PointCloud2 | None = None  # an obstacle list in a frame on the robot
@@ -52,12 +52,15 @@ class Perception:
         if poses is on_tf:
             self._lookup(self.base_frame, poses.frame, now)  # a stale pose is a fault, and no cause to take another
         self._odom_frame = self._lookup(poses.frame, frame, now)
-        if poses is not self._poses:
-            self._placed_list = None
-        if (frame, poses) != (self._frame, self._poses):
-            self._frame, self._poses = frame, poses
+        if (poses, poses.frame) != (self._poses, self._poses_frame):  # the memory is kept in that frame
+            self._poses, self._poses_frame, self._placed_list = poses, poses.frame, None
             self.forget_points()
+        self._frame = frame
         return self._pose_at(now, self.odom.present(now))
+
+    def odometry(self, now: float) -> Pose:
+        """The robot's pose in the odometry's frame. Needs `locate`."""
+        return self._poses.pose_at(self.odom.present(now))
 
     def transform_path(self, path: ReceivedPath, frame: str, now: float) -> np.ndarray:
         """Its poses in another frame. Needs a good `motion`."""

@@ -12,6 +12,7 @@ from agv_fbde_mpc.nodes.common.faults import Fault, TransformFault
 from agv_fbde_mpc.nodes.common.messages import columns_of
 from agv_fbde_mpc.nodes.common.transform import Transform
 from agv_fbde_mpc.nodes.mpc_controller.inputs.subscriptions import Inputs, RangeSource
+from agv_fbde_mpc.world.sensing.readings import plausible_interval
 
 PoseAt = Callable[[float], Pose]
 
@@ -68,13 +69,13 @@ class RangeSensors:
 
     def _feed_scan(self, source: RangeSource, mount: Transform, base: str, pose_at: PoseAt, now: float) -> None:
         scan, planar = source.message, mount.in_plane(source.frame, base)
-        duration = scan.time_increment * len(scan.ranges)  # the stamp is the first beam's
-        half = duration / 2 if 0 < duration < 1 else 0.0
+        interval = plausible_interval(scan.time_increment, len(scan.ranges))
+        half = interval * len(scan.ranges) / 2  # the stamp is the first beam's
         sign = -1.0 if planar.upside_down else 1.0
         limits = scan.range_min, scan.range_max
         beams = np.frombuffer(scan.ranges, np.float32), sign * scan.angle_min, sign * scan.angle_increment
         pose, age = pose_at(source.stamp + half), max(now - source.taken_at - half, 0.0)
-        self._controller.set_scan(*beams, *limits, planar.pose, source.name, pose, age)
+        self._controller.set_scan(*beams, *limits, planar.pose, source.name, pose, age, interval)
 
     def _feed_cloud(self, source: RangeSource, mount: Transform, base: str, pose_at: PoseAt, now: float) -> None:
         with np.errstate(all="ignore"):  # a camera writes NaN where it sees nothing
