@@ -92,3 +92,10 @@ def test_an_empty_floor_on_which_the_lidar_sees_only_the_robot_is_no_frozen_scan
 def test_what_passes_into_a_mask_has_not_vanished():
     lidar = QUIRKS["a masked rear"] | {"no_return": "nan", "range_max": 4}
     arrive(STRAIGHT, {"invalid_range_means": "no_return"}, world={"circles": [[3, 1, 0.2]]}, lidar=lidar)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_it_waits_before_a_black_barrier(seed):
+    world, lidar = {"walls": [[3, -1, 3, 1]]}, {"beams": 360, "dropout": 0.9, "frequency": 10, "noise": 0.003}
+    run = drive(STRAIGHT, TUGGER | {"max_detour": 0.3}, world=world, lidar=lidar, duration=25, run={"seed": seed})
+    assert run.trace[-1].status == "BLOCKED" and np.ptp(run.trace.column("x")[-200:]) < 0.1

@@ -12,12 +12,11 @@ from agv_fbde_mpc.geometry.plane import norm
 from agv_fbde_mpc.jit import Record, inlined, kernel, layout
 from agv_fbde_mpc.world.sensing.point import PointKind
 from agv_fbde_mpc.world.sensing.scan import beam_end, neighbour
-from agv_fbde_mpc.world.tracking.segments import Change
+from agv_fbde_mpc.world.tracking.segments import NARROWEST_LEG, Change
 from agv_fbde_mpc.world.tracking.track import WIDEST_LEG
 
 MAX_BYSTANDERS = 32
 BYSTANDER_RANGE = 5.0  # metres from the sensor
-NARROWEST_LEG = 0.08  # metres; furniture has thinner ones
 STANCE = 0.45  # metres between two legs, at most
 LEG_OUTLINE, BODY_RADIUS = 0.15, 0.3  # metres from the centre of a leg, between which there is nothing else
 GROUP_RADIUS, GROUP_LEGS = 2.0, 6  # metres, and the legs that may stand within them: its own, and two companions'

@@ -13,7 +13,7 @@ from numba import from_dtype
 
 from agv_fbde_mpc.geometry.plane import in_body_frame, norm, wrap
 from agv_fbde_mpc.jit import Record, inlined, kernel, layout
-from agv_fbde_mpc.world.sensing.scan import BEAM, SCAN, beam_end, locate, neighbour
+from agv_fbde_mpc.world.sensing.scan import BEAM, RETURN, SCAN, beam_end, locate, neighbour
 
 PAST_SCANS, PAST_SPACING = 3, 0.4  # kept for comparison, and the seconds between them
 PAST_LIFETIME = 2 * PAST_SCANS * PAST_SPACING
@@ -26,6 +26,7 @@ RANGE_TOLERANCE, ANGLE_TOLERANCE = 0.08, 0.012  # metres and radians by which tw
 DRIFT_SHARE = 0.06  # they may also disagree by this share of the distance and the turn between them
 STRICT_SHARE, STRICT_RANGE = 0.4, 5.0  # of those tolerances, for a small segment within so many metres
 FASTEST_MOVER, NARROWEST_MOVER = 3.0, 0.025  # m/s and metres
+NARROWEST_LEG = 0.08  # metres; furniture has thinner ones
 TAIL = 0.25  # metres behind the trailing end of a long side, where `_has_left` looks
 MASS_CHANGE, MASS_CHANGE_SHARE = 3, 0.1  # so many still segments, and such a share, never set off at once
 
@@ -218,6 +219,7 @@ def _compare_return(scan: Record, beams: np.ndarray, past: PastScans, share: flo
     """The oldest scan that saw the place decides, so that a surface which flickers has not moved."""
     n = len(beams)
     x, y = beam_end(scan, i % n, beams[i % n].hit)
+    is_dark = _is_dark(scan, beams, segment)
     for k in range(len(past.scans)):
         old, old_beams, age = past.scans[k], past.beams[k], scan.time - past.scans[k].time
         distance, index = locate(old, x, y)
@@ -228,6 +230,8 @@ def _compare_return(scan: Record, beams: np.ndarray, past: PastScans, share: flo
         visibility = _look(old, old_beams, j, distance, near, angle)
         if visibility == Visibility.SURFACE:
             return Change.STILL if age >= PAST_SPACING else Change.UNKNOWN
+        if is_dark and old_beams[j].reading != RETURN:  # that beam may have been lost on it too
+            continue
         if visibility == Visibility.FREE and _could_have_met(old, scan, beams, segment, i, x, y):
             return Change.MOVED
         if 0.0 < distance - old_beams[j].hit < FASTEST_MOVER * age and _is_solid(old, old_beams, j):
@@ -251,6 +255,14 @@ def _could_have_met(old: Record, scan: Record, beams: np.ndarray, segment: Recor
         if j != i:  # the surface is taken to go on for half a beam more
             width += abs(across) * min(1 + 0.5 / abs(j - i), RANGE_TOLERANCE / (abs(deeper) + 1e-9))
     return width > distance * old.step
+
+
+@inlined
+def _is_dark(scan: Record, beams: np.ndarray, segment: Record) -> bool:
+    """Whether it is a piece of a surface that loses beams. A leg too has lost beams on one side, up to the other."""
+    first, last = beams[segment.first % len(beams)], beams[(segment.end - 1) % len(beams)]
+    is_narrow = (segment.end - segment.first) * scan.step * first.hit < NARROWEST_LEG
+    return first.borders_lost + last.borders_lost + is_narrow >= 2
 
 
 @inlined

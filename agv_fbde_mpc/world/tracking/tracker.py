@@ -9,7 +9,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from numba import float64
 
-from agv_fbde_mpc.geometry.plane import norm
+from agv_fbde_mpc.geometry.plane import clip, norm
 from agv_fbde_mpc.geometry.pose import Pose, X, Y
 from agv_fbde_mpc.jit import Record, entry, inlined, kernel, layout
 from agv_fbde_mpc.world.sensing.scan import beam_end, locate
@@ -37,7 +37,7 @@ CONFIRMATIONS, CONFIRM_SPEED, CONFIRM_TRAVEL = 3, 0.1, 0.2  # scans, m/s and met
 DETECTIONS, TENTATIVE_SPEED, TENTATIVE_TRAVEL = 2, 0.25, 0.12  # scans, and m/s or metres, for a tentative track
 # Where tracks keep beginning and coming to nothing, one needs more scans and a longer way to be believed.
 ALARM_TIME = 3.0  # seconds over which the rate of such false alarms is averaged
-FEW_ALARMS, MOST_ALARMS = 3.0, 7.5  # a second, between which a scan's weight falls
+FEW_ALARMS, MOST_ALARMS = 3.0, 8.0  # a second, between which a scan's weight falls
 STANDING_SPEED = 0.4  # m/s below which a mover may look still
 CLUTTER, IN_CLUTTER = 0.35, 0.34  # so near other things, in metres, a confirmation counts only so much
 MOTION_LIFETIME = 0.5  # seconds for which evidence of motion holds
@@ -46,7 +46,13 @@ FASTEST_TRACK = 5.0  # m/s; a faster track has jumped from one thing to another
 OUTLINE_PADDING = 0.1  # metres
 LISTED_TOLERANCE = 0.2  # metres by which a track may stick out of a listed mover, and still be that one
 
-TRACK_HEADER = layout(("count", int), ("next_id", int), ("time",), ("alarm_rate",))
+TRACK_HEADER = layout(
+    ("count", int),
+    ("next_id", int),
+    ("time",),
+    ("alarms",),  # a sum that fades with ALARM_TIME
+    ("watched",),  # the seconds that it covers, likewise
+)
 
 
 class TrackTable(NamedTuple):
@@ -141,13 +147,12 @@ def update_tracks(scan: Record, beams: np.ndarray, segments: np.ndarray, table: 
             first = end
 
     kept = 0
-    header.alarm_rate *= math.exp(-max(scan.time - header.time, 0.0) / ALARM_TIME)
-    header.time = scan.time
+    weight = _weight_of_scan(header, scan.time)
     for k in range(count):
         track = tracks[k]
         if track.end > track.first:
             correct(track, scan, beams)
-            _confirm(scan, beams, track, header.alarm_rate)
+            _confirm(scan, beams, track, weight)
             for i in range(track.first, track.end if track.is_mover and is_under_way(track) else 0):
                 beams[i % len(beams)].is_moving |= beams[i % len(beams)].track == track.id
         elif not _survey(scan, beams, track, GATE).is_visible:
@@ -155,8 +160,17 @@ def update_tracks(scan: Record, beams: np.ndarray, segments: np.ndarray, table: 
         if not (_has_ended(track) or _is_duplicate(track, tracks[:kept])):
             tracks[kept], kept = track, kept + 1
         elif _has_ended(track) and not track.is_mover:
-            header.alarm_rate += 1 / ALARM_TIME
+            header.alarms += 1
     header.count, header.next_id = kept, next_id
+
+
+@inlined
+def _weight_of_scan(header: Record, time: float) -> float:
+    """As evidence of motion, up to 1."""
+    fading = math.exp(-max(time - header.time, 0.0) / ALARM_TIME)
+    header.time, header.alarms = time, header.alarms * fading
+    header.watched = ALARM_TIME + (header.watched - ALARM_TIME) * fading
+    return FEW_ALARMS / clip(header.alarms / max(header.watched, 1.0), FEW_ALARMS, MOST_ALARMS)
 
 
 @inlined
@@ -237,21 +251,18 @@ def _assign(scan: Record, beams: np.ndarray, segment: Record, first: int, end: i
 
 
 @inlined
-def _confirm(scan: Record, beams: np.ndarray, track: Record, alarm_rate: float) -> None:
+def _confirm(scan: Record, beams: np.ndarray, track: Record, weight: float) -> None:
     """A mover enters free space again and again, and covers some distance. A door's edge or a glint does not."""
     if track.changed_at != track.time:
         return
-    speed, alarm_rate = norm(track.vx, track.vy), min(alarm_rate, MOST_ALARMS)
+    speed = norm(track.vx, track.vy)
     if not track.is_mover:
-        is_alone, weight = (
-            not _survey(scan, beams, track, CLUTTER).has_clutter,
-            FEW_ALARMS / max(alarm_rate, FEW_ALARMS),
-        )
+        is_alone = not _survey(scan, beams, track, CLUTTER).has_clutter
         track.confirmations += weight * (1.0 if is_alone else IN_CLUTTER) * (track.change >= Change.MOVED_IN_PART.value)
         track.detections = track.detections + weight if is_alone or track.change == Change.MOVED.value else 0.0
     if speed > CONFIRM_SPEED:
         track.moved_at, track.heading_x, track.heading_y = track.time, track.vx / speed, track.vy / speed
-        enough = max(CONFIRM_TRAVEL * max(alarm_rate, 1.0), track.half_width / 3)  # a large thing's centre is less sure
+        enough = max(CONFIRM_TRAVEL / weight**2, track.half_width / 3)  # a large thing's centre is less sure
         track.is_mover |= track.confirmations >= CONFIRMATIONS and norm(track.travel[X], track.travel[Y]) > enough
 
 
