@@ -8,8 +8,8 @@ from agv_fbde_mpc.cli import path_options
 from agv_fbde_mpc.cli.progress import through_bags
 from agv_fbde_mpc.files.parameter_file import read_parameter_file
 from agv_fbde_mpc.files.text_file import as_path, naming
-from agv_fbde_mpc.files.yaml_file import parse_yaml
 from agv_fbde_mpc.parameters.shapes import as_pose
+from agv_fbde_mpc.parameters.yaml_text import parse_yaml
 from agv_fbde_mpc.sim.scenario import Scenario, load_scenario, shipped_scenarios
 
 SOURCES = f"a path file, a bag, a map, a scenario file or a shipped scenario ({', '.join(shipped_scenarios())})"

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from agv_fbde_mpc.files.text_file import FileName, naming
-from agv_fbde_mpc.files.yaml_file import RepeatedKey, read_yaml
+from agv_fbde_mpc.files.yaml_file import read_yaml
+from agv_fbde_mpc.parameters.yaml_text import RepeatedKey
 
 _MARKER = "ros__parameters"
 _OF_EVERY_NODE = ("qos_overrides.", "start_type_description_service")  # `ros2 param dump` writes these too

@@ -5,7 +5,8 @@ from typing import Any
 
 from agv_fbde_mpc.files.parameter_file import flatten, node_sections
 from agv_fbde_mpc.files.text_file import FileName, decode, read_bytes
-from agv_fbde_mpc.files.yaml_file import MAX_MEGABYTES, parse_plain_yaml
+from agv_fbde_mpc.files.yaml_file import MAX_MEGABYTES
+from agv_fbde_mpc.parameters.yaml_text import parse_plain_yaml
 
 ASSUMED = "Nav2's default for"
 

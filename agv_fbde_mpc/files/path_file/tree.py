@@ -6,8 +6,8 @@ from typing import Any
 
 import yaml
 
-from agv_fbde_mpc.files.yaml_file import MAX_DEPTH, MAX_VALUES, yaml_events
 from agv_fbde_mpc.parameters.shapes import NUMBER
+from agv_fbde_mpc.parameters.yaml_text import MAX_DEPTH, MAX_VALUES, yaml_events
 
 _IS_NUMBER = re.compile(NUMBER).fullmatch
 # Parameter files cannot nest lists, so people write them as text. 1,5 is left alone: it may be one number.

@@ -1,6 +1,6 @@
 import pytest
 
-from agv_fbde_mpc.files.yaml_file import parse_plain_yaml, parse_yaml
+from agv_fbde_mpc.parameters.yaml_text import parse_plain_yaml, parse_yaml
 
 
 @pytest.mark.parametrize("parse", [parse_yaml, parse_plain_yaml])
