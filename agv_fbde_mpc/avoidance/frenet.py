@@ -12,10 +12,8 @@ from agv_fbde_mpc.geometry.plane import clip, cos_sin, in_body_frame, norm
 from agv_fbde_mpc.geometry.pose import YAW, X, Y
 from agv_fbde_mpc.jit import Record, entry, inlined, layout
 from agv_fbde_mpc.planning.reference.progress import PROGRESS
-from agv_fbde_mpc.planning.reference.speed_profile import allowed_speed
 from agv_fbde_mpc.planning.route.local_path import FORWARD, PATH_POINT, REVERSE, has_point_before, is_pivot
 from agv_fbde_mpc.vehicle.command import LINEAR
-from agv_fbde_mpc.vehicle.robot import BRAKING_SHARE
 from agv_fbde_mpc.vehicle.state import RobotState
 from agv_fbde_mpc.world.sensing.free_space import SEEN_MARGIN
 from agv_fbde_mpc.world.unseen import UNSEEN_STEP, enters_unseen
@@ -89,17 +87,12 @@ def build_frame(state: RobotState, world: World, progresses: np.ndarray, path: n
         frame.y[k] = point.y - motion.start[Y] + frame.gear * past * point.sin
         frame.yaw[k], frame.curvature[k] = turns + point.yaw + past * bend, bend
         frame.cos[k], frame.sin[k] = cos_sin(frame.yaw[k])
-        frame.speed[k] = robot.cruise_speed if pivot else allowed_speed(robot, motion, point, i < progress.measured)
-        frame.width[k] = max(robot.max_detour - point.lateral_offset, 0.0)
+        planned = path[min(max(i, progress.index), progress.planned)]
+        frame.speed[k] = min(robot.cruise_speed if pivot else planned.speed, motion.most[LINEAR])
+        frame.width[k] = max(planned.max_detour - point.lateral_offset, 0.0)
     frame.along, frame.aside = locate_on(frame, 0.0, 0.0, 0.0)
     short = abs(path[i].along - here - frame.stop) if path[i].last else math.inf
     frame.stops_at_end, frame.stops_at_goal = short < AT_GOAL, path[i].to_go + short < AT_GOAL
-    for k in range(STATIONS - 2, -1, -1):
-        frame.speed[k] = min(
-            frame.speed[k], math.sqrt(frame.speed[k + 1] ** 2 + 2 * BRAKING_SHARE * frame.slowing * frame.spacing)
-        )
-    for k in range(STATIONS):
-        frame.speed[k] = min(frame.speed[k], motion.most[LINEAR])
 
 
 @inlined

@@ -15,6 +15,9 @@ from agv_fbde_mpc.avoidance.frenet import FRENET_FRAME, locate_on, station
 from agv_fbde_mpc.geometry.plane import bearing, clip, cos_sin, norm, wrap
 from agv_fbde_mpc.geometry.pose import YAW, X, Y
 from agv_fbde_mpc.jit import Record, entry, inlined, kernel, layout
+from agv_fbde_mpc.planning.reference.progress import DEVIATION
+from agv_fbde_mpc.planning.reference.site_speeds import note_site_speeds
+from agv_fbde_mpc.planning.reference.speed_profile import speed_before
 from agv_fbde_mpc.planning.reference.targets import TARGET
 from agv_fbde_mpc.vehicle.command import ANGULAR, LINEAR
 from agv_fbde_mpc.vehicle.robot import BRAKING_SHARE, speed_range
@@ -97,27 +100,33 @@ def advance(robot: Record, frame: Record, state: RolloutState, v: float, omega: 
     return RolloutState(x, y, yaw, cos, sin, v, omega, along, aside)
 
 
-@entry(RobotState, World, FRENET_FRAME, MANOEUVRE, int64, TARGET, each_tick=True)
+@entry(RobotState, World, DEVIATION, FRENET_FRAME, MANOEUVRE, int64, TARGET, each_tick=True)
 def set_targets(
-    state: RobotState, world: World, frames: np.ndarray, manoeuvres: np.ndarray, chosen: int, targets: np.ndarray
+    state: RobotState,
+    world: World,
+    deviations: np.ndarray,
+    frames: np.ndarray,
+    manoeuvres: np.ndarray,
+    chosen: int,
+    targets: np.ndarray,
 ) -> None:
-    """For the MPC: the manoeuvre's motion, down to a creep where it comes to unseen ground."""
+    """For the MPC: the manoeuvre's motion, slowed for the site's limits, and to a creep for unseen ground."""
     robot, motion, frame, manoeuvre = state.robot[0], state.motion[0], frames[0], manoeuvres[chosen]
+    for target in targets:
+        target.site_speed = math.inf
     _drive(robot, motion, frame, manoeuvre, math.inf, targets)
     seen = _distance_seen(robot, motion, world, targets)
-    if seen < math.inf:
+    if note_site_speeds(robot, motion, world, deviations[0], targets) or seen < math.inf:
         _drive(robot, motion, frame, manoeuvre, seen, targets)
 
 
 @kernel
 def _drive(robot: Record, motion: Record, frame: Record, manoeuvre: Record, seen: float, targets: np.ndarray) -> None:
-    state = first_state(motion, frame)
+    state, creep = first_state(motion, frame), max(robot.creep_speed, robot.vx_min)
     for target in targets:
         target.x, target.y, target.yaw = state.x, state.y, state.yaw
         v, omega = steer(robot, frame, manoeuvre, target.time + target.dt / 2, state)
-        most = math.sqrt(
-            max(robot.creep_speed, robot.vx_min) ** 2 + 2 * BRAKING_SHARE * robot.reversing * max(seen, 0.0)
-        )
+        most = min(speed_before(seen, creep, robot.reversing), target.site_speed)
         state = advance(robot, frame, state, clip(v, -most, most), omega, target.dt)
         target.v, target.omega, seen = state.v, state.omega, seen - abs(state.v) * target.dt
         target.lowest = min(max(robot.vx_min, -robot.top_speed), max(target.v, min(robot.vx_min, 0.0)))

@@ -48,9 +48,13 @@ class Sampler:
         if len(self._agents) < len(movers):
             self._agents = np.zeros(2 * len(movers), MOVER)
         agents = self._agents[: gather_agents(state, self._frame, movers, self._agents)]
-        return self._sample(Situation(state, world, self._frame, agents, bystanders), onward, driven) or [onward]
+        return self._sample(Situation(state, world, self._frame, agents, bystanders), reference, onward, driven) or [
+            onward
+        ]
 
-    def _sample(self, situation: Situation, onward: Candidate, driven: Kind | None) -> list[Candidate]:
+    def _sample(
+        self, situation: Situation, reference: Reference, onward: Candidate, driven: Kind | None
+    ) -> list[Candidate]:
         """Empty if there is nothing to choose."""
         state, best = situation.state, self._population.best
         meets_mover, meets_bystander = search(situation, self._population, NO_MANOEUVRE if driven is None else driven)
@@ -69,7 +73,7 @@ class Sampler:
             if kind is Kind.ONWARD and is_on_path:
                 candidates.append(Candidate(onward.targets, None, score, meets_mover))
             else:
-                set_targets(state, situation.world, self._frame, best, kind, self._targets[kind])
+                set_targets(state, situation.world, reference.deviation, self._frame, best, kind, self._targets[kind])
                 candidates.append(Candidate(self._targets[kind], kind, score, meets_mover))
         return candidates
 

@@ -27,10 +27,12 @@ from agv_fbde_mpc.vehicle.robot import new_robot
 from agv_fbde_mpc.world.model import WorldModel
 from agv_fbde_mpc.world.sensing.readings import check_cloud, check_points, check_scan
 from agv_fbde_mpc.world.sensing.resolution import Resolution
+from agv_fbde_mpc.world.speed_mask import SpeedMask
 from agv_fbde_mpc.world.static.grid import Grid
 from agv_fbde_mpc.world.tracking.tracker import Track
 
 _SHAPE_OF_PROBLEM = ("time_steps", "model_dt", "controller_frequency", "algorithm", "max_iterations")
+_MAP_FILES = ("speed_mask_file", "map_file", "keepout_file")  # only the first can be refused once it is read
 _FASTEST = 1e3  # m/s and rad/s
 _NO_MEASUREMENT = (math.nan,) * 3, (math.nan,) * 2, (math.nan,) * 3
 _GIVING_WAY = Stop(Status.BLOCKED, "giving way to a moving obstacle")
@@ -71,7 +73,7 @@ class Controller:
         trajectory = self._selector.best(candidates, state, world, reference)
         if trajectory is None:
             assert reference.stop
-            return self._brake(reference.stop)
+            return self._brake(reference.stop, is_fault=False)
         command = self._safety.filter(state, world, trajectory)
         return self._send(self._explain(command, reference))
 
@@ -134,6 +136,13 @@ class Controller:
         if not (grid and grid.equals(self._model.outlines.keep_out)):
             self._model.outlines.set_keep_out(grid)
             self._navigator.keep_out_changed()
+
+    def set_speed_mask(
+        self, cells: ArrayLike | None, resolution: float = 0.0, origin: ArrayLike = (0.0, 0.0, 0.0)
+    ) -> None:
+        """Nav2's, in the form of a map. Each cell above 0 is a zone, with the speed that the parameters make of it."""
+        mask = SpeedMask() if cells is None else SpeedMask.of(check_occupancy(cells, resolution, origin))
+        self._model.set_speed_mask(mask)
 
     def set_obstacles(self, circles: ArrayLike) -> None:
         """Rows of x, y, r or x, y, r, vx, vy, as of the next step. They replace the last call's."""
@@ -256,9 +265,9 @@ class Controller:
             return Stop(Status.BRAKING, self._model.fault)
         return self._estimator.hold if self._estimator.must_wait and self._navigator.is_under_way else None
 
-    def _brake(self, stop: Stop) -> Command:
+    def _brake(self, stop: Stop, is_fault: bool = True) -> Command:
         self._selector.forget_choice()
-        return self._send(self._safety.brake(self._estimator.state, self._model.world, stop))
+        return self._send(self._safety.brake(self._estimator.state, self._model.world, stop, is_fault))
 
     def _send(self, command: Command) -> Command:
         """Every command leaves through here."""
@@ -284,10 +293,11 @@ class Controller:
         )
 
     def _read_maps(self, old: Parameters | None, new: Parameters) -> None:
-        """Both are read before either is set, so that a bad file changes nothing."""
-        setters = {"map_file": self.set_map, "keepout_file": self.set_keep_out}
-        files = {name: getattr(new, name) for name in setters if getattr(new, name) != getattr(old, name, "")}
-        for name, grid in {name: read_map(file) if file else (None,) for name, file in files.items()}.items():
+        """All are read before any is set, so that a bad file changes nothing."""
+        files = {name: getattr(new, name) for name in _MAP_FILES if getattr(new, name) != getattr(old, name, "")}
+        grids = {name: read_map(file) if file else (None,) for name, file in files.items()}
+        setters = {"speed_mask_file": self.set_speed_mask, "map_file": self.set_map, "keepout_file": self.set_keep_out}
+        for name, grid in grids.items():
             setters[name](*grid)
 
     def _in_path_frame(self, field: str) -> np.ndarray:
@@ -300,7 +310,7 @@ class Controller:
     def _describe_robot(self) -> None:
         could_reverse = self._estimator.state.robot[0]["vx_min"] < 0
         self._resolved_speed = self._resolution.speed_limit(self.parameters)
-        self._estimator.restate(new_robot(self.parameters, min(self._speed_limit, self._resolved_speed)))
+        self._estimator.restate(new_robot(self.parameters, self._speed_limit, self._resolved_speed))
         self._navigator.parameters_changed(self.parameters, lost_reverse=could_reverse and self.parameters.vx_min >= 0)
 
 

@@ -9,6 +9,7 @@ from numba import float64
 from agv_fbde_mpc.geometry.plane import clip, norm
 from agv_fbde_mpc.jit import Record, entry, inlined
 from agv_fbde_mpc.mpc.nearest_obstacles import VANTAGE, ObstacleSource, pick_obstacles
+from agv_fbde_mpc.mpc.shaping import shape_controls
 from agv_fbde_mpc.mpc.sides import find_other_side
 from agv_fbde_mpc.mpc.unicycle import (
     LAST_OMEGA,
@@ -31,12 +32,11 @@ from agv_fbde_mpc.vehicle.robot import UNLIMITED, speed_range
 from agv_fbde_mpc.vehicle.state import RobotState
 from agv_fbde_mpc.vehicle.trajectory import Trajectory
 from agv_fbde_mpc.world.world import World
+from agv_fbde_mpc.world.zones import planned_limits
 
 WARM_PENALTY = 1e4  # with shifted multipliers, so stiff a penalty mostly needs no second outer iteration
 ROUNDS = 3  # of picking obstacles and solving
 GIVE_TIME = 0.25  # seconds
-WILLING = 0.3  # of the target's speed; a plan that asks for less has a reason
-BRISK_TURN = 0.3  # of the top yaw rate, from which a robot gets on without driving
 SAME_PLACE = 0.03  # metres that a stage may move before its obstacles are picked again
 
 
@@ -98,7 +98,7 @@ def _plan(
     robot, motion, stages, solve = state.robot[0], state.motion[0], workspace.stages, workspace.solve[0]
     scene, movers, matrix = world.scene, world.movers, workspace.matrix
     obstacles = ObstacleSource(scene, movers, workspace.vantages)
-    _pose_problem(robot, motion, world.clearance[0], targets, stages)
+    _pose_problem(robot, motion, world, targets, stages)
     age = workspace.age[0] + motion.elapsed
     warm = age < robot.horizon
     while warm and age > 0.5 * robot.model_dt:
@@ -137,45 +137,40 @@ def _plan(
         if pick_obstacles(robot, motion, obstacles, stages) >= 0.8 * stages[1].margin - solve.violation - 1e-9:
             break
     solve.max_iterations, solve.iterations = allowed, spent
-    _lift_past_deadband(robot, motion, targets[0], stages[0].u)
     workspace.age[0] = age
-    _copy_controls(stages, workspace.controls)
+    shape_controls(robot, motion, targets[0], stages, workspace.controls)
     aside, until = find_other_side(robot, stages)
     return _is_usable(stages, solve), aside, until
 
 
 @inlined
-def _pose_problem(robot: Record, motion: Record, clearance: Record, targets: np.ndarray, stages: np.ndarray) -> None:
+def _pose_problem(robot: Record, motion: Record, world: World, targets: np.ndarray, stages: np.ndarray) -> None:
     """Set the first state and the targets, and loosen any bound on the speed that the robot cannot reach in time."""
-    first = stages[0]
+    first, clearance = stages[0], world.clearance[0]
     first.x[X], first.x[Y], first.x[YAW] = 0.0, 0.0, motion.start[YAW]
     first.x[LAST_V], first.x[LAST_OMEGA] = motion.command[LINEAR], motion.command[ANGULAR]
     # A robot at the margin may be unable to help coming a little nearer. The floor keeps it from creeping in.
-    margin = clip(clearance.static, 0.0, robot.safety_margin)
+    margin = clip(clearance.static, 0.0, clearance.full_margin)
     give = max(margin - max(0.9 * clearance.static, 0.85 * clearance.margin), 0.0) * (clearance.overlap == 0.0)
     # From inside the safety margin, steering clear of a wall would swing the tail into it.
-    may_steer_clear = clearance.margin >= 0.9 * robot.safety_margin
+    may_steer_clear = clearance.margin >= 0.9 * clearance.full_margin
     reverses = motion.command[LINEAR] < 0.0
     for k in range(len(stages)):
         stage, target = stages[k], targets[k]
         stage.target[X], stage.target[Y], stage.target[YAW] = target.x, target.y, target.yaw
         stage.target[TARGET_V], stage.target[TARGET_OMEGA] = target.v, target.omega
-        stage.leeway, stage.is_weighed = target.leeway * may_steer_clear, target.is_weighed
+        limits = planned_limits(robot, world.zones, motion.start[X] + target.x, motion.start[Y] + target.y, target.yaw)
+        stage.leeway, stage.is_weighed = min(target.leeway, limits.max_detour) * may_steer_clear, target.is_weighed
+        stage.comfort_margin, stage.speed_limit = (
+            limits.comfort_margin,
+            min(robot.speed_limit, limits.speed),
+        )
         reverses = reverses or target.v < 0.0
         stage.max_acceleration = robot.reversing if reverses else UNLIMITED
         lowest, highest = speed_range(robot, motion.command[LINEAR], 0.9 * (stage.time + stage.dt))
         stage.lowest, stage.highest = min(target.lowest, highest), max(target.highest, lowest)
-        stage.margin = margin - give * (stage.time < GIVE_TIME)
-
-
-@inlined
-def _lift_past_deadband(robot: Record, motion: Record, target: Record, u: np.ndarray) -> None:
-    """A deadband is no smooth constraint, so a command that would move nothing is raised afterwards."""
-    is_turning = abs(u[ANGULAR]) > max(motion.least[ANGULAR], BRISK_TURN * robot.wz_max)
-    for i, wanted in ((LINEAR, target.v), (ANGULAR, target.omega)):
-        least = target.least[i]
-        if not is_turning and max(WILLING * wanted * least, 0.0) < u[i] * least < least * least:
-            u[i] = least
+        stage.margin = min(limits.safety_margin, margin) if margin < clearance.full_margin else limits.safety_margin
+        stage.margin = min(stage.margin, margin - give) if stage.time < GIVE_TIME else stage.margin
 
 
 @inlined
@@ -188,14 +183,6 @@ def _has_moved(robot: Record, stages: np.ndarray) -> bool:
         ):
             return True
     return False
-
-
-@inlined
-def _copy_controls(stages: np.ndarray, controls: np.ndarray) -> None:
-    """The solver keeps a bound only to its tolerance, and the first control is sent."""
-    for k in range(len(controls)):
-        controls[k, LINEAR], controls[k, ANGULAR] = stages[k].u[LINEAR], stages[k].u[ANGULAR]
-    controls[0, LINEAR] = clip(stages[0].u[LINEAR], stages[0].lowest, stages[0].highest)
 
 
 @inlined

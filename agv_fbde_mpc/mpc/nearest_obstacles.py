@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agv_fbde_mpc.geometry.plane import cos_sin, in_body_frame, nearest_on_segment
+from agv_fbde_mpc.geometry.plane import cos_sin, in_body_frame
 from agv_fbde_mpc.jit import Record, inlined, kernel, scratch_like, vectorised
 from agv_fbde_mpc.mpc.unicycle import COS, LEFT_EDGE, MAX_CIRCLES, RADIUS, RIGHT_EDGE, SIN, YAW, X, Y, first_circle
 from agv_fbde_mpc.vehicle.body import (
@@ -14,6 +14,7 @@ from agv_fbde_mpc.vehicle.body import (
     HALF_LENGTH,
     HALF_WIDTH,
     may_be_within,
+    nearest_of_segment,
     point_gap,
     segment_gap,
 )
@@ -72,8 +73,8 @@ def _open_corridor(stage: Record) -> None:
 
 
 @inlined
-def _reach(robot: Record, stage: Record) -> float:
-    return max(stage.margin, robot.comfort_margin) + REACH
+def _reach(stage: Record) -> float:
+    return max(stage.margin, stage.comfort_margin) + REACH
 
 
 @inlined
@@ -84,7 +85,7 @@ def _begin(robot: Record, motion: Record, stages: np.ndarray, vantages: np.ndarr
         stage = stages[k]
         vantages[X, k], vantages[Y, k] = motion.start[X] + stage.x[X], motion.start[Y] + stage.x[Y]
         vantages[AHEAD_X, k], vantages[AHEAD_Y, k] = stage.heading[COS], stage.heading[SIN] = cos_sin(stage.x[YAW])
-        vantages[SIGHT, k] = sight = _reach(robot, stage)
+        vantages[SIGHT, k] = sight = _reach(stage)
         for sector in range(MAX_CIRCLES):
             stage.gap[sector] = sight
         squared, reach = max(squared, (stage.x[X] - middle[X]) ** 2 + (stage.x[Y] - middle[Y]) ** 2), max(reach, sight)
@@ -138,7 +139,7 @@ def _offer_mover(robot: Record, motion: Record, stage: Record, mover: Record) ->
     x, y = place_at(mover, motion.clock + motion.latency + stage.time)
     x, y = x - motion.start[X], y - motion.start[Y]
     ahead, left = in_body_frame(x - stage.x[X], y - stage.x[Y], cos, sin)
-    if not may_be_within(robot, ahead, left, _reach(robot, stage) + radius + abs(mover.dx) + abs(mover.dy)):
+    if not may_be_within(robot, ahead, left, _reach(stage) + radius + abs(mover.dx) + abs(mover.dy)):
         return math.inf
     if stage.is_weighed:
         aim_cos, aim_sin = cos_sin(stage.target[YAW])
@@ -157,7 +158,7 @@ def _set_corridor(robot: Record, stage: Record) -> None:
 
     The body is taken at the target's yaw. At the plan's own, each swerve would undo its reason, and the robot shiver.
     """
-    if not stage.circles or robot.comfort_margin == 0.0:
+    if not stage.circles or stage.comfort_margin == 0.0:
         _open_corridor(stage)
         return
     to_right = to_left = math.inf
@@ -165,7 +166,7 @@ def _set_corridor(robot: Record, stage: Record) -> None:
     for i in range(stage.circles):
         x, y = in_body_frame(stage.circle[i, X] - stage.x[X], stage.circle[i, Y] - stage.x[Y], cos, sin)
         gap, _, sideways, _ = point_gap(robot, x, y)
-        spare = gap - stage.circle[i, RADIUS] - robot.comfort_margin + 2 * robot.comfort_margin * (1 - abs(sideways))
+        spare = gap - stage.circle[i, RADIUS] - stage.comfort_margin + 2 * stage.comfort_margin * (1 - abs(sideways))
         to_right, to_left = (to_right, min(to_left, spare)) if sideways > 0.0 else (min(to_right, spare), to_left)
     here, target = cos * stage.x[Y] - sin * stage.x[X], cos * stage.target[Y] - sin * stage.target[X]
     stage.left[X], stage.left[Y] = -sin, cos
@@ -192,12 +193,8 @@ def _offer(robot: Record, stage: Record, x: float, y: float, radius: float) -> f
 
 @kernel
 def _offer_wall(robot: Record, stage: Record, x: float, y: float, dx: float, dy: float, radius: float) -> float:
-    """A wall is nearest at one of its ends, or abreast of one of the body's corners."""
     for i in range(robot.corners + 1):
-        near_x, near_y = x + dx, y + dy
-        if i < robot.corners:
-            near_x, near_y = nearest_on_segment(x, y, dx, dy, robot.corner[i, X], robot.corner[i, Y])
-        _offer(robot, stage, near_x, near_y, radius)
+        _offer(robot, stage, *nearest_of_segment(robot, i, x, y, dx, dy), radius)
     return segment_gap(robot, x, y, dx, dy) - radius
 
 
@@ -209,7 +206,7 @@ def _hand_over(robot: Record, stage: Record) -> None:
         multipliers[stage.sector[i]] = stage.multiplier[first + i]
     count = 0
     for sector in range(MAX_CIRCLES):
-        if stage.gap[sector] < _reach(robot, stage):
+        if stage.gap[sector] < _reach(stage):
             found, circle = stage.circle[sector], stage.circle[count]
             x, y = in_body_frame(found[X], found[Y], stage.heading[COS], -stage.heading[SIN])
             circle[X], circle[Y], circle[RADIUS] = stage.x[X] + x, stage.x[Y] + y, found[RADIUS]

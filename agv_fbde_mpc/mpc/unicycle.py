@@ -40,7 +40,9 @@ STAGE = stage_layout(
     ("lowest",),  # v
     ("highest",),
     ("max_acceleration",),  # caps both limits on v̇, for reversing
+    ("speed_limit",),  # of the body's fastest point
     ("margin",),
+    ("comfort_margin",),
     ("leeway",),  # how far from the target the corridor may lead
     ("is_weighed", bool),  # the target is as far from the movers as can be
     ("left", 2),  # the direction across the corridor

@@ -8,30 +8,33 @@ import numpy as np
 
 from agv_fbde_mpc.parameters import shapes
 from agv_fbde_mpc.parameters.declaration import Derived, declare
+from agv_fbde_mpc.parameters.footprint import (
+    FIELDS_FORM,
+    MAX_AHEAD,
+    MAX_ASIDE,
+    MAX_CORNERS,
+    ProtectiveField,
+    parse_footprint,
+    parse_protective_fields,
+)
 from agv_fbde_mpc.parameters.node import NodeParameters
+from agv_fbde_mpc.parameters.zones import FORM, Zone, parse_zones
 
-MAX_CORNERS = 32
-# Metres from the axle's centre. The largest vehicles fit, and a small one that is given in centimetres does not.
-MAX_AHEAD, MAX_ASIDE = 30.0, 6.0
 MAX_OVERHANG = 5.0  # metres by which a sensor may lie beyond the body's reach; more is a slip of the unit
 MAX_PAPER_STEPS = 400  # the dense Hessian grows with the square of the horizon, and its factor with the cube
 MAX_STEPS = 2000
 DAY = 86_400.0  # seconds
 
 
-def _parse_footprint(value: Any) -> np.ndarray:
-    corners = shapes.parse_polygon(value)
-    if len(corners) > MAX_CORNERS:
-        raise ValueError(f"at most {MAX_CORNERS} corners are allowed, got {len(corners)}")
-    if len(far := corners[(np.abs(corners) > (MAX_AHEAD, MAX_ASIDE)).any(axis=1)]):
-        raise ValueError(f"expected metres, with x within ±{MAX_AHEAD:g} and y ±{MAX_ASIDE:g}, got {far[0].tolist()}")
-    return corners
+def _detour_for_width(p: Any) -> float:
+    return 2.0 + float(np.abs(p.footprint[:, 1]).max() if len(p.footprint) else p.robot_radius)
 
 
 def _steps_to_stop(p: Any) -> int:
     """A robot that cannot see the end of its own stop overshoots, and then overshoots the correction."""
     stops = [(p.vx_max, -p.ax_min), (-p.vx_min, p.ax_max), (-p.vx_min, -p.ax_min), (max(p.wz_max, -p.wz_min), p.az_max)]
     seconds = max((speed / braking for speed, braking in stops if braking), default=0.0)
+    seconds += (p.ax_max - p.ax_min) / p.jerk_max if p.jerk_max else 0.0
     most = MAX_PAPER_STEPS if p.algorithm == "paper" else MAX_STEPS
     return max(math.ceil(min(seconds / p.model_dt + 1, most) - 1e-9), 40)
 
@@ -58,6 +61,12 @@ class Parameters(NodeParameters):
         (-100, 0),
     )
     az_max: float = declare(1.5, "Yaw acceleration limit; 0 switches it off.", "rad/s²", (0, 100))
+    jerk_max: float = declare(
+        0.0,
+        "Limit on the change of acceleration, but for the safety filter's stop; 0 switches it off.",
+        "m/s³",
+        (0, 1000),
+    )
     wheel_speed_max: float = declare(0.0, "Top ground speed of either wheel; 0 switches it off.", "m/s", (0, 20))
     wheel_separation: float = declare(0.0, "Distance between the wheels, for `wheel_speed_max`.", "m", (0, 10))
     model_delay: float = declare(0.0, "Time from a command to its effect.", "s", (0, 2))
@@ -71,7 +80,7 @@ class Parameters(NodeParameters):
         'The body as a polygon, `"[[x, y], ...]"` from the axle\'s centre. It may be concave. '
         f"Up to {MAX_CORNERS} corners, with x within ±{MAX_AHEAD:g} and y ±{MAX_ASIDE:g}.",
         "m",
-        parse=_parse_footprint,
+        parse=parse_footprint,
     )
     obstacles: np.ndarray = declare("[]", 'Circles, `"[[x, y, r], ...]"`.', "m", parse=shapes.parse_circles)
     walls: np.ndarray = declare("[]", 'Line segments, `"[[x1, y1, x2, y2], ...]"`.', "m", parse=shapes.parse_walls)
@@ -80,7 +89,20 @@ class Parameters(NodeParameters):
     )
     safety_margin: float = declare(0.03, "Gap to obstacles that is a hard constraint.", "m", (0, 2))
     comfort_margin: float = declare(0.25, "Gap kept where there is room. The robot slows inside it.", "m", (0, 5))
-    max_detour: float = declare(2.0, "How far a detour may leave the path. At 0 the robot waits.", "m", (0, 20))
+    max_detour: float = declare(
+        Derived("2 + half the body's width", _detour_for_width),
+        "How far a detour may leave the path. At 0 the robot waits.",
+        "m",
+        (0, 20),
+    )
+    zones: tuple[Zone, ...] = declare(
+        "[]", f"Polygons with their own speed, `max_detour` or margins, `{FORM}`.", parse=parse_zones
+    )
+    protective_fields: tuple[ProtectiveField, ...] = declare(
+        "[]",
+        f"The safety scanner's fields, `{FIELDS_FORM}`. Up to each forward speed, its polygon must be empty.",
+        parse=parse_protective_fields,
+    )
     scan_memory: float = declare(
         DAY,
         "How long scan points are kept out of view. Those hidden behind others are kept ten times as long.",
@@ -114,9 +136,16 @@ class Parameters(NodeParameters):
     # Maps
     map_file: str = declare("", "A map in `map_server`'s format, on which goals are reached.")
     keepout_file: str = declare("", "A keep-out mask in the same format.")
+    speed_mask_file: str = declare("", "A speed mask in the same format.")
     use_map_topic: bool = declare(False, "Read the map from the latched topic `map`.", read_only=True)
-    use_keepout_topic: bool = declare(False, "Read the mask from `keepout_filter_mask`.", read_only=True)
-    global_frame: str = declare("map", "The frame of the map and the mask.", read_only=True)
+    use_keepout_topic: bool = declare(False, "Read the keep-out mask from `keepout_filter_mask`.", read_only=True)
+    use_speed_mask_topic: bool = declare(False, "Read the speed mask from `speed_filter_mask`.", read_only=True)
+    speed_mask_base: float = declare(
+        100.0, "A cell's speed is this plus its value times the multiplier.", "", (-1e4, 1e4)
+    )
+    speed_mask_multiplier: float = declare(-1.0, "See `speed_mask_base`.", "", (-1e4, 1e4))
+    speed_mask_unit: str = declare("percent", "Of that speed: percent of `vx_max`, or m/s.", choices=("percent", "m/s"))
+    global_frame: str = declare("map", "The frame of the map and the masks.", read_only=True)
     map_memory: float = declare(
         60.0, "How long a way that was seen to be closed is believed to be, out of sight.", "s", (0, DAY)
     )
@@ -183,7 +212,7 @@ class Parameters(NodeParameters):
             raise ValueError(f"wheel_speed_max must be above vx_min ({self.vx_min:g}), got {self.wheel_speed_max:g}")
         if both := set(self.scan_topics) & set(self.cloud_topics):
             raise ValueError(f"scan_topics and cloud_topics both name {min(both)!r}")
-        for kind in ("map", "keepout"):
+        for kind in ("map", "keepout", "speed_mask"):
             if getattr(self, f"{kind}_file") and getattr(self, f"use_{kind}_topic"):
                 raise ValueError(f"{kind}_file and use_{kind}_topic are both set; keep one")
         if not self.global_frame or self.global_frame.startswith("/"):

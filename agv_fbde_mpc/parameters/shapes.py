@@ -10,7 +10,7 @@ MAX_OBSTACLES = 1000
 MAX_COORDINATE = 1e9  # metres; beyond it a double no longer resolves a micrometre
 MAX_POSES = 1_000_000  # of a path
 MAX_MOVER_SPEED = 100.0  # m/s; the work of a tick grows with the ground that a mover sweeps
-_MAX_TEXT = 1_000_000
+MAX_TEXT = 1_000_000
 NUMBER = r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?"  # no digit fits two parts, or a miss would take quadratic time
 
 
@@ -66,14 +66,14 @@ def parse_polygon(value: Any) -> np.ndarray:
 
 
 def parse_polygons(value: Any) -> tuple[np.ndarray, ...]:
-    polygons = _as_list(value, '"[[[x, y], ...], ...]"')
+    polygons = as_list(value, '"[[[x, y], ...], ...]"')
     if len(polygons) > MAX_OBSTACLES:
         raise ValueError(f"at most {MAX_OBSTACLES} polygons are allowed, got {len(polygons)}")
     return tuple(corners for corners in map(parse_polygon, polygons) if len(corners))
 
 
 def _rows(value: Any, width: int, form: str) -> np.ndarray:
-    rows = _as_list(value, form)
+    rows = as_list(value, form)
     if rows and all(np.isscalar(item) for item in rows):
         if len(rows) % width:
             raise ValueError(f"expected {form} or a flat list of a multiple of {width} numbers, got {len(rows)}")
@@ -81,11 +81,11 @@ def _rows(value: Any, width: int, form: str) -> np.ndarray:
     return as_table(rows, (width,), form)
 
 
-def _as_list(value: Any, form: str) -> list:
+def as_list(value: Any, form: str) -> list:
     parsed = value
     if isinstance(value, str):
-        if len(value) > _MAX_TEXT:
-            raise ValueError(f"the text is longer than {_MAX_TEXT} characters")
+        if len(value) > MAX_TEXT:
+            raise ValueError(f"the text is longer than {MAX_TEXT} characters")
         # People write .5, 1. and a comma before the closing bracket; JSON takes none of them.
         strict = re.sub(r",\s*\]", "]", re.sub(NUMBER, lambda number: repr(float(number[0])), value))
         try:

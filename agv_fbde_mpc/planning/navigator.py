@@ -150,7 +150,7 @@ class Navigator:
         self._trusted.note_tick(bool((stop and stop.status is Status.BLOCKED) or (self.trip and self.trip.failure)))
         follower, is_timed = self._follower, not self._follower
         path, progress = (follower.local_path, follower.progress) if follower else (NO_LOCAL_PATH, NOT_LOCATED)
-        return Reference(self._targets, stop, path, progress, is_timed, self._is_overdue)
+        return Reference(self._targets, stop, path, progress, is_timed, self._is_overdue, self.deviation)
 
     def _follow_trip(self, trip: Trip, state: RobotState, world: World, has_left_path: bool) -> Stop | None:
         self._planner.restore_walls()
@@ -173,7 +173,7 @@ class Navigator:
             self._is_new = self._is_overdue = False
         if not self._follower:
             assert self._trajectory
-            if self._trajectory.update(state, self.deviation, self._targets):
+            if self._trajectory.update(state, world, self.deviation, self._targets):
                 return None
             motion = state.motion[0]
             remainder = self._trajectory.remainder(motion["start"][:YAW], motion["t"] + motion["latency"])

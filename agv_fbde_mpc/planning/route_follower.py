@@ -7,9 +7,11 @@ import numpy as np
 
 from agv_fbde_mpc.geometry.pose import YAW
 from agv_fbde_mpc.jit import joined
+from agv_fbde_mpc.planning.band.optimiser import PathOptimiser
 from agv_fbde_mpc.planning.detour.attempts import Attempts
 from agv_fbde_mpc.planning.detour.detour import (
     DETOUR_RANGE,
+    START_TOLERANCE,
     BlockedPath,
     Detour,
     DetourObstacles,
@@ -17,15 +19,12 @@ from agv_fbde_mpc.planning.detour.detour import (
     DetourStart,
     yaw_or_any,
 )
-from agv_fbde_mpc.planning.detour.replaced_path import RETURN_HYSTERESIS, ReplacedPath
 from agv_fbde_mpc.planning.goal.parking import ARRIVED, SETTLING, Parking
-from agv_fbde_mpc.planning.reference.path_targets import FINISHED, PathStatus, follow
+from agv_fbde_mpc.planning.reference.path_targets import FINISHED, PathStatus, cruising_lookahead, follow
 from agv_fbde_mpc.planning.reference.progress import PROGRESS
-from agv_fbde_mpc.planning.reference.speed_profile import cruising_lookahead
 from agv_fbde_mpc.planning.route.local_path import MOVING_SHARE, PATH_POINT, compute_geometry
 from agv_fbde_mpc.planning.route.route import Route
 from agv_fbde_mpc.planning.route.smoothed_path import (
-    POINTS_PER_SMOOTHING,
     SMOOTHING_WORK,
     PathStart,
     SmoothedPath,
@@ -34,11 +33,13 @@ from agv_fbde_mpc.planning.route.smoothed_path import (
 from agv_fbde_mpc.planning.search.budget import Budget
 from agv_fbde_mpc.planning.trusted_points import TrustedPoints
 from agv_fbde_mpc.vehicle.command import LINEAR, Status, Stop
+from agv_fbde_mpc.vehicle.robot import BRAKING_SHARE
 from agv_fbde_mpc.vehicle.state import RobotState
 from agv_fbde_mpc.world.model import WorldModel
 from agv_fbde_mpc.world.world import World
 
 RETREAT_RANGE = 5.0  # metres of local path that are kept behind the robot
+SEARCH_TIME = 0.4  # seconds that a search is expected to take at most
 
 
 class RouteFollower:
@@ -58,7 +59,7 @@ class RouteFollower:
         self._state, self._model, self._deviation, self._budget = state, model, deviation, budget
         self._trusted = trusted
         self._smoothed: SmoothedPath | None = None
-        self._replaced: ReplacedPath | None = None
+        self._optimiser, self._was_obstructed = PathOptimiser(state), False
         self._attempts, self._parking = Attempts(), Parking(route, state)
         self._approach = self.local_path  # the last local path that was driven to its end
         self._has_left_path = False  # to make way
@@ -70,12 +71,11 @@ class RouteFollower:
             return ARRIVED
         if self._smoothed is None:
             self._join()
-        if self._replaced:
-            self._drop_needless_detour(world, self._replaced)
         status = self._follow(world, targets)
         if not (status.obstructed or status.stuck):
-            self._attempts.forget_obstruction(keep_search=status.narrowed)
-        return self._respond(world, status, targets) if any(status) else None
+            self._attempts.forget_obstruction()
+            self._was_obstructed = False
+        return self._respond(world, status, targets) if any(status) or self._optimiser.is_due else None
 
     def search(self, budget: Budget) -> bool:
         return self._attempts.search(budget)
@@ -110,7 +110,10 @@ class RouteFollower:
             if stop := self._park():
                 return stop
             status = self._follow(world, targets)
-        if (status.obstructed or status.stuck or status.narrowed) and self._take_detour(world, status.stuck):
+        if self._optimise(world, status):
+            status = self._follow(world, targets)
+        if (status.obstructed or status.stuck) and self._take_detour(status.stuck):
+            self._optimise(world, PathStatus())
             status = self._follow(world, targets)
         # A robot that cannot back out of a dead end finishes a long search before it drives on.
         if status.halted or (status.obstructed and self._attempts.is_undecided and not can_reverse(self._state.robot)):
@@ -120,7 +123,7 @@ class RouteFollower:
         return SETTLING if status.finished or status.lost else None
 
     def _why_blocked(self) -> str:
-        if not self._state.robot[0]["max_detour"]:
+        if not self.local_path[self.progress["blocked"].item()]["max_detour"]:
             return "an obstacle is on the path, and max_detour is 0"
         prospect = "looking for a way round" if self._attempts.may_succeed else "no way leads past it"
         return f"an obstacle is on the path; {prospect}"
@@ -146,6 +149,7 @@ class RouteFollower:
 
     def _begin(self, smoothed: SmoothedPath) -> None:
         self._smoothed = smoothed
+        self._optimiser.reset()
         self._set_local_path(smoothed.points.copy())
         if not smoothed.complete:
             self._extend()
@@ -154,68 +158,96 @@ class RouteFollower:
         """Add points ahead, and drop those that are far behind."""
         assert self._smoothed
         path, index = self.local_path, int(self.progress[0]["index"])
-        metres = DETOUR_RANGE + cruising_lookahead(self._state.robot)
-        per_metre = POINTS_PER_SMOOTHING / self.route.smoothing
+        metres, per_metre = self._search_range, 1 / self._smoothed.spacing
         kept = min(index, math.ceil(RETREAT_RANGE * per_metre))
         passed = int(path[index - kept]["smoothed_index"] - per_metre) if len(path) else 0
         new = self._smoothed.extend(passed, math.ceil(metres * per_metre))
         self._budget.spent += SMOOTHING_WORK * len(new)
         self._set_local_path(joined(path[index - kept :], new), kept)
 
+    @property
+    def _search_range(self) -> float:
+        return DETOUR_RANGE + cruising_lookahead(self._state.robot)
+
+    def _extend_for_search(self) -> None:
+        assert self._smoothed
+        made = self.local_path[self.progress["index"].item()]["to_go"] - self._smoothed.points[-1]["to_go"]
+        if not self._smoothed.complete and made < self._search_range:
+            self._extend()
+
     def _set_local_path(self, path: np.ndarray, index: int = 0) -> None:
         assert self._smoothed
+        speed = self.progress["speed"].item() * bool(index)
         compute_geometry(path)
-        self.local_path, self.progress[:], self._replaced = path, 0, None
+        self.local_path, self.progress[:] = path, 0
         self.progress["index"], self.progress["reaches_goal"] = index, self._smoothed.complete
+        self.progress["speed"], self.progress["creep_from"] = speed, math.inf
         self._attempts.forget_obstruction()
 
     def _is_at_rest(self) -> bool:
         motion = self._state.motion[0]
         return bool(motion["resting"] > motion["elapsed"] + 1e-9)
 
-    def _take_detour(self, world: World, stuck: bool) -> bool:
+    def _optimise(self, world: World, status: PathStatus) -> bool:
+        """True if there is a new local path, or a longer one."""
+        assert self._smoothed
+        optimiser, before = self._optimiser, self.local_path
+        if status.obstructed or status.tight:
+            point = before[self.progress["blocked" if status.obstructed else "tight"].item()]
+            if point["max_detour"]:
+                optimiser.cover(point["to_go"])
+        if status.obstructed and not self._was_obstructed:
+            optimiser.run_soon(is_rough=False)
+        self._was_obstructed = status.obstructed
+        if optimiser.is_due and len(before):
+            self._extend_for_search()
+            index = self.progress["index"].item()
+            if (path := optimiser.improve(world, self._smoothed, self.local_path, index, self._budget)) is not None:
+                self._set_local_path(path, index)
+        return self.local_path is not before
+
+    def _take_detour(self, stuck: bool) -> bool:
         """True if there is a new local path. If there can be none, the solver gets another try at the old one."""
         assert self._smoothed
-        robot, smoothed, detour = self._state.robot, self._smoothed, None
-        if robot[0]["max_detour"]:
-            detour = self._attempts.advance(self._state, stuck, self._budget, partial(self._new_detour, stuck))
+        smoothed, detour = self._smoothed, None
+        if self.local_path[self.progress["index" if stuck else "blocked"].item()]["max_detour"]:
+            begin = partial(self._new_detour, stuck)
+            detour = self._attempts.advance(self._state, self.progress["index"].item(), stuck, self._budget, begin)
             if detour is None:
                 return False
         if detour is None or detour.points is None:
             self.progress["stuck_time"] = 0.0
             return False
-        index, blocked = self.progress["index"].item(), self.progress["blocked"].item()
-        # After several detours in a row, it is still the path from before the first.
-        replaced = self._replaced or ReplacedPath(self.local_path[index:], blocked - index)
-        self._set_local_path(joined(detour.points, smoothed.points[smoothed.find(detour.rejoin_index) :]))
-        if not stuck and not replaced.is_clear(robot, world.scene, extra_margin=0.0):
-            self._replaced = replaced
+        kept = detour.start_index or 0
+        rest = smoothed.points[smoothed.find(detour.rejoin_index) :]
+        self._set_local_path(
+            joined(self.local_path[:kept], detour.points, rest), min(self.progress["index"].item(), kept)
+        )
+        self._optimiser.cover(detour.points[-1]["to_go"])
+        self._optimiser.run_soon(is_rough=True)
         return True
-
-    def _drop_needless_detour(self, world: World, replaced: ReplacedPath) -> None:
-        """Go back to the replaced path if the obstacle has gone and the robot is still on that path."""
-        remainder = replaced.remainder(self._state)
-        if remainder is None:
-            self._replaced = None
-        elif replaced.is_clear(self._state.robot, world.scene, RETURN_HYSTERESIS):
-            self._set_local_path(remainder)
 
     def _new_detour(self, stuck: bool, settings: DetourSettings) -> Detour:
         assert self._smoothed
         smoothed, model, progress = self._smoothed, self._model, self.progress[0]
-        point = self.local_path[progress["index"]]
-        here = int(point["smoothed_index"])
+        here = int(self.local_path[progress["index"]]["smoothed_index"])
         blocked = here if stuck else int(self.local_path[progress["blocked"]]["smoothed_index"])
-        if not smoothed.complete and point["to_go"] - smoothed.points[-1]["to_go"] < DETOUR_RANGE:
-            self._extend()
+        self._extend_for_search()
         goal_yaw = yaw_or_any(self._parking.pose) if smoothed.complete else None
         path = BlockedPath(smoothed.points, smoothed.find(here), smoothed.find(blocked), goal_yaw)
-        obstacles = DetourObstacles(model.capsules, self._trusted.points, model.world.free_space)
+        obstacles = DetourObstacles(model.capsules, self._trusted.points, model.world.free_space, model.world.zones)
         return Detour(self._state.robot, path, obstacles, settings, self._detour_start)
 
     def _detour_start(self) -> DetourStart:
-        motion = self._state.motion[0]
-        return DetourStart(motion["start"], motion["command"][LINEAR])
+        """A robot that drives along its path will be further on when the search ends."""
+        motion, progress, path = self._state.motion[0], self.progress[0], self.local_path
+        v, index = motion["command"][LINEAR], int(progress["index"])
+        lead = min(SEARCH_TIME * abs(v), (progress["stop"] - progress["along"]) / 2)
+        if lead < START_TOLERANCE or self._has_left_path or v * path[index]["gear"] != abs(v):
+            return DetourStart(motion["start"], v)
+        index += int((path["along"][index:] >= progress["along"] + lead).argmax())
+        speed = math.sqrt(max(v * v - 2 * BRAKING_SHARE * self._state.robot[0]["reversing"] * lead, 0.0))
+        return DetourStart(np.array([path[index][name] for name in ("x", "y", "yaw")]), math.copysign(speed, v), index)
 
     def _park_beside_goal(self, world: World) -> bool:
         """True if the robot does not fit at the goal, and has a new local path to a pose nearby."""
@@ -223,7 +255,7 @@ class RouteFollower:
         if not self._smoothed.complete:
             return False
         ahead = self.local_path[self.progress[0]["index"] :]
-        if smoothed := self._parking.avoid_obstacle(world.scene, ahead, self._budget):
+        if smoothed := self._parking.avoid_obstacle(world, ahead, self._budget):
             self._begin(smoothed)
         return smoothed is not None
 

@@ -11,13 +11,17 @@ from agv_fbde_mpc.jit import Record, inlined, kernel
 from agv_fbde_mpc.safety.braking import Braking, slow_down
 from agv_fbde_mpc.vehicle.command import ANGULAR, LINEAR
 from agv_fbde_mpc.vehicle.motion import as_pose, delivered, drive_on, possible_excess
+from agv_fbde_mpc.vehicle.robot import fastest_point
+from agv_fbde_mpc.world.protective_fields import field_speed
 from agv_fbde_mpc.world.static.scene import static_clearance
 from agv_fbde_mpc.world.tracking.movers import mover_clearance
 from agv_fbde_mpc.world.unseen import UNSEEN_STEP, enters_unseen
 from agv_fbde_mpc.world.world import World
+from agv_fbde_mpc.world.zones import limits_at
 
 ROUNDING = 1e-6  # metres
 FAR = 0.5  # metres; larger gaps are not measured, which saves time
+SITE_STEP = 0.05  # metres between the poses that are held against zones and protective fields
 CREEP_SLACK = 1.3  # a trajectory may exceed the creeping speed by this factor, as it catches up
 
 
@@ -110,4 +114,26 @@ def leaves_free_space(check: Check, world: World, stop: Braking) -> bool:
             if enters_unseen(robot, world, motion.pose, x, y, yaw, v, 0.0):
                 return True
             untested = 0.0
+    return False
+
+
+@kernel
+def breaks_site_limit(check: Check, world: World, stop: Braking) -> bool:
+    """Whether a command and the stop after it are too fast for a zone, or for a protective field."""
+    robot, motion = check.robot, check.motion
+    if not len(world.zones.table) + len(world.protective_fields):
+        return False
+    (x, y, yaw), untested, speed = as_pose(motion.start), math.inf, fastest_point(robot, stop.v, stop.omega)
+    least = fastest_point(robot, motion.least[LINEAR], motion.least[ANGULAR])  # that moves the base at all
+    while speed > least + ROUNDING:
+        x, y, yaw = drive_on(motion, x, y, yaw, stop.v * robot.period, stop.omega * robot.period)
+        untested += speed * robot.period
+        if untested >= SITE_STEP:
+            if speed > limits_at(robot, world.zones, x, y, yaw, 0.0).speed:
+                return True
+            if stop.v > field_speed(world, x, y, yaw, 0.0, 0.0, stop.v) + ROUNDING:
+                return True
+            untested = 0.0
+        stop = slow_down(robot, check.controls, stop)
+        speed = fastest_point(robot, stop.v, stop.omega)
     return False

@@ -16,6 +16,7 @@ from agv_fbde_mpc.safety.braking import Braking, slow_down
 from agv_fbde_mpc.safety.collision import (
     ROUNDING,
     Check,
+    breaks_site_limit,
     first_contact,
     leaves_free_space,
     time_to_contact,
@@ -24,6 +25,7 @@ from agv_fbde_mpc.vehicle.command import ANGULAR, LINEAR, Command, Status, Stop
 from agv_fbde_mpc.vehicle.robot import within_limits
 from agv_fbde_mpc.vehicle.state import RobotState
 from agv_fbde_mpc.vehicle.trajectory import Trajectory
+from agv_fbde_mpc.vehicle.velocity_smoother import slower_speed
 from agv_fbde_mpc.world.world import World
 
 LEAST_GAP = 0.001  # metres, whatever the margin
@@ -41,7 +43,15 @@ class Verdict(IntEnum):
     PASSED = 0
     UNSAFE = 1
     UNSEEN = 2
-    UNUSABLE = 3
+    TOO_FAST = 3
+    UNUSABLE = 4
+
+
+_REFUSALS = {
+    Verdict.UNSAFE: "the robot could not stop short of an obstacle after the planned command",
+    Verdict.UNSEEN: "the robot could not stop on ground that it has seen after the planned command",
+    Verdict.TOO_FAST: "the planned command is too fast for a zone or a protective field",
+}
 
 
 class SafetyFilter:
@@ -59,12 +69,11 @@ class SafetyFilter:
             return Command(
                 v, omega, Status.BRAKING, f"the solver gave no safe plan ({trajectory.fault or 'not finite'})"
             )
-        status = Status.BRAKING if v or omega else Status.BLOCKED
-        where = "short of an obstacle" if verdict == Verdict.UNSAFE else "on ground that it has seen"
-        return Command(v, omega, status, f"the robot could not stop {where} after the planned command")
+        return Command(v, omega, Status.BRAKING if v or omega else Status.BLOCKED, _REFUSALS[Verdict(verdict)])
 
-    def brake(self, state: RobotState, world: World, stop: Stop) -> Command:
-        v, omega = _brake_at_once(state, world, self._kept)
+    def brake(self, state: RobotState, world: World, stop: Stop, is_fault: bool) -> Command:
+        """A stop that is no fault keeps to any `jerk_max`, if that is safe."""
+        v, omega = _brake_for_stop(state, world, self._kept, is_fault)
         return Command(v, omega, stop.status, stop.reason)
 
 
@@ -73,32 +82,52 @@ def _filter(
     state: RobotState, world: World, controls: np.ndarray, is_usable: bool, kept: KeptStop
 ) -> tuple[float, float, int]:
     robot, motion, verdict = state.robot[0], state.motion[0], Verdict.UNUSABLE
-    _update_gap(robot, motion, world.clearance[0], kept.record[0])
+    _update_gap(motion, world.clearance[0], kept.record[0])
     if is_usable and _is_finite(controls):
         last, wanted = motion.command, controls[0]
         v, omega = within_limits(robot, last[LINEAR], last[ANGULAR], wanted[LINEAR], wanted[ANGULAR])
-        check, verdict = Check(robot, motion, world.scene, world.movers, controls), Verdict.UNSAFE
-        gap = _gap_to_keep(world.clearance[0], kept.record[0])
-        for scale in (1.0, 0.0):  # along the trajectory, or else along the arc
-            stop = Braking(v, omega, robot.period, scale, 0.0)
-            if first_contact(check, stop, gap, False) < math.inf:
-                continue
-            if leaves_free_space(check, world, stop):
-                verdict = Verdict.UNSEEN
-                continue
-            until = _time_to_escape(check, stop, gap)
-            if until < math.inf:
-                _keep(Braking(v, omega, stop.time, scale, until), kept.record[0])
-                for k in range(len(controls)):
-                    kept.controls[k, LINEAR], kept.controls[k, ANGULAR] = controls[k, LINEAR], controls[k, ANGULAR]
-                return v, omega, Verdict.PASSED.value
+        check = Check(robot, motion, world.scene, world.movers, controls)
+        verdict = _try_command(check, world, kept, Braking(v, omega, robot.period, 1.0, 0.0))
+        if verdict == Verdict.PASSED:
+            for k in range(len(controls)):
+                kept.controls[k, LINEAR], kept.controls[k, ANGULAR] = controls[k, LINEAR], controls[k, ANGULAR]
+            return v, omega, verdict.value
     v, omega = _brake(state, world, kept, True)
     return v, omega, verdict.value
 
 
-@entry(RobotState, World, KeptStop, each_tick=True)
-def _brake_at_once(state: RobotState, world: World, kept: KeptStop) -> tuple[float, float]:
+@entry(RobotState, World, KeptStop, boolean, each_tick=True)
+def _brake_for_stop(state: RobotState, world: World, kept: KeptStop, is_fault: bool) -> tuple[float, float]:
+    robot, motion = state.robot[0], state.motion[0]
+    v, omega = motion.command[LINEAR], motion.command[ANGULAR]
+    if robot.jerk_max and v != 0.0 and not is_fault:
+        to_v = slower_speed(robot, motion)
+        v, omega = within_limits(robot, v, omega, to_v, omega * min(to_v / v, 1.0))
+        check = Check(robot, motion, world.scene, world.movers, kept.controls)
+        if _try_command(check, world, kept, Braking(v, omega, kept.record[0].time, 0.0, 0.0)) == Verdict.PASSED:
+            return v, omega
     return _brake(state, world, kept, False)
+
+
+@kernel
+def _try_command(check: Check, world: World, kept: KeptStop, first: Braking) -> Verdict:
+    """Look for a safe stop after it, along the trajectory or else along the arc, and keep that."""
+    gap, verdict = _gap_to_keep(world.clearance[0], kept.record[0]), Verdict.UNSAFE
+    for scale in (first.scale, 0.0):
+        stop = Braking(first.v, first.omega, first.time, scale, 0.0)
+        if first_contact(check, stop, gap, False) < math.inf:
+            continue
+        if leaves_free_space(check, world, stop):
+            verdict = Verdict.UNSEEN
+            continue
+        if breaks_site_limit(check, world, stop):
+            verdict = Verdict.TOO_FAST
+            continue
+        until = _time_to_escape(check, stop, gap)
+        if until < math.inf:
+            _keep(Braking(stop.v, stop.omega, stop.time, scale, until), kept.record[0])
+            return Verdict.PASSED
+    return verdict
 
 
 @inlined
@@ -125,11 +154,11 @@ def _keep(stop: Braking, kept: Record) -> None:
 
 
 @inlined
-def _update_gap(robot: Record, motion: Record, clearance: Record, kept: Record) -> None:
+def _update_gap(motion: Record, clearance: Record, kept: Record) -> None:
     """Half the safety margin. Only a robot that is found nearer at rest gets less, so it cannot creep into contact."""
     if clearance.overall < kept.gap and motion.is_at_rest:
         kept.gap = 0.0
-    kept.gap = max(min(max(kept.gap, 0.8 * clearance.overall), 0.5 * robot.safety_margin), LEAST_GAP)
+    kept.gap = max(min(max(kept.gap, 0.8 * clearance.overall), 0.5 * clearance.least_margin), LEAST_GAP)
 
 
 @inlined

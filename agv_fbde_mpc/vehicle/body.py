@@ -6,7 +6,7 @@ import numpy as np
 
 from agv_fbde_mpc.geometry.plane import clip, nearest_on_segment, norm
 from agv_fbde_mpc.jit import Record, inlined, kernel
-from agv_fbde_mpc.parameters.controller import MAX_CORNERS
+from agv_fbde_mpc.parameters.footprint import MAX_CORNERS
 
 # A disc is one corner with a radius. Corners run anticlockwise, and each has the edge that leaves it.
 CORNER = X, Y, EDGE_X, EDGE_Y, EDGE_LENGTH = range(5)
@@ -192,3 +192,11 @@ def segment_gap(body: Record, x: float, y: float, dx: float, dy: float) -> float
 @inlined
 def is_on_body(body: Record, x: float, y: float, spare: float = 0.0) -> bool:
     return may_be_within(body, x, y, spare) and point_gap(body, x, y)[0] <= spare
+
+
+@inlined
+def nearest_of_segment(body: Record, i: int, x: float, y: float, dx: float, dy: float) -> tuple[float, float]:
+    """A segment is nearest abreast of one of the body's corners, or at an end. `i` counts the corners, then the ends."""
+    if i < body.corners:
+        return nearest_on_segment(x, y, dx, dy, body.corner[i, X], body.corner[i, Y])
+    return (x + dx, y + dy) if i == body.corners else (x, y)

@@ -28,6 +28,7 @@ MOST_STRAY = 0.04  # metres that a drive which is hard to predict adds to the ma
 
 _MODEL = layout(
     ("asked", 2),  # the last command; the log has what reached the base
+    ("acceleration",),  # of its v
     ("speed", 2),  # by the hypothesis in use
     ("reckoned", 3),  # where the commands since it was last seen to move would have taken it, in its own frame
     ("is_vetoed", bool),  # zero reached the base in place of the last command
@@ -73,7 +74,8 @@ def update_state(
     _publish(memory, motion)
     scale_limits(robot, stated, learnt.gain[LINEAR], learnt.gain[ANGULAR])
     stray = learnt.stray[LINEAR] + stated.circumscribed_radius * learnt.stray[ANGULAR]
-    robot.safety_margin = stated.safety_margin + motion.pose_error + min(stray, MOST_STRAY)
+    robot.margin_for_error = motion.pose_error + min(stray, MOST_STRAY)
+    robot.safety_margin = stated.safety_margin + robot.margin_for_error
     predict_cases(memory, motion)
     return motion.is_usable, motion.is_held, motion.must_wait
 
@@ -86,6 +88,7 @@ def record_command(state: RobotState, memories: np.ndarray, v: float, omega: flo
     if v != 0.0 or omega != 0.0:
         motion.resting = 0.0
     v, omega = v / gain[LINEAR], omega / gain[ANGULAR]
+    model.acceleration = (v - model.asked[LINEAR]) / state.robot[0].period
     model.asked[LINEAR], model.asked[ANGULAR], model.is_vetoed = v, omega, False
     command_log.append(memories[0].log, v, omega, state.robot[0].period)
     return v, omega
@@ -165,7 +168,7 @@ def _watch_base(memory: Record, motion: Record) -> None:
         model.reckoned[X] = model.reckoned[Y] = model.reckoned[YAW] = 0.0
     is_fast = abs(model.asked[LINEAR]) > FAST * stall.probe(stalled, LINEAR) * top[LINEAR]
     if probe.is_pausing and stalled.was_braked and is_fast:  # it stands, so it feels no jerk, and may be let go soon
-        model.asked[LINEAR] = model.asked[ANGULAR] = 0.0
+        model.asked[LINEAR] = model.asked[ANGULAR] = model.acceleration = 0.0
 
 
 @kernel
@@ -203,6 +206,7 @@ def _publish(memory: Record, motion: Record) -> None:
         motion.gain_uncertainty[i] = drive.gain_uncertainty(learnt, i)
         motion.least[i] = gain * max(learnt.least[i], strong * (1.0 if probe.is_active else stall.urge(stalled)))
         motion.most[i] = max(gain * strong, motion.least[i]) if stalled.urged or probe.is_active else math.inf
+    motion.acceleration = learnt.gain[LINEAR] * model.acceleration
     model.vetoed = model.vetoed + motion.elapsed if model.is_vetoed else 0.0
     motion.must_wait = probe.is_pausing or model.safety_stop
     motion.is_held = motion.must_wait or probe.is_active or model.vetoed > stall.STALL_TIME

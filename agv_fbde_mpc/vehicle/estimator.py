@@ -132,4 +132,5 @@ class Estimator:
     def _assume_steady(self, sent: np.ndarray) -> None:
         self._log["rows"][..., :DURATION] = self._model["asked"] = sent
         self._motion["command"] = self._model["speed"] = sent * self._drive["gain"]
+        self._motion["acceleration"] = self._model["acceleration"] = 0.0
         drive.assume_steady(self._drive[0], sent)

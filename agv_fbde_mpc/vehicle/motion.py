@@ -38,6 +38,7 @@ MOTION = layout(
     ("pose_error",),  # metres by which that may misplace a corner of the body
     ("odometry", ODOMETRY_STATE),
     ("command", 2),  # the v and ω last asked for
+    ("acceleration",),  # by which that v differed from the one before, in m/s²
     ("resting",),  # for how long they have been zero
     ("is_at_rest", bool),  # so long that the robot will not get beyond `start`
     ("start", 3),  # the pose at which the next command takes effect

@@ -7,15 +7,18 @@ import numpy as np
 from agv_fbde_mpc.geometry.plane import clip
 from agv_fbde_mpc.jit import Record, inlined, layout
 from agv_fbde_mpc.parameters.controller import Parameters
-from agv_fbde_mpc.vehicle.body import BODY_FIELDS, describe_body
+from agv_fbde_mpc.vehicle.body import BODY_FIELDS, HALF_WIDTH, X, Y, describe_body
+from agv_fbde_mpc.vehicle.command import ANGULAR, LINEAR
 
 UNLIMITED = 1e4  # stands for a limit that is switched off, and unlike infinity can be multiplied by zero
 BRAKING_SHARE = 0.8  # of the limit, with which a plan slows down for what lies ahead
+RAMP_TIME = 0.3  # seconds in which a smooth ride reaches full acceleration
+GENTLEST_SLANT, MAX_SWERVE_LENGTH = 4.0, 20.0  # metres ahead for each one aside; metres
 _COPIED = (
     *("vx_max", "vx_min", "wz_max", "wz_min", "model_delay", "model_dt", "centripetal_acceleration_max"),
     *("position_weight", "yaw_weight", "vx_weight", "wz_weight", "az_weight", "comfort_weight"),
     *("safety_margin", "comfort_margin", "max_detour", "creep_speed", "person_radius"),
-    *("xy_goal_tolerance", "yaw_goal_tolerance", "path_smoothing"),
+    *("xy_goal_tolerance", "yaw_goal_tolerance", "path_smoothing", "jerk_max"),
 )
 ROBOT = layout(
     *((name,) for name in _COPIED),
@@ -25,18 +28,24 @@ ROBOT = layout(
     ("heading_lead",),  # the share of a step's turn that the model takes before it moves
     ("collision_check", bool),
     ("side",),  # 1 to keep right, and -1 to keep left
+    ("margin_for_error",),  # the part of `safety_margin` that the estimator has added
+    ("speed_limit",),  # for the body's fastest point
+    ("sent_share", 2),  # of v and of ω that is sent for them, if that is more
     ("top_speed",),  # either way, under the speed limit
     ("cruise_speed",),
     ("speeding_up",),  # the next four are accelerations, all positive
     ("braking",),
     ("reversing",),
     ("turning",),
+    ("jerk",),  # of a smooth ride, within any `jerk_max`
+    ("swerve_length",),  # metres in which it moves aside by its own width at the cruise speed
     ("wheel_speed",),
     ("half_track",),
 )
 
 
-def new_robot(p: Parameters, speed_limit: float = math.inf) -> np.ndarray:
+def new_robot(p: Parameters, speed_limit: float = math.inf, top_speed: float = math.inf) -> np.ndarray:
+    """`speed_limit` holds for the body's fastest point, and `top_speed` for v."""
     robots = np.zeros(1, ROBOT)
     robot = robots[0]
     for name in _COPIED:
@@ -51,9 +60,24 @@ def new_robot(p: Parameters, speed_limit: float = math.inf) -> np.ndarray:
     robot["side"] = 1.0 if p.keep_to == "right" else -1.0
     robot["turning"] = p.az_max or UNLIMITED
     robot["wheel_speed"], robot["half_track"] = p.wheel_speed_max or UNLIMITED, p.wheel_separation / 2
-    robot["top_speed"] = min(speed_limit, robot["wheel_speed"])
+    robot["jerk"] = min(robot["reversing"] / RAMP_TIME, p.jerk_max or math.inf)
+    fastest_field = p.protective_fields[-1].speed if p.protective_fields else math.inf
+    robot["speed_limit"], robot["top_speed"] = (
+        speed_limit,
+        min(speed_limit, top_speed, fastest_field, robot["wheel_speed"]),
+    )
     robot["cruise_speed"] = min(max(p.cruise_speed, p.vx_min), p.vx_max, robot["top_speed"])
+    robot["sent_share"] = 1.0
+    robot["swerve_length"] = _swerve_length(robot)
     return robots
+
+
+def _swerve_length(robot: Record) -> float:
+    """An S-bend that moves aside by d in a length L has a curvature of 6 d / L², which changes by 40 d / L³ a metre."""
+    v, aside = robot["cruise_speed"], 2 * (robot["box"][HALF_WIDTH] + robot["radius"] + robot["comfort_margin"])
+    sharpest = min(robot["centripetal_acceleration_max"] / v**2, min(robot["wz_max"], -robot["wz_min"]) / v)
+    needed = max(math.sqrt(6 * aside / sharpest), (40 * aside * v**2 / robot["turning"]) ** (1 / 3))
+    return float(min(max(needed, GENTLEST_SLANT * aside, 1.0), MAX_SWERVE_LENGTH))
 
 
 @inlined
@@ -64,6 +88,8 @@ def scale_limits(robot: Record, stated: Record, v_gain: float, omega_gain: float
     robot.speeding_up, robot.braking = _scaled(stated.speeding_up, v_gain), _scaled(stated.braking, v_gain)
     robot.reversing, robot.turning = _scaled(stated.reversing, v_gain), _scaled(stated.turning, omega_gain)
     robot.wheel_speed, robot.half_track = _scaled(stated.wheel_speed, v_gain), stated.half_track * v_gain / omega_gain
+    robot.sent_share[LINEAR], robot.sent_share[ANGULAR] = max(1 / v_gain, 1.0), max(1 / omega_gain, 1.0)
+    robot.jerk = v_gain * stated.jerk
     robot.az_weight = stated.az_weight / omega_gain**2
     robot.top_speed = min(min(v_gain, 1.0) * stated.top_speed, robot.wheel_speed)
     robot.cruise_speed = min(stated.cruise_speed, robot.vx_max, robot.top_speed)
@@ -72,6 +98,22 @@ def scale_limits(robot: Record, stated: Record, v_gain: float, omega_gain: float
 @inlined
 def _scaled(limit: float, gain: float) -> float:
     return limit if limit == UNLIMITED else gain * limit
+
+
+@inlined
+def fastest_point(robot: Record, v: float, omega: float) -> float:
+    """The speed of the body's fastest point. A drive that seems to deliver too little is not trusted to go on so."""
+    v, omega, squared = v * robot.sent_share[LINEAR], omega * robot.sent_share[ANGULAR], 0.0
+    for i in range(robot.corners):
+        squared = max(squared, (v - omega * robot.corner[i, Y]) ** 2 + (omega * robot.corner[i, X]) ** 2)
+    return math.sqrt(squared) + abs(omega) * robot.radius
+
+
+@inlined
+def stopping_distance(robot: Record, speed: float) -> float:
+    """Of a smooth stop in either gear."""
+    slowing = BRAKING_SHARE * robot.reversing
+    return speed * (0.5 * speed / slowing + slowing / robot.jerk)
 
 
 @inlined

@@ -5,13 +5,16 @@ import math
 import numpy as np
 from numba import boolean
 
-from agv_fbde_mpc.jit import entry
+from agv_fbde_mpc.jit import Record, entry, inlined
+from agv_fbde_mpc.vehicle.command import LINEAR
 from agv_fbde_mpc.vehicle.motion import as_pose
+from agv_fbde_mpc.vehicle.robot import stopping_distance
 from agv_fbde_mpc.vehicle.state import RobotState
 from agv_fbde_mpc.world.contact import TOUCHING
 from agv_fbde_mpc.world.static.scene import static_clearance
 from agv_fbde_mpc.world.tracking.movers import mover_clearance
 from agv_fbde_mpc.world.world import CLEARANCE, World
+from agv_fbde_mpc.world.zones import ZONE_SPARE, Zones, is_near, planned_limits, touches
 
 LIKELY_GROWTH = 0.1  # metres by which the clearance seldom grows in a tick
 
@@ -37,5 +40,28 @@ def update_clearance(state: RobotState, world: World, is_new_scene: bool) -> boo
         clearance.static = static_clearance(robot, world.scene, x, y, yaw, math.inf)
     clearance.overall = mover_clearance(robot, world.movers, x, y, yaw, clearance.static, now)
     before = 0.0 if motion.is_at_rest else clearance.margin
-    clearance.margin = min(max(before, clearance.static), robot.safety_margin)
+    clearance.full_margin = planned_limits(robot, world.zones, x, y, yaw).safety_margin
+    clearance.margin = min(max(before, clearance.static), clearance.full_margin)
+    clearance.least_margin = _least_margin(robot, motion, world.zones)
     return clearance.static < TOUCHING and robot.collision_check
+
+
+@inlined
+def margin_to_keep(clearance: Record, margin: float) -> float:
+    """At a place ahead that has this safety margin."""
+    return min(margin, clearance.margin) if clearance.margin < clearance.full_margin else margin
+
+
+@inlined
+def _least_margin(robot: Record, motion: Record, zones: Zones) -> float:
+    (x, y, yaw), least = as_pose(motion.start), robot.safety_margin
+    reach = stopping_distance(robot, abs(motion.command[LINEAR])) + 2 * ZONE_SPARE + robot.margin_for_error
+    for zone in zones.table:
+        margin = zone.safety_margin + robot.margin_for_error
+        if (
+            margin < least
+            and is_near(robot, zone, x, y, reach)
+            and touches(robot, zone, zones.corners, x, y, yaw, reach)
+        ):
+            least = margin
+    return least

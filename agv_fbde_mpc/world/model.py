@@ -7,12 +7,16 @@ from agv_fbde_mpc.geometry.pose import Pose
 from agv_fbde_mpc.jit import joined
 from agv_fbde_mpc.parameters.controller import Parameters
 from agv_fbde_mpc.parameters.shapes import as_table, check_circles
+from agv_fbde_mpc.vehicle.robot import ROBOT
 from agv_fbde_mpc.vehicle.state import RobotState
 from agv_fbde_mpc.world.clearance import new_clearance, update_clearance
 from agv_fbde_mpc.world.contact import TOUCHING, thin_out
+from agv_fbde_mpc.world.nearby_zones import NearbyZones
+from agv_fbde_mpc.world.protective_fields import new_protective_fields
 from agv_fbde_mpc.world.sensing.free_space import FREE_SPACE
 from agv_fbde_mpc.world.sensing.readings import Reading
 from agv_fbde_mpc.world.sensors import Sensors
+from agv_fbde_mpc.world.speed_mask import SpeedMask
 from agv_fbde_mpc.world.static.outlines import MapWalls, Outlines
 from agv_fbde_mpc.world.static.scene import (
     CAPSULE_COLUMNS,
@@ -30,13 +34,25 @@ from agv_fbde_mpc.world.tracking.bystanders import BYSTANDER
 from agv_fbde_mpc.world.tracking.movers import CIRCLE_RADIUS, MOVER, VX, sort_listed
 from agv_fbde_mpc.world.tracking.tracker import Track
 from agv_fbde_mpc.world.world import World
+from agv_fbde_mpc.world.zones import NO_ZONES
 
 
 class WorldModel:
     def __init__(self, p: Parameters) -> None:
         self._nobody, self._listed_movers = np.zeros(0, BYSTANDER), np.zeros(0, MOVER)
         self._clearance, no_scene, no_free_space = new_clearance(), np.zeros(0, ITEM), np.zeros(0, FREE_SPACE)
-        self.world = World(self._clearance, no_scene, self._listed_movers, self._nobody, no_free_space, NO_POINTS)
+        self.world = World(
+            self._clearance,
+            no_scene,
+            self._listed_movers,
+            self._nobody,
+            no_free_space,
+            NO_POINTS,
+            NO_ZONES,
+            np.zeros(0, ROBOT),
+            no_scene,
+        )
+        self.zones = NearbyZones()
         self.outlines = Outlines()
         # The scene's obstacles, for searches that arrange them in their own way.
         self.capsules = self.listed = self._fixed = NO_CAPSULES  # all; all but the outlines; the parameters'
@@ -44,24 +60,31 @@ class WorldModel:
         self._circles = np.zeros((0, 5))  # the last list: x, y, r, vx, vy
         self._is_outdated = False  # `_refresh` has work to do
         self.fault = ""  # what is wrong with a sensor
-        self._zones: tuple[np.ndarray, ...] = ()
+        self._keepout_zones: tuple[np.ndarray, ...] = ()
         self._circles_at: float | None = None
         self._sensors, self.parameters = Sensors(), p
-        self._builder = SceneBuilder()
+        self._builder, self._solid_builder = SceneBuilder(), SceneBuilder()
         self.configure(p)
 
     def tracks(self, now: float) -> list[Track]:
         return self._sensors.tracker.describe(self._sensors.frame, now, self.parameters.person_radius)
 
     def configure(self, p: Parameters) -> None:
-        lines = np.vstack([p.walls, *(np.hstack([zone, np.roll(zone, -1, axis=0)]) for zone in p.keepout_zones)])
+        edges = [np.hstack([zone, np.roll(zone, -1, axis=0)]) for zone in p.keepout_zones]
+        lines = np.vstack([*edges, p.walls])
         walls = np.zeros((len(lines), len(CAPSULE_COLUMNS)))
         walls[:, [X, Y]], walls[:, [DX, DY]] = lines[:, :2], lines[:, 2:] - lines[:, :2]
-        self._fixed, self._zones = np.vstack([_as_capsules(p.obstacles), walls]), p.keepout_zones
+        self._fixed, self._keepout_zones = np.vstack([walls, _as_capsules(p.obstacles)]), p.keepout_zones
+        self._protective_fields = new_protective_fields(p)
+        self.zones.configure(p)
         self.parameters, self._is_outdated, self.listed = p, True, self._fixed
         self.outlines.outdate()
         if not p.track_movers:
             self._sensors.forget_movers()
+
+    def set_speed_mask(self, mask: SpeedMask) -> None:
+        self.zones.mask, self._is_outdated = mask, True
+        self.zones.configure(self.parameters)
 
     def set_circles(self, circles: ArrayLike) -> None:
         try:
@@ -82,7 +105,8 @@ class WorldModel:
         """With no pose to place them by, new readings wait."""
         if not state.is_usable:
             return self.world
-        if is_new_scene := self.outlines.update(state, walls) or self._is_outdated or self._sensors.has_shifted(state):
+        has_gathered = self.outlines.update(state, walls) | self.zones.update(state)
+        if is_new_scene := has_gathered or self._is_outdated or self._sensors.has_shifted(state):
             self._refresh(state)
         if update_clearance(state, self.world, is_new_scene):
             self._allow_for_contact(state)
@@ -104,8 +128,17 @@ class WorldModel:
         self.capsules = np.concatenate([self.listed, outlines]) if len(outlines) else self.listed
         self.points, self.seen_at, self._clearance["overlap"] = sensors.points, sensors.seen_at, 0.0
         bystanders = sensors.bystanders if person_radius else self._nobody
+        scene = self._build_scene(pose)
         self.world = World(
-            self._clearance, self._build_scene(pose), movers, bystanders, sensors.free_space, sensors.unconfirmed
+            self._clearance,
+            scene,
+            movers,
+            bystanders,
+            sensors.free_space,
+            sensors.unconfirmed,
+            self.zones.near,
+            self._protective_fields,
+            self._solid_part(scene, pose),
         )
 
     def _allow_for_contact(self, state: RobotState) -> None:
@@ -113,12 +146,20 @@ class WorldModel:
         self._clearance["overlap"], self._is_outdated = TOUCHING - self._clearance["static"], True
         self.capsules, remain = thin_out(state, self.capsules, self.points)
         self.points, self.seen_at = self.points[remain], self.seen_at[remain]
-        self.world = self.world._replace(scene=self._build_scene(state.pose))
+        scene = self._build_scene(state.pose)
+        self.world = self.world._replace(scene=scene, solid=self._solid_part(scene, state.pose))
         update_clearance(state, self.world, True)
 
     def _build_scene(self, pose: Pose) -> np.ndarray:
         x, y, _ = pose
         return self._builder.build(self.capsules, self.points, x, y)
+
+    def _solid_part(self, scene: np.ndarray, pose: Pose) -> np.ndarray:
+        """The edges of keep-out zones come first in `listed`."""
+        if not (len(self._protective_fields) and (self._keepout_zones or self.outlines.keep_out)):
+            return scene
+        capsules = np.concatenate([self.listed[sum(map(len, self._keepout_zones)) :], self.outlines.walls])
+        return self._solid_builder.build(capsules, self.points, *pose[:2])
 
     def _sort_listed(self, now: float) -> None:
         """Split the listed circles into movers and fixed obstacles."""
@@ -135,7 +176,7 @@ class WorldModel:
 
     def is_in_keepout_zone(self, x: float, y: float) -> bool:
         """A zone's edges are walls, which would keep a robot in as well as out."""
-        for zone in self._zones:
+        for zone in self._keepout_zones:
             corners = (zone[:, 0] - x) + 1j * (zone[:, 1] - y)
             if abs(np.angle(np.roll(corners, -1) * corners.conj()).sum()) > np.pi:
                 return True

@@ -19,7 +19,7 @@ SAMPLE_PERIOD = 0.15  # seconds between the poses that are held against it, at m
 @inlined
 def score(data: CriticData, batch: Record, step: int) -> None:
     robot, start, frame = data.robot, data.motion.start, data.frame
-    least, ample = KEPT_MARGIN * data.clearance.margin, robot.safety_margin + AMPLE
+    least, ample = KEPT_MARGIN * min(data.clearance.margin, data.clearance.least_margin), robot.safety_margin + AMPLE
     samples = math.ceil((AGES[step] - AGES[step - 1]) / SAMPLE_PERIOD)
     for i in rollouts(batch):
         (x, y, yaw), (to_x, to_y, to_yaw) = _on_trail(batch, step - 1, i), _on_trail(batch, step, i)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from agv_fbde_mpc.planning.detour.detour import MAX_REJOIN_DISTANCE, Detour, DetourSettings
+from agv_fbde_mpc.planning.detour.detour import Detour, DetourSettings
 from agv_fbde_mpc.planning.search.budget import Budget, Search
 from agv_fbde_mpc.vehicle.state import RobotState
 
@@ -15,8 +15,8 @@ PAUSE_AFTER_DETOUR = 0.1  # seconds after one that found a detour
 WHEN_OBSTRUCTED = (
     DetourSettings(extra_margin=0.02),
     DetourSettings(),
-    DetourSettings(rejoin_distance=MAX_REJOIN_DISTANCE),
-    DetourSettings(extra_margin=0.05, rejoin_distance=MAX_REJOIN_DISTANCE),
+    DetourSettings(rejoin_share=1.0),
+    DetourSettings(extra_margin=0.05, rejoin_share=1.0),
 )
 WHEN_STUCK = (DetourSettings(extra_margin=0.05), DetourSettings(extra_margin=0.02), DetourSettings())
 
@@ -38,21 +38,19 @@ class Attempts:
     def may_succeed(self) -> bool:
         return self.is_undecided or bool(self._current and not self._failures)
 
-    def forget_obstruction(self, keep_search: bool = False) -> None:
-        self.is_undecided, self._failures = False, 0
-        if not keep_search:
-            self._current = None
+    def forget_obstruction(self) -> None:
+        self.is_undecided, self._failures, self._current = False, 0, None
 
     def search(self, budget: Budget) -> bool:
         """Go on between ticks. True if there is more to do."""
         return bool(self._current and not self._current.search.advance(budget))
 
     def advance(
-        self, state: RobotState, stuck: bool, budget: Budget, begin: Callable[[DetourSettings], Detour]
+        self, state: RobotState, index: int, stuck: bool, budget: Budget, begin: Callable[[DetourSettings], Detour]
     ) -> Detour | None:
         """Search, if it is time, or go on searching. Returns a detour whose search has ended, with points or none."""
         now = state.clock
-        if self._current and not self._current.detour.starts_near(state.motion[0]["start"]):
+        if self._current and not self._current.detour.starts_near(state.motion[0]["start"], index):
             self._current, self.is_undecided = None, self._failures < len(WHEN_OBSTRUCTED)
         if self._current is None:
             if now < self._next_search:

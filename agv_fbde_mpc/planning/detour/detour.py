@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agv_fbde_mpc.geometry.plane import along_arc
-from agv_fbde_mpc.geometry.pose import YAW, Pose, X, Y
+from agv_fbde_mpc.geometry.pose import YAW, Pose, X, Y, compose
 from agv_fbde_mpc.jit import Record, entry, joined
 from agv_fbde_mpc.planning.detour.cost_grid import (
     COST,
@@ -37,30 +37,34 @@ from agv_fbde_mpc.planning.detour.hybrid_a_star import (
     POINTS_PER_MOVE,
     SEARCHING,
     SearchProblem,
+    SearchZones,
     new_moves,
     new_tree,
     search,
 )
-from agv_fbde_mpc.planning.reference.speed_profile import PASSABLE_SHARE
+from agv_fbde_mpc.planning.reference.lookahead import PASSABLE_SHARE
 from agv_fbde_mpc.planning.route.local_path import (
     FORWARD,
     LEFT,
     PATH_POINT,
     REVERSE,
     measure_clearance,
+    measure_limits,
     new_points,
     positions,
 )
 from agv_fbde_mpc.planning.search.buckets import new_queue
 from agv_fbde_mpc.planning.search.budget import STEP_WORK, Steps
 from agv_fbde_mpc.world.static.scene import DX, DY, SceneBuilder, clearance_at
+from agv_fbde_mpc.world.zones import Zones
 
-DETOUR_RANGE = 15.0  # metres of smoothed path that a search can use
+DETOUR_RANGE = 12.0  # metres of smoothed path that a search can use, beyond the look-ahead
 MAX_DETOUR_CELLS = 40_000
 MAX_NODES, QUICK_NODES = 500_000, 80_000
 LONG_SEARCH = 3000  # expansions, from which a search counts as long
 CLEAR_BEHIND, CLEAR_AHEAD = 0.3, 1.0  # metres of clear path about a point that is worth returning to
-MAX_REJOIN_DISTANCE = 5.0  # metres after the obstruction at which to be back at the latest
+MAX_REJOIN_DISTANCE = 5.0  # metres after the obstruction at which to be back at the latest, or a swerve's length
+EARLY_COST = 2.0  # for each metre that it is back too soon, since an obstacle's far side is seldom known
 START_TOLERANCE, START_YAW_TOLERANCE = 0.16, 0.15  # metres and radians that the robot may move during a search
 USABLE_BEHIND = 1.0  # metres of path behind the robot that a detour may use
 POINTS_PER_SEGMENT = 6  # of the path as it is drawn
@@ -69,7 +73,7 @@ ITEM_WORK = 0.03  # to bring an obstacle into the search's frame
 
 class DetourSettings(NamedTuple):
     extra_margin: float = 0.0
-    rejoin_distance: float = 1.0  # metres after the obstruction at which it is best to be back
+    rejoin_share: float = 0.5  # of the latest return, at which it is best to be back
     is_quick: bool = False  # it gives up after QUICK_NODES
 
 
@@ -90,11 +94,13 @@ class DetourObstacles(NamedTuple):
     capsules: np.ndarray
     scan_points: np.ndarray
     free_space: np.ndarray
+    zones: Zones
 
 
 class DetourStart(NamedTuple):
     pose: np.ndarray
     v: float
+    index: int | None = None  # of the local path's point that this is, if it is not the robot's own pose
 
 
 class Detour:
@@ -111,12 +117,16 @@ class Detour:
         """The robot may drive on while the costs are worked out, so `find_start` is asked again after that."""
         self.points: np.ndarray | None = None
         self.rejoin_index, self.is_long = 0, False
-        self._robot, self._settings, self._find_start = robot, settings, find_start
+        self.start_index: int | None = None  # as in DetourStart
+        self._stated, self._settings, self._find_start = robot, settings, find_start
+        self._robot = obstacles.zones.most_lenient(robot)  # each move is then held against the zones that it touches
         self._obstacles = obstacles._replace(scan_points=obstacles.scan_points.copy())
         self._path = path._replace(points=joined(path.points))  # a copy, to be moved into the search's frame
-        x, y, self._yaw = find_start().pose.tolist()
+        start = find_start()
+        x, y, self._yaw = start.pose.tolist()
+        self._reach = USABLE_BEHIND + abs(start.v)  # metres that it may drive before the costs are of no use
         self._origin = complex(x, y)
-        self._margin = float(robot[0]["safety_margin"]) + settings.extra_margin
+        self._margin = float(self._robot[0]["safety_margin"]) + settings.extra_margin
         self._start: Pose | None = None
 
     def steps(self) -> Steps[None]:
@@ -133,17 +143,20 @@ class Detour:
             yield STEP_WORK
             self._make_points(self._nodes[found])
 
-    def starts_near(self, pose: np.ndarray) -> bool:
-        """Whether a robot that has driven on during the search can still take up its result."""
+    def starts_near(self, pose: np.ndarray, index: int) -> bool:
+        """Whether a robot that has driven on during the search, to a pose and a point, can still take up its result."""
         x, y, yaw = self._local_pose(pose)
         if self._start is None:
-            return math.hypot(x, y) < USABLE_BEHIND
+            return math.hypot(x, y) < self._reach
+        if self.start_index is not None:
+            return index < self.start_index
         turned = abs(math.remainder(yaw - self._start[YAW], math.tau))
         return math.dist((x, y), self._start[:YAW]) < START_TOLERANCE and turned < START_YAW_TOLERANCE
 
     def _change_frame(self) -> np.ndarray:
         """Returns the distances along the path."""
         capsules, path = self._obstacles.capsules, self._path.points
+        measure_limits(self._stated, self._obstacles.zones, path)
         local = self._localise(capsules)
         local[:, [DX, DY]] = _as_xy((capsules[:, DX] + 1j * capsules[:, DY]) * cmath.exp(-1j * self._yaw))
         self._scene = SceneBuilder().build(local, self._localise(self._obstacles.scan_points), 0.0, 0.0)
@@ -164,8 +177,8 @@ class Detour:
     def _choose_goals(self, distances: np.ndarray) -> None:
         """Points of the path past the obstruction, the earlier the better, so that little of it is left out."""
         path, here, blocked, goal_yaw = self._path.points, self._path.here, self._path.blocked, self._path.goal_yaw
-        measure_clearance(self._robot, self._scene, path[here:], self._margin)
-        clear = path["clearance"] >= min(self._margin, 0.9 * self._robot[0]["safety_margin"]) + 1e-9
+        measure_clearance(self._robot, self._scene, path[here:], path["safety_margin"].max())
+        clear = path["clearance"] >= 0.9 * path["safety_margin"] + 1e-9
         obstructed = here + np.flatnonzero(~clear[here:])
         ends = np.concatenate([[-math.inf], distances[obstructed], [math.inf]])
         following = np.searchsorted(obstructed, np.arange(len(path))) + 1
@@ -174,7 +187,8 @@ class Detour:
         free = free[free > past]
         indices = free[ends[following[free]] - distances[free] > CLEAR_AHEAD]
         goals, end = self._goals_at(indices), self._goals_at(np.array([-1]))
-        latest = distances[indices[0] if len(indices) else -1] + MAX_REJOIN_DISTANCE
+        farthest = max(MAX_REJOIN_DISTANCE, self._robot["swerve_length"].item())
+        latest = distances[indices[0] if len(indices) else -1] + farthest
         if goal_yaw is not None and distances[-1] <= latest:
             end["yaw"], end["gear"] = goal_yaw - self._yaw, 0
             if self._fits_at(end[0]):
@@ -184,10 +198,10 @@ class Detour:
                 indices = free[following[free] == following[free[-1]]]
                 goals = self._goals_at(indices)
         if len(indices):
-            indices = indices[distances[indices] <= distances[indices[0]] + MAX_REJOIN_DISTANCE]
-            best = min(distances[indices[0]] + self._settings.rejoin_distance, distances[indices[-1]])
+            indices = indices[distances[indices] <= distances[indices[0]] + farthest]
+            best = min(distances[indices[0]] + self._settings.rejoin_share * farthest, distances[indices[-1]])
             late = distances[indices] - best
-            goals["cost"][: len(indices)] = abs(late) * np.where(late < 0, 0.95, 1.0)
+            goals["cost"][: len(indices)] = abs(late) * np.where(late < 0, EARLY_COST, 1.0)
         self._goals, self._goal_indices = goals[: len(indices)], indices
 
     def _goals_at(self, indices: np.ndarray) -> np.ndarray:
@@ -223,7 +237,7 @@ class Detour:
             close_unwatched(self._robot, self._grid, self._obstacles.free_space, pose)
 
     def _spread_costs(self) -> Steps[None]:
-        margin = self._margin_at(self._local_pose(self._find_start().pose))
+        margin = max(self._margin_at(self._local_pose(self._find_start().pose)), 1e-3)
         queue = new_queue(self._grid.cell, self._grid.layers)
         draw_goals(self._grid, self._goals, queue)
         while not queue.is_empty:
@@ -232,18 +246,26 @@ class Detour:
 
     def _margin_at(self, pose: Pose) -> float:
         """A robot that starts inside the margin gets a smaller one."""
-        gap = clearance_at(self._robot, self._scene, np.array([pose]), self._margin + 1).item()
-        return max(min(0.97 * gap, self._margin), 1e-3)
+        here = self._obstacles.zones.robot_at(
+            self._stated, compose((self._origin.real, self._origin.imag, self._yaw), pose)
+        )
+        more = here[0]["safety_margin"] - self._robot[0]["safety_margin"]
+        gap = clearance_at(self._robot, self._scene, np.array([pose]), self._margin + more + 1).item()
+        return float(max(min(0.97 * gap, self._margin + more), 1e-3) - more)
 
     def _search(self) -> Steps[int]:
         yield STEP_WORK
         now, grid = self._find_start(), self._grid
         start = self._start = self._local_pose(now.pose)
+        self.start_index = now.index
         if grid.layers[COST][grid.cells_at(np.array(start[:YAW]))] == math.inf:
             return FAILED
         gear = REVERSE if self._path.points[self._path.blocked]["gear"] == REVERSE else FORWARD
         self._moves = new_moves(self._robot[0], 2.5 * grid.cell, gear)
-        problem = SearchProblem(self._robot, grid, self._scene, self._goals, self._moves, self._margin)
+        zones = SearchZones(
+            self._stated, self._obstacles.zones, np.array([self._origin.real, self._origin.imag, self._yaw])
+        )
+        problem = SearchProblem(self._robot, grid, self._scene, self._goals, self._moves, self._margin, zones)
         capacity = QUICK_NODES if self._settings.is_quick else MAX_NODES
         tree = new_tree(problem, start, now.v, self._margin_at(start), capacity)
         self._nodes = tree.nodes
@@ -263,8 +285,6 @@ class Detour:
         if goal["gear"]:
             points = points[:-1]  # the smoothed path has that point itself
 
-        measure_clearance(self._robot, self._scene, points, self._robot[0]["comfort_margin"])
-        points["planned_clearance"] = points["clearance"]
         points["lateral_offset"] = self._grid.layers[OFFSET][self._grid.cells_at(positions(points))]
         places = (points["x"] + 1j * points["y"]) * cmath.exp(1j * self._yaw) + self._origin
         points["x"], points["y"], points["yaw"] = places.real, places.imag, points["yaw"] + self._yaw

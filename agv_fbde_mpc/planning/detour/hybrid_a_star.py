@@ -6,7 +6,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from numba import float64, int64
 
-from agv_fbde_mpc.geometry.plane import along_arc, cos_sin, in_body_frame, wrap
+from agv_fbde_mpc.geometry.plane import along_arc, compose, cos_sin, in_body_frame, wrap
 from agv_fbde_mpc.geometry.pose import ORIGIN, Pose, coast
 from agv_fbde_mpc.jit import Record, entry, inlined, layout
 from agv_fbde_mpc.planning.detour.cost_grid import (
@@ -23,8 +23,10 @@ from agv_fbde_mpc.planning.detour.cost_grid import (
 )
 from agv_fbde_mpc.planning.route.local_path import FORWARD, LEFT, REVERSE, RIGHT
 from agv_fbde_mpc.planning.search.heap import HEAP, new_heap, pop, push
+from agv_fbde_mpc.vehicle.motion import as_pose
 from agv_fbde_mpc.vehicle.robot import BRAKING_SHARE, ROBOT
 from agv_fbde_mpc.world.static.scene import ITEM, static_clearance, static_clearance_and_work
+from agv_fbde_mpc.world.zones import Zones, planned_limits
 
 HEADINGS = 48
 POINTS_PER_MOVE = 4
@@ -68,13 +70,20 @@ NODE = layout(
 )
 
 
+class SearchZones(NamedTuple):
+    robot: Annotated[np.ndarray, ROBOT]  # with the limits that hold outside them
+    zones: Zones
+    frame: Annotated[np.ndarray, np.dtype(float)]  # the search's, as a pose in theirs
+
+
 class SearchProblem(NamedTuple):
-    robot: Annotated[np.ndarray, ROBOT]
+    robot: Annotated[np.ndarray, ROBOT]  # with the most lenient limits of any zone
     grid: CostGrid  # with the cost to go spread over it
     scene: Annotated[np.ndarray, ITEM]
     goals: Annotated[np.ndarray, GOAL]
     moves: Annotated[np.ndarray, MOVE]
     margin: float  # the clearance to keep
+    zones: SearchZones
 
 
 class SearchTree(NamedTuple):
@@ -191,21 +200,35 @@ def _admit(problem: SearchProblem, parent: Record, node: Record, state: Record) 
     """Check the move to a node at the very path points that it would become, and charge for tightness."""
     robot, scene, move, margin = problem.robot[0], problem.scene, problem.moves[node.move], problem.margin
     step = (abs(move.distance) + robot.circumscribed_radius * abs(move.turn)) / POINTS_PER_MOVE
-    enough = max(robot.comfort_margin, margin + POINTS_PER_MOVE * step)
+    pose = compose(as_pose(problem.zones.frame), (node.x, node.y, node.yaw))
+    limits, info = planned_limits(problem.zones.robot[0], problem.zones.zones, *pose), problem.grid.info[0]
+    if limits.max_detour < robot.max_detour:  # a robot that is too far out already may come back
+        allowed = max(limits.max_detour + info.cell, _offset(problem.grid, parent))
+        if _offset(problem.grid, node) > allowed:
+            return False
+    more = limits.safety_margin - robot.safety_margin
+    needed = max(parent.margin + more, 1e-3)
+    enough = max(robot.comfort_margin, margin + more + POINTS_PER_MOVE * step)
     gap, work = static_clearance_and_work(robot, scene, node.x, node.y, node.yaw, enough)
     known, state.work = gap, state.work + work
     for point in range(POINTS_PER_MOVE - 1, -1, -1):
-        if known < parent.margin:
+        if known < needed:
             return False
         known -= step
-        if point and known < parent.margin:
+        if point and known < needed:
             share = point / POINTS_PER_MOVE
             x, y, yaw = along_arc(parent.x, parent.y, parent.yaw, share * move.distance, share * move.turn)
             known, work = static_clearance_and_work(robot, scene, x, y, yaw, enough)
             state.work += work
-    node.margin = min(max(parent.margin, gap - 1e-6), margin)  # a robot that starts inside it may only drive out
-    node.cost += tightness_cost(robot, gap) * max(abs(move.distance), problem.grid.info[0].cell)
+    node.margin = min(max(parent.margin, gap - more - 1e-6), margin)  # a robot that starts inside it may only drive out
+    node.cost += tightness_cost(robot, gap) * max(abs(move.distance), info.cell)
     return True
+
+
+@inlined
+def _offset(grid: CostGrid, node: Record) -> float:
+    i, j = cell_of(grid.info[0], grid.layers, node.x, node.y)
+    return grid.layers[OFFSET, i, j]
 
 
 @inlined

@@ -18,8 +18,8 @@ from agv_fbde_mpc.planning.detour.detour import (
     yaw_or_any,
 )
 from agv_fbde_mpc.planning.global_planner.cost_to_go import CostToGoGrid
-from agv_fbde_mpc.planning.reference.speed_profile import DETOUR_LOOKAHEAD, PASSABLE_SHARE
-from agv_fbde_mpc.planning.route.local_path import measure_clearance, pivot_points
+from agv_fbde_mpc.planning.reference.lookahead import PASSABLE_SHARE
+from agv_fbde_mpc.planning.route.local_path import measure_clearance, measure_limits, pivot_points
 from agv_fbde_mpc.planning.route.route import Route
 from agv_fbde_mpc.planning.route.smoothed_path import (
     POINTS_PER_SMOOTHING,
@@ -31,17 +31,20 @@ from agv_fbde_mpc.planning.route.smoothed_path import (
 from agv_fbde_mpc.planning.search.budget import Steps
 from agv_fbde_mpc.world.sensing.free_space import FREE_SPACE
 from agv_fbde_mpc.world.static.scene import NO_POINTS, SceneBuilder
+from agv_fbde_mpc.world.zones import Zones
 
 CHECK_LENGTH = 8.0  # metres that are checked at a time
+RUN_UP = 2.0  # metres before a tight place from which a detour is tried
 CHECK_WORK = 60.0
 ENOUGH_CLEARANCE = 0.1  # metres, whatever the safety margin
-CHECK_SETTINGS = (DetourSettings(), DetourSettings(rejoin_distance=MAX_REJOIN_DISTANCE))
+CHECK_SETTINGS = (DetourSettings(), DetourSettings(rejoin_share=1.0))
 _NO_FREE_SPACE = np.zeros(0, FREE_SPACE)
 
 
 class FootprintCheck(NamedTuple):
     robot: np.ndarray
     grid: CostToGoGrid
+    zones: Zones
     obstacles_near: Callable[[complex, float], Steps[np.ndarray]]  # the capsules within a reach of a place
     is_quick: bool  # as in DetourSettings
 
@@ -51,7 +54,7 @@ def find_blockage(check: FootprintCheck, route: Route, start: Pose) -> Steps[flo
     smoothed = SmoothedPath(route, PathStart(np.array(start)), can_reverse(check.robot))
     per_metre = POINTS_PER_SMOOTHING / route.smoothing
     lookahead, length, ahead = (
-        round(metres * per_metre) for metres in (DETOUR_LOOKAHEAD, CHECK_LENGTH, CHECK_LENGTH + DETOUR_RANGE)
+        round(metres * per_metre) for metres in (RUN_UP, CHECK_LENGTH, CHECK_LENGTH + RUN_UP + DETOUR_RANGE)
     )
     unchecked = rejoined = 0  # smoothed indices: the next point to check, and the end of the last detour
     while True:
@@ -96,7 +99,8 @@ def _first_too_tight(check: FootprintCheck, points: np.ndarray) -> Steps[int | N
     yield 2 * CHECK_WORK
     scene = SceneBuilder().build(capsules, NO_POINTS, middle.real, middle.imag)
     measure_clearance(check.robot, scene, points, ENOUGH_CLEARANCE)
-    needed = min(PASSABLE_SHARE * check.robot[0]["safety_margin"], ENOUGH_CLEARANCE)
+    measure_limits(check.robot, check.zones.near(middle, CHECK_LENGTH + grid.turning_clearance), points)
+    needed = np.minimum(PASSABLE_SHARE * points["safety_margin"][tight], ENOUGH_CLEARANCE)
     too_tight = tight[points["clearance"][tight] < needed + 1e-9]
     return int(too_tight[0]) if len(too_tight) else None
 
@@ -105,9 +109,10 @@ def _try_detours(check: FootprintCheck, path: BlockedPath) -> Steps[int | None]:
     """The smoothed index at which a robot that stands at `path.here` is back on the path, if it gets by."""
     here, blocked = path.points[path.here], path.points[path.blocked]
     start = DetourStart(np.array([here["x"], here["y"], here["yaw"]]), v=0.0)
-    capsules = yield from check.obstacles_near(complex(blocked["x"], blocked["y"]), 2 * MAX_REJOIN_DISTANCE)
-    obstacles = DetourObstacles(capsules, NO_POINTS, _NO_FREE_SPACE)
-    for settings in CHECK_SETTINGS if check.robot[0]["max_detour"] else ():
+    place, reach = complex(blocked["x"], blocked["y"]), 2 * MAX_REJOIN_DISTANCE
+    capsules = yield from check.obstacles_near(place, reach)
+    obstacles = DetourObstacles(capsules, NO_POINTS, _NO_FREE_SPACE, check.zones.near(place, reach))
+    for settings in CHECK_SETTINGS if blocked["max_detour"] else ():
         detour = Detour(check.robot, path, obstacles, settings._replace(is_quick=check.is_quick), lambda: start)
         yield from detour.steps()
         if detour.points is not None:

@@ -45,7 +45,7 @@ class GlobalPlanner:
         self.is_outdated = False  # since the last search began, something has changed or opened
         self._state, self._model = state, model
         self._grid: CostToGoGrid | None = None
-        self._version, self._dimensions = 0, _dimensions(state.robot)
+        self._version, self._dimensions = 0, _dimensions(self._lenient_robot)
 
     def set_map(self, walls: Grid | None) -> None:
         self.walls = (self.walls or MapWalls(walls))._replace(grid=walls) if walls else None
@@ -63,7 +63,7 @@ class GlobalPlanner:
 
     def robot_changed(self) -> None:
         """Only the body and the margins matter. A speed limit may come many times a second."""
-        if self._dimensions != (dimensions := _dimensions(self._state.robot)):
+        if self._dimensions != (dimensions := _dimensions(self._lenient_robot)):
             self._dimensions = dimensions
             self.redraw()
 
@@ -100,7 +100,7 @@ class GlobalPlanner:
         end = self._reachable_goal(goal, capsules)
         if end is None:
             return "the robot does not fit at the goal"
-        check = FootprintCheck(self._state.robot, grid, obstacles_near, request.is_quick)
+        check = FootprintCheck(self._state.robot, grid, self._model.zones.everywhere, obstacles_near, request.is_quick)
         for _ in range(MAX_CLOSURES):
             path = yield from self._plan_for_disc(grid, end, request.is_located)
             if isinstance(path, str):
@@ -114,13 +114,18 @@ class GlobalPlanner:
             grid.close(bottleneck)
         return NO_PATH
 
+    @property
+    def _lenient_robot(self) -> np.ndarray:
+        """A zone may let it through a door that is too tight by the usual margin."""
+        return self._model.zones.everywhere.most_lenient(self._state.robot)
+
     def _drawn_grid(self) -> Steps[CostToGoGrid]:
         if self._grid is None:
             yield 2 * STEP_WORK
         assert self.walls
         grid, version = self._grid, self._version
         if grid is None:
-            grid = CostToGoGrid(self._state.robot, self.walls.grid, self._model.outlines.keep_out)
+            grid = CostToGoGrid(self._lenient_robot, self.walls.grid, self._model.outlines.keep_out)
             yield from grid.draw_map()
             self._grid = grid if version == self._version else None
         return grid
@@ -142,10 +147,11 @@ class GlobalPlanner:
         yaws = [goal[YAW]] if len(goal) > YAW else np.arange(24) * math.tau / 24
         poses = np.array([(*goal[:YAW], yaw) for yaw in yaws])
         clearances = clearance_at(self._state.robot, scene, poses, 1.0)
-        if clearances.max() >= self._state.robot[0]["safety_margin"]:
-            return goal
         best = poses[clearances.argmax()]
-        parking_pose = find_parking_pose(self._state.robot, scene, best, best[:YAW], keep_yaw=len(goal) == YAW)
+        robot = self._model.zones.everywhere.robot_at(self._state.robot, tuple(best))
+        if clearances.max() >= robot[0]["safety_margin"]:
+            return goal
+        parking_pose = find_parking_pose(robot, scene, best, best[:YAW], keep_yaw=len(goal) == YAW)
         return None if parking_pose is None else tuple(parking_pose[: len(goal)].tolist())
 
     def _plan_for_disc(

@@ -7,13 +7,15 @@ import numpy as np
 from agv_fbde_mpc.geometry.pose import YAW, X, Y, compose, relative
 from agv_fbde_mpc.planning.goal.parking_pose import PARKING_POSE_WORK, bent_towards, find_parking_pose
 from agv_fbde_mpc.planning.goal.settling import SettlingChecker, has_stopped
-from agv_fbde_mpc.planning.reference.speed_profile import PASSABLE_SHARE, cruising_lookahead
+from agv_fbde_mpc.planning.reference.lookahead import PASSABLE_SHARE
+from agv_fbde_mpc.planning.reference.path_targets import cruising_lookahead
 from agv_fbde_mpc.planning.route.local_path import LEFT, measure_clearance, new_points, positions
 from agv_fbde_mpc.planning.route.route import Route
 from agv_fbde_mpc.planning.route.smoothed_path import PathStart, SmoothedPath, can_reverse
 from agv_fbde_mpc.planning.search.budget import Budget
 from agv_fbde_mpc.vehicle.command import Status, Stop
 from agv_fbde_mpc.vehicle.state import RobotState
+from agv_fbde_mpc.world.world import World
 
 GOAL_CHECK_PERIOD = 0.3  # seconds between checks that the robot fits at the goal
 ARRIVAL_XY_SHARE, ARRIVAL_YAW_SHARE = 0.95, 0.9  # of the tolerances, within which it has arrived
@@ -42,15 +44,17 @@ class Parking:
     def distance_to_goal(self) -> float:
         return math.dist(self._start[:YAW], self._route.goal)
 
-    def avoid_obstacle(self, scene: np.ndarray, ahead: np.ndarray, budget: Budget) -> SmoothedPath | None:
+    def avoid_obstacle(self, world: World, ahead: np.ndarray, budget: Budget) -> SmoothedPath | None:
         """A path to a pose nearby, if the robot does not fit where it is to park. The points `ahead` end there."""
         robot, route, now = self._state.robot, self._route, self._state.clock
         is_near = len(ahead) and ahead[0]["to_go"] < cruising_lookahead(robot)
         if not is_near or now < self._next_check:
             return None
         self._next_check = now + GOAL_CHECK_PERIOD
-        has_yaw, margin = route.goal_yaw is not None, robot[0]["safety_margin"]
-        end = new_points(self.pose[None, :YAW], self.pose[YAW] if has_yaw else ahead[-1]["yaw"], 0, 0.0)
+        has_yaw, scene = route.goal_yaw is not None, world.scene
+        yaw = self.pose[YAW] if has_yaw else ahead[-1]["yaw"]
+        robot = world.zones.robot_at(robot, (self.pose[X], self.pose[Y], yaw))
+        end, margin = new_points(self.pose[None, :YAW], yaw, 0, 0.0), robot[0]["safety_margin"]
         measure_clearance(robot, scene, end, margin)
         if end[0]["clearance"] >= PASSABLE_SHARE * margin and end[0]["clearance"] > 0:
             return None

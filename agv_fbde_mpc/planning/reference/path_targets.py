@@ -9,21 +9,19 @@ from numba import boolean
 from agv_fbde_mpc.geometry.plane import clip, cos_sin, norm, wrap
 from agv_fbde_mpc.geometry.pose import YAW, X, Y
 from agv_fbde_mpc.jit import Record, entry, inlined, kernel
+from agv_fbde_mpc.planning.reference.lookahead import FAR_PERIOD, find_obstruction, find_unseen, last_tight, near_range
 from agv_fbde_mpc.planning.reference.progress import DEVIATION, PROGRESS, locate
 from agv_fbde_mpc.planning.reference.speed_profile import (
-    DETOUR_LOOKAHEAD,
     accelerations,
     commanded_speed,
-    find_narrowing,
-    find_obstruction,
-    find_unseen,
-    lookahead,
     plan_speeds,
+    speed_before,
+    try_fields,
 )
 from agv_fbde_mpc.planning.reference.targets import TARGET
-from agv_fbde_mpc.planning.route.local_path import FORWARD, LIMIT_SHARE, MOVING_SHARE, PATH_POINT, is_pivot
+from agv_fbde_mpc.planning.route.local_path import FORWARD, LIMIT_SHARE, MOVING_SHARE, PATH_POINT, is_pivot, note_limits
 from agv_fbde_mpc.vehicle.command import ANGULAR, LINEAR
-from agv_fbde_mpc.vehicle.robot import speed_range
+from agv_fbde_mpc.vehicle.robot import ROBOT, speed_range, stopping_distance
 from agv_fbde_mpc.vehicle.state import RobotState
 from agv_fbde_mpc.world.world import World
 
@@ -35,7 +33,7 @@ class PathStatus(NamedTuple):
     lost: bool = False  # too far from the local path to steer back to it
     halted: bool = False  # it must not go on
     obstructed: bool = False  # it is time for a detour
-    narrowed: bool = False  # the detour has less clearance than was planned, so a new one may be better
+    tight: bool = False  # somewhere ahead the path could move aside to keep the comfort margin
     stuck: bool = False  # the solver hardly moves the robot
     running_out: bool = False  # of path points
 
@@ -44,10 +42,13 @@ FINISHED, LOST = PathStatus(finished=True), PathStatus(lost=True)
 
 APPROACH_TIME = 0.1  # seconds; the time constant with which the last centimetres of a leg close
 APPROACH_SHARE = 0.85  # of the limit, with which it brakes for a stop
+EASING = 0.2  # that time constant must be 0.15 × braking / jerk at least
 LEEWAY = 0.15  # of the distance to the next stop, by which the comfort margin may push the robot off the path
+SMALL_EXCESS, EXCESS_TIME = 0.15, 0.5  # a share of the speed; the time constant with which it is shed
 HEAD_START = 0.4  # seconds of acceleration by which the reference may be ahead of a robot that hangs back
 RESTART_DISTANCE = 0.3  # metres that a robot which waits must be able to gain
 STUCK_TIMEOUT = 1.0  # seconds
+TRACKING_MEMORY = 2.0  # metres over which the tracking error is averaged
 LOST_DISTANCE, LOST_ANGLE = 1.2, 1.3  # metres and radians
 
 
@@ -75,31 +76,29 @@ def follow(
     ):
         return LOST[:]
 
-    end, far = first, lookahead(robot, max(robot.cruise_speed, abs(motion.command[LINEAR])))
-    while not path[end].last and (is_pivot(point) or path[end].along < progress.along + far):
-        end += 1
+    if not (is_pivot(point) or has_left_path):
+        _learn_tracking_error(motion, point, deviation)
+
+    speed = max(robot.cruise_speed, abs(motion.command[LINEAR]))
+    near = _last_within(path, progress, near_range(robot, speed))
+    end = max(near, _last_within(path, progress, lookahead(robot, speed)))
     checked = end + 1  # a turn on the spot at the leg's end needs clearance too, and is easier to avoid early
     while path[end].last and checked < len(path) and is_pivot(path[checked]):
         checked += 1
     leg = path[first : end + 1]
-    blocked = find_obstruction(robot, world, progress, path[first:checked])
-    progress.creep_from = find_unseen(robot, motion, world, leg[: blocked + 1], progress.creep_from)
-    plan_speeds(robot, motion, leg, blocked, progress.creep_from)
+    blocked = _look_ahead(robot, motion, world, deviation, progress, path[first:checked], near + 1 - first)
+    seen_part = leg[: min(blocked, near - first) + 1]
+    progress.creep_from = find_unseen(robot, motion, world, seen_part, progress.creep_from)
+    plan_speeds(robot, motion, deviation, leg)
+    progress.blocked, progress.planned = min(first + blocked, checked - 1), end
 
-    obstructed = False
-    if first + blocked < checked:
-        distance = 0.0 if is_pivot(point) else leg[min(blocked, len(leg) - 1)].along - progress.along
-        obstructed = distance < DETOUR_LOOKAHEAD + motion.command[LINEAR] ** 2 / (2 * robot.braking * motion.slowdown)
-    progress.blocked = min(first + blocked, checked - 1)
-    narrow = find_narrowing(leg) if first + blocked == checked else len(leg)
-    if narrow < len(leg):
-        progress.blocked = first + narrow
+    progress.tight = first + last_tight(leg[:blocked])
 
     stop = leg[-1].along if leg[-1].last else math.inf
     if blocked < len(leg):
-        stop = -math.inf if is_pivot(point) else leg[blocked].along - robot.comfort_margin - 0.05
+        stop = -math.inf if is_pivot(point) else leg[blocked].along - leg[blocked].comfort_margin - 0.05
     progress.halted = blocked < len(leg) and stop - progress.along < (RESTART_DISTANCE if progress.halted else 0.02)
-    progress.stop, progress.measured = progress.along if progress.halted else stop, first + blocked
+    progress.stop = progress.along if progress.halted else stop
     if progress.halted or has_left_path or motion.is_held:
         progress.stuck_time = 0.0
     if not progress.halted:
@@ -108,11 +107,58 @@ def follow(
         finished=False,
         lost=False,
         halted=progress.halted,
-        obstructed=obstructed,
-        narrowed=narrow < len(leg),
+        obstructed=first + blocked < checked,
+        tight=progress.tight > first,
         stuck=not progress.halted and _is_stuck(robot, motion, progress, targets),
         running_out=checked == len(path) and not progress.reaches_goal,
     )[:]
+
+
+@inlined
+def lookahead(robot: Record, speed: float) -> float:
+    """How far along the local path a tick looks, in metres: in time to swerve, or else to stop."""
+    return stopping_distance(robot, speed) + robot.swerve_length + robot.circumscribed_radius + robot.radius
+
+
+@entry(ROBOT, each_tick=True)
+def cruising_lookahead(robots: np.ndarray) -> float:
+    return lookahead(robots[0], robots[0].cruise_speed)
+
+
+@inlined
+def _last_within(path: np.ndarray, progress: Record, distance: float) -> int:
+    """The point of the leg that is so far ahead. A turn on the spot counts whole."""
+    i = progress.index
+    while not path[i].last and (is_pivot(path[i]) or path[i].along < progress.along + distance):
+        i += 1
+    return i
+
+
+@inlined
+def _look_ahead(
+    robot: Record, motion: Record, world: World, deviation: Record, progress: Record, points: np.ndarray, near: int
+) -> int:
+    """Returns the first point that cannot be passed. Those from there on count as free, for a manoeuvre's speed."""
+    outdated = near if progress.scene_version != world.clearance[0].scene_version else 0
+    if motion.clock - progress.measured_at >= FAR_PERIOD or progress.measured <= progress.index:
+        progress.measured, progress.measured_at, outdated = 0, motion.clock, near
+    blocked = find_obstruction(robot, world, points, progress.measured - progress.index, outdated)
+    for point in points[blocked:]:
+        note_limits(robot, world.zones, point)
+        point.clearance = point.comfort_margin
+    if outdated:
+        try_fields(robot, world, deviation, points[:near])
+    progress.scene_version, progress.measured = world.clearance[0].scene_version, progress.index + blocked
+    return blocked
+
+
+@inlined
+def _learn_tracking_error(motion: Record, point: Record, deviation: Record) -> None:
+    weight = min(abs(motion.command[LINEAR]) * motion.elapsed / TRACKING_MEMORY, 1.0)
+    past = (motion.start[X] - point.x) * point.cos + (motion.start[Y] - point.y) * point.sin
+    yaw_error = wrap(motion.start[YAW] - point.yaw - past * point.gear * point.curvature)
+    deviation.offset_variance += (deviation.tracking_error**2 - deviation.offset_variance) * weight
+    deviation.yaw_variance += (yaw_error**2 - deviation.yaw_variance) * weight
 
 
 @inlined
@@ -135,6 +181,13 @@ def _is_stuck(robot: Record, motion: Record, progress: Record, targets: np.ndarr
     return progress.stuck_time > STUCK_TIMEOUT + robot.period
 
 
+@inlined
+def _creep_speed(robot: Record, point: Record) -> float:
+    radius = robot.circumscribed_radius
+    lever = radius + 1e-9 if is_pivot(point) else max(abs(point.curvature) * radius, 1.0)
+    return max(robot.creep_speed / lever, robot.vx_min)
+
+
 @kernel
 def _set_targets(
     robot: Record, motion: Record, leg: np.ndarray, progress: Record, stop: float, targets: np.ndarray
@@ -144,9 +197,13 @@ def _set_targets(
     speeding_up, slowing = limits.speeding_up, limits.slowing
     stopping = slowing * (1.0 if pivot else motion.slowdown)  # the safety filter allows for the slowdown's end
     approach = (
-        max(APPROACH_TIME + 0.3 * motion.lag + motion.latency_uncertainty, 1.5 * robot.period, 1.5 * robot.model_dt)
-        * APPROACH_SHARE
+        APPROACH_SHARE
         * stopping
+        * max(
+            APPROACH_TIME + 0.3 * motion.lag + motion.latency_uncertainty,
+            1.5 * max(robot.period, robot.model_dt),
+            EASING * APPROACH_SHARE * stopping / limits.jerk,
+        )
     )
     least, most = motion.least[ANGULAR if pivot else LINEAR], motion.most[ANGULAR if pivot else LINEAR]
     turns = math.tau * np.rint((motion.start[YAW] - leg[0].yaw) / math.tau)
@@ -155,7 +212,7 @@ def _set_targets(
     speed, coasting, coasted = commanded_speed(motion, leg[0]), motion.command[LINEAR] if pivot else 0.0, 0.0
     cos, sin = cos_sin(motion.start[YAW])
 
-    i, along = 0, progress.along
+    i, along, before = 0, progress.along, max(leg[0].speed, leg[min(1, len(leg) - 1)].speed)
     for k in range(len(targets)):
         target = targets[k]
         while i < len(leg) - 2 and leg[i + 1].along <= along:
@@ -167,9 +224,14 @@ def _set_targets(
         if k:
             targets[k - 1].omega = (target.yaw - targets[k - 1].yaw) / targets[k - 1].dt
 
-        allowed = math.sqrt(approach**2 + 2 * APPROACH_SHARE * stopping * max(stop - along, 0.0)) - approach
-        allowed = min(allowed, point.speed + share * (after.speed - point.speed), after.speed)
-        allowed = min(allowed, most)
+        profile = point.speed + share * (after.speed - point.speed)
+        # A small excess comes of noise in what sets the profile, and is no reason to brake hard.
+        excess = clip(speed - before, 0.0, SMALL_EXCESS * profile) * max(1 - target.dt / EXCESS_TIME, 0.0)
+        allowed, before = min(profile + excess, most), profile
+        allowed = min(
+            allowed, math.sqrt(approach**2 + 2 * APPROACH_SHARE * stopping * max(stop - along, 0.0)) - approach
+        )
+        allowed = min(allowed, speed_before(progress.creep_from - along, _creep_speed(robot, point), slowing))
         if pivot:  # first come to rest, straight ahead
             target.x, target.y = coasted * cos, coasted * sin
             less, more = speed_range(robot, coasting, LIMIT_SHARE * target.dt)
@@ -181,6 +243,7 @@ def _set_targets(
             target.y = point.y - motion.start[Y] + share * (after.y - point.y) + outside * point.sin
         if not k:  # a plan that starts a little late each tick would otherwise never start
             speed = max(speed, min(progress.speed, allowed, speed + HEAD_START * speeding_up))
+        allowed = min(allowed, max(point.steady_speed, speed))
         speed = clip(allowed, speed - 0.98 * slowing * target.dt, speed + LIMIT_SHARE * speeding_up * target.dt)
         progress.speed = progress.speed if k else speed
         along = min(along + speed * target.dt, max(stop, along))
@@ -188,5 +251,7 @@ def _set_targets(
         target.lowest, target.highest = min(max(lowest, robot.vx_min), max(target.v, min(lowest, 0.0))), highest
         target.least[LINEAR] = target.least[ANGULAR] = 0.0
         target.least[ANGULAR if pivot else LINEAR] = sign * least * (allowed > 0.0)
-        target.is_checked, target.is_weighed = True, False
-        target.leeway = 0.0 if pivot else clip(LEEWAY * (stop - along - 0.2), 0.0, robot.max_detour)
+        target.is_checked, target.is_weighed, target.is_smoothed = True, False, True
+        target.leeway = (
+            0.0 if pivot else max(min(LEEWAY * (stop - along - 0.2), point.max_detour - point.lateral_offset), 0.0)
+        )

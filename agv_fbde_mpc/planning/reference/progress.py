@@ -6,15 +6,22 @@ from agv_fbde_mpc.geometry.pose import YAW, X, Y
 from agv_fbde_mpc.jit import Record, inlined, kernel, layout
 from agv_fbde_mpc.planning.route.local_path import ahead_of, has_point_before, is_pivot
 
-DEVIATION = layout(("tracking_error",), ("distance_to_goal",))
+DEVIATION = layout(
+    ("tracking_error",),
+    ("distance_to_goal",),
+    ("offset_variance",),  # the mean squares of the errors from the local path, over the last metres
+    ("yaw_variance",),
+)
 PROGRESS = layout(
     ("index", int),  # of the point that the robot has last passed
     ("along",),  # its leg
     ("speed",),  # that the reference last began with
     ("blocked", int),  # the first point that cannot be passed
+    ("tight", int),  # the last before it that lacks the comfort margin
     ("measured", int),  # the first whose clearance is not known
     ("scene_version", int),  # of the scene that the clearances were measured in
-    ("clearance_cap",),  # the clearance at which they were capped
+    ("measured_at",),  # when all of them last were
+    ("planned", int),  # the last point that has a speed
     ("stop",),  # the `along` at which the robot must be at rest
     ("creep_from",),  # the `along` from which it must creep, for ground that it has not seen
     ("halted", bool),

@@ -1,10 +1,10 @@
 """What planning hands to the rest of a tick."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from agv_fbde_mpc.planning.reference.progress import PROGRESS
+from agv_fbde_mpc.planning.reference.progress import DEVIATION, PROGRESS
 from agv_fbde_mpc.planning.route.local_path import PATH_POINT
 from agv_fbde_mpc.vehicle.command import Stop
 
@@ -22,3 +22,4 @@ class Reference:
     progress: np.ndarray
     is_timed: bool = False
     is_overdue: bool = False  # the robot has long got no nearer to the goal
+    deviation: np.ndarray = field(default_factory=lambda: np.zeros(1, DEVIATION))

@@ -1,40 +1,41 @@
-"""What lies ahead on the local path, and how fast the robot may go there."""
+"""The speed profile: how fast the robot may be at each path point, so that it meets every limit ahead smoothly."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from agv_fbde_mpc.geometry.plane import clip, norm
-from agv_fbde_mpc.jit import Record, entry, inlined, kernel
-from agv_fbde_mpc.planning.route.local_path import FORWARD, LIMIT_SHARE, is_pivot, limited_speed
+from agv_fbde_mpc.geometry.plane import clip
+from agv_fbde_mpc.jit import Record, inlined, kernel
+from agv_fbde_mpc.planning.route.local_path import FORWARD, LIMIT_SHARE, is_pivot
 from agv_fbde_mpc.vehicle.command import ANGULAR, LINEAR
-from agv_fbde_mpc.vehicle.robot import BRAKING_SHARE, ROBOT
-from agv_fbde_mpc.world.sensing.free_space import SEEN_MARGIN
-from agv_fbde_mpc.world.sensing.resolution import NEXT_SCAN_TIME
-from agv_fbde_mpc.world.static.scene import static_clearance
-from agv_fbde_mpc.world.unseen import UNSEEN_STEP, enters_unseen
+from agv_fbde_mpc.vehicle.robot import BRAKING_SHARE, fastest_point
+from agv_fbde_mpc.world.protective_fields import field_speed
 from agv_fbde_mpc.world.world import World
 
-PASSABLE_SHARE = 0.8  # of the margin, which a path point must keep; the solver makes up the rest
+FIELD_SHARE = 0.95  # of a protective field's speed, which the drive must not exceed either
 TIGHT_SHARE = 0.3  # of the cruise speed, with nothing to spare beyond the safety margin
-DETOUR_CLEARANCE_LOSS = 0.08  # metres less than a detour was planned with, at which a new one is sought
-DETOUR_LOOKAHEAD = 2.0  # metres, beyond the braking distance, from which an obstacle is driven round
+SIGMAS = 2.0  # of the tracking error, that the clearance must leave room for
+REACTION_TIME = 0.04  # seconds of driving that it must leave too, however well the robot tracks
+SWING_TIME = 0.1  # and in a bend, seconds of the body's swing
+STEADY_TIME = 1.5  # seconds for which a speed must be kept, to be worth speeding up to
+FIELD_STEP = 0.1  # metres between the poses at which the protective fields are tried
 
 
 class Accelerations(NamedTuple):
     speeding_up: float
     slowing: float
+    jerk: float
 
 
 @inlined
 def accelerations(robot: Record, point: Record) -> Accelerations:
     """Along the point's leg."""
     if is_pivot(point):
-        return Accelerations(robot.turning, robot.turning)
+        return Accelerations(robot.turning, robot.turning, math.inf)
     if point.gear == FORWARD:
-        return Accelerations(robot.speeding_up, robot.braking)
-    return Accelerations(robot.reversing, robot.reversing)
+        return Accelerations(robot.speeding_up, robot.braking, robot.jerk)
+    return Accelerations(robot.reversing, robot.reversing, robot.jerk)
 
 
 @inlined
@@ -43,92 +44,87 @@ def commanded_speed(motion: Record, point: Record) -> float:
 
 
 @inlined
-def lookahead(robot: Record, speed: float) -> float:
-    """How far along the local path a tick looks, in metres."""
-    stopping_distance = speed**2 / (LIMIT_SHARE * min(robot.braking, robot.reversing))
-    return stopping_distance + max(speed * robot.horizon, DETOUR_LOOKAHEAD) + 0.5
-
-
-@entry(ROBOT, each_tick=True)
-def cruising_lookahead(robots: np.ndarray) -> float:
-    return lookahead(robots[0], robots[0].cruise_speed)
-
-
-@kernel
-def find_obstruction(robot: Record, world: World, progress: Record, points: np.ndarray) -> int:
-    """Note each point's clearance from static obstacles. Return the first with too little, or their number."""
-    clearance, scene = world.clearance[0], world.scene
-    enough, least = max(robot.comfort_margin, robot.safety_margin), max(PASSABLE_SHARE * clearance.margin, 1e-300)
-    still_holds = progress.scene_version == clearance.scene_version and progress.clearance_cap == enough
-    progress.scene_version, progress.clearance_cap = clearance.scene_version, enough
-    start, measured = 0, min(progress.measured - progress.index, len(points)) if still_holds else 0
-    while start < measured and (points[start].clearance >= least or not start):
-        start += 1
-    blocked, known, most = len(points), -math.inf, math.inf  # bounds, from the last point measured
-    for i in range(start, len(points)):
-        point, before = points[i], points[max(i - 1, 0)]
-        moved = norm(point.x - before.x, point.y - before.y) + robot.circumscribed_radius * abs(point.yaw - before.yaw)
-        known, most = known - moved, most + moved
-        if known < enough and blocked == len(points):
-            most = min(most, enough + (0.3 if len(scene) else math.inf))
-            known = most = static_clearance(robot, scene, point.x, point.y, point.yaw, most)
-            if known < least and (i > 0 or len(points) == 1):  # the robot has passed the first
-                blocked = i
-        point.clearance = clip(known, 0.0, enough)
-    return blocked
+def speed_before(distance: float, speed: float, slowing: float) -> float:
+    """From which the robot can slow down to `speed` in that distance."""
+    return math.sqrt(speed * speed + 2 * BRAKING_SHARE * slowing * max(distance, 0.0))
 
 
 @inlined
-def find_narrowing(points: np.ndarray) -> int:
-    """The first point with much less clearance than was planned, as when an obstacle's far side comes into view."""
-    for i in range(len(points)):
-        if points[i].clearance < points[i].planned_clearance - DETOUR_CLEARANCE_LOSS:
-            return i
-    return len(points)
+def planned_field_speed(robot: Record, world: World, deviation: Record, x: float, y: float, yaw: float) -> float:
+    spare = robot.margin_for_error + FIELD_STEP / 4 + SIGMAS * math.sqrt(deviation.offset_variance)
+    yaw_play = SIGMAS * math.sqrt(deviation.yaw_variance)
+    return FIELD_SHARE * field_speed(world, x, y, yaw, spare, yaw_play, robot.cruise_speed / FIELD_SHARE)
 
 
 @kernel
-def find_unseen(robot: Record, motion: Record, world: World, points: np.ndarray, before: float) -> float:
-    """The `along` at which the robot must be down to a creep, as the points lead on to ground that it has not seen."""
-    pivot = is_pivot(points[0])
-    metres = max(robot.circumscribed_radius, 1e-9) if pivot else 1.0  # in a unit of `along`
-    if len(world.free_space) and (points[-1].along - points[0].along) * metres < SEEN_MARGIN + UNSEEN_STEP:
-        return before  # so near the body, all counts as seen
-    sign, tested = 1.0 if points[0].gear > 0 else -1.0, points[0].along
-    for i in range(1, len(points) if len(world.free_space) else 0):
+def try_fields(robot: Record, world: World, deviation: Record, points: np.ndarray) -> None:
+    """Note the protective fields' speeds. A point between two that are tried gets the lower."""
+    first, before = 0, math.inf
+    for i in range(len(points) if len(world.protective_fields) and points[0].gear == FORWARD else 0):
         point = points[i]
-        if (point.along - tested) * metres < 0.7 * UNSEEN_STEP and not point.last:
-            continue
-        v, omega = (0.0, sign) if pivot else (sign, point.curvature)
-        if enters_unseen(robot, world, motion.pose, point.x, point.y, point.yaw, v, omega):
-            reaction_time = NEXT_SCAN_TIME + robot.period + motion.latency_uncertainty
-            reaction = abs(commanded_speed(motion, point)) * reaction_time
-            return tested - reaction - (SEEN_MARGIN + UNSEEN_STEP) / metres
-        tested = point.along
-    return math.inf
+        if not i or i == len(points) - 1 or point.along - points[first].along >= FIELD_STEP:
+            speed = planned_field_speed(robot, world, deviation, point.x, point.y, point.yaw)
+            for between in points[first : i + 1]:
+                between.field_speed = min(before, speed)
+            first, before = i, speed
 
 
 @inlined
-def allowed_speed(robot: Record, motion: Record, point: Record, is_measured: bool) -> float:
-    """As the curvature and the clearance at a point allow."""
-    speed = limited_speed(robot, point, motion.gain_uncertainty[ANGULAR])
-    spare = robot.comfort_margin - robot.safety_margin
-    if spare <= 0.0 or not is_measured:
-        return speed
-    share = TIGHT_SHARE + (1 - TIGHT_SHARE) * clip((point.clearance - robot.safety_margin) / spare, 0.0, 1.0)
-    return min(speed, max(share * (speed if is_pivot(point) else robot.cruise_speed), robot.vx_min))
+def _vehicle_speed(robot: Record, motion: Record, point: Record) -> float:
+    """As the robot's limits allow. Bends are slower by the uncertainty of how well it turns."""
+    yaw_rate = LIMIT_SHARE * (robot.wz_max if point.curvature >= 0.0 else -robot.wz_min)
+    if is_pivot(point):
+        return min(yaw_rate, LIMIT_SHARE * robot.wheel_speed / (robot.half_track + 1e-9))
+    bend = abs(point.curvature) + 1e-9
+    possible = min(yaw_rate / bend, robot.wheel_speed / (1 + bend * robot.half_track))
+    smooth = math.sqrt(min(robot.centripetal_acceleration_max / bend, robot.turning / (point.curvature_rate + 1e-9)))
+    cruise = robot.cruise_speed if point.gear == FORWARD else min(robot.cruise_speed, -robot.vx_min)
+    sure = min(smooth, possible) / (1 + min(motion.gain_uncertainty[ANGULAR], 1.0))
+    return min(cruise, possible, max(sure, robot.vx_min))
+
+
+@inlined
+def _clearance_share(robot: Record, deviation: Record, point: Record) -> float:
+    """1 where the clearance has room for the errors at full speed, and 0 at the safety margin."""
+    radius = robot.circumscribed_radius
+    swing = 1.0 if is_pivot(point) else min(abs(point.curvature) * radius, 1.0)
+    needed = SIGMAS * (math.sqrt(deviation.offset_variance) + radius * math.sqrt(deviation.yaw_variance))
+    needed = min(
+        needed + robot.cruise_speed * (REACTION_TIME + SWING_TIME * swing), point.comfort_margin - point.safety_margin
+    )
+    return clip((point.clearance - point.safety_margin) / needed, 0.0, 1.0) if needed > 0.0 else 1.0
+
+
+@inlined
+def _allowed_speed(robot: Record, motion: Record, deviation: Record, point: Record) -> float:
+    """By all that holds at the point itself."""
+    speed, pivot = _vehicle_speed(robot, motion, point), is_pivot(point)
+    if point.clearance < point.comfort_margin:
+        full = speed if pivot else robot.cruise_speed
+        least = max(TIGHT_SHARE * full, robot.vx_min)
+        speed = min(speed, least + (full - least) * _clearance_share(robot, deviation, point))
+    limit = min(robot.speed_limit, point.zone_speed)
+    if limit < math.inf:
+        lever = fastest_point(robot, 0.0, 1.0) if pivot else fastest_point(robot, point.gear, point.curvature)
+        speed = min(speed, limit / (lever + 1e-12))
+    return min(speed, point.field_speed)
 
 
 @kernel
-def plan_speeds(robot: Record, motion: Record, points: np.ndarray, blocked: int, creep_from: float) -> None:
-    """Slow down in time for bends, tight places and unseen ground."""
-    slowing, squared, ahead = accelerations(robot, points[0]).slowing, math.inf, points[-1].along
+def plan_speeds(robot: Record, motion: Record, deviation: Record, points: np.ndarray) -> None:
+    """Backwards from the last point. Before each slow place, the brake eases off within the jerk."""
+    limits, ahead = accelerations(robot, points[0]), points[-1].along
+    hardest, jerk = BRAKING_SHARE * limits.slowing, BRAKING_SHARE * limits.jerk
+    speed, slowing, steady, held = math.inf, hardest, math.inf, 0.0
     for i in range(len(points) - 1, -1, -1):
         point = points[i]
-        speed = allowed_speed(robot, motion, point, i < blocked)
-        if point.along >= creep_from:
-            radius = robot.circumscribed_radius
-            lever = radius + 1e-9 if is_pivot(point) else max(abs(point.curvature) * radius, 1.0)
-            speed = min(speed, max(robot.creep_speed / lever, robot.vx_min))
-        squared, ahead = min(speed * speed, squared + 2 * BRAKING_SHARE * slowing * (ahead - point.along)), point.along
-        point.speed = math.sqrt(squared)
+        allowed, step, ahead = _allowed_speed(robot, motion, deviation, point), ahead - point.along + 1e-12, point.along
+        if speed < allowed:
+            slowing = min(slowing + jerk * min(step / speed, math.sqrt(step / hardest)), hardest)
+            speed = min(math.sqrt(speed * speed + 2 * slowing * step), allowed)
+        else:
+            speed, slowing = allowed, 0.0
+        steady, held = steady if held > 0.0 else speed_before(step, steady, limits.slowing), held - step
+        if allowed <= steady:
+            steady, held = allowed, STEADY_TIME * allowed
+        point.speed, point.steady_speed = speed, min(steady, speed)

@@ -15,10 +15,12 @@ TARGET = layout(
     ("omega",),
     ("lowest",),  # the speeds that are allowed
     ("highest",),
+    ("site_speed",),  # off the local path: the highest that zones and protective fields allow
     ("least", 2),  # the v or ω that it takes to move at all, with its sign; else 0
     ("leeway",),  # how far from the target the comfort margin may lead
     ("is_checked", bool),  # against the static obstacles
     ("is_weighed", bool),  # against the movers: no other candidate keeps further from them
+    ("is_smoothed", bool),  # the command follows it gently, even without a `jerk_max`
 )
 
 

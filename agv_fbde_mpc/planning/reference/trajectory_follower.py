@@ -9,10 +9,12 @@ from agv_fbde_mpc.geometry.plane import clip, norm
 from agv_fbde_mpc.geometry.pose import YAW, X, Y
 from agv_fbde_mpc.jit import entry
 from agv_fbde_mpc.planning.reference.progress import DEVIATION, PROGRESS
+from agv_fbde_mpc.planning.reference.site_speeds import note_site_speeds
 from agv_fbde_mpc.planning.reference.targets import TARGET
 from agv_fbde_mpc.planning.route.route import ALIGNED_COSINE, CREDIBLE_SHARE, PARALLEL_COSINE
 from agv_fbde_mpc.vehicle.command import ANGULAR, LINEAR
 from agv_fbde_mpc.vehicle.state import RobotState
+from agv_fbde_mpc.world.world import World
 
 T, DRIVEN, TO_GO = range(3, 6)  # the columns after the pose's; DRIVEN counts reversing as negative
 LEFT_BEHIND_TIMEOUT = 1.0  # seconds for which the robot may stand while the trajectory leaves it behind
@@ -41,9 +43,9 @@ class TrajectoryFollower:
         self._table = np.column_stack([poses[:, :2], yaws, times, driven, done[-1] - done])
         self._progress = np.zeros(1, PROGRESS)
 
-    def update(self, state: RobotState, deviation: np.ndarray, targets: np.ndarray) -> bool:
+    def update(self, state: RobotState, world: World, deviation: np.ndarray, targets: np.ndarray) -> bool:
         """Fill in the targets. False once the rest is to be driven as a path."""
-        return _follow_trajectory(state, deviation, self._progress, self._table, targets) and self._has_yaws
+        return _follow_trajectory(state, world, deviation, self._progress, self._table, targets) and self._has_yaws
 
     def ends_with(self, poses: np.ndarray, times: np.ndarray) -> bool:
         return np.array_equal(self.poses[-len(poses) :], poses) and np.array_equal(self.times[-len(poses) :], times)
@@ -63,11 +65,16 @@ def _yaws_along(lengths: np.ndarray, directions: np.ndarray) -> np.ndarray:
     return np.interp(stations, stations[moves] + lengths[moves] / 2, np.unwrap(directions[moves]))
 
 
-@entry(RobotState, DEVIATION, PROGRESS, float64[:, ::1], TARGET, each_tick=True)
+@entry(RobotState, World, DEVIATION, PROGRESS, float64[:, ::1], TARGET, each_tick=True)
 def _follow_trajectory(
-    state: RobotState, deviations: np.ndarray, progresses: np.ndarray, table: np.ndarray, targets: np.ndarray
+    state: RobotState,
+    world: World,
+    deviations: np.ndarray,
+    progresses: np.ndarray,
+    table: np.ndarray,
+    targets: np.ndarray,
 ) -> bool:
-    """False once the time is over, or the robot has been held up."""
+    """False once the time is over, the robot has been held up, or the trajectory is too fast for the site."""
     robot, motion, deviation, progress = state.robot[0], state.motion[0], deviations[0], progresses[0]
     now = motion.t + motion.latency
     if now >= table[-1, T] or motion.is_held:
@@ -90,8 +97,8 @@ def _follow_trajectory(
         target.yaw = turns + waypoint[YAW] + share * (after[YAW] - waypoint[YAW])
         driven = waypoint[DRIVEN] + share * (after[DRIVEN] - waypoint[DRIVEN])
         target.is_checked, target.least[LINEAR], target.least[ANGULAR] = False, 0.0, 0.0
-        target.is_weighed = False
-        target.leeway, target.highest = robot.max_detour, min(robot.vx_max, robot.top_speed)
+        target.is_weighed = target.is_smoothed = False
+        target.leeway, target.highest = math.inf, min(robot.vx_max, robot.top_speed)
         if k:
             before = targets[k - 1]
             before.v = (driven - driven_before) / before.dt
@@ -104,6 +111,8 @@ def _follow_trajectory(
             deviation.distance_to_goal = waypoint[TO_GO] + share * (after[TO_GO] - waypoint[TO_GO])
         driven_before = driven
 
+    if note_site_speeds(robot, motion, world, deviation, targets):
+        return False
     standing = abs(motion.command[LINEAR]) < 0.05 * abs(targets[0].v)
     is_left_behind = standing and deviation.tracking_error > LEFT_BEHIND
     progress.stuck_time = progress.stuck_time + motion.elapsed if is_left_behind else 0.0

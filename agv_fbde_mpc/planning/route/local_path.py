@@ -14,6 +14,7 @@ from agv_fbde_mpc.geometry.plane import cos_sin, norm, wrap
 from agv_fbde_mpc.jit import Record, entry, inlined, layout
 from agv_fbde_mpc.vehicle.robot import ROBOT
 from agv_fbde_mpc.world.static.scene import ITEM, static_clearance
+from agv_fbde_mpc.world.zones import Zones, planned_limits
 
 FORWARD, REVERSE, LEFT, RIGHT = 1, -1, 2, -2
 PIVOT_STEP = 0.05  # radians between the points of a turn on the spot
@@ -29,7 +30,6 @@ PATH_POINT = layout(
     ("gear", int),
     ("smoothed_index", int),  # of the smoothed path's point that this one is, or stands in for
     ("to_go",),  # metres of route
-    ("planned_clearance",),  # the clearance that a detour was planned with
     ("lateral_offset",),  # metres from the smoothed path, on a detour
     # From `compute_geometry`:
     ("last", bool),  # of its leg
@@ -39,8 +39,14 @@ PATH_POINT = layout(
     ("curvature",),
     ("curvature_rate",),  # the change of curvature in a metre
     # From each tick's look ahead:
+    ("zone_speed",),
+    ("max_detour",),
+    ("safety_margin",),
+    ("comfort_margin",),
     ("clearance",),
+    ("field_speed",),  # at which no protective field is tripped
     ("speed",),  # slow enough for what lies ahead
+    ("steady_speed",),  # and worth speeding up to
 )
 
 
@@ -115,16 +121,16 @@ def _measure_curvature(leg: np.ndarray) -> None:
 
 
 @inlined
-def limited_speed(robot: Record, point: Record, uncertainty: float) -> float:
-    """As the robot's limits allow. Bends are slower by the `uncertainty` of how well it turns."""
-    yaw_rate = robot.wz_max if point.curvature >= 0.0 else -robot.wz_min
-    if is_pivot(point):
-        return LIMIT_SHARE * min(yaw_rate, robot.wheel_speed / (robot.half_track + 1e-9))
-    bend = abs(point.curvature) + 1e-9
-    possible = min(LIMIT_SHARE * yaw_rate / bend, robot.wheel_speed / (1 + bend * robot.half_track))
-    smooth = math.sqrt(min(robot.centripetal_acceleration_max / bend, robot.turning / (point.curvature_rate + 1e-9)))
-    cruise = robot.cruise_speed if point.gear == FORWARD else min(robot.cruise_speed, -robot.vx_min)
-    return min(cruise, possible, max(min(smooth, possible) / (1 + min(uncertainty, 1.0)), robot.vx_min))
+def note_limits(robot: Record, zones: Zones, point: Record) -> None:
+    limits = planned_limits(robot, zones, point.x, point.y, point.yaw)
+    point.zone_speed, point.max_detour, point.field_speed = limits.speed, limits.max_detour, math.inf
+    point.safety_margin, point.comfort_margin = limits.safety_margin, limits.comfort_margin
+
+
+@entry(ROBOT, Zones, PATH_POINT)
+def measure_limits(robots: np.ndarray, zones: Zones, points: np.ndarray) -> None:
+    for point in points:
+        note_limits(robots[0], zones, point)
 
 
 @entry(ROBOT, ITEM, PATH_POINT, float64)

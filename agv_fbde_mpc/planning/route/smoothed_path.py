@@ -63,6 +63,11 @@ class SmoothedPath:
         turn.points, turn.complete = offset_by(pivot_points(axle[:YAW], axle[YAW], yaw, 0.0), offset), True
         return turn
 
+    @property
+    def spacing(self) -> float:
+        """Of its points, at most."""
+        return self.route.smoothing / POINTS_PER_SMOOTHING
+
     def extend(self, keep_from: int, count: int) -> np.ndarray:
         """Forget the points before a smoothed index, add at least `count` if there are so many, and return those."""
         added = [self.points[:0]]

@@ -21,6 +21,10 @@ class Budget:
         self.spent = 0.0
         self.share = share  # of a tick, up to which it may be spent
 
+    @property
+    def left(self) -> float:
+        return self.share * TICK_WORK - self.spent
+
     def grant(self, work: float) -> bool:
         """A step that is too large for any tick gets one to itself."""
         is_granted = not self.spent or self.spent + work <= self.share * TICK_WORK

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agv_fbde_mpc.jit import Record
 from agv_fbde_mpc.vehicle.state import RobotState
 from agv_fbde_mpc.world.static.grid import MAX_CAPSULE_LENGTH, Grid
 from agv_fbde_mpc.world.static.point_memory import MEMORY_RANGE
@@ -23,7 +24,7 @@ class MapWalls(NamedTuple):
 
 class Outlines:
     def __init__(self) -> None:
-        self.capsules = NO_CAPSULES
+        self.capsules = self.walls = NO_CAPSULES  # all; the map's
         self.keep_out: Grid | None = None
         self.work = 0.0  # that the last update took
         self._walls: MapWalls | None = None
@@ -45,13 +46,19 @@ class Outlines:
         x, y, _ = state.pose
         if is_same and self._gathered_at is not None and abs(complex(x, y) - self._gathered_at) < GATHERING_STEP:
             return False
-        robot, self._walls, self._gathered_at = state.robot[0], walls, complex(x, y)
-        speed = max(robot["vx_max"], -robot["vx_min"])
-        stopping = speed * (speed / robot["reversing"] + robot["horizon"] + robot["model_delay"])
-        reach = max(MEMORY_RANGE, stopping) + robot["circumscribed_radius"] + robot["radius"] + GATHERING_STEP
-        self.capsules = outlines_near(walls, self.keep_out, self._gathered_at, reach)
+        self._walls, self._gathered_at, reach = walls, complex(x, y), gathering_reach(state.robot[0])
+        self.walls = outlines_near(walls, None, self._gathered_at, reach)
+        self.capsules = np.concatenate([self.walls, outlines_near(None, self.keep_out, self._gathered_at, reach)])
         self.work = gathering_work(walls, self.keep_out)
         return True
+
+
+def gathering_reach(robot: Record) -> float:
+    """How far from the robot something can matter before the next gathering."""
+    speed = max(robot["vx_max"], -robot["vx_min"])
+    stopping = speed * (speed / robot["reversing"] + robot["horizon"] + robot["model_delay"])
+    body = robot["circumscribed_radius"] + robot["radius"]
+    return float(max(MEMORY_RANGE, stopping + robot["swerve_length"]) + body + GATHERING_STEP)
 
 
 def outlines_near(walls: MapWalls | None, keep_out: Grid | None, place: complex, reach: float) -> np.ndarray:

@@ -1,0 +1,1 @@
+"""The elastic band: the local path near obstacles, optimised for time, curvature and clearance."""
