@@ -7,10 +7,11 @@ from numba import float64
 
 from agv_fbde_mpc.geometry.pose import YAW, Pose, X, Y
 from agv_fbde_mpc.jit import Record, entry, inlined, kernel, layout
-from agv_fbde_mpc.vehicle import command_log, drive, odometry, pivot, pose_filter, probing, stall
+from agv_fbde_mpc.vehicle import command_log, drive, localisation, odometry, pivot, pose_filter, probing, stall
 from agv_fbde_mpc.vehicle.command import ANGULAR, LINEAR
 from agv_fbde_mpc.vehicle.command_log import DURATION, LOG
 from agv_fbde_mpc.vehicle.drive import DRIVE
+from agv_fbde_mpc.vehicle.localisation import LOCALISATION
 from agv_fbde_mpc.vehicle.motion import as_pose, drive_on, set_pose, shift_in_turn
 from agv_fbde_mpc.vehicle.odometry import ODOMETRY
 from agv_fbde_mpc.vehicle.pivot import PIVOT
@@ -44,6 +45,7 @@ MEMORY = layout(
     ("model", _MODEL),
     ("filter", POSE_FILTER),
     ("odometry", ODOMETRY),
+    ("localisation", LOCALISATION),
     ("pivot", PIVOT),
     ("stall", STALL),
     ("probing", PROBING),
@@ -67,6 +69,7 @@ def update_state(
     motion.has_jumped = False
     if motion.is_usable:
         motion.twist[LINEAR], motion.twist[ANGULAR] = v, omega
+        pose = localisation.blend(memory.localisation, stated, motion, pose, odom, not memory.filter.ticks)
         step = _filter_pose(memory, motion, pose, expected)
         odometry.follow(memory.odometry, stated, motion, odom, expected)
         _watch_base(memory, motion)

@@ -96,6 +96,8 @@ class Estimator:
     def note_order(self, is_same_goal: bool) -> None:
         """Paths to one goal that keep coming are a planner's, and no reason to try a held base again."""
         probe = self._probing[0]
+        if not is_same_goal and self._motion["is_at_rest"].item():  # the order may start from the localised pose
+            self._motion["pending_correction"] = 0.0
         if not is_same_goal or (probe["has_given_up"] and not probe["is_replanned"]):
             self.resume()
         elif probe["is_active"]:

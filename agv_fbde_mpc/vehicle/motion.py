@@ -32,8 +32,10 @@ MOTION = layout(
     ("elapsed",),  # since the tick before
     ("clock",),  # runs steadily whatever `t` does
     ("gaps", int),  # how often `t` has jumped, or ticks have paused
-    ("reported", 3),  # the pose as it was given
+    ("localised", 3),  # the pose as it was given
     ("twist", 2),  # and the velocity
+    ("pending_correction", 2),  # the part of its x and y that has not been blended in yet
+    ("reported", 3),  # the pose without that
     ("pose", 3),  # filtered
     ("pose_error",),  # metres by which that may misplace a corner of the body
     ("odometry", ODOMETRY_STATE),

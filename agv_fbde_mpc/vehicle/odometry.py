@@ -34,7 +34,7 @@ def follow(odometry: Record, stated: Record, motion: Record, reported: Pose, exp
         result.velocity[LINEAR], result.velocity[ANGULAR] = ahead / motion.elapsed, wrap(turn) / motion.elapsed
     set_pose(result.pose, pose)
     set_pose(result.frame, _frame_between(as_pose(motion.pose), pose))
-    set_pose(result.path_frame, _frame_between(compose(origin, reported), as_pose(motion.reported)))
+    set_pose(result.path_frame, _frame_between(compose(origin, reported), as_pose(motion.localised)))
     result.error = pose_filter.pose_error(kalman, stated.circumscribed_radius)
 
 

@@ -120,7 +120,7 @@ class WorldModel:
         sensors.update(self.parameters, state, now)
         self.listed, self._is_outdated = self._fixed, False
         if len(self._circles) or len(self._listed_movers):
-            self._sort_listed(now)
+            self._sort_listed(state)
         movers = sensors.tracker.movers(sensors.frame, self._listed_movers, person_radius)
         if len(self._listed_movers):
             movers = joined(self._listed_movers, movers)
@@ -161,9 +161,12 @@ class WorldModel:
         capsules = np.concatenate([self.listed[sum(map(len, self._keepout_zones)) :], self.outlines.walls])
         return self._solid_builder.build(capsules, self.points, *pose[:2])
 
-    def _sort_listed(self, now: float) -> None:
+    def _sort_listed(self, state: RobotState) -> None:
         """Split the listed circles into movers and fixed obstacles."""
-        circles, self._circles_at = self._circles, now if self._circles_at is None else self._circles_at
+        circles, now = self._circles, state.clock
+        if self._circles_at is None:  # a detector on the robot has placed them by the localised pose
+            circles[:, :CIRCLE_RADIUS] -= state.motion["pending_correction"]
+            self._circles_at = now
         movers, is_fixed = np.empty(len(circles), MOVER), np.empty(len(circles), bool)
         self._listed_movers = movers[
             : sort_listed(circles, self._listed_movers, self._circles_at, now, movers, is_fixed)

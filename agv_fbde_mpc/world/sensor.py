@@ -125,7 +125,7 @@ class Sensor:
 
 
 def _is_of_this_tick(reading: Reading, state: RobotState) -> bool:
-    return reading.pose is None or math.dist(reading.pose, state.motion["reported"][0].tolist()) < 1e-6
+    return reading.pose is None or math.dist(reading.pose, state.motion["localised"][0].tolist()) < 1e-6
 
 
 def _pose_of(reading: Reading, state: RobotState) -> Pose:
