@@ -72,8 +72,9 @@ class SafetyFilter:
         return Command(v, omega, Status.BRAKING if v or omega else Status.BLOCKED, _REFUSALS[Verdict(verdict)])
 
     def brake(self, state: RobotState, world: World, stop: Stop, is_fault: bool) -> Command:
-        """A stop that is no fault keeps to any `jerk_max`, if that is safe."""
-        v, omega = _brake_for_stop(state, world, self._kept, is_fault)
+        """If it is safe, the end of a path is met smoothly, and a stop that is no fault keeps to any `jerk_max`."""
+        is_gentle = stop.status is Status.TRACKING or bool(not is_fault and state.robot["jerk_max"].item())
+        v, omega = _brake_for_stop(state, world, self._kept, is_gentle)
         return Command(v, omega, stop.status, stop.reason)
 
 
@@ -97,10 +98,10 @@ def _filter(
 
 
 @entry(RobotState, World, KeptStop, boolean, each_tick=True)
-def _brake_for_stop(state: RobotState, world: World, kept: KeptStop, is_fault: bool) -> tuple[float, float]:
+def _brake_for_stop(state: RobotState, world: World, kept: KeptStop, is_gentle: bool) -> tuple[float, float]:
     robot, motion = state.robot[0], state.motion[0]
     v, omega = motion.command[LINEAR], motion.command[ANGULAR]
-    if robot.jerk_max and v != 0.0 and not is_fault:
+    if is_gentle and v != 0.0:
         to_v = slower_speed(robot, motion)
         v, omega = within_limits(robot, v, omega, to_v, omega * min(to_v / v, 1.0))
         check = Check(robot, motion, world.scene, world.movers, kept.controls)

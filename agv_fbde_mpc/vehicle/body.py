@@ -196,7 +196,7 @@ def is_on_body(body: Record, x: float, y: float, spare: float = 0.0) -> bool:
 
 @inlined
 def nearest_of_segment(body: Record, i: int, x: float, y: float, dx: float, dy: float) -> tuple[float, float]:
-    """A segment is nearest abreast of one of the body's corners, or at an end. `i` counts the corners, then the ends."""
+    """A segment is nearest abreast of a corner of the body, or at an end. `i` counts the corners, then the ends."""
     if i < body.corners:
         return nearest_on_segment(x, y, dx, dy, body.corner[i, X], body.corner[i, Y])
     return (x + dx, y + dy) if i == body.corners else (x, y)

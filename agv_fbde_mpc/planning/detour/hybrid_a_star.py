@@ -159,7 +159,7 @@ def search(problem: SearchProblem, tree: SearchTree, work: float) -> int:
         last, cost_weight = moves[node.move], 1 / min(HEURISTIC_WEIGHT + WEIGHT_GROWTH * count, MAX_HEURISTIC_WEIGHT)
         if n and layers[NEAR_GOAL, i, j] < math.inf:
             state.work += GOAL_WORK * len(goals)
-            goal, cost = _best_goal(goals, node, last, GOAL_REACH * info.cell)
+            goal, cost = _best_goal(goals, node, last, info.cell)
             if goal >= 0 and _can_end(robot, scene, goals[goal], node):
                 nodes[count].parent, nodes[count].goal = n, goal
                 cost += cost_weight * node.cost
@@ -239,7 +239,8 @@ def _can_end(robot: Record, scene: np.ndarray, goal: Record, node: Record) -> bo
 
 
 @inlined
-def _best_goal(goals: np.ndarray, node: Record, last: Record, reach: float) -> tuple[int, float]:
+def _best_goal(goals: np.ndarray, node: Record, last: Record, cell: float) -> tuple[int, float]:
+    """A cell keeps one node for each heading, so the path is met to within a cell, and its end more exactly."""
     cos, sin = cos_sin(node.yaw)
     best, least = -1, math.inf
     for g in range(len(goals)):
@@ -247,7 +248,8 @@ def _best_goal(goals: np.ndarray, node: Record, last: Record, reach: float) -> t
         ahead, side = in_body_frame(goal.x - node.x, goal.y - node.y, cos, sin)
         gear = goal.gear or (FORWARD if abs(last.gear) == LEFT else last.gear)
         angle = 0.0 if math.isnan(goal.yaw) else abs(wrap(goal.yaw - node.yaw))
-        if abs(side) <= GOAL_SIDE and angle <= GOAL_ANGLE and 0.0 <= ahead * gear <= (0.06 if goal.gear else reach):
+        width, reach = (cell, 0.06) if goal.gear else (GOAL_SIDE, GOAL_REACH * cell)
+        if abs(side) <= width and angle <= GOAL_ANGLE and 0.0 <= ahead * gear <= reach:
             cost = goal.cost + abs(ahead) + angle + 2 * abs(side) + (STOP_COST if gear != last.gear else 0.0)
             if cost < least:
                 best, least = g, cost

@@ -27,7 +27,7 @@ class SettlingChecker:
     def has_settled(self, state: RobotState) -> bool:
         robot, motion = state.robot[0], state.motion[0]
         pose, now = motion["pose"], motion["clock"]
-        if not has_stopped(state):
+        if motion["resting"] <= motion["elapsed"] + 1e-9:
             self._since = -math.inf
             return False
         shift = math.dist(pose[:YAW], self._pose[:YAW])
@@ -35,4 +35,4 @@ class SettlingChecker:
         share = max(shift / robot["xy_goal_tolerance"], turn / robot["yaw_goal_tolerance"])
         if self._since == -math.inf or (share > SETTLED_SHARE and max(shift, turn) > motion["pose_error"]):
             self._pose, self._since = pose.copy(), now
-        return bool(now - self._since >= STANDSTILL_TIME - 1e-9)
+        return bool(now - self._since >= STANDSTILL_TIME - 1e-9) and has_stopped(state)

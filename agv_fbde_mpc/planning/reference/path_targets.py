@@ -212,7 +212,7 @@ def _set_targets(
     speed, coasting, coasted = commanded_speed(motion, leg[0]), motion.command[LINEAR] if pivot else 0.0, 0.0
     cos, sin = cos_sin(motion.start[YAW])
 
-    i, along, before = 0, progress.along, max(leg[0].speed, leg[min(1, len(leg) - 1)].speed)
+    i, along = 0, progress.along
     for k in range(len(targets)):
         target = targets[k]
         while i < len(leg) - 2 and leg[i + 1].along <= along:
@@ -226,8 +226,9 @@ def _set_targets(
 
         profile = point.speed + share * (after.speed - point.speed)
         # A small excess comes of noise in what sets the profile, and is no reason to brake hard.
-        excess = clip(speed - before, 0.0, SMALL_EXCESS * profile) * max(1 - target.dt / EXCESS_TIME, 0.0)
-        allowed, before = min(profile + excess, most), profile
+        fall = max(point.speed - after.speed, 0.0) * speed * target.dt / (after.along - point.along + 1e-12)
+        excess = clip(speed - fall - profile, 0.0, SMALL_EXCESS * profile) * max(1 - target.dt / EXCESS_TIME, 0.0)
+        allowed = min(profile + excess, most)
         allowed = min(
             allowed, math.sqrt(approach**2 + 2 * APPROACH_SHARE * stopping * max(stop - along, 0.0)) - approach
         )

@@ -6,6 +6,8 @@ from agv_fbde_mpc.geometry.pose import YAW, X, Y
 from agv_fbde_mpc.jit import Record, inlined, kernel, layout
 from agv_fbde_mpc.planning.route.local_path import ahead_of, has_point_before, is_pivot
 
+NEEDLESS_SHARE = 0.6
+
 DEVIATION = layout(
     ("tracking_error",),
     ("distance_to_goal",),
@@ -50,7 +52,7 @@ def locate(robot: Record, motion: Record, progress: Record, path: np.ndarray, ha
         end = i
         while not path[end].last and path[end].along - progress.along < 0.1:
             end += 1
-        is_final = end == len(path) - 1
+        is_final = end == len(path) - 1 or _is_needless_turn(robot, progress, path[end + 1 :])
         if not path[end].last or path[end].along - progress.along > _leg_end_tolerance(robot, point, is_final):
             return True
         if is_final:
@@ -60,6 +62,17 @@ def locate(robot: Record, motion: Record, progress: Record, path: np.ndarray, ha
 
 @inlined
 def _leg_end_tolerance(robot: Record, point: Record, is_final: bool) -> float:
+    """The last centimetres take long, so a loose goal tolerance cuts them short."""
     if is_pivot(point):
-        return min(0.25 * robot.yaw_goal_tolerance, 0.02) if is_final else 0.03
-    return min(0.2 * robot.xy_goal_tolerance, 0.01) if is_final else 0.015
+        return min(0.25 * robot.yaw_goal_tolerance, 0.06) if is_final else 0.03
+    return min(0.2 * robot.xy_goal_tolerance, 0.05) if is_final else 0.015
+
+
+@inlined
+def _is_needless_turn(robot: Record, progress: Record, rest: np.ndarray) -> bool:
+    """Whether all that remains is a turn on the spot well within the goal's tolerance."""
+    is_small = progress.reaches_goal and rest[-1].along < NEEDLESS_SHARE * robot.yaw_goal_tolerance
+    for point in rest if is_small else rest[:0]:
+        if not is_pivot(point):
+            return False
+    return is_small

@@ -16,7 +16,7 @@ TOLERANCE = 1.02  # a trajectory at the very limit keeps its timing
 
 @kernel
 def note_site_speeds(robot: Record, motion: Record, world: World, deviation: Record, targets: np.ndarray) -> bool:
-    """Give each target the highest |v| that zones and protective fields allow there and later. True if one exceeds it."""
+    """Note the highest |v| that zones and protective fields allow at and after each target. True if one exceeds it."""
     if not len(world.zones.table) + len(world.protective_fields):
         return False
     speed, in_field, untried, is_too_fast = math.inf, math.inf, math.inf, False

@@ -77,9 +77,10 @@ def _vehicle_speed(robot: Record, motion: Record, point: Record) -> float:
         return min(yaw_rate, LIMIT_SHARE * robot.wheel_speed / (robot.half_track + 1e-9))
     bend = abs(point.curvature) + 1e-9
     possible = min(yaw_rate / bend, robot.wheel_speed / (1 + bend * robot.half_track))
-    smooth = math.sqrt(min(robot.centripetal_acceleration_max / bend, robot.turning / (point.curvature_rate + 1e-9)))
+    gain = 1 / (1 + min(motion.gain_uncertainty[ANGULAR], 1.0))
+    steering = gain * robot.turning / (point.curvature_rate + 1e-9)
+    sure = min(math.sqrt(min(robot.centripetal_acceleration_max / bend, steering)), gain * possible)
     cruise = robot.cruise_speed if point.gear == FORWARD else min(robot.cruise_speed, -robot.vx_min)
-    sure = min(smooth, possible) / (1 + min(motion.gain_uncertainty[ANGULAR], 1.0))
     return min(cruise, possible, max(sure, robot.vx_min))
 
 
