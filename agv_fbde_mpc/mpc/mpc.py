@@ -31,6 +31,7 @@ from agv_fbde_mpc.vehicle.command import ANGULAR, LINEAR
 from agv_fbde_mpc.vehicle.robot import UNLIMITED, speed_range
 from agv_fbde_mpc.vehicle.state import RobotState
 from agv_fbde_mpc.vehicle.trajectory import Trajectory
+from agv_fbde_mpc.world.clearance import is_inside_margin
 from agv_fbde_mpc.world.world import World
 from agv_fbde_mpc.world.zones import planned_limits
 
@@ -152,8 +153,7 @@ def _pose_problem(robot: Record, motion: Record, world: World, targets: np.ndarr
     # A robot at the margin may be unable to help coming a little nearer. The floor keeps it from creeping in.
     margin = clip(clearance.static, 0.0, clearance.full_margin)
     give = max(margin - max(0.9 * clearance.static, 0.85 * clearance.margin), 0.0) * (clearance.overlap == 0.0)
-    # From inside the safety margin, steering clear of a wall would swing the tail into it.
-    may_steer_clear = clearance.margin >= 0.9 * clearance.full_margin
+    may_steer_clear = not is_inside_margin(clearance)
     reverses = motion.command[LINEAR] < 0.0
     for k in range(len(stages)):
         stage, target = stages[k], targets[k]
@@ -161,10 +161,7 @@ def _pose_problem(robot: Record, motion: Record, world: World, targets: np.ndarr
         stage.target[TARGET_V], stage.target[TARGET_OMEGA] = target.v, target.omega
         limits = planned_limits(robot, world.zones, motion.start[X] + target.x, motion.start[Y] + target.y, target.yaw)
         stage.leeway, stage.is_weighed = min(target.leeway, limits.max_detour) * may_steer_clear, target.is_weighed
-        stage.comfort_margin, stage.speed_limit = (
-            limits.comfort_margin,
-            min(robot.speed_limit, limits.speed),
-        )
+        stage.comfort_margin, stage.speed_limit = limits.comfort_margin, min(robot.speed_limit, limits.speed)
         reverses = reverses or target.v < 0.0
         stage.max_acceleration = robot.reversing if reverses else UNLIMITED
         lowest, highest = speed_range(robot, motion.command[LINEAR], 0.9 * (stage.time + stage.dt))

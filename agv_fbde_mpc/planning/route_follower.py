@@ -39,6 +39,7 @@ from agv_fbde_mpc.world.model import WorldModel
 from agv_fbde_mpc.world.world import World
 
 RETREAT_RANGE = 5.0  # metres of local path that are kept behind the robot
+CONFIRMING_TIME = 0.22  # seconds
 SEARCH_TIME = 0.4  # seconds that a search is expected to take at most
 
 
@@ -59,7 +60,7 @@ class RouteFollower:
         self._state, self._model, self._deviation, self._budget = state, model, deviation, budget
         self._trusted = trusted
         self._smoothed: SmoothedPath | None = None
-        self._optimiser, self._was_obstructed = PathOptimiser(state), False
+        self._optimiser, self._was_obstructed, self._clear_at = PathOptimiser(state), False, state.clock
         self._attempts, self._parking = Attempts(), Parking(route, state)
         self._approach = self.local_path  # the last local path that was driven to its end
         self._has_left_path = False  # to make way
@@ -74,7 +75,7 @@ class RouteFollower:
         status = self._follow(world, targets)
         if not (status.obstructed or status.stuck):
             self._attempts.forget_obstruction()
-            self._was_obstructed = False
+            self._was_obstructed, self._clear_at = False, self._state.clock
         return self._respond(world, status, targets) if any(status) or self._optimiser.is_due else None
 
     def search(self, budget: Budget) -> bool:
@@ -110,11 +111,9 @@ class RouteFollower:
             if stop := self._park():
                 return stop
             status = self._follow(world, targets)
-        if self._optimise(world, status):
-            status = self._follow(world, targets)
-        if (status.obstructed or status.stuck) and self._take_detour(status.stuck):
-            self._optimise(world, PathStatus())
-            status = self._follow(world, targets)
+        # The robot brakes for what a single scan shows, but changes its path only if the next agrees.
+        if not (status.obstructed and self._is_unconfirmed):
+            status = self._go_round(world, status, targets)
         # A robot that cannot back out of a dead end finishes a long search before it drives on.
         if status.halted or (status.obstructed and self._attempts.is_undecided and not can_reverse(self._state.robot)):
             return Stop(Status.BLOCKED, self._why_blocked())
@@ -122,10 +121,24 @@ class RouteFollower:
             return Stop(Status.BLOCKED, "no room to follow the path")
         return SETTLING if status.finished or status.lost else None
 
+    @property
+    def _is_unconfirmed(self) -> bool:
+        return bool(len(self._model.world.free_space)) and self._state.clock < self._clear_at + CONFIRMING_TIME
+
+    def _go_round(self, world: World, status: PathStatus, targets: np.ndarray) -> PathStatus:
+        if self._optimise(world, status):
+            status = self._follow(world, targets)
+        if (status.obstructed or status.stuck) and self._take_detour(status.stuck):
+            self._optimise(world, PathStatus())
+            status = self._follow(world, targets)
+        return status
+
     def _why_blocked(self) -> str:
         if not self.local_path[self.progress["blocked"].item()]["max_detour"]:
             return "an obstacle is on the path, and max_detour is 0"
-        prospect = "looking for a way round" if self._attempts.may_succeed else "no way leads past it"
+        prospect = (
+            "looking for a way round" if self._attempts.may_succeed or self._is_unconfirmed else "no way leads past it"
+        )
         return f"an obstacle is on the path; {prospect}"
 
     def _join(self) -> None:

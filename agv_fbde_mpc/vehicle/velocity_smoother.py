@@ -16,7 +16,7 @@ URGENT_SHARE = 0.9  # of the braking limit; a trajectory that begins with more h
 def smoothed_speed(robot: Record, motion: Record, controls: np.ndarray) -> float:
     """The next v: the highest from which, within the jerk, the robot need never be faster than the controls say.
 
-    Without a `jerk_max`, urgent braking begins at once.
+    Without a `jerk_max`, urgent braking begins and ends at once.
     """
     v, dt = motion.command[LINEAR], robot.period
     sign = math.copysign(1.0, v if v != 0.0 else controls[0, LINEAR])
@@ -27,6 +27,8 @@ def smoothed_speed(robot: Record, motion: Record, controls: np.ndarray) -> float
     braking = robot.braking if v > 0.0 else robot.reversing
     if not robot.jerk_max and speed - sign * controls[0, LINEAR] > URGENT_SHARE * braking * dt:
         return controls[0, LINEAR]
+    if not robot.jerk_max and -acceleration > URGENT_SHARE * braking:
+        acceleration = min(max(most, acceleration), 0.0)
     return sign * _next_speed(robot, speed, acceleration, max(most, -braking))
 
 

@@ -53,6 +53,12 @@ def margin_to_keep(clearance: Record, margin: float) -> float:
 
 
 @inlined
+def is_inside_margin(clearance: Record) -> bool:
+    """From there, steering clear of a wall would swing the tail into it."""
+    return clearance["margin"] < 0.9 * clearance["full_margin"]
+
+
+@inlined
 def _least_margin(robot: Record, motion: Record, zones: Zones) -> float:
     (x, y, yaw), least = as_pose(motion.start), robot.safety_margin
     reach = stopping_distance(robot, abs(motion.command[LINEAR])) + 2 * ZONE_SPARE + robot.margin_for_error

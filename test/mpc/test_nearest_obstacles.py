@@ -33,6 +33,7 @@ def pick_along_a_random_drive(rng, capsules, points):
     yaws = rng.uniform(-3, 3) + np.cumsum(rng.normal(rng.uniform(-0.1, 0.1), 0.05, len(stages)))
     places = np.cumsum(rng.uniform(-0.02, rng.uniform(0, 0.3), len(stages)) * np.exp(1j * yaws))
     stages["x"][:, :3] = np.column_stack([places.real, places.imag, yaws])
+    stages["comfort_margin"], stages["margin"] = CART.comfort_margin, 0.0
     motion["start"], motion["latency"] = (ORIGIN.real, ORIGIN.imag, 0), 0.2
     capsules = capsules + np.pad([ORIGIN.real, ORIGIN.imag], (0, 5))
     is_moving = capsules[:, 5:].any(axis=1)

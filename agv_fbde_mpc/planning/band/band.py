@@ -90,7 +90,7 @@ def _run(
     done, moved, step = 0, 0.0, math.inf
     while done < rounds and step >= SETTLED:
         h = fit(points[:count], ends[0], ends[1], controls)
-        pose_problem(robots[0], world, route, ends[0].gear, controls, h, knots)
+        pose_problem(robots[0], world, route, ends, controls, h, knots)
         alm.optimise(BandProblem(len(knots)), knots, solve, workspace.matrix)
         step = _move(knots, h, controls, workspace.normals)
         count = min(max(math.ceil(h * (len(knots) - 1) / spacing), len(knots)) + 1, len(points))

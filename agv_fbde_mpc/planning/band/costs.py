@@ -7,7 +7,8 @@ import math
 
 import numpy as np
 
-from agv_fbde_mpc.geometry.plane import bearing, clip, in_body_frame, nearest_on_segment, norm, wrap
+from agv_fbde_mpc.geometry.plane import cos_sin, in_body_frame, nearest_on_segment, norm, wrap
+from agv_fbde_mpc.geometry.pose import Pose
 from agv_fbde_mpc.jit import Record, inlined, kernel
 from agv_fbde_mpc.planning.band.problem import (
     COMFORT,
@@ -21,10 +22,10 @@ from agv_fbde_mpc.planning.band.problem import (
     TRIAL_TURNS,
     set_term,
 )
-from agv_fbde_mpc.planning.band.spline import knot_direction, knot_place, knot_turn
+from agv_fbde_mpc.planning.band.spline import knot_direction, knot_place, knot_pose, knot_turn
 from agv_fbde_mpc.vehicle.body import CENTRE_Y, may_be_within, nearest_of_segment, point_gap
 from agv_fbde_mpc.world.clearance import margin_to_keep
-from agv_fbde_mpc.world.static.scene import groups
+from agv_fbde_mpc.world.static.scene import groups, static_clearance
 from agv_fbde_mpc.world.world import World
 from agv_fbde_mpc.world.zones import planned_limits
 
@@ -37,13 +38,15 @@ LONGEST_STEP = 0.4  # metres that a knot may move in a round
 EXTRA_MARGIN = 0.01  # metres, for the poses between the knots
 ABREAST = 0.4  # the least sideways part of the way out of an obstacle; one straight ahead is a later knot's matter
 OFF_CENTRE = 0.01  # metres from the middle of a narrow place that cost nothing, so that the band follows no noise
+LEAST_SPARE = 0.06  # metres; a narrower place is no stiffer
+WIDENING = 0.12  # of the distance from a narrow place, by which more clearance is wanted than there
 PINNED = 1e8
 ROUTE_STRIDE = 4
 
 
 @kernel
 def pose_problem(
-    robot: Record, world: World, route: np.ndarray, gear: int, controls: np.ndarray, h: float, knots: np.ndarray
+    robot: Record, world: World, route: np.ndarray, ends: np.ndarray, controls: np.ndarray, h: float, knots: np.ndarray
 ) -> None:
     """The knots are `h` metres apart."""
     yaw_before = yaw_here = 0.0
@@ -58,9 +61,13 @@ def pose_problem(
     for k in range(len(knots)):
         knots[k].k, knots[k].terminal, knots[k].u[0] = k, k == len(knots) - 1, 0.0
         _set_shape_terms(robot, knots, k, h)
-        _set_clearance_terms(robot, world, knots[k], knot_place(controls, k), knot_direction(controls, k), gear, h)
+        _find_obstacles(robot, world, knots[k], knot_pose(controls, k, ends[0].gear), ends[0].gear, h)
         for i in range(len(knots[k].multiplier)):
             knots[k].multiplier[i] = 0.0
+    for knot, end in ((knots[0], ends[0]), (knots[-1], ends[1])):
+        knot.room = static_clearance(robot, world.scene, end.x, end.y, end.yaw, knot.comfort_margin)
+    for k in range(len(knots)):
+        _want_clearance(robot, knots, k, h)
 
 
 @inlined
@@ -82,7 +89,7 @@ def _set_shape_terms(robot: Record, knots: np.ndarray, k: int, h: float) -> None
     # On the inside of a bend the knots close up, so there they move less.
     damping = PINNED if k >= len(knots) - 4 else knots[k + 2].bend ** 2 / h
     set_term(knot, DAMPING, damping, (0.0, 0.0, 0.0, 1.0), 0.0)
-    knot.pull = knot.bend
+    knot.pull = knot.bend if knot.bend * knot.term[OFFSET, CONSTANT] < 0.0 else 0.0  # it takes no short cut
 
 
 @kernel
@@ -116,17 +123,15 @@ def find_on_route(route: np.ndarray, place: complex) -> tuple[float, complex, fl
 
 
 @kernel
-def _set_clearance_terms(
-    robot: Record, world: World, knot: Record, place: complex, direction: complex, gear: int, h: float
-) -> None:
-    """Each is an obstacle's gap less the clearance that is wanted: the comfort margin, or half of what there is."""
-    x, y, cos, sin = place.real, place.imag, gear * direction.real, gear * direction.imag
-    limits = planned_limits(robot, world.zones, x, y, bearing(cos, sin))
-    margin = margin_to_keep(world.clearance[0], limits.safety_margin) + EXTRA_MARGIN
-    comfort = max(limits.comfort_margin, limits.safety_margin + 3 * EXTRA_MARGIN)
-    reach, weight = comfort + LONGEST_STEP, COMFORT_COST * h / (len(TRIAL_TURNS) * (comfort - margin) ** 2)
+def _find_obstacles(robot: Record, world: World, knot: Record, pose: Pose, gear: int, h: float) -> None:
+    """Set the clearance terms to the obstacles' gaps, and note the most clearance that the knot could have."""
+    x, y, yaw = pose
+    limits, (cos, sin) = planned_limits(robot, world.zones, x, y, yaw), cos_sin(yaw)
+    knot.margin = margin_to_keep(world.clearance[0], limits.safety_margin) + EXTRA_MARGIN
+    knot.comfort_margin = max(limits.comfort_margin, limits.safety_margin + 3 * EXTRA_MARGIN)
+    knot.max_offset, reach = max(limits.max_detour, EXTRA_MARGIN), knot.comfort_margin + LONGEST_STEP
     for i in range(OBSTACLES):
-        set_term(knot, COMFORT + i, weight, (0.0, 0.0, 0.0, 0.0), reach)
+        set_term(knot, COMFORT + i, 0.0, (0.0, 0.0, 0.0, 0.0), reach)
         knot.trial_gap[i] = reach
     for group in world.scene[: groups(world.scene)]:
         ahead, left = in_body_frame(group.x - x, group.y - y, cos, sin)
@@ -135,24 +140,33 @@ def _set_clearance_terms(
                 segment = in_body_frame(item.x - x, item.y - y, cos, sin) + in_body_frame(item.dx, item.dy, cos, sin)
                 for i in range(0 if item.dx != 0.0 or item.dy != 0.0 else robot.corners + 1, robot.corners + 2):
                     ahead, left = nearest_of_segment(robot, i, *segment)
-                    _offer(robot, knot, (ahead, left, item.radius), margin, gear, h)
-    room = -math.inf
+                    _offer(robot, knot, (ahead, left, item.radius), gear, h)
+    knot.room = -math.inf
     for i in range(len(TRIAL_TURNS)):
-        room = max(room, (knot.trial_gap[2 * i] + knot.trial_gap[2 * i + 1]) / 2)
-    wanted = clip(room - OFF_CENTRE, margin, comfort)
-    knot.spare, knot.max_offset = wanted - margin, max(limits.max_detour, EXTRA_MARGIN)
-    for i in range(OBSTACLES):
-        knot.term[COMFORT + i, CONSTANT] -= wanted
+        knot.room = max(knot.room, (knot.trial_gap[2 * i] + knot.trial_gap[2 * i + 1]) / 2 - OFF_CENTRE)
 
 
 @inlined
-def _offer(robot: Record, knot: Record, circle: tuple[float, float, float], margin: float, gear: int, h: float) -> None:
+def _want_clearance(robot: Record, knots: np.ndarray, k: int, h: float) -> None:
+    """The comfort margin, or little more than a narrow place nearby allows, so that the body enters that straight."""
+    knot = knots[k]
+    wanted = knot.comfort_margin
+    for j in range(len(knots)):
+        wanted = min(wanted, knots[j].room + WIDENING * max(abs(j - k) * h - robot.circumscribed_radius, 0.0))
+    knot.spare = max(wanted - knot.margin, 0.0)
+    for i in range(OBSTACLES):
+        knot.term[COMFORT + i, CONSTANT] -= knot.margin + knot.spare
+        knot.weight[COMFORT + i] = COMFORT_COST * h / (len(TRIAL_TURNS) * max(knot.spare, LEAST_SPARE) ** 2)
+
+
+@inlined
+def _offer(robot: Record, knot: Record, circle: tuple[float, float, float], gear: int, h: float) -> None:
     """Keep a circle in the body's frame for each trial turn at which it is the nearest on its side."""
     x, y, radius = circle
     gap, normal_x, normal_y, _ = point_gap(robot, x, y)
     gap, by_yaw = gap - radius, normal_x * y - normal_y * x
-    for n in range(len(TRIAL_TURNS) if gap > margin or abs(normal_y) > ABREAST else 0):
+    for n in range(len(TRIAL_TURNS) if abs(normal_y) > ABREAST else 0):
         i, trial = 2 * n + (y > robot.box[CENTRE_Y]), gap + TRIAL_TURNS[n] * by_yaw
         if trial < knot.trial_gap[i]:
             shift, turn, knot.trial_gap[i] = -gear * normal_y / 6, by_yaw / (2 * h), trial
-            set_term(knot, COMFORT + i, knot.weight[COMFORT + i], (shift - turn, 4 * shift, shift + turn, 0.0), gap)
+            set_term(knot, COMFORT + i, 0.0, (shift - turn, 4 * shift, shift + turn, 0.0), gap)

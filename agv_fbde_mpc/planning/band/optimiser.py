@@ -18,6 +18,7 @@ from agv_fbde_mpc.planning.route.local_path import LEFT
 from agv_fbde_mpc.planning.route.smoothed_path import SmoothedPath
 from agv_fbde_mpc.planning.search.budget import Budget
 from agv_fbde_mpc.vehicle.state import RobotState
+from agv_fbde_mpc.world.clearance import is_inside_margin
 from agv_fbde_mpc.world.world import World
 
 PERIOD = 0.3  # seconds between runs on a band that has settled
@@ -60,6 +61,8 @@ class PathOptimiser:
         robot, start = self._state.robot, index + 1
         if path[index]["to_go"] <= self._until:
             self.reset()
+            return None
+        if is_inside_margin(world.clearance[0]):
             return None
         is_end = path["last"][index:] | (path["to_go"][index:] <= self._until)
         stretch = path[start : start + is_end.argmax()]

@@ -29,6 +29,9 @@ KNOT = stage_layout(
     ("weight", TERMS),
     ("pull",),  # towards the inside of a bend, which is shorter
     ("trial_gap", OBSTACLES),
+    ("margin",),
+    ("comfort_margin",),
+    ("room",),  # the most clearance that it could have
     ("spare",),  # the clearance that is wanted, less the safety margin
     ("max_offset",),
     ("bend",),  # radians by which it turns more than the route does

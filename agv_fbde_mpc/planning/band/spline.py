@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from agv_fbde_mpc.geometry.plane import bearing, clip, norm, wrap
+from agv_fbde_mpc.geometry.pose import Pose
 from agv_fbde_mpc.jit import Record, inlined, kernel
 from agv_fbde_mpc.planning.route.local_path import FORWARD
 
@@ -28,6 +29,12 @@ def knot_place(controls: np.ndarray, k: int) -> complex:
 def knot_direction(controls: np.ndarray, k: int) -> complex:
     chord = controls[k + 2] - controls[k]
     return chord * (1 / (size(chord) + 1e-12))
+
+
+@inlined
+def knot_pose(controls: np.ndarray, k: int, gear: int) -> Pose:
+    place, facing = knot_place(controls, k), gear * knot_direction(controls, k)
+    return place.real, place.imag, bearing(facing.real, facing.imag)
 
 
 @inlined

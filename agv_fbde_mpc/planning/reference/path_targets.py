@@ -252,7 +252,7 @@ def _set_targets(
         target.lowest, target.highest = min(max(lowest, robot.vx_min), max(target.v, min(lowest, 0.0))), highest
         target.least[LINEAR] = target.least[ANGULAR] = 0.0
         target.least[ANGULAR if pivot else LINEAR] = sign * least * (allowed > 0.0)
-        target.is_checked, target.is_weighed, target.is_smoothed = True, False, True
+        target.is_checked, target.is_weighed, target.is_smoothed = True, False, most == math.inf
         target.leeway = (
             0.0 if pivot else max(min(LEEWAY * (stop - along - 0.2), point.max_detour - point.lateral_offset), 0.0)
         )
