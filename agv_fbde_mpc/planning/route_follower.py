@@ -20,6 +20,7 @@ from agv_fbde_mpc.planning.detour.detour import (
     yaw_or_any,
 )
 from agv_fbde_mpc.planning.goal.parking import ARRIVED, SETTLING, Parking
+from agv_fbde_mpc.planning.reference.lookahead import NEAR_LEAST
 from agv_fbde_mpc.planning.reference.path_targets import FINISHED, PathStatus, cruising_lookahead, follow
 from agv_fbde_mpc.planning.reference.progress import PROGRESS
 from agv_fbde_mpc.planning.route.local_path import MOVING_SHARE, PATH_POINT, compute_geometry
@@ -247,7 +248,10 @@ class RouteFollower:
         blocked = here if stuck else int(self.local_path[progress["blocked"]]["smoothed_index"])
         self._extend_for_search()
         goal_yaw = yaw_or_any(self._parking.pose) if smoothed.complete else None
-        path = BlockedPath(smoothed.points, smoothed.find(here), smoothed.find(blocked), goal_yaw)
+        robot, speed = self._state.robot[0], abs(self._state.motion[0]["command"][LINEAR])
+        to_stop = 0.0 if stuck else progress["stop"] - progress["along"]
+        is_far = bool(math.inf > to_stop > speed**2 / robot["reversing"] + NEAR_LEAST)
+        path = BlockedPath(smoothed.points, smoothed.find(here), smoothed.find(blocked), goal_yaw, is_far)
         obstacles = DetourObstacles(model.capsules, self._trusted.points, model.world.free_space, model.world.zones)
         return Detour(self._state.robot, path, obstacles, settings, self._detour_start)
 

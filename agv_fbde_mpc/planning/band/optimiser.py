@@ -62,7 +62,7 @@ class PathOptimiser:
         if path[index]["to_go"] <= self._until:
             self.reset()
             return None
-        if is_inside_margin(world.clearance[0]):
+        if is_inside_margin(world.clearance[0]) and not self._is_rough:
             return None
         is_end = path["last"][index:] | (path["to_go"][index:] <= self._until)
         stretch = path[start : start + is_end.argmax()]

@@ -64,7 +64,7 @@ MAX_NODES, QUICK_NODES = 500_000, 80_000
 LONG_SEARCH = 3000  # expansions, from which a search counts as long
 CLEAR_BEHIND, CLEAR_AHEAD = 0.3, 1.0  # metres of clear path about a point that is worth returning to
 MAX_REJOIN_DISTANCE = 5.0  # metres after the obstruction at which to be back at the latest, or a swerve's length
-EARLY_COST = 2.0  # for each metre that it is back too soon, since an obstacle's far side is seldom known
+EARLY_COST = 3.0  # for each metre that it is back too soon, since an obstacle's far side is seldom known
 START_TOLERANCE, START_YAW_TOLERANCE = 0.16, 0.15  # metres and radians that the robot may move during a search
 USABLE_BEHIND = 1.0  # metres of path behind the robot that a detour may use
 POINTS_PER_SEGMENT = 6  # of the path as it is drawn
@@ -84,6 +84,7 @@ class BlockedPath(NamedTuple):
     here: int  # where the robot is
     blocked: int
     goal_yaw: float | None  # None unless the points end at the goal; NaN for any yaw
+    is_far: bool  # the obstruction may go before the robot gets there, so it is too early to turn back
 
 
 def yaw_or_any(goal: np.ndarray) -> float:
@@ -176,7 +177,7 @@ class Detour:
 
     def _choose_goals(self, distances: np.ndarray) -> None:
         """Points of the path past the obstruction, the earlier the better, so that little of it is left out."""
-        path, here, blocked, goal_yaw = self._path.points, self._path.here, self._path.blocked, self._path.goal_yaw
+        path, here, blocked, goal_yaw, _ = self._path
         measure_clearance(self._robot, self._scene, path[here:], path["safety_margin"].max())
         clear = path["clearance"] >= 0.9 * path["safety_margin"] + 1e-9
         obstructed = here + np.flatnonzero(~clear[here:])
@@ -199,9 +200,10 @@ class Detour:
                 goals = self._goals_at(indices)
         if len(indices):
             indices = indices[distances[indices] <= distances[indices[0]] + farthest]
-            best = min(distances[indices[0]] + self._settings.rejoin_share * farthest, distances[indices[-1]])
-            late = distances[indices] - best
-            goals["cost"][: len(indices)] = abs(late) * np.where(late < 0, EARLY_COST, 1.0)
+            along, begin, finish = distances[indices], ends[following[indices] - 1], ends[following[indices]]
+            best = np.maximum(begin, distances[past]) + CLEAR_BEHIND + self._settings.rejoin_share * farthest
+            best = np.minimum(best, np.minimum(finish - CLEAR_AHEAD, distances[-1]))  # in each clear stretch
+            goals["cost"][: len(indices)] = along - along[0] + EARLY_COST * (best - along).clip(0)
         self._goals, self._goal_indices = goals[: len(indices)], indices
 
     def _goals_at(self, indices: np.ndarray) -> np.ndarray:
@@ -229,6 +231,9 @@ class Detour:
         info = new_grid_info(complex(*first * cell), cell, max_offset, tightness_weight=1.0)
         self._grid = CostGrid(info, np.full((len(LAYERS), *shape), math.inf))
         yield from draw_path(self._grid, outline)
+        if self._path.is_far:
+            ahead = np.arange(first[X], last[X] + 1) * np.sign(self._path.points[self._path.blocked]["gear"])
+            self._grid.layers[OFFSET, ahead < -1] = math.inf
         reach = max(robot["inscribed_radius"], 0.0) + max(robot["comfort_margin"], robot["safety_margin"] + 0.05)
         yield from draw_obstacles(self._grid, self._scene, reach)
         if len(self._obstacles.free_space):

@@ -146,7 +146,7 @@ def search(problem: SearchProblem, tree: SearchTree, work: float) -> int:
         n, state.work = pop(heap), state.work + POP_WORK
         node = nodes[n]
         if node.goal >= 0:
-            return n
+            return state.best
         i, j = cell_of(info, layers, node.x, node.y)
         if visited[i, j] & _heading_bit(node.yaw):
             continue
@@ -162,8 +162,8 @@ def search(problem: SearchProblem, tree: SearchTree, work: float) -> int:
             goal, cost = _best_goal(goals, node, last, info.cell)
             if goal >= 0 and _can_end(robot, scene, goals[goal], node):
                 nodes[count].parent, nodes[count].goal = n, goal
-                cost += cost_weight * node.cost
-                push(heap, cost, count)
+                push(heap, cost + cost_weight * node.cost, count)
+                cost += node.cost / HEURISTIC_WEIGHT  # by one weight for all, or a late loop would seem cheap
                 if cost < state.best_cost:
                     state.best, state.best_cost = count, cost
                 count += 1
