@@ -31,6 +31,7 @@ from agv_fbde_mpc.files.nav2.bringup import (
     derive,
     installed_version,
 )
+from agv_fbde_mpc.files.nav2.zones import KEEP_OUT, SPEED
 from agv_fbde_mpc.files.text_file import as_path
 from agv_fbde_mpc.nodes.launcher import tied_to_this_process
 
@@ -56,7 +57,11 @@ def start(context: LaunchContext) -> list:
     launch = Launch(
         use_sim_time=is_on(context, "use_sim_time"),
         smoothed=given["cmd_vel_topic"] == SMOOTHER_INPUT,
-        mask_given=bool(given.get("keepout_mask")) and is_on(context, "use_keepout_zones", default="true"),
+        masks_given=tuple(
+            kind
+            for kind, name in ((KEEP_OUT, "keepout"), (SPEED, "speed"))
+            if given.get(f"{name}_mask") and is_on(context, f"use_{name}_zones", default="true")
+        ),
     )
     bringup = derive(nav2_file, robot_file, folder, partial(expand, context), launch)
     nav2 = nav2_launch(context, bringup.nav2_file)

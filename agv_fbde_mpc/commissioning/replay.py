@@ -16,6 +16,7 @@ from agv_fbde_mpc.files.bag_file.bag import Message
 from agv_fbde_mpc.files.bag_file.clock import Clock
 from agv_fbde_mpc.files.bag_file.robot_poses import RobotPoses
 from agv_fbde_mpc.geometry.pose import Pose, compose
+from agv_fbde_mpc.parameters.controller import MAP_FILES
 from agv_fbde_mpc.sim.trace import Row
 from agv_fbde_mpc.vehicle.command import Command, Status
 
@@ -44,7 +45,7 @@ class Replay:
         self.clock = Clock(bag, topics.odometry)
         p = controller.parameters
         frame = path.frame if path else _first_frame(bag, topics.paths)
-        frame = p.global_frame if p.map_file or p.keepout_file else frame
+        frame = p.global_frame if any(getattr(p, name) for name in MAP_FILES) else frame
         self.inputs = BagInputs(controller, RobotPoses(bag, topics.odometry, frame), frame)
         self.path = np.empty((0, 2))  # the newest
         self._period = 1 / controller.parameters.controller_frequency

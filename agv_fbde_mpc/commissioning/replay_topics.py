@@ -8,7 +8,7 @@ from agv_fbde_mpc.files.bag_file import messages as ros
 from agv_fbde_mpc.files.bag_file.transforms import transform_topics
 from agv_fbde_mpc.parameters.controller import Parameters
 
-_NOT_REPLAYED = ("obstacles", "speed_limit", "map", "keepout_filter_mask")
+_NOT_REPLAYED = ("obstacles", "speed_limit", "map", "keepout_filter_mask", "speed_filter_mask")
 
 
 class Topics(NamedTuple):

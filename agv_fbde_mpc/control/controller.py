@@ -15,7 +15,7 @@ from agv_fbde_mpc.control.selector import Selector
 from agv_fbde_mpc.files.map_file import read_map
 from agv_fbde_mpc.geometry.pose import Pose
 from agv_fbde_mpc.jit import load_entries
-from agv_fbde_mpc.parameters.controller import Parameters
+from agv_fbde_mpc.parameters.controller import MAP_FILES, Parameters
 from agv_fbde_mpc.parameters.occupancy import check_occupancy
 from agv_fbde_mpc.planning.global_planner.global_path import NO_POSES
 from agv_fbde_mpc.planning.navigator import NO_PROGRESS, Navigator
@@ -32,9 +32,9 @@ from agv_fbde_mpc.world.static.grid import Grid
 from agv_fbde_mpc.world.tracking.tracker import Track
 
 _SHAPE_OF_PROBLEM = ("time_steps", "model_dt", "controller_frequency", "algorithm", "max_iterations")
-_MAP_FILES = ("speed_mask_file", "map_file", "keepout_file")  # only the first can be refused once it is read
 _FASTEST = 1e3  # m/s and rad/s
 _NO_MEASUREMENT = (math.nan,) * 3, (math.nan,) * 2, (math.nan,) * 3
+_PAUSED = Stop(Status.BRAKING, "paused")
 _GIVING_WAY = Stop(Status.BLOCKED, "giving way to a moving obstacle")
 
 
@@ -49,7 +49,7 @@ class Controller:
         self._navigator = Navigator(self._estimator.state, self._model)
         self._shape_problem(self.parameters)
         self._speed_limit = self._resolved_speed = math.inf
-        self._resolution = Resolution()
+        self._resolution, self._is_paused = Resolution(), False
         self._read_maps(None, self.parameters)
 
     @classmethod
@@ -66,6 +66,8 @@ class Controller:
         world = self._model.update(state, self._navigator.walls)
         if fault := self._find_fault():
             return self._brake(fault)
+        if self._is_paused:
+            return self._brake(_PAUSED, is_fault=False)
         if self._navigator.is_setting_off:
             self._estimator.take_over()
         reference = self._navigator.update(state, world, has_left_path=self._selector.manoeuvre is not None)
@@ -97,6 +99,10 @@ class Controller:
     def set_safety_stop(self, stopped: bool) -> None:
         """While it is on, the command is zero and nothing is learnt or timed out. Afterwards it starts from rest."""
         self._estimator.set_safety_stop(bool(stopped))
+
+    def set_paused(self, paused: bool) -> None:
+        """While it is on, each step slows down, within any `jerk_max`. The path is kept."""
+        self._is_paused = bool(paused)
 
     def resume(self) -> None:
         """Try again to move a base that was held for so long that the controller gave up."""
@@ -210,7 +216,8 @@ class Controller:
     def update_parameters(self, changes: Mapping[str, Any]) -> None:
         """Change some while driving; None restores a default. A bad value leaves all as they were."""
         given = {**self._given, **changes}
-        old, new = self.parameters, Parameters.parse(given)
+        old, unchanged = self.parameters, (name for name in given if name not in changes and given[name] is not None)
+        new = Parameters.parse(given, checked={name: getattr(old, name) for name in unchanged})
         self._read_maps(old, new)
         self._given, self.parameters = given, new
         if any(getattr(old, name) != getattr(new, name) for name in _SHAPE_OF_PROBLEM):
@@ -294,11 +301,11 @@ class Controller:
 
     def _read_maps(self, old: Parameters | None, new: Parameters) -> None:
         """All are read before any is set, so that a bad file changes nothing."""
-        files = {name: getattr(new, name) for name in _MAP_FILES if getattr(new, name) != getattr(old, name, "")}
+        files = {name: getattr(new, name) for name in MAP_FILES if getattr(new, name) != getattr(old, name, "")}
         grids = {name: read_map(file) if file else (None,) for name, file in files.items()}
         setters = {"speed_mask_file": self.set_speed_mask, "map_file": self.set_map, "keepout_file": self.set_keep_out}
-        for name, grid in grids.items():
-            setters[name](*grid)
+        for name in filter(grids.__contains__, setters):  # only the first can be refused once it is read
+            setters[name](*grids[name])
 
     def _in_path_frame(self, field: str) -> np.ndarray:
         if not self._selector.chosen:

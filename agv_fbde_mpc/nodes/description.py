@@ -34,7 +34,8 @@ def simulation(
         if value is not None
     }
     controller |= {"use_sim_time": lockstep, "autostart": True, "use_path_topics": True}
-    controller |= {"global_frame": world_frame(loaded), "use_map_topic": False, "use_keepout_topic": False}
+    controller |= {"global_frame": world_frame(loaded)}
+    controller |= dict.fromkeys(("use_map_topic", "use_keepout_topic", "use_speed_mask_topic"), False)
     mounts = {name: lidar.mount.tolist() for name, lidar in loaded.lidars.items()}
     controller |= {
         "require_scan": bool(mounts),

@@ -23,6 +23,7 @@ from agv_fbde_mpc.parameters.zones import FORM, Zone, parse_zones
 MAX_OVERHANG = 5.0  # metres by which a sensor may lie beyond the body's reach; more is a slip of the unit
 MAX_PAPER_STEPS = 400  # the dense Hessian grows with the square of the horizon, and its factor with the cube
 MAX_STEPS = 2000
+MAP_FILES = ("map_file", "keepout_file", "speed_mask_file")
 DAY = 86_400.0  # seconds
 
 

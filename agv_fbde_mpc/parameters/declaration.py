@@ -97,14 +97,18 @@ class ParameterSet:
         return {field.name: field.metadata["declaration"] for field in dataclasses.fields(cls)}
 
     @classmethod
-    def parse(cls: type[Self], given: Mapping[str, Any]) -> Self:
-        """Check `given` and fill in the defaults. A value of None stands for the default."""
-        declarations = cls.declarations()
+    def parse(cls: type[Self], given: Mapping[str, Any], checked: Mapping[str, Any] | None = None) -> Self:
+        """Check `given` and fill in the defaults. A value of None stands for the default.
+
+        Those that were `checked` before are taken as they are, since long lists of zones are slow to read.
+        """
+        declarations, values = cls.declarations(), SimpleNamespace(**checked or {})
         for name in given:
             if name not in declarations:
                 raise ValueError(unknown_name(name, declarations))
-        values = SimpleNamespace()
         for name, declaration in declarations.items():
+            if hasattr(values, name):
+                continue
             value = declaration.default if given.get(name) is None else given[name]
             is_derived = isinstance(value, Derived)
             setattr(values, name, value.compute(values) if is_derived else declaration.check(name, value))

@@ -10,7 +10,7 @@ from agv_fbde_mpc.parameters.declaration import Declaration, unknown_name
 from agv_fbde_mpc.parameters.shapes import MAX_TEXT, parse_polygon
 from agv_fbde_mpc.parameters.yaml_text import parse_yaml
 
-MAX_ZONES, MAX_ZONE_CORNERS = 5000, 200
+MAX_ZONES, MAX_ZONE_CORNERS = 2000, 200
 FORM = '"[{polygon: [[x, y], ...], speed: 0.3}, ...]"'
 SETTINGS = {
     "speed": Declaration(0.0, "", "m/s", 0.01, 20),
@@ -33,7 +33,7 @@ class Zone(NamedTuple):
     @property
     def label(self) -> str:
         settings = [f"{key} {value:g}" for key in SETTINGS if not math.isnan(value := getattr(self, key))]
-        return f"{self.name}: " * bool(self.name) + ", ".join(settings)
+        return f"{self.name:.40}: " * bool(self.name) + ", ".join(settings)
 
 
 def parse_zones(value: Any) -> tuple[Zone, ...]:

@@ -1,12 +1,14 @@
 """Figures of a run. They need matplotlib, which is imported only when one is drawn."""
 
 import importlib.util
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from agv_fbde_mpc.files.printable import printable
 from agv_fbde_mpc.files.text_file import FileName
+from agv_fbde_mpc.parameters.zones import Zone
 from agv_fbde_mpc.sim.scenario import Scenario
 from agv_fbde_mpc.sim.site import Site
 from agv_fbde_mpc.sim.trace import Trace
@@ -15,7 +17,8 @@ from agv_fbde_mpc.world.static.grid import LETHAL, OCCUPIED
 
 ROBOT, BASELINE, PATH, MOVER, FIXED = "#d1352b", "#2a9d55", "#3b6fb6", "#e8971e", "#4a4f57"
 _WALL, _UNKNOWN, _KEEP_OUT = (74, 79, 87, 255), (213, 216, 220, 255), (232, 151, 30, 90)
-_MOST_PIXELS = 2000  # a side
+_ZONE, _SLOW = "#14968c", (20, 150, 140)
+_MOST_PIXELS, _MOST_LABELS = 2000, 20  # a side; of zones
 
 
 def require_matplotlib() -> None:
@@ -66,8 +69,7 @@ def plot_run(
     route.set(xlabel="x (m)", ylabel="y (m)")
     route.set_aspect("equal", adjustable="datalim")
     route.ticklabel_format(useOffset=False, style="plain")
-    title = printable(scenario.name).replace("$", r"\$") if scenario else ""  # two of those would make it a formula
-    route.set_title(title, loc="left", fontweight="bold")
+    route.set_title(_plain(scenario.name) if scenario else "", loc="left", fontweight="bold")
     if scenario or trace is not None:
         route.legend(loc="lower right", bbox_to_anchor=(1, 1), ncol=5, frameon=False, borderaxespad=0)
     height = float(np.clip(10.5 * route.dataLim.height / max(route.dataLim.width, 1e-9), 2.5, 6))
@@ -83,8 +85,10 @@ def _draw_site(axes: Any, site: Site) -> None:
         colours = np.zeros((256, 4), np.uint8)  # by a cell's byte, so the last is for unknown
         if grid is site.map:
             colours[OCCUPIED:], colours[-1] = _WALL, _UNKNOWN
-        else:
+        elif grid is site.keep_out:
             colours[LETHAL] = _KEEP_OUT
+        else:
+            colours[1 : LETHAL + 1] = [(*_SLOW, 30 + value) for value in range(LETHAL)]
         stride, (rows, columns) = max(grid.cells.shape) // _MOST_PIXELS + 1, grid.cells.shape
         placing = Affine2D().scale(grid.resolution).rotate(grid.origin[2]).translate(*grid.origin[:2])
         limits = axes.dataLim.frozen()
@@ -96,6 +100,20 @@ def _draw_site(axes: Any, site: Site) -> None:
         axes.autoscale()
 
 
+def _draw_zones(axes: Any, zones: Sequence[Zone]) -> None:
+    from matplotlib.collections import PolyCollection
+
+    if zones:
+        axes.add_collection(PolyCollection([zone.polygon for zone in zones], facecolors=f"{_ZONE}22", edgecolors=_ZONE))
+    for zone in zones if len(zones) <= _MOST_LABELS else ():
+        x, y = zone.polygon[:, 0].mean(), zone.polygon[:, 1].max()
+        axes.text(x, y, _plain(zone.label), color=_ZONE, size=8, ha="center", va="top", clip_on=True, in_layout=False)
+
+
+def _plain(text: str) -> str:
+    return printable(text).replace("$", r"\$")  # two of those would make it a formula
+
+
 def draw_map(axes: Any, scenario: Scenario, trace: Trace | None) -> None:
     """The fixed obstacles and the path; of a timed trajectory, the part that was due during the run."""
     from matplotlib.collections import LineCollection
@@ -103,6 +121,7 @@ def draw_map(axes: Any, scenario: Scenario, trace: Trace | None) -> None:
 
     world = scenario.world
     _draw_site(axes, scenario.site)
+    _draw_zones(axes, scenario.parameters.zones)
     style: dict = {"facecolor": "#d5d8dc", "edgecolor": FIXED}
     for x, y, r in world.circles:
         axes.add_patch(Circle((x, y), r, **style))

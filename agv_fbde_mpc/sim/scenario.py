@@ -15,7 +15,7 @@ from agv_fbde_mpc.files.path_file import OPTIONS, dump, read_path
 from agv_fbde_mpc.files.path_file.document import is_route
 from agv_fbde_mpc.files.text_file import FileName, as_path, naming, peek
 from agv_fbde_mpc.files.yaml_file import read_yaml
-from agv_fbde_mpc.parameters.controller import Parameters
+from agv_fbde_mpc.parameters.controller import MAP_FILES, Parameters
 from agv_fbde_mpc.parameters.declaration import ParameterSet, declare, unknown_name
 from agv_fbde_mpc.parameters.shapes import MAX_COORDINATE, as_pose, as_table
 from agv_fbde_mpc.sim.lidar import Lidar
@@ -63,7 +63,7 @@ class Scenario:
     @property
     def files(self) -> list[Path]:
         """Those that it names."""
-        maps = filter(None, (self.parameters.map_file, self.parameters.keepout_file))
+        maps = filter(None, (getattr(self.parameters, name) for name in MAP_FILES))
         return [*filter(None, [self.path_file]), *(file for name in maps for file in map_files(name))]
 
     def without_obstacles(self) -> "Scenario":

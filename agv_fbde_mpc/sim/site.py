@@ -1,4 +1,4 @@
-"""The map and the keep-out mask that a scenario's controller is given. The map's walls are real."""
+"""The map and the masks that a scenario's controller is given. The map's walls are real."""
 
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -7,20 +7,19 @@ import numpy as np
 
 from agv_fbde_mpc.files.map_file import read_map
 from agv_fbde_mpc.files.text_file import as_path
-from agv_fbde_mpc.parameters.controller import Parameters
+from agv_fbde_mpc.parameters.controller import MAP_FILES, Parameters
 from agv_fbde_mpc.parameters.occupancy import Occupancy
 from agv_fbde_mpc.world.static.grid import OCCUPIED, Grid
-
-MAP_FILES = ("map_file", "keepout_file")
 
 
 class Site(NamedTuple):
     map: Occupancy | None = None
     keep_out: Occupancy | None = None
+    speed_mask: Occupancy | None = None
 
     @classmethod
     def read(cls, p: Parameters) -> "Site":
-        return cls(*(read_map(file) if file else None for file in (p.map_file, p.keepout_file)))
+        return cls(*(read_map(file) if (file := getattr(p, name)) else None for name in MAP_FILES))
 
     @property
     def perimeter(self) -> float:

@@ -62,10 +62,8 @@ def new_robot(p: Parameters, speed_limit: float = math.inf, top_speed: float = m
     robot["wheel_speed"], robot["half_track"] = p.wheel_speed_max or UNLIMITED, p.wheel_separation / 2
     robot["jerk"] = min(robot["reversing"] / RAMP_TIME, p.jerk_max or math.inf)
     fastest_field = p.protective_fields[-1].speed if p.protective_fields else math.inf
-    robot["speed_limit"], robot["top_speed"] = (
-        speed_limit,
-        min(speed_limit, top_speed, fastest_field, robot["wheel_speed"]),
-    )
+    robot["speed_limit"] = speed_limit
+    robot["top_speed"] = min(speed_limit, top_speed, fastest_field, robot["wheel_speed"])
     robot["cruise_speed"] = min(max(p.cruise_speed, p.vx_min), p.vx_max, robot["top_speed"])
     robot["sent_share"] = 1.0
     robot["swerve_length"] = _swerve_length(robot)

@@ -21,7 +21,7 @@ class SpeedMask(NamedTuple):
         """Cells of one value make a run along their row, and equal runs in successive rows make a rectangle."""
         cells = np.pad(given.cells.clip(0), ((0, 0), (1, 1)))
         changes = cells[:, 1:] != cells[:, :-1]
-        _check_detail(np.count_nonzero(changes), MAX_RUNS)
+        _check_detail(int(np.count_nonzero(changes)), MAX_RUNS)
         rows, columns = np.nonzero(changes)
         runs = np.array([columns[:-1], columns[1:], cells[rows, columns + 1][:-1], rows[:-1]])
         runs = runs[:, runs[2] > 0]

@@ -7,6 +7,7 @@ from nav2_files import TREE, expander, navigator_package, parameter_file, with_r
 
 from agv_fbde_mpc.files.nav2.bringup import ACTION, KILTED, LYRICAL, Launch, derive, installed_version
 from agv_fbde_mpc.files.nav2.trees import TreeCopies
+from agv_fbde_mpc.files.nav2.zones import FILTERS, KEEP_OUT, SPEED
 from agv_fbde_mpc.parameters.controller import Parameters
 
 TEMPLATE = Path(__file__).parents[2] / "config" / "robot.yaml"
@@ -198,9 +199,30 @@ def test_the_controller_reads_the_mask_that_nav2_obeys(costmap, enabled, mask_gi
         "a_speed_server": {"filter_info_topic": "speed_info", "mask_topic": "speeds"},
         "b_zone_server": {"filter_info_topic": "zones_info", "mask_topic": "/zones"},
     }
-    bringup = bring_up(robot=robot, launch={"mask_given": mask_given}, **nodes)
+    bringup = bring_up(robot=robot, launch={"masks_given": (KEEP_OUT,) * mask_given}, **nodes)
     assert robot_of(bringup).use_keepout_topic == reads
     assert not reads or bringup.topics["keepout_filter_mask"] == "/zones"
+
+
+@pytest.mark.parametrize(
+    ("server", "expected"),
+    [
+        ({"type": 1, "base": 100.0, "multiplier": -1.0}, ("percent", 100, -1)),
+        ({"type": 2, "multiplier": 0.01}, ("m/s", 0, 0.01)),
+        ({"type": 1}, ("percent", 0, 1)),
+        ({"type": 1, "filter_info_topic": "another"}, None),
+    ],
+)
+def test_the_speed_mask_is_read_only_with_the_scale_that_nav2_gives_it(server, expected, bring_up):
+    slow = {"plugin": "nav2_costmap_2d::SpeedFilter", "enabled": "SPEED_ZONE_ENABLED", "filter_info_topic": "info"}
+    nodes = {"global_costmap": {"filters": ["slow"], "slow": slow}}
+    nodes["speed_server"] = {"filter_info_topic": "info", "mask_topic": "speeds"} | server
+    assert not robot_of(bring_up(**nodes)).use_speed_mask_topic
+    p = robot_of(bringup := bring_up(launch={"masks_given": (SPEED,)}, **nodes))
+    assert p.use_speed_mask_topic == bool(expected)
+    if expected:
+        assert (p.speed_mask_unit, p.speed_mask_base, p.speed_mask_multiplier) == expected
+        assert bringup.topics["speed_filter_mask"] == "speeds"
 
 
 def test_all_else_reaches_nav2_as_its_own_bring_up_would_load_it(bring_up):
@@ -242,7 +264,9 @@ def test_nav2s_own_parameters_change_only_for_the_navigator(share, tmp_path):
         assert before == after and all(name.endswith(("_timeout", "_directories")) for name in changed)
         assert servers(new[TO_POSE]) == servers(new[THROUGH_POSES]) == [ACTION]
         assert robot_of(bringup).enable_stamped_cmd_vel == (version >= KILTED)
-        masked = derive(file, TEMPLATE, tmp_path / "masked", expander(share), Launch(mask_given=True))
+        masked = derive(file, TEMPLATE, tmp_path / "masked", expander(share), Launch(masks_given=FILTERS))
+        p = robot_of(masked)
+        assert (p.use_speed_mask_topic, p.speed_mask_base, p.speed_mask_multiplier) == (version >= KILTED, 100, -1)
         assert not robot_of(bringup).use_keepout_topic and robot_of(masked).use_keepout_topic == (version >= KILTED)
         assert version < LYRICAL or str(Path(new[TO_POSE]).parent) in new["bt_search_directories"]
 

@@ -45,14 +45,11 @@ def test_it_finds_the_open_side(side):
 @LISTED_OR_SEEN
 @pytest.mark.parametrize("offset", [0, 0.1, -0.6])
 @pytest.mark.parametrize("axle", [0, 0.3])
-def test_a_vehicle_of_half_a_metre_passes_a_door_of_70_cm_slowly(axle, offset, sensor):
+def test_a_vehicle_of_half_a_metre_passes_the_middle_of_a_door_of_70_cm(axle, offset, sensor):
     body = {"footprint": str([[axle + 0.45, 0.25], [axle - 0.45, 0.25], [axle - 0.45, -0.25], [axle + 0.45, -0.25]])}
     run = arrive(STRAIGHT, body, world={"walls": door(5, offset, 0.7)}, **sensor)
     x, v = columns(run, "x", "cmd_v").T
-    assert (
-        least_clearance(run) > 0.025
-        and 0.1 < v[abs(x + axle - 5) < 0.3].min() <= v[abs(x + axle - 5) < 0.3].max() < 0.7
-    )
+    assert least_clearance(run) > 0.065 and v[abs(x + axle - 5) < 0.3].min() > 0.3
 
 
 @pytest.mark.parametrize("speed", [0.06, 0.15])

@@ -97,7 +97,7 @@ def test_a_detour_is_given_up_if_its_cause_goes_in_time():
     def flash(simulator, controller):
         controller.set_obstacles([[4.5, 0, 0.3]] if 2.5 < simulator.plant.time < 2.7 else [])
 
-    assert abs(arrive(STRAIGHT, after_tick=flash).trace.column("y")).max() < 0.05
+    assert abs(arrive(STRAIGHT, after_tick=flash).trace.column("y")).max() < 0.15  # of 0.85
 
 
 def test_a_jump_of_localisation_in_a_narrow_aisle_touches_no_wall():

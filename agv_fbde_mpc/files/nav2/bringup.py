@@ -15,7 +15,7 @@ import yaml
 from agv_fbde_mpc.files.nav2.limits import SIGNS, Carried, smoother_limits, tightest
 from agv_fbde_mpc.files.nav2.settings import Nav2File, Nav2Settings
 from agv_fbde_mpc.files.nav2.trees import Expand, TreeCopies
-from agv_fbde_mpc.files.nav2.zones import MASK_TOPIC, mask_topic
+from agv_fbde_mpc.files.nav2.zones import FILTERS, SPEED, CostmapFilter, find_mask, speed_scale
 from agv_fbde_mpc.files.parameter_file import read_parameter_file
 from agv_fbde_mpc.files.printable import printable
 from agv_fbde_mpc.files.text_file import FileName, naming
@@ -47,7 +47,7 @@ class Launch(NamedTuple):
 
     use_sim_time: bool = False
     smoothed: bool = True  # commands pass the velocity smoother
-    mask_given: bool = False  # of keep-out zones
+    masks_given: tuple[CostmapFilter, ...] = ()
 
 
 class Bringup(NamedTuple):
@@ -92,10 +92,15 @@ def derive(nav2_file: FileName, robot_file: FileName, folder: Path, expand: Expa
         topics = {name: expand(server.topic(f"{name}_topic", name)) for name in ("odom", "speed_limit")}
         # The last of Nav2 to see a command. Humble's bring-up has no monitor, and its smoother writes the same topic.
         topics["cmd_vel_out"] = expand(nav2.settings("collision_monitor").topic("cmd_vel_out_topic", "cmd_vel"))
-        if mask := mask_topic(nav2, launch.mask_given):
-            topics[MASK_TOPIC] = expand(mask)
-            frame = nav2.settings("global_costmap").text("global_frame", "map")
-            given = {"use_keepout_topic": not robot.keepout_file, "global_frame": frame} | given
+        for kind in FILTERS:
+            if mask := find_mask(nav2, kind, kind in launch.masks_given):
+                topics[kind.topic] = expand(mask.topic)
+                frame = nav2.settings("global_costmap").text("global_frame", "map")
+                defaults = {kind.use_topic: not getattr(robot, kind.file), "global_frame": frame}
+                if kind is SPEED and defaults[kind.use_topic]:
+                    # Without its scale the mask would give wrong speeds. Nav2's filter still sets `speed_limit`.
+                    defaults |= speed_scale(mask.server) if mask.server else {kind.use_topic: False}
+                given = defaults | given
     bringup = Bringup(folder / "nav2_params.yaml", folder / "robot_params.yaml", topics, tightened)
     folder.mkdir(parents=True, exist_ok=True)
     bringup.nav2_file.write_text(yaml.safe_dump(nav2.document, sort_keys=False), encoding="utf-8")

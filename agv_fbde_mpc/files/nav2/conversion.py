@@ -8,7 +8,7 @@ from typing import NamedTuple
 from agv_fbde_mpc.files.nav2 import costmap
 from agv_fbde_mpc.files.nav2.limits import SIGNS, Carried, is_known, plugin_limits, smoother_limits, tightest
 from agv_fbde_mpc.files.nav2.settings import ASSUMED, Nav2File, Nav2Settings
-from agv_fbde_mpc.files.nav2.zones import is_keepout_filter, mask_topic
+from agv_fbde_mpc.files.nav2.zones import FILTERS, find_mask, is_obeyed_filter
 from agv_fbde_mpc.files.text_file import FileName, naming
 from agv_fbde_mpc.parameters.controller import Parameters
 
@@ -43,10 +43,11 @@ def convert(file: FileName, controller: str | None = None) -> Conversion:
         ]
         _validate(carried)
         to_check = [*_warnings(kind, plugin, server, local), *costmap.sensor_warnings(sensing), *_missing(carried)]
-        if mask_topic(nav2, mask_given=True):
-            to_check.append(
-                "Nav2 may have keep-out zones. nav2.launch.py sees to them; otherwise set use_keepout_topic."
-            )
+        to_check += [
+            f"Nav2 may have {kind.zones} zones. nav2.launch.py sees to them; otherwise set {kind.use_topic}."
+            for kind in FILTERS
+            if find_mask(nav2, kind, is_given=True)
+        ]
     left = {"controller_server": server.unread(), "local_costmap": local.unread()}
     return Conversion(carried, to_check, {node: unread for node, unread in left.items() if unread})
 
@@ -127,7 +128,7 @@ def _warnings(kind: str, plugin: Nav2Settings, server: Nav2Settings, local: Nav2
         yield f"Odometry is on {topic}. nav2.launch.py sees to that; controller.launch.py needs {argument}."
     layers = {name: local.under(name) for name in local.names("plugins") + local.names("filters")}
     unseen = [
-        name for name, layer in layers.items() if "observation_sources" not in layer and not is_keepout_filter(layer)
+        name for name, layer in layers.items() if "observation_sources" not in layer and not is_obeyed_filter(layer)
     ]
     if unseen := [name for name in unseen if "Inflation" not in layers[name].text("plugin")]:
         yield f"The controller reads sensors and no costmap, so it does not see {', '.join(unseen)}."

@@ -17,7 +17,7 @@ from agv_fbde_mpc.nodes.mpc_controller.outputs.diagnosis import Diagnosis
 from agv_fbde_mpc.nodes.mpc_controller.outputs.display import Display
 from agv_fbde_mpc.nodes.mpc_controller.outputs.reporting import Reporter
 from agv_fbde_mpc.nodes.mpc_controller.supervisor import Ending, Supervisor
-from agv_fbde_mpc.parameters.controller import Parameters
+from agv_fbde_mpc.parameters.controller import MAP_FILES, Parameters
 
 DEACTIVATED = "the controller was deactivated"
 _LONG_GAP = 0.2  # seconds without a command, beyond the period, after which a base may have timed out
@@ -34,7 +34,7 @@ class ControlLoop:
     def __init__(self, node: Any, given: dict[str, Any], inputs: Inputs, reporter: Reporter) -> None:
         self._node, self._inputs, self._reporter = node, inputs, reporter
         self._controller = Controller.from_parameters(given)
-        _warm_up(Controller.from_parameters(given | {"map_file": "", "keepout_file": ""}))
+        _warm_up(Controller.from_parameters(given | dict.fromkeys(MAP_FILES, "")))
         p = self._controller.parameters
 
         self._cmd_vel = CmdVel(node, p.enable_stamped_cmd_vel)

@@ -108,9 +108,10 @@ class Supervisor:
         self.fault, self.pose = None, None
         self.perception.maps.feed(self.controller)
         self.controller.set_safety_stop(self.perception.safety_stop)
-        if not self.may_rest:
+        self.controller.set_paused(self.may_rest)
+        if not self.may_rest or (self.command.v and self.controller.parameters.jerk_max):
             try:
-                self.command = self._drive(now)
+                self.command = self._stop_gently(now) if self.may_rest else self._drive(now)
                 return self.command
             except Fault as fault:
                 self.fault = fault
@@ -160,6 +161,13 @@ class Supervisor:
             self._take(order, self.perception.transform_path(order.path, p.global_frame, now), p.global_frame)
         if self.ending:
             raise Fault(self._ending_text)
+
+    def _stop_gently(self, now: float) -> Command:
+        """It takes longer than `brake`, so the robot keeps looking."""
+        motion, pose = self.perception.motion(now), self.perception.locate(now, self.frame)
+        self.perception.feed_controller(now)
+        command = self.controller.step(now, pose, (motion.v, motion.omega), self.perception.odometry(now))
+        return command._replace(status=Status.BRAKING, reason=self._ending_text if self.ending else "paused")
 
     def _stop(self, now: float) -> Command:
         if self.ending is Ending.ARRIVED:

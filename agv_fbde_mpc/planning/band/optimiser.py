@@ -95,6 +95,8 @@ class PathOptimiser:
         first, last = (smoothed.find(int(point["smoothed_index"])) for point in (stretch[0], stretch[-1]))
         reach = 2 * int(stretch["lateral_offset"].max() / smoothed.spacing + 2)
         route = smoothed.points[max(first - reach, 0) : last + reach]
+        if len(route) < 2:
+            return None
         new = optimise(self._state.robot, world, route, stretch, smoothed.spacing, max(rounds, 2), self._workspace)
         budget.spent += new.work
         return new if first_blocked(self._state.robot, world, new.points) == len(new.points) else None

@@ -84,7 +84,7 @@ class BlockedPath(NamedTuple):
     here: int  # where the robot is
     blocked: int
     goal_yaw: float | None  # None unless the points end at the goal; NaN for any yaw
-    is_far: bool  # the obstruction may go before the robot gets there, so it is too early to turn back
+    is_far: bool = False  # the obstruction may go before the robot gets there, so it is too early to turn back
 
 
 def yaw_or_any(goal: np.ndarray) -> float:
@@ -101,7 +101,7 @@ class DetourObstacles(NamedTuple):
 class DetourStart(NamedTuple):
     pose: np.ndarray
     v: float
-    index: int | None = None  # of the local path's point that this is, if it is not the robot's own pose
+    path_index: int | None = None  # of the local path's point that this is, if it is not the robot's own pose
 
 
 class Detour:
@@ -183,9 +183,8 @@ class Detour:
         obstructed = here + np.flatnonzero(~clear[here:])
         ends = np.concatenate([[-math.inf], distances[obstructed], [math.inf]])
         following = np.searchsorted(obstructed, np.arange(len(path))) + 1
-        past = obstructed[0] if len(obstructed) and distances[obstructed[0]] < distances[blocked] + 0.3 else blocked
         free = np.flatnonzero(clear & (distances - ends[following - 1] > CLEAR_BEHIND) & (abs(path["gear"]) != LEFT))
-        free = free[free > past]
+        free = free[free > blocked]
         indices = free[ends[following[free]] - distances[free] > CLEAR_AHEAD]
         goals, end = self._goals_at(indices), self._goals_at(np.array([-1]))
         farthest = max(MAX_REJOIN_DISTANCE, self._robot["swerve_length"].item())
@@ -201,7 +200,7 @@ class Detour:
         if len(indices):
             indices = indices[distances[indices] <= distances[indices[0]] + farthest]
             along, begin, finish = distances[indices], ends[following[indices] - 1], ends[following[indices]]
-            best = np.maximum(begin, distances[past]) + CLEAR_BEHIND + self._settings.rejoin_share * farthest
+            best = np.maximum(begin, distances[blocked]) + CLEAR_BEHIND + self._settings.rejoin_share * farthest
             best = np.minimum(best, np.minimum(finish - CLEAR_AHEAD, distances[-1]))  # in each clear stretch
             goals["cost"][: len(indices)] = along - along[0] + EARLY_COST * (best - along).clip(0)
         self._goals, self._goal_indices = goals[: len(indices)], indices
@@ -262,7 +261,7 @@ class Detour:
         yield STEP_WORK
         now, grid = self._find_start(), self._grid
         start = self._start = self._local_pose(now.pose)
-        self.start_index = now.index
+        self.start_index = now.path_index
         if grid.layers[COST][grid.cells_at(np.array(start[:YAW]))] == math.inf:
             return FAILED
         gear = REVERSE if self._path.points[self._path.blocked]["gear"] == REVERSE else FORWARD
@@ -290,7 +289,8 @@ class Detour:
         if goal["gear"]:
             points = points[:-1]  # the smoothed path has that point itself
 
-        points["lateral_offset"] = self._grid.layers[OFFSET][self._grid.cells_at(positions(points))]
+        offsets = self._grid.layers[OFFSET][self._grid.cells_at(positions(points))]
+        points["lateral_offset"] = offsets.clip(max=self._grid.info["max_offset"])  # a move may cut a closed cell
         places = (points["x"] + 1j * points["y"]) * cmath.exp(1j * self._yaw) + self._origin
         points["x"], points["y"], points["yaw"] = places.real, places.imag, points["yaw"] + self._yaw
         first, last = self._path.points[self._path.here], self._path.points[index]

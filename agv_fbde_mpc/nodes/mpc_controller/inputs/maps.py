@@ -1,4 +1,4 @@
-"""The map and the keep-out mask, from topics or files, and the frame that they put the controller in."""
+"""The map and the masks, from topics or files, and the frame that they put the controller in."""
 
 import array
 from collections.abc import Callable
@@ -14,7 +14,8 @@ from agv_fbde_mpc.nodes.common.faults import Fault
 from agv_fbde_mpc.nodes.common.messages import LATCHED, ReceivedPath, header, pose_message, yaw_of
 from agv_fbde_mpc.parameters.controller import Parameters
 
-_MAP, _MASK = "map", "keepout_filter_mask"
+_MAP, _KEEP_OUT, _SPEED = "map", "keepout_filter_mask", "speed_filter_mask"
+_SETTERS = {_MAP: Controller.set_map, _KEEP_OUT: Controller.set_keep_out, _SPEED: Controller.set_speed_mask}
 
 
 class Maps:
@@ -22,7 +23,7 @@ class Maps:
 
     def __init__(self, node: Node, p: Parameters) -> None:
         self._node = node
-        topics = [_MAP] * p.use_map_topic + [_MASK] * p.use_keepout_topic
+        topics = [_MAP] * p.use_map_topic + [_KEEP_OUT] * p.use_keepout_topic + [_SPEED] * p.use_speed_mask_topic
         self._faults = {topic: f"waiting for {topic}" for topic in topics}
         self._unfed: dict[str, OccupancyGrid] = {}
         self._publishers: dict[str, Any] = {}  # by topic
@@ -34,7 +35,7 @@ class Maps:
 
     def show_files(self, p: Parameters) -> None:
         """For RViz, in which a goal is picked."""
-        for topic, file in (("~/map", p.map_file), ("~/keepout", p.keepout_file)):
+        for topic, file in (("~/map", p.map_file), ("~/keepout", p.keepout_file), ("~/speed_mask", p.speed_mask_file)):
             if file != self._shown_files.get(topic, ""):
                 message = _grid_message(file, p.global_frame)
                 if topic not in self._publishers:
@@ -47,7 +48,7 @@ class Maps:
         while self._unfed:
             topic, message = self._unfed.popitem()
             try:
-                (controller.set_map if topic == _MAP else controller.set_keep_out)(*_grid_of(message, frame))
+                _SETTERS[topic](controller, *_grid_of(message, frame))
                 self._faults.pop(topic, None)
             except ValueError as error:
                 self._faults[topic] = f"{topic} is invalid: {error}"
@@ -58,7 +59,7 @@ class Maps:
     def check(self, path: ReceivedPath) -> None:
         """Only a goal needs the map."""
         for topic, fault in self._faults.items():
-            if path.is_goal or topic == _MASK:
+            if path.is_goal or topic != _MAP:
                 raise Fault(fault)
 
     def _receiver(self, topic: str) -> Callable[[OccupancyGrid], None]:
@@ -70,7 +71,8 @@ class Maps:
 
 def needs_map_frame(path: ReceivedPath, p: Parameters) -> bool:
     """Whether a map or a mask bears on it, so that it must be driven in their frame."""
-    return bool(p.use_keepout_topic or p.keepout_file or (path.is_goal and (p.use_map_topic or p.map_file)))
+    has_mask = p.use_keepout_topic or p.keepout_file or p.use_speed_mask_topic or p.speed_mask_file
+    return bool(has_mask or (path.is_goal and (p.use_map_topic or p.map_file)))
 
 
 def _grid_of(message: OccupancyGrid, frame: str) -> tuple[np.ndarray, float, tuple[float, float, float]]:

@@ -1,7 +1,7 @@
 """Topics for RViz. Each is built only while somebody listens."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 from geometry_msgs.msg import Point, Point32, Polygon, PolygonStamped, Vector3
@@ -10,8 +10,10 @@ from rclpy.node import Node
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
-from agv_fbde_mpc.nodes.common.messages import header, path_message
+from agv_fbde_mpc.files.printable import printable
+from agv_fbde_mpc.nodes.common.messages import LATCHED, header, path_message, pose_message
 from agv_fbde_mpc.nodes.mpc_controller.supervisor import Supervisor
+from agv_fbde_mpc.parameters.zones import Zone
 from agv_fbde_mpc.world.tracking.tracker import Track
 
 _PERIOD = 0.1  # seconds
@@ -19,6 +21,7 @@ _GLOBAL_PATH_POSES = 100  # rclpy takes long over each
 _ANGLES = np.linspace(0, math.tau, 16, endpoint=False)
 _UNIT_CIRCLE = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
 _STATIC, _MOVING = ColorRGBA(r=0.8, g=0.8, b=0.8, a=1.0), ColorRGBA(r=0.9, g=0.6, b=0.1, a=1.0)
+_ZONE, _MOST_LABELS = ColorRGBA(r=0.1, g=0.7, b=0.65, a=1.0), 200
 _TRACKED, _STANDING = ColorRGBA(r=0.2, g=0.6, b=1.0, a=1.0), ColorRGBA(r=0.2, g=0.6, b=1.0, a=0.4)
 
 
@@ -32,6 +35,8 @@ class Display:
             (node.create_publisher(PolygonStamped, "~/footprint", 1), self._footprint),
             (node.create_publisher(MarkerArray, "~/obstacles", 1), self._obstacles),
         ]
+        self._zones = node.create_publisher(MarkerArray, "~/zones", LATCHED)
+        self._zones_shown: tuple[object, str] = (), ""  # and their frame
         self._shown_at = -math.inf
         self._static_marker = Marker()
         self._static_parameters: object = None  # those that it shows
@@ -41,9 +46,16 @@ class Display:
         if abs(now - self._shown_at) < _PERIOD - 1e-3 or perception.odom.newest is None:
             return
         self._shown_at = now
+        frame = self._supervisor.frame or perception.odom.message.header.frame_id
         for publisher, build in self._topics:
             if publisher.get_subscription_count():
-                publisher.publish(build(header(now, self._supervisor.frame or perception.odom.message.header.frame_id)))
+                publisher.publish(build(header(now, frame)))
+        zones = self._controller.parameters.zones
+        if self._zones.get_subscription_count() and (
+            zones is not self._zones_shown[0] or frame != self._zones_shown[1]
+        ):
+            self._zones_shown = zones, frame
+            self._zones.publish(_zone_markers(header(0.0, frame), zones))
 
     def _path(self, head: Header, poses: Callable[[], np.ndarray]) -> Path:
         return path_message(head, np.empty((0, 3)) if self._supervisor.pose is None else poses())
@@ -76,6 +88,18 @@ class Display:
         for marker in markers:
             marker.header = head
         return MarkerArray(markers=markers)
+
+
+def _zone_markers(head: Header, zones: Sequence[Zone]) -> MarkerArray:
+    """Sent only when they change, since there may be thousands."""
+    markers = [Marker(action=Marker.DELETEALL), _lines("zones", (zone.polygon for zone in zones), _ZONE)]
+    for i, zone in enumerate(zones[:_MOST_LABELS]):
+        label = Marker(ns="labels", id=i, type=Marker.TEXT_VIEW_FACING, scale=Vector3(z=0.25), color=_ZONE)
+        label.text, label.pose = printable(zone.label), pose_message(*zone.polygon.mean(axis=0).tolist())
+        markers.append(label)
+    for marker in markers:
+        marker.header, marker.frame_locked = head, True
+    return MarkerArray(markers=markers)
 
 
 def _rings(circles: np.ndarray) -> np.ndarray:
