@@ -16,20 +16,22 @@ URGENT_SHARE = 0.9  # of the braking limit; a trajectory that begins with more h
 def smoothed_speed(robot: Record, motion: Record, controls: np.ndarray) -> float:
     """The next v: the highest from which, within the jerk, the robot need never be faster than the controls say.
 
-    Without a `jerk_max`, urgent braking begins and ends at once.
+    Without a `jerk_max`, urgent braking begins at once, and braking ends at once rather than go too far.
     """
     v, dt = motion.command[LINEAR], robot.period
     sign = math.copysign(1.0, v if v != 0.0 else controls[0, LINEAR])
-    speed, acceleration, most = sign * v, sign * motion.acceleration, math.inf
+    braking = robot.braking if v > 0.0 else robot.reversing
+    speed, acceleration = sign * v, sign * motion.acceleration
+    most, slowest = math.inf, speed
     for k in range(len(controls)):
         t = dt + k * robot.model_dt
         most = min(most, (sign * controls[k, LINEAR] - speed) / t + 0.5 * JERK_SHARE * robot.jerk * (t - dt))
-    braking = robot.braking if v > 0.0 else robot.reversing
-    if not robot.jerk_max and speed - sign * controls[0, LINEAR] > URGENT_SHARE * braking * dt:
-        return controls[0, LINEAR]
-    if not robot.jerk_max and -acceleration > URGENT_SHARE * braking:
-        acceleration = min(max(most, acceleration), 0.0)
-    return sign * _next_speed(robot, speed, acceleration, max(most, -braking))
+        slowest = min(slowest, sign * controls[k, LINEAR]) if t - dt <= 2 * braking / robot.jerk else slowest
+    smooth = _next_speed(robot, speed, acceleration, max(most, -braking))
+    if robot.jerk_max:
+        return sign * smooth
+    is_urgent = speed - sign * controls[0, LINEAR] > URGENT_SHARE * braking * dt
+    return controls[0, LINEAR] if is_urgent else sign * max(smooth, slowest)
 
 
 @inlined

@@ -123,4 +123,5 @@ def test_a_plan_that_is_not_finite_brakes_within_the_limit_and_says_why(monkeypa
     command = controller.step(0.05, (1.05, 0, 0), (1, 0))
     assert command.v == pytest.approx(0.95) and "solver" in command.reason
     monkeypatch.undo()
-    assert controller.step(0.1, (1.1, 0, 0), (0.95, 0)).v > 0.95
+    resumed = [controller.step(t, (1 + t, 0, 0), (0.95, 0)).v for t in (0.1, 0.15)]
+    assert resumed[1] > resumed[0] >= command.v

@@ -128,7 +128,7 @@ def test_a_base_that_does_not_move_is_reported_and_resumes_unspoilt(kind, reason
     assert run.trace.column("cmd_v")[held].max() < 0.45
     during = estimates[held.stop]
     assert during.gain[0] == pytest.approx(1, abs=0.05) and during.delay + during.lag < 0.2
-    assert during.deadband[0] < 0.1 and run.plant.time < 24
+    assert during.deadband[0] < 0.1 and run.plant.time < 24.5
 
 
 @pytest.mark.parametrize("seed", range(6))

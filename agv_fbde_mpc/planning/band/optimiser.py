@@ -25,7 +25,7 @@ PERIOD = 0.3  # seconds between runs on a band that has settled
 MAX_ROUNDS = 8
 RUN_OUT = 1.3  # swerve lengths from the last obstacle to the band's end
 WORTH_CHANGING = 0.03  # metres; less is the scans' noise
-EASY_SHARE = 0.5  # of the comfort margin, with which a way past a new obstruction needs no search
+EASY_SHARE, EASY_MOVE = 0.5, 0.6  # of the comfort margin, and metres
 SHORT_OF_OBSTRUCTION = 0.5  # metres at which a band ends that cannot get past
 
 
@@ -75,7 +75,7 @@ class PathOptimiser:
         blocked, new = first_blocked(robot, world, stretch), None
         if blocked < len(stretch):
             new = self._optimise(world, smoothed, stretch, rounds, budget)
-            if not (new and (new.points["clearance"] >= EASY_SHARE * new.points["comfort_margin"]).all()):
+            if not (new and _is_easy(new)):
                 along = stretch["along"]
                 stretch, new = stretch[: np.searchsorted(along, along[blocked] - SHORT_OF_OBSTRUCTION)], None
         if not new and len(stretch) and knot_count(robot, stretch) >= LEAST_KNOTS:
@@ -104,3 +104,8 @@ class PathOptimiser:
     def _is_better(self, new: Optimised, old: np.ndarray) -> bool:
         spare, had = ((points["clearance"] - points["safety_margin"]).min() for points in (new.points, old))
         return bool(spare >= min(had, 0.0) and (self._is_rough or new.moved > WORTH_CHANGING))
+
+
+def _is_easy(new: Optimised) -> bool:
+    """Whether a way past a new obstruction is so near and wide that no search need choose the side."""
+    return new.moved <= EASY_MOVE and bool((new.points["clearance"] >= EASY_SHARE * new.points["comfort_margin"]).all())

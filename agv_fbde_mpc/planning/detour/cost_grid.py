@@ -22,7 +22,7 @@ from agv_fbde_mpc.world.static.scene import ITEM, groups
 DISTANCE, OFFSET, COST, NEAR_GOAL = LAYERS = range(4)  # to an obstacle, from the path, to go, to a goal
 TIGHT_COST = 4.0  # per metre, with nothing to spare beyond the safety margin
 HEADING_COST = 0.6  # of a quarter turn
-OFFSET_COST = 0.3  # per metre driven and metre from the path
+OFFSET_COST = 0.15  # per metre driven and metre from the path
 SAG = 0.01  # metres by which the path may leave a chord that is drawn for it
 GOAL_REACH = 3  # cells from a goal within which a node may end there
 FILL_WORK, DRAW_WORK, WATCH_WORK, MARCH_WORK = 0.004, 0.0015, 0.03, 0.075  # the work for a cell

@@ -65,6 +65,7 @@ LONG_SEARCH = 3000  # expansions, from which a search counts as long
 CLEAR_BEHIND, CLEAR_AHEAD = 0.3, 1.0  # metres of clear path about a point that is worth returning to
 MAX_REJOIN_DISTANCE = 5.0  # metres after the obstruction at which to be back at the latest, or a swerve's length
 EARLY_COST = 3.0  # for each metre that it is back too soon, since an obstacle's far side is seldom known
+SIDEWAYS_ARRIVAL_COST = 1.5  # for meeting the route only at its end
 START_TOLERANCE, START_YAW_TOLERANCE = 0.16, 0.15  # metres and radians that the robot may move during a search
 USABLE_BEHIND = 1.0  # metres of path behind the robot that a detour may use
 POINTS_PER_SEGMENT = 6  # of the path as it is drawn
@@ -203,6 +204,7 @@ class Detour:
             best = np.maximum(begin, distances[blocked]) + CLEAR_BEHIND + self._settings.rejoin_share * farthest
             best = np.minimum(best, np.minimum(finish - CLEAR_AHEAD, distances[-1]))  # in each clear stretch
             goals["cost"][: len(indices)] = along - along[0] + EARLY_COST * (best - along).clip(0)
+            goals["cost"] += SIDEWAYS_ARRIVAL_COST * (goals["gear"] == 0)
         self._goals, self._goal_indices = goals[: len(indices)], indices
 
     def _goals_at(self, indices: np.ndarray) -> np.ndarray:

@@ -245,7 +245,7 @@ def _set_targets(
         if not k:  # a plan that starts a little late each tick would otherwise never start
             speed = max(speed, min(progress.speed, allowed, speed + HEAD_START * speeding_up))
         allowed = min(allowed, max(point.steady_speed, speed))
-        speed = clip(allowed, speed - 0.98 * slowing * target.dt, speed + LIMIT_SHARE * speeding_up * target.dt)
+        speed = clip(allowed, speed - 0.98 * slowing * target.dt, speed + 0.98 * speeding_up * target.dt)
         progress.speed = progress.speed if k else speed
         along = min(along + speed * target.dt, max(stop, along))
         target.v = coasting if pivot else sign * speed

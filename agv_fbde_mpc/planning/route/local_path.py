@@ -22,6 +22,7 @@ HALF_TURN_BIAS = 1e-5  # radians; a half turn goes to the left, however its angl
 LIMIT_SHARE = 0.9  # of each limit that the reference uses; the rest is for feedback
 MOVING_SHARE = 0.1  # of vx_max, above which the robot counts as moving
 CURVATURE_WINDOW = 3  # each way, over which curvature is measured
+RATE_WINDOW = 7  # and its change. To spread a step in curvature so far costs only millimetres
 
 PATH_POINT = layout(
     ("x",),
@@ -116,8 +117,10 @@ def _measure_curvature(leg: np.ndarray) -> None:
         before, after = leg[max(i - CURVATURE_WINDOW, 0)], leg[min(i + CURVATURE_WINDOW, len(leg) - 1)]
         leg[i].curvature = (after.yaw - before.yaw) / (after.along - before.along + 1e-9)
     for i in range(len(leg)):
-        before, after = leg[max(i - CURVATURE_WINDOW, 0)], leg[min(i + CURVATURE_WINDOW, len(leg) - 1)]
-        leg[i].curvature_rate = abs(after.curvature - before.curvature) / (after.along - before.along + 1e-9)
+        near, least, most = leg[max(i - RATE_WINDOW, 0) : i + RATE_WINDOW + 1], math.inf, -math.inf
+        for point in near:
+            least, most = min(least, point.curvature), max(most, point.curvature)
+        leg[i].curvature_rate = (most - least) / (near[-1].along - near[0].along + 1e-9)
 
 
 @inlined
