@@ -22,7 +22,7 @@ from agv_fbde_mpc.world.static.scene import ITEM, groups
 DISTANCE, OFFSET, COST, NEAR_GOAL = LAYERS = range(4)  # to an obstacle, from the path, to go, to a goal
 TIGHT_COST = 4.0  # per metre, with nothing to spare beyond the safety margin
 HEADING_COST = 0.6  # of a quarter turn
-OFFSET_COST = 0.15  # per metre driven and metre from the path
+OFFSET_COST = 0.3  # per metre driven and metre from the path
 SAG = 0.01  # metres by which the path may leave a chord that is drawn for it
 GOAL_REACH = 3  # cells from a goal within which a node may end there
 FILL_WORK, DRAW_WORK, WATCH_WORK, MARCH_WORK = 0.004, 0.0015, 0.03, 0.075  # the work for a cell
@@ -32,6 +32,7 @@ GRID_INFO = layout(
     ("y",),
     ("cell",),
     ("max_offset",),
+    ("free_offset",),  # that costs nothing: a robot which is out so far has no reason to weave in and out
     ("tightness_weight",),  # the share of the cost of tightness that counts
 )
 GOAL = layout(("x",), ("y",), ("yaw",), ("gear", int), ("cost",))  # a yaw of NaN is any, and so is a gear of 0
@@ -69,6 +70,11 @@ def cell_of(info: Record, layers: np.ndarray, x: float, y: float) -> tuple[int, 
 def tightness_cost(robot: Record, gap: float) -> float:
     spare = max(robot.comfort_margin - robot.safety_margin, 0.05)
     return TIGHT_COST * clip(1 - (gap - robot.safety_margin) / spare, 0.0, 1.5) ** 2
+
+
+@inlined
+def offset_cost(info: Record, offset: float) -> float:
+    return OFFSET_COST * max(offset - info.free_offset, 0.0)
 
 
 def draw_obstacles(grid: CostGrid, scene: np.ndarray, reach: float) -> Steps[None]:
@@ -165,7 +171,7 @@ def march(robots: np.ndarray, grid: CostGrid, queue: BucketQueue, margin: float,
                 continue
             gap, offset = layers[DISTANCE, a, b] - robot.inscribed_radius, layers[OFFSET, a, b]
             if offset <= info.max_offset and _may_pass(layers, a, b, info.cell, robot.inscribed_radius + margin):
-                price = info.cell * (1 + info.tightness_weight * tightness_cost(robot, gap) + OFFSET_COST * offset)
+                price = info.cell * (1 + info.tightness_weight * tightness_cost(robot, gap) + offset_cost(info, offset))
                 beside = layers[COST, a + b - j, b + a - i], layers[COST, a - b + j, b - a + i]
                 lower = cost - min(beside)
                 total = cost + ((math.sqrt(2 * price**2 - lower**2) - lower) / 2 if 0.0 <= lower < price else price)

@@ -221,7 +221,8 @@ class Detour:
 
     def _draw_grid(self, xy: np.ndarray) -> Steps[None]:
         robot = self._robot[0]
-        max_offset = max(robot["max_detour"], np.hypot(*xy.T).min() + 0.1)
+        own_offset = np.hypot(*xy.T).min()
+        max_offset = max(robot["max_detour"], own_offset + 0.1)
         low, high = np.minimum(xy.min(axis=0), 0) - max_offset, np.maximum(xy.max(axis=0), 0) + max_offset
         wanted = min(max(robot["inscribed_radius"] / 3, 0.04), 0.075)
         cell = max(wanted, math.sqrt((high - low).prod() / MAX_DETOUR_CELLS))
@@ -230,6 +231,7 @@ class Detour:
         cells = math.prod(shape)
         yield FILL_WORK * len(LAYERS) * cells
         info = new_grid_info(complex(*first * cell), cell, max_offset, tightness_weight=1.0)
+        info["free_offset"] = own_offset
         self._grid = CostGrid(info, np.full((len(LAYERS), *shape), math.inf))
         yield from draw_path(self._grid, outline)
         if self._path.is_far:

@@ -6,7 +6,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from numba import float64, int64
 
-from agv_fbde_mpc.geometry.plane import along_arc, compose, cos_sin, in_body_frame, wrap
+from agv_fbde_mpc.geometry.plane import along_arc, clip, compose, cos_sin, in_body_frame, wrap
 from agv_fbde_mpc.geometry.pose import ORIGIN, Pose, coast
 from agv_fbde_mpc.jit import Record, entry, inlined, layout
 from agv_fbde_mpc.planning.detour.cost_grid import (
@@ -15,10 +15,10 @@ from agv_fbde_mpc.planning.detour.cost_grid import (
     GOAL_REACH,
     NEAR_GOAL,
     OFFSET,
-    OFFSET_COST,
     CostGrid,
     cell_of,
     cost_to_go,
+    offset_cost,
     tightness_cost,
 )
 from agv_fbde_mpc.planning.route.local_path import FORWARD, LEFT, REVERSE, RIGHT
@@ -32,7 +32,7 @@ HEADINGS = 48
 POINTS_PER_MOVE = 4
 # The heuristic outweighs the cost so far, and more so the longer a search takes: a little length for much speed.
 HEURISTIC_WEIGHT, MAX_HEURISTIC_WEIGHT, WEIGHT_GROWTH = 1.3, 2.5, 1.5e-4  # the last is per node
-STOP_COST = 0.6  # for a change of gear
+LEAST_STOP_COST, MOST_STOP_COST = 0.6, 3.0  # for a change of gear
 STEERING_COST = 0.25  # per radian by which a move turns more or less than the one before
 GOAL_SIDE, GOAL_ANGLE = 0.04, 0.14  # how nearly a goal must be met; the splice takes up the rest
 ANY_GOAL_AFTER = 1000  # expansions, after which any goal will do: the cheaper ones may be out of reach
@@ -138,6 +138,7 @@ def search(problem: SearchProblem, tree: SearchTree, work: float) -> int:
     scene, goals, moves = problem.scene, problem.goals, problem.moves
     nodes, heap, visited, state = tree.nodes, tree.open_set, tree.visited, tree.state[0]
     count, end = state.count, state.work + work
+    stop_cost = clip(robot.cruise_speed**2 / (2 * robot.reversing), LEAST_STOP_COST, MOST_STOP_COST)
     while state.work < end:
         if state.best != SEARCHING and state.expansions >= ANY_GOAL_AFTER:
             return state.best
@@ -159,7 +160,7 @@ def search(problem: SearchProblem, tree: SearchTree, work: float) -> int:
         last, cost_weight = moves[node.move], 1 / min(HEURISTIC_WEIGHT + WEIGHT_GROWTH * count, MAX_HEURISTIC_WEIGHT)
         if n and layers[NEAR_GOAL, i, j] < math.inf:
             state.work += GOAL_WORK * len(goals)
-            goal, cost = _best_goal(goals, node, last, info.cell)
+            goal, cost = _best_goal(goals, node, last, info.cell, stop_cost)
             if goal >= 0 and _can_end(robot, scene, goals[goal], node):
                 nodes[count].parent, nodes[count].goal = n, goal
                 push(heap, cost + cost_weight * node.cost, count)
@@ -178,9 +179,9 @@ def search(problem: SearchProblem, tree: SearchTree, work: float) -> int:
             a, b = cell_of(info, layers, child.x, child.y)
             if layers[COST, a, b] == math.inf or visited[a, b] & _heading_bit(child.yaw):
                 continue
-            child.cost = node.cost + move.cost + OFFSET_COST * layers[OFFSET, a, b] * abs(move.distance)
+            child.cost = node.cost + move.cost + offset_cost(info, layers[OFFSET, a, b]) * abs(move.distance)
             if n or node.speed > 0.0:
-                child.cost += STOP_COST if move.gear != last.gear else STEERING_COST * abs(move.turn - last.turn)
+                child.cost += stop_cost if move.gear != last.gear else STEERING_COST * abs(move.turn - last.turn)
             child.parent, child.move, child.goal = n, m, -1
             heading = in_body_frame(move.cos * moves[0].gear, move.sin * moves[0].gear, cos, -sin)
             to_go = cost_to_go(info, layers, child.x, child.y, *heading)
@@ -239,7 +240,7 @@ def _can_end(robot: Record, scene: np.ndarray, goal: Record, node: Record) -> bo
 
 
 @inlined
-def _best_goal(goals: np.ndarray, node: Record, last: Record, cell: float) -> tuple[int, float]:
+def _best_goal(goals: np.ndarray, node: Record, last: Record, cell: float, stop_cost: float) -> tuple[int, float]:
     """A cell keeps one node for each heading, so the path is met to within a cell, and its end more exactly."""
     cos, sin = cos_sin(node.yaw)
     best, least = -1, math.inf
@@ -250,7 +251,7 @@ def _best_goal(goals: np.ndarray, node: Record, last: Record, cell: float) -> tu
         angle = 0.0 if math.isnan(goal.yaw) else abs(wrap(goal.yaw - node.yaw))
         width, reach = (cell, 0.06) if goal.gear else (GOAL_SIDE, GOAL_REACH * cell)
         if abs(side) <= width and angle <= GOAL_ANGLE and 0.0 <= ahead * gear <= reach:
-            cost = goal.cost + abs(ahead) + angle + 2 * abs(side) + (STOP_COST if gear != last.gear else 0.0)
+            cost = goal.cost + abs(ahead) + angle + 2 * abs(side) + (stop_cost if gear != last.gear else 0.0)
             if cost < least:
                 best, least = g, cost
     return best, least
