@@ -21,7 +21,6 @@ from agv_fbde_mpc.world.zones import limits_at
 
 ROUNDING = 1e-6  # metres
 FAR = 0.5  # metres; larger gaps are not measured, which saves time
-SITE_STEP = 0.05  # metres between the poses that are held against zones and protective fields
 CREEP_SLACK = 1.3  # a trajectory may exceed the creeping speed by this factor, as it catches up
 
 
@@ -123,17 +122,14 @@ def breaks_site_limit(check: Check, world: World, stop: Braking) -> bool:
     robot, motion = check.robot, check.motion
     if not len(world.zones.table) + len(world.protective_fields):
         return False
-    (x, y, yaw), untested, speed = as_pose(motion.start), math.inf, fastest_point(robot, stop.v, stop.omega)
+    (x, y, yaw), speed = as_pose(motion.start), fastest_point(robot, stop.v, stop.omega)
     least = fastest_point(robot, motion.least[LINEAR], motion.least[ANGULAR])  # that moves the base at all
     while speed > least + ROUNDING:
         x, y, yaw = drive_on(motion, x, y, yaw, stop.v * robot.period, stop.omega * robot.period)
-        untested += speed * robot.period
-        if untested >= SITE_STEP:
-            if speed > limits_at(robot, world.zones, x, y, yaw, 0.0).speed:
-                return True
-            if stop.v > field_speed(world, x, y, yaw, 0.0, 0.0, stop.v) + ROUNDING:
-                return True
-            untested = 0.0
+        if speed > limits_at(robot, world.zones, x, y, yaw, 0.0).speed:
+            return True
+        if stop.v > field_speed(world, x, y, yaw, 0.0, 0.0, stop.v) + ROUNDING:
+            return True
         stop = slow_down(robot, check.controls, stop)
         speed = fastest_point(robot, stop.v, stop.omega)
     return False

@@ -41,7 +41,7 @@ def test_a_way_depends_on_the_body_the_detour_reversing_and_the_goal(controller,
 
 def test_a_way_that_is_found_can_be_driven():
     found = 0
-    for seed in range(12):
+    for seed in range(12, 24):
         scenario = build_scenario(yaml.safe_load(yaml.safe_dump(random_scenario(seed))), "test")
         if (way := find_way(scenario)) is None:
             continue

@@ -59,6 +59,8 @@ def planned_field_speed(robot: Record, world: World, deviation: Record, x: float
 @kernel
 def try_fields(robot: Record, world: World, deviation: Record, points: np.ndarray) -> None:
     """Note the protective fields' speeds. A point between two that are tried gets the lower."""
+    for point in points:
+        point.field_speed = 0.0
     first, before = 0, math.inf
     for i in range(len(points) if len(world.protective_fields) and points[0].gear == FORWARD else 0):
         point = points[i]
@@ -108,7 +110,7 @@ def _allowed_speed(robot: Record, motion: Record, deviation: Record, point: Reco
     if limit < math.inf:
         lever = fastest_point(robot, 0.0, 1.0) if pivot else fastest_point(robot, point.gear, point.curvature)
         speed = min(speed, limit / (lever + 1e-12))
-    return min(speed, point.field_speed)
+    return min(speed, point.field_speed) if point.field_speed else speed
 
 
 @kernel

@@ -45,7 +45,7 @@ PATH_POINT = layout(
     ("safety_margin",),
     ("comfort_margin",),
     ("clearance",),
-    ("field_speed",),  # at which no protective field is tripped
+    ("field_speed",),  # at which no protective field is tripped; 0 until it is tried
     ("speed",),  # slow enough for what lies ahead
     ("steady_speed",),  # and worth speeding up to
 )
@@ -126,7 +126,7 @@ def _measure_curvature(leg: np.ndarray) -> None:
 @inlined
 def note_limits(robot: Record, zones: Zones, point: Record) -> None:
     limits = planned_limits(robot, zones, point.x, point.y, point.yaw)
-    point.zone_speed, point.max_detour, point.field_speed = limits.speed, limits.max_detour, math.inf
+    point.zone_speed, point.max_detour = limits.speed, limits.max_detour
     point.safety_margin, point.comfort_margin = limits.safety_margin, limits.comfort_margin
 
 
