@@ -1,4 +1,4 @@
-"""A tick with a lidar, and how the cost grows with the horizon, the scan and the list of obstacles."""
+"""A tick with a lidar, and how the cost grows with the horizon, the scan, and the lists of obstacles and zones."""
 
 from collections.abc import Callable
 from functools import partial
@@ -13,7 +13,7 @@ from benchmarks.ocp import CIRCLES
 from benchmarks.ours import SolverCall
 from benchmarks.results import Run
 
-BEAMS, POSTS = "One field, {:,} beams", "A hall, {:,} listed obstacles"
+BEAMS, POSTS, ZONES = "One field, {:,} beams", "A hall, {:,} listed obstacles", "A plant, {:,} zones"
 MAP_SEARCH = "The way across 1.7 million cells"
 JACKAL = {"vx_max": 2.0, "vx_min": -0.5, "wz_max": 2.0, "ax_max": 2.0, "az_max": 4.0}
 JACKAL["footprint"] = "[[0.21, 0.165], [-0.21, 0.165], [-0.21, -0.165], [0.21, -0.165]]"
@@ -41,6 +41,15 @@ def hall(obstacles: int) -> Scenario:
     aside = rng.uniform(0.55, 10, obstacles) * rng.choice([-1, 1], obstacles)
     posts = np.column_stack([rng.uniform(0, 20, obstacles), aside, np.full(obstacles, 0.1)])
     return build_scenario({"controller": CART, "path": [[0, 0], [20, 0]], "world": {"circles": posts.tolist()}}, "hall")
+
+
+def plant(zones: int) -> Scenario:
+    """A 20 m aisle with a slow zone, in a plant of 50 by 50 m with this many zones of 2 by 2 m."""
+    rng, square = np.random.default_rng(0), np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
+    centres = np.column_stack([rng.uniform(-15, 35, zones), rng.uniform(2, 25, zones) * rng.choice([-1, 1], zones)])
+    centres[0] = 10, 0
+    listed = [{"polygon": (centre + square).tolist(), "speed": 0.5} for centre in centres]
+    return build_scenario({"controller": CART | {"zones": listed}, "path": [[0, 0], [20, 0]]}, "plant")
 
 
 def concourse(seed: int) -> Scenario:
@@ -87,6 +96,7 @@ def searches() -> dict[str, Callable[[], Run]]:
 def growing_scenes() -> dict[str, Callable[[], Run]]:
     scenarios = {BEAMS.format(beams): cylinder_field(0, beams) for beams in (720, 2_000, 20_000, 100_000)}
     scenarios |= {POSTS.format(count): hall(count) for count in (10, 100, 1_000)}
+    scenarios |= {ZONES.format(count): plant(count) for count in (10, 100, 1_000)}
     return {name: partial(drive, scenario) for name, scenario in scenarios.items()}
 
 

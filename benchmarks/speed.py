@@ -91,6 +91,7 @@ def paced_ticks() -> str:
 def other_targets(short: dict[str, Run], ticks: dict[str, Run], growth: float) -> str:
     best = min(PEERS, key=lambda name: short[name].seconds.mean())
     beams = speed_up(ticks, scaling.BEAMS.format(2_000), scaling.BEAMS.format(20_000))
+    zones = speed_up(ticks, scaling.ZONES.format(100), scaling.ZONES.format(1_000))
     posts = speed_up(ticks, scaling.POSTS.format(100), scaling.POSTS.format(1_000))
     rows = [
         [
@@ -100,6 +101,7 @@ def other_targets(short: dict[str, Run], ticks: dict[str, Run], growth: float) -
         ["Growth of an iteration at ten times the horizon", *judged("≤", 12, growth)],
         ["Growth of a tick from 2,000 to 20,000 beams", *judged("≤", 10, beams)],
         ["Growth of a tick from 100 to 1,000 listed obstacles", *judged("≤", 10, posts)],
+        ["Growth of a tick from 100 to 1,000 zones", *judged("≤", 10, zones)],
     ]
     return table("Other targets", ["", "Target", "Measured"], rows)
 

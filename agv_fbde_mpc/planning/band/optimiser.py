@@ -1,6 +1,7 @@
 """When to optimise the local path, which stretch of it, and whether the result is worth changing to."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from agv_fbde_mpc.planning.band.band import (
     KNOT_WORK,
     LEAST_KNOTS,
     Optimised,
+    Workspace,
     first_blocked,
     knot_count,
     new_workspace,
@@ -31,20 +33,20 @@ SHORT_OF_OBSTRUCTION = 0.5  # metres at which a band ends that cannot get past
 
 class PathOptimiser:
     def __init__(self, state: RobotState) -> None:
-        self._state, self._workspace = state, new_workspace()
-        self.reset()
+        self._state = state
+        self._reset()
 
-    def reset(self) -> None:
+    def _reset(self) -> None:
         self._until = math.inf  # the `to_go` at which the band ends
         self._next_run, self._is_rough = -math.inf, False
 
-    @property
-    def is_active(self) -> bool:
-        return self._until < math.inf
+    @cached_property
+    def _workspace(self) -> Workspace:
+        return new_workspace()
 
     @property
     def is_due(self) -> bool:
-        return self.is_active and self._state.clock >= self._next_run
+        return self._until < math.inf and self._state.clock >= self._next_run
 
     def cover(self, to_go: float) -> None:
         """Let the band reach well beyond a place."""
@@ -60,7 +62,7 @@ class PathOptimiser:
         """A better local path, which is the same up to `index`. First it tries to lead past any obstruction."""
         robot, start = self._state.robot, index + 1
         if path[index]["to_go"] <= self._until:
-            self.reset()
+            self._reset()
             return None
         if is_inside_margin(world.clearance[0]) and not self._is_rough:
             return None
