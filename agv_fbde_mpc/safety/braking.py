@@ -1,4 +1,4 @@
-"""How the robot stops: along a trajectory, whose controls are played ever more slowly, or along its present arc."""
+"""How the robot stops: along a trajectory that is played ever more slowly, along its arc, or as short as it can."""
 
 import math
 from typing import NamedTuple
@@ -10,6 +10,8 @@ from agv_fbde_mpc.jit import Record, kernel
 from agv_fbde_mpc.vehicle.command import ANGULAR, LINEAR
 from agv_fbde_mpc.vehicle.robot import speed_range, within_limits
 
+ON_ARC, SHORTEST = 0.0, -1.0  # as scales. In the second, v does not wait for ω
+
 
 class Braking(NamedTuple):
     """One command, and how the stop goes on after it."""
@@ -17,7 +19,7 @@ class Braking(NamedTuple):
     v: float
     omega: float
     time: float  # reached in the trajectory
-    scale: float  # of the trajectory's speeds; at 0 it follows the arc
+    scale: float  # of the trajectory's speeds, or ON_ARC, or SHORTEST
     until: float  # the time up to which it does not slow down yet
 
 
@@ -37,7 +39,11 @@ def slow_down(robot: Record, controls: np.ndarray, last: Braking) -> Braking:
         planned = controls[k, ANGULAR if turn_takes_longer else LINEAR]
         scale = min(scale, slowest / planned) if slowest * planned > 0.0 else 0.0
         to_v, to_omega = scale * controls[k, LINEAR], scale * controls[k, ANGULAR]
+    elif scale == SHORTEST:
+        to_omega = omega - clip(omega, -robot.turning * robot.period, robot.turning * robot.period)
+        lowest, highest = speed_range(robot, v, robot.period)
+        to_v = clip(0.0, lowest, highest)
     else:
-        scale = 0.0
+        scale = ON_ARC
     v, omega = within_limits(robot, v, omega, to_v + 0.0, to_omega + 0.0)
     return Braking(v, omega, last.time + max(scale, 0.05) * robot.period, scale, last.until)

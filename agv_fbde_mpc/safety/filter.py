@@ -12,7 +12,7 @@ import numpy as np
 from numba import boolean, float64
 
 from agv_fbde_mpc.jit import Record, entry, inlined, kernel, layout
-from agv_fbde_mpc.safety.braking import Braking, slow_down
+from agv_fbde_mpc.safety.braking import ON_ARC, SHORTEST, Braking, slow_down
 from agv_fbde_mpc.safety.collision import (
     ROUNDING,
     Check,
@@ -29,6 +29,7 @@ from agv_fbde_mpc.vehicle.velocity_smoother import slower_speed
 from agv_fbde_mpc.world.world import World
 
 LEAST_GAP = 0.001  # metres, whatever the margin
+KEEPS_GAP = 2
 ESCAPES = 5  # times at which a stop may begin, spread over the horizon
 
 KEPT = layout(("gap",), ("time",), ("scale",), ("until",))  # the gap that a stop must keep, and the rest as in Braking
@@ -105,7 +106,7 @@ def _brake_for_stop(state: RobotState, world: World, kept: KeptStop, is_gentle: 
         to_v = slower_speed(robot, motion)
         v, omega = within_limits(robot, v, omega, to_v, omega * min(to_v / v, 1.0))
         check = Check(robot, motion, world.scene, world.movers, kept.controls)
-        if _try_command(check, world, kept, Braking(v, omega, kept.record[0].time, 0.0, 0.0)) == Verdict.PASSED:
+        if _try_command(check, world, kept, Braking(v, omega, kept.record[0].time, ON_ARC, 0.0)) == Verdict.PASSED:
             return v, omega
     return _brake(state, world, kept, False)
 
@@ -114,7 +115,7 @@ def _brake_for_stop(state: RobotState, world: World, kept: KeptStop, is_gentle: 
 def _try_command(check: Check, world: World, kept: KeptStop, first: Braking) -> Verdict:
     """Look for a safe stop after it, along the trajectory or else along the arc, and keep that."""
     gap, verdict = _gap_to_keep(world.clearance[0], kept.record[0]), Verdict.UNSAFE
-    for scale in (first.scale, 0.0):
+    for scale in (first.scale, ON_ARC):
         stop = Braking(first.v, first.omega, first.time, scale, 0.0)
         if first_contact(check, stop, gap, False) < math.inf:
             continue
@@ -144,7 +145,7 @@ def _time_to_escape(check: Check, stop: Braking, gap: float) -> float:
     """For how long to drive on, to be at rest before a mover reaches the robot. Infinite if nothing helps."""
     while len(check.movers) and first_contact(check, stop, gap, True) < math.inf:
         stop = Braking(stop.v, stop.omega, stop.time, stop.scale, stop.until + check.robot.horizon / ESCAPES)
-        if stop.scale == 0.0 or stop.until >= 0.999 * check.robot.horizon:
+        if stop.scale == ON_ARC or stop.until >= 0.999 * check.robot.horizon:
             return math.inf
     return stop.until
 
@@ -172,24 +173,27 @@ def _gap_to_keep(clearance: Record, kept: Record) -> float:
 
 @kernel
 def _brake(state: RobotState, world: World, kept: KeptStop, may_escape: bool) -> tuple[float, float]:
-    """Go on with the kept stop. If something has got in its way since, slow down at once, or take the arc.
+    """Go on with the kept stop. If something has got in its way since, slow down at once, take the arc, or stop short.
 
     What is fixed decides first. Among stops that clear it equally well, the latest contact with a mover wins.
+    If the gap is lost anyway, the shortest relies least on the drive.
     """
     robot, motion, record = state.robot[0], state.motion[0], kept.record[0]
     v, omega, time = motion.command[LINEAR], motion.command[ANGULAR], record.time
-    best, best_rank = Braking(0.0, 0.0, time, 0.0, 0.0), (-1, 0.0)
+    best, best_rank = Braking(0.0, 0.0, time, 0.0, 0.0), (-1, 0.0, False)
     if v != 0.0 or omega != 0.0:
         check = Check(robot, motion, world.scene, world.movers, kept.controls)
         gap = _gap_to_keep(world.clearance[0], record)
-        for choice, (scale, until) in enumerate(((record.scale, 0.0), (record.scale, record.until), (0.0, 0.0))):
+        choices = (record.scale, 0.0), (record.scale, record.until), (ON_ARC, 0.0), (SHORTEST, 0.0)
+        for choice, (scale, until) in enumerate(choices):
             stop = slow_down(robot, kept.controls, Braking(v, omega, time, scale, until))
             contact = first_contact(check, stop, LEAST_GAP, True)
-            if choice == 0 and contact == math.inf:
+            against_static = _rank_against_static(check, stop, gap)
+            if choice == 0 and contact == math.inf and against_static == KEEPS_GAP:
                 best = stop
                 break
             is_worth_it = until == 0.0 or (may_escape and contact == math.inf)  # driving on is a last resort
-            rank = _rank_against_static(check, stop, gap), contact if is_worth_it else -1.0
+            rank = against_static, contact if is_worth_it else -1.0, scale == SHORTEST and against_static < KEEPS_GAP
             if rank > best_rank:
                 best, best_rank = stop, rank
     _keep(best, record)
@@ -198,8 +202,8 @@ def _brake(state: RobotState, world: World, kept: KeptStop, may_escape: bool) ->
 
 @inlined
 def _rank_against_static(check: Check, stop: Braking, gap: float) -> int:
-    """2 if a stop keeps its gap in any case, 1 if it just clears with the drive as learnt, and else 0."""
+    """KEEPS_GAP if a stop keeps its gap in any case, 1 if it just clears with the drive as learnt, and else 0."""
     check = Check(check.robot, check.motion, check.scene, check.movers[:0], check.controls)
     if first_contact(check, stop, gap, True) == math.inf:
-        return 2
+        return KEEPS_GAP
     return int(time_to_contact(check, check.motion.usual, stop, LEAST_GAP, True) == math.inf)

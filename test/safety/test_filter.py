@@ -125,3 +125,17 @@ def test_a_plan_that_is_not_finite_brakes_within_the_limit_and_says_why(monkeypa
     monkeypatch.undo()
     resumed = [controller.step(t, (1 + t, 0, 0), (0.95, 0)).v for t in (0.1, 0.15)]
     assert resumed[1] > resumed[0] >= command.v
+
+
+def test_v_does_not_wait_for_omega_if_the_arc_leads_into_something(monkeypatch):
+    controller = Controller.from_parameters(ROBOT | {"ax_max": 3.0, "az_max": 1.0, "robot_radius": 0.2})
+    blind_planning(monkeypatch)
+    replace_solver(monkeypatch, lambda: (0.4, 1.0))
+    controller.set_path(STRAIGHT)
+    pose, command = np.zeros(3), (0.4, 1.0)
+    for tick in range(44):
+        if tick == 40:
+            controller.set_obstacles([[pose[0] + 0.4 * math.cos(pose[2]), pose[1] + 0.4 * math.sin(pose[2]), 0.1]])
+        command = controller.step(0.05 * tick, pose, command)[:2]
+        pose += 0.05 * np.array([command[0] * math.cos(pose[2]), command[0] * math.sin(pose[2]), command[1]])
+    assert command[0] == 0 and command[1] > 0.7
