@@ -12,6 +12,7 @@ import numpy as np
 
 from agv_fbde_mpc.geometry.pose import YAW
 from agv_fbde_mpc.jit import Record, joined
+from agv_fbde_mpc.planning.progress_checker import ProgressChecker, Recovery
 from agv_fbde_mpc.vehicle.state import RobotState
 from agv_fbde_mpc.world.tracking.movers import MOVER, SLOWEST
 
@@ -19,8 +20,7 @@ CHECK_PERIOD = 0.5  # seconds between looks at the movers
 RANGE, FACING = 5.0, 2.0  # metres from the robot's outline within which somebody is followed, and may block it
 SAME = 0.7  # metres from where somebody was expected
 STANDSTILL = 0.02  # m/s and rad/s
-# In seconds. Robots that face each other differ by the spread, so only one yields.
-DEADLOCK_TIMEOUT, TIMEOUT_SPREAD = 3.5, 2.5
+HEADING_SPREAD = 2.5  # seconds by which robots that face each other differ, so that only one yields
 PACE, OFFER_TIME = 0.5, 8.0  # m/s at which the other is taken to come on, and seconds for which room is made
 
 
@@ -38,9 +38,9 @@ class DeadlockBreaker:
         self._others: list[_Other] = []  # who have come towards the robot
         self._supposed = np.zeros(1, MOVER)
         self._next_look = self._offered_until = -math.inf
-        self._waited = 0.0
+        self._facing: list[_Other] = []  # those of them who have stopped near it
 
-    def expected(self, state: RobotState, movers: np.ndarray) -> np.ndarray:
+    def expected(self, state: RobotState, movers: np.ndarray, checker: ProgressChecker) -> np.ndarray:
         """The movers, and among them the one that room is made for, if any."""
         if not (len(movers) or self._is_watching):
             return movers
@@ -48,20 +48,25 @@ class DeadlockBreaker:
         if now >= self._next_look:
             self._look(state.robot[0], state.motion[0], now, movers)
             self._next_look, self._is_watching = now + CHECK_PERIOD, bool(self._others) or now < self._offered_until
+        if self._facing:
+            self._yield_if_due(state.motion[0], now, checker)
+        else:
+            checker.restart(Recovery.YIELD)
         if now >= self._offered_until:
             return movers
         self._supposed["time"] = self._supposed["moved_at"] = now
         return joined(movers, self._supposed)
 
     def _look(self, robot: Record, motion: Record, now: float, movers: np.ndarray) -> None:
-        here, ahead = complex(*motion["start"][:YAW]), cmath.exp(1j * motion["start"][YAW])
-        size = robot["circumscribed_radius"] + robot["radius"]
+        here, size = complex(*motion["start"][:YAW]), robot["circumscribed_radius"] + robot["radius"]
         self._follow(movers, now, here, size + RANGE)
-        facing = [o for o in self._others if o.has_settled and abs(o.place - here) < size + o.radius + FACING]
-        is_waiting = facing and abs(motion["command"]).max() < STANDSTILL
-        self._waited = self._waited + CHECK_PERIOD if is_waiting else max(self._waited - CHECK_PERIOD, 0.0)
-        if is_waiting and self._waited > DEADLOCK_TIMEOUT + TIMEOUT_SPREAD * cmath.phase(ahead) / math.pi:
-            self._offer(min(facing, key=lambda other: abs(other.place - here)), here, now)
+        self._facing = [o for o in self._others if o.has_settled and abs(o.place - here) < size + o.radius + FACING]
+
+    def _yield_if_due(self, motion: Record, now: float, checker: ProgressChecker) -> None:
+        here, heading = complex(*motion["start"][:YAW]), math.remainder(motion["start"][YAW], math.tau)
+        is_standing = bool(abs(motion["command"]).max() < STANDSTILL)
+        if checker.is_due(Recovery.YIELD, is_standing, later=HEADING_SPREAD * heading / math.pi):
+            self._offer(min(self._facing, key=lambda other: abs(other.place - here)), here, now)
 
     def _follow(self, movers: np.ndarray, now: float, here: complex, reach: float) -> None:
         rows = movers[["time", "x", "y", "dx", "dy", "vx", "vy", "radius", "moved_at"]].tolist()
@@ -82,7 +87,7 @@ class DeadlockBreaker:
         mover["x"], mover["y"], mover["radius"] = other.place.real, other.place.imag, other.radius
         mover["heading_x"], mover["heading_y"] = heading.real, heading.imag
         mover["vx"], mover["vy"] = PACE * heading.real, PACE * heading.imag
-        self._offered_until, self._waited = now + OFFER_TIME, 0.0
+        self._offered_until, self._facing = now + OFFER_TIME, []
 
 
 def _approaches(other: _Other, here: complex) -> bool:

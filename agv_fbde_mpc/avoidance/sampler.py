@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 
 from agv_fbde_mpc.avoidance.agents import gather_agents
-from agv_fbde_mpc.avoidance.bystander_timeout import BystanderTimeout
 from agv_fbde_mpc.avoidance.candidate import Candidate
 from agv_fbde_mpc.avoidance.deadlock import STANDSTILL, DeadlockBreaker
 from agv_fbde_mpc.avoidance.frenet import BEHIND, FRENET_FRAME, build_frame
@@ -15,6 +14,7 @@ from agv_fbde_mpc.avoidance.samples import Kind
 from agv_fbde_mpc.avoidance.search import NO_MANOEUVRE, Situation, new_population, score_trajectory, search
 from agv_fbde_mpc.geometry.pose import YAW
 from agv_fbde_mpc.parameters.controller import Parameters
+from agv_fbde_mpc.planning.progress_checker import Recovery
 from agv_fbde_mpc.planning.reference.reference import Reference
 from agv_fbde_mpc.planning.reference.targets import new_targets
 from agv_fbde_mpc.vehicle.command import LINEAR, Status
@@ -25,22 +25,24 @@ from agv_fbde_mpc.world.world import World
 
 ON_PATH, ALIGNED = 0.12, 0.2  # metres and radians from which the reference takes over again
 ARRIVING = 0.06  # metres from the goal within which the robot finishes, whoever comes
-STANDSTILL_TIMEOUT = 1.0  # seconds with no mover in the way, after which the reference takes over anyway
+PASSING_LENGTH = 3.0  # metres for which bystanders that have held the robot up are only what the sensors see
 
 
 class Sampler:
     def __init__(self, p: Parameters) -> None:
         self._frame, self._agents, self._population = np.zeros(1, FRENET_FRAME), np.zeros(0, MOVER), new_population()
         self._targets = {kind: new_targets(p) for kind in Kind}
-        self._deadlock, self._timeout = DeadlockBreaker(), BystanderTimeout()
-        self._standing_for = 0.0
+        self._deadlock, self._to_pass = DeadlockBreaker(), 0.0
 
     def propose(self, state: RobotState, world: World, reference: Reference, driven: Kind | None) -> list[Candidate]:
         """`driven` is the manoeuvre under way. A blocked robot may still make way; at any other stop it brakes."""
         if reference.stop and reference.stop.status is not Status.BLOCKED:
             return []
         onward = Candidate(None if reference.stop else reference.targets)
-        bystanders, movers = self._timeout.heeded(state, world.bystanders), self._deadlock.expected(state, world.movers)
+        bystanders, movers = world.bystanders, self._deadlock.expected(state, world.movers, reference.checker)
+        if self._to_pass > 0.0:
+            self._to_pass -= abs(state.motion["command"][0, LINEAR]) * state.motion["elapsed"].item()
+            bystanders = bystanders[:0]
         has_choice = len(movers) or driven is not None or (len(bystanders) and not reference.stop)
         if not (has_choice and len(reference.local_path)):
             return [onward]
@@ -59,12 +61,13 @@ class Sampler:
         state, best = situation.state, self._population.best
         meets_mover, meets_bystander = search(situation, self._population, NO_MANOEUVRE if driven is None else driven)
         is_standing = abs(state.motion["command"][0, LINEAR]) < STANDSTILL and not meets_mover
-        self._standing_for = self._standing_for + state.motion["elapsed"].item() if is_standing else 0.0
-        if meets_bystander and driven is not None and not meets_mover:
-            self._timeout.count(state, self._frame[0])
+        checker, is_for_bystander = reference.checker, meets_bystander and driven is not None and not meets_mover
+        if checker.is_due(Recovery.PASS_BYSTANDERS, is_for_bystander):
+            self._to_pass = PASSING_LENGTH
+            checker.restart(Recovery.PASS_BYSTANDERS)
         is_on_path = driven is None or self._is_on_path(state)
         is_clear = is_on_path and not (meets_mover or meets_bystander)
-        if is_clear or self._is_arriving() or self._standing_for > STANDSTILL_TIMEOUT:
+        if checker.is_due(Recovery.DROP_MANOEUVRE, is_standing) or is_clear or self._is_arriving():
             return []
 
         candidates = []

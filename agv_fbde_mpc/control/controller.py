@@ -10,21 +10,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from agv_fbde_mpc.avoidance.sampler import Sampler
+from agv_fbde_mpc.control.explanation import Explainer
 from agv_fbde_mpc.control.report import Report
 from agv_fbde_mpc.control.selector import Selector
 from agv_fbde_mpc.files.map_file import read_map
-from agv_fbde_mpc.geometry.pose import Pose
+from agv_fbde_mpc.geometry.pose import Pose, coast, compose
 from agv_fbde_mpc.jit import load_entries
 from agv_fbde_mpc.parameters.controller import MAP_FILES, Parameters
 from agv_fbde_mpc.parameters.occupancy import check_occupancy
+from agv_fbde_mpc.parameters.shapes import as_pose
 from agv_fbde_mpc.planning.global_planner.global_path import NO_POSES
-from agv_fbde_mpc.planning.navigator import NO_PROGRESS, Navigator
-from agv_fbde_mpc.planning.reference.reference import Reference
+from agv_fbde_mpc.planning.navigator import Navigator, Progress
+from agv_fbde_mpc.planning.route.order import JITTER
 from agv_fbde_mpc.safety.filter import SafetyFilter
 from agv_fbde_mpc.vehicle.command import Command, Status, Stop
 from agv_fbde_mpc.vehicle.estimator import Estimate, Estimator
 from agv_fbde_mpc.vehicle.robot import new_robot
 from agv_fbde_mpc.world.model import WorldModel
+from agv_fbde_mpc.world.obstruction import Obstruction
 from agv_fbde_mpc.world.sensing.readings import check_cloud, check_points, check_scan
 from agv_fbde_mpc.world.sensing.resolution import Resolution
 from agv_fbde_mpc.world.speed_mask import SpeedMask
@@ -33,9 +36,9 @@ from agv_fbde_mpc.world.tracking.tracker import Track
 
 _SHAPE_OF_PROBLEM = ("time_steps", "model_dt", "controller_frequency", "algorithm", "max_iterations")
 _FASTEST = 1e3  # m/s and rad/s
+_OLDEST_DETECTION = 1.0  # seconds
 _NO_MEASUREMENT = (math.nan,) * 3, (math.nan,) * 2, (math.nan,) * 3
 _PAUSED = Stop(Status.BRAKING, "paused")
-_GIVING_WAY = Stop(Status.BLOCKED, "giving way to a moving obstacle")
 
 
 class Controller:
@@ -47,6 +50,7 @@ class Controller:
         load_entries()
         self._estimator, self._model = Estimator(new_robot(self.parameters)), WorldModel(self.parameters)
         self._navigator = Navigator(self._estimator.state, self._model)
+        self._explainer = Explainer(self._estimator.state, self._model)
         self._shape_problem(self.parameters)
         self._speed_limit = self._resolved_speed = math.inf
         self._resolution, self._is_paused = Resolution(), False
@@ -64,25 +68,30 @@ class Controller:
         """
         state = self._estimator.update(t, *_measurement(pose, velocity, odometry))
         world = self._model.update(state, self._navigator.walls)
-        if fault := self._find_fault():
-            return self._brake(fault)
-        if self._is_paused:
-            return self._brake(_PAUSED, is_fault=False)
+        if (fault := self._find_fault()) or self._is_paused:
+            self._explainer.obstruction = None
+            return self._send(self._brake(fault or _PAUSED, is_fault=bool(fault)))
         if self._navigator.is_setting_off:
             self._estimator.take_over()
-        reference = self._navigator.update(state, world, has_left_path=self._selector.manoeuvre is not None)
+        has_left_path, detected_goal = self._selector.manoeuvre is not None, self._estimator.detected_goal.in_odometry
+        reference = self._navigator.update(state, world, has_left_path, detected_goal)
         candidates = self._sampler.propose(state, world, reference, self._selector.manoeuvre)
         trajectory = self._selector.best(candidates, state, world, reference)
         if trajectory is None:
             assert reference.stop
-            return self._brake(reference.stop, is_fault=False)
-        command = self._safety.filter(state, world, trajectory)
-        return self._send(self._explain(command, reference))
+            command = self._brake(reference.stop, is_fault=False)
+        else:
+            command = self._safety.filter(state, world, trajectory)
+        if command.reason:  # the plan was not carried out
+            self._selector.drop_warm_start()
+        hold = self._estimator.hold if trajectory else None
+        return self._send(self._explainer.explain(command, reference, hold, self._selector.is_giving_way))
 
     def brake(self, t: float, reason: str) -> Command:
         """A tick with no measurement to trust: slow down within the limits. The next `step` resumes."""
         self._estimator.update(t, *_NO_MEASUREMENT)
-        return self._brake(Stop(Status.BRAKING, reason))
+        self._explainer.obstruction = None
+        return self._send(self._brake(Stop(Status.BRAKING, reason), is_fault=True))
 
     def halt(self) -> None:
         """Note that somebody else has commanded a stop, so that the next command starts from rest."""
@@ -122,6 +131,20 @@ class Controller:
         before = self._navigator.goal
         self._navigator.set_goal(pose, wait)
         self._note_order(before)
+
+    def set_detected_goal(self, pose: ArrayLike, age: float = 0.0) -> bool:
+        """The path's last pose as a detector saw it from the robot, `age` seconds before the next step.
+
+        False if it is refused, for being far from the path's end, or because the robot is not approaching that.
+        """
+        x, y, yaw = as_pose("detected goal", pose)
+        if not (isinstance(age, Real) and 0 <= age <= _OLDEST_DETECTION):
+            raise ValueError(f"age: expected 0 to {_OLDEST_DETECTION:g} s, got {age!r:.80}")
+        motion = self._estimator.state.motion[0]
+        seen_from = coast(self._estimator.state.pose, *motion["odometry"]["velocity"], motion["elapsed"] - age)
+        if is_taken := self._navigator.is_near_goal(compose(seen_from, (x, y, yaw))):
+            self._estimator.note_detection((x, y, yaw), float(age))
+        return is_taken
 
     def search(self) -> bool:
         """Spend a millisecond or two between ticks on the way to the goal or a detour. False if that is done."""
@@ -236,6 +259,22 @@ class Controller:
             distance_to_goal=float(deviation["distance_to_goal"]),
         )
 
+    def progress(self) -> Progress:
+        """The pose of the path that was reached, and the distance and time to go."""
+        return self._navigator.progress()
+
+    def obstruction(self) -> Obstruction | None:
+        """What made the last step BLOCKED, if that was an obstacle."""
+        return self._explainer.obstruction
+
+    def points(self) -> np.ndarray:
+        """What the sensors have seen and the controller remembers, as rows of x, y and age."""
+        return np.column_stack([self._model.points, self._estimator.state.clock - self._model.seen_at])
+
+    def path(self) -> np.ndarray:
+        """The poses that it has accepted, with the rest of any earlier order. A new path is a new array."""
+        return self._navigator.poses
+
     def sensor_fault(self) -> str:
         """What was wrong with a scanner or a cloud at the last step, if anything."""
         return self._model.fault
@@ -272,32 +311,22 @@ class Controller:
             return Stop(Status.BRAKING, self._model.fault)
         return self._estimator.hold if self._estimator.must_wait and self._navigator.is_under_way else None
 
-    def _brake(self, stop: Stop, is_fault: bool = True) -> Command:
+    def _brake(self, stop: Stop, is_fault: bool) -> Command:
         self._selector.forget_choice()
-        return self._send(self._safety.brake(self._estimator.state, self._model.world, stop, is_fault))
+        return self._safety.brake(self._estimator.state, self._model.world, stop, is_fault)
 
     def _send(self, command: Command) -> Command:
         """Every command leaves through here."""
         return self._estimator.record(command)
-
-    def _explain(self, command: Command, reference: Reference) -> Command:
-        """Give a command the first reason that the robot has for not getting on."""
-        stop = self._estimator.hold
-        if command.reason:
-            self._selector.drop_warm_start()  # the safety filter has refused it
-        elif not stop:
-            stop = reference.stop or (_GIVING_WAY if self._selector.is_giving_way else None)
-            stop = stop or (NO_PROGRESS if reference.is_overdue else None)
-        return command._replace(status=stop.status, reason=stop.reason) if stop else command
 
     def _shape_problem(self, p: Parameters) -> None:
         self._sampler, self._selector, self._safety = Sampler(p), Selector(p), SafetyFilter(p.time_steps)
 
     def _note_order(self, before: Sequence[float] | None) -> None:
         goal = self._navigator.goal
-        self._estimator.note_order(
-            bool(goal and before and math.dist(goal, before) < self.parameters.xy_goal_tolerance)
-        )
+        near = max(self.parameters.xy_goal_tolerance, JITTER)
+        self._estimator.note_order(is_same_goal=bool(goal and before and math.dist(goal, before) < near))
+        self._model.set_goal(goal)
 
     def _read_maps(self, old: Parameters | None, new: Parameters) -> None:
         """All are read before any is set, so that a bad file changes nothing."""

@@ -11,6 +11,7 @@ from agv_fbde_mpc.parameters.shapes import MAX_TEXT, parse_polygon
 from agv_fbde_mpc.parameters.yaml_text import parse_yaml
 
 MAX_ZONES, MAX_ZONE_CORNERS = 2000, 200
+CONTACT_SPEED = 0.08  # m/s
 FORM = '"[{polygon: [[x, y], ...], speed: 0.3}, ...]"'
 SETTINGS = {
     "speed": Declaration(0.0, "", "m/s", 0.01, 20),
@@ -29,11 +30,12 @@ class Zone(NamedTuple):
     max_detour: float = math.nan
     safety_margin: float = math.nan
     comfort_margin: float = math.nan
+    contact: bool = False  # what is seen in it may be touched
 
     @property
     def label(self) -> str:
         settings = [f"{key} {value:g}" for key in SETTINGS if not math.isnan(value := getattr(self, key))]
-        return f"{self.name:.40}: " * bool(self.name) + ", ".join(settings)
+        return f"{self.name:.40}: " * bool(self.name) + ", ".join(settings + ["contact"] * self.contact)
 
 
 def parse_zones(value: Any) -> tuple[Zone, ...]:
@@ -61,8 +63,11 @@ def _parse_zone(number: int, given: Any) -> Zone:
         if _crosses_itself(polygon):
             raise ValueError("the polygon's edges cross; list the corners in their order round it")
         settings = {key: allowed.check(key, given[key]) for key, allowed in SETTINGS.items() if key in given}
+        if Declaration(False, "", "").check("contact", given.get("contact", False)):
+            speed = min(settings.get("speed", math.inf), CONTACT_SPEED)
+            settings = {"max_detour": 0.0} | settings | {"speed": speed, "contact": True}
         if not settings:
-            raise ValueError(f"it sets none of {', '.join(SETTINGS)}")
+            raise ValueError(f"it sets none of {', '.join(SETTINGS)}, contact")
     except ValueError as error:
         raise ValueError(f"zone {number}" + f" ({name!r:.40})" * bool(name) + f": {error}") from None
     return Zone(polygon, name, **settings)

@@ -7,6 +7,7 @@ import numpy as np
 
 from agv_fbde_mpc.jit import joined
 from agv_fbde_mpc.planning.band.optimiser import PathOptimiser
+from agv_fbde_mpc.planning.context import Context
 from agv_fbde_mpc.planning.detour.attempts import Attempts
 from agv_fbde_mpc.planning.detour.detour import (
     START_TOLERANCE,
@@ -18,25 +19,20 @@ from agv_fbde_mpc.planning.detour.detour import (
     yaw_or_any,
 )
 from agv_fbde_mpc.planning.path_window import PathWindow
-from agv_fbde_mpc.planning.reference.lookahead import NEAR_LEAST
+from agv_fbde_mpc.planning.progress_checker import Recovery
 from agv_fbde_mpc.planning.reference.path_targets import PathStatus
-from agv_fbde_mpc.planning.search.budget import Budget
-from agv_fbde_mpc.planning.trusted_points import TrustedPoints
 from agv_fbde_mpc.vehicle.command import LINEAR
 from agv_fbde_mpc.vehicle.robot import BRAKING_SHARE
-from agv_fbde_mpc.vehicle.state import RobotState
-from agv_fbde_mpc.world.model import WorldModel
 
 CONFIRMING_TIME = 0.22  # seconds, in which any lidar scans again
+NEAR = 0.6  # metres before it must brake, from which an obstruction is near
 SEARCH_TIME = 0.4  # seconds that a search is expected to take at most
 
 
 class LocalPlanner:
-    def __init__(
-        self, window: PathWindow, state: RobotState, model: WorldModel, trusted: TrustedPoints, budget: Budget
-    ) -> None:
-        self.attempts, self.optimiser = Attempts(), PathOptimiser(state)
-        self._window, self._state, self._model, self._trusted, self._budget = window, state, model, trusted, budget
+    def __init__(self, window: PathWindow, context: Context) -> None:
+        self._window, (self._state, self._model, self._trusted, self._checker, self._budget) = window, context
+        self.attempts, self.optimiser = Attempts(), PathOptimiser(context.state)
         self._was_obstructed, self._clear_at, self._has_left_path = False, -math.inf, False
 
     def note(self, status: PathStatus, has_left_path: bool) -> None:
@@ -78,11 +74,12 @@ class LocalPlanner:
             if detour is None:
                 return False
         if detour is None or detour.points is None:
-            window.progress["stuck_time"] = 0.0
+            self._checker.restart(Recovery.PLAN_LOCALLY)
             return False
         kept, rest = detour.start_index or 0, smoothed.points[smoothed.find(detour.rejoin_index) :]
         window.replace(joined(window.points[:kept], detour.points, rest), min(window.index, kept))
         self.attempts.forget_obstruction()
+        self._checker.restart(Recovery.PLAN_LOCALLY)
         self.optimiser.cover(detour.points[-1]["to_go"])
         self.optimiser.run_soon(is_rough=True)
         self.optimise(PathStatus())
@@ -94,7 +91,7 @@ class LocalPlanner:
         blocked = here if stuck else int(window.points[progress["blocked"]]["smoothed_index"])
         robot, speed = self._state.robot[0], abs(self._state.motion[0]["command"][LINEAR])
         to_stop = 0.0 if stuck else progress["stop"] - progress["along"]
-        is_far = bool(math.inf > to_stop > speed**2 / robot["reversing"] + NEAR_LEAST)
+        is_far = bool(math.inf > to_stop > speed**2 / (2 * BRAKING_SHARE * robot["reversing"]) + NEAR)
         window.extend_for_search()
         goal_yaw = yaw_or_any(goal) if smoothed.complete else None
         path = BlockedPath(smoothed.points, smoothed.find(here), smoothed.find(blocked), goal_yaw, is_far)

@@ -2,20 +2,25 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from agv_fbde_mpc.geometry.pose import YAW
+from agv_fbde_mpc.geometry.pose import YAW, Pose
 from agv_fbde_mpc.parameters.controller import Parameters
 from agv_fbde_mpc.parameters.shapes import as_pose
+from agv_fbde_mpc.planning.context import Context
+from agv_fbde_mpc.planning.global_planner.global_path import NO_POSES
 from agv_fbde_mpc.planning.global_planner.planner import GlobalPlanner
 from agv_fbde_mpc.planning.global_planner.trip import STILL_PLANNING, Trip
-from agv_fbde_mpc.planning.progress_checker import ProgressChecker
+from agv_fbde_mpc.planning.progress_checker import ProgressChecker, Recovery
 from agv_fbde_mpc.planning.reference.progress import DEVIATION
 from agv_fbde_mpc.planning.reference.reference import NO_LOCAL_PATH, NOT_LOCATED, Reference
+from agv_fbde_mpc.planning.reference.schedule import Schedule
 from agv_fbde_mpc.planning.reference.targets import new_targets
 from agv_fbde_mpc.planning.reference.trajectory_follower import TrajectoryFollower
+from agv_fbde_mpc.planning.route.order import Handover, Order, hand_over, is_same
 from agv_fbde_mpc.planning.route.route import Route
 from agv_fbde_mpc.planning.route.smoothed_path import can_reverse
 from agv_fbde_mpc.planning.route.validation import check_poses, check_times
@@ -31,10 +36,19 @@ from agv_fbde_mpc.world.world import World
 
 REPEAT_TIME = 2.5  # seconds; after arrival, the same path is ignored if it comes this soon after the last
 FINAL_APPROACH = 0.5  # metres from the goal within which a new path to it changes nothing
+DETECTION_GATE, DETECTION_YAW_GATE = 0.5, 0.35  # metres and radians from the path's end
+DOCKING_RANGE = 5.0  # metres to go, from which detections count
 DETOUR_SHARE = 0.5  # of a tick's budget, while the global planner searches too
 NO_PROGRESS = Stop(Status.BLOCKED, "the robot keeps trying, but gets no nearer to the goal")
 _IDLE = Stop(Status.IDLE)
 _IN_ZONE = Stop(Status.BLOCKED, "the robot is inside a keep-out zone")
+
+
+@dataclass(frozen=True)
+class Progress:
+    index: int  # of the last pose reached, in the newest path
+    distance_to_goal: float  # metres along the path; NaN without one
+    time_to_goal: float  # seconds, if nothing holds the robot up
 
 
 class Navigator:
@@ -45,12 +59,15 @@ class Navigator:
         self.deviation = np.zeros(1, DEVIATION)
         self._state, self._model = state, model
         self._follower: RouteFollower | None = None
+        self._order: Order | None = None  # whose route it follows
+        self._schedule: Schedule | None = None
         self._trajectory: TrajectoryFollower | None = None  # kept after it has handed over to the route's follower
-        self._trusted, self._checker, self._budget = TrustedPoints(state, model), ProgressChecker(), Budget()
+        self._trusted, self._checker, self._budget = TrustedPoints(model), ProgressChecker(), Budget()
+        self._context = Context(state, model, self._trusted, self._checker, self._budget)
         self._planner = GlobalPlanner(state, model, self._trusted)
         self._targets = new_targets(model.parameters)
         self._sent_at = -math.inf
-        self._is_new = self._check_zones = self._is_held_up = self._is_overdue = False
+        self._is_new = self._check_zones = self._is_stuck = False
 
     def set_path(self, poses: ArrayLike, times: ArrayLike | None) -> None:
         table = check_poses(poses)
@@ -65,11 +82,26 @@ class Navigator:
                 return
             self._follower, self._trajectory = None, TrajectoryFollower(table, stamps, can_reverse(self._state.robot))
         else:
-            route = self._new_route(table)
-            if not old and self._is_repeat(route, is_soon):
+            if not self._take_route(self._new_route(table), is_soon):
                 return
-            self._follower, self._trajectory = self._new_follower(route), None
         self._is_new = self._check_zones = bool(len(table))
+
+    def _take_route(self, route: Route, is_soon: bool) -> bool:
+        """False if it asks for what the robot is doing anyway."""
+        old, order = None if self._trajectory else self._follower, self._order
+        handover = Handover(Order(route, route), None)
+        if old and order:
+            if self._is_repeat(order.route, route, is_soon):
+                return False
+            if is_same(order.own, route) and (not old.arrived or (is_soon and self._is_at_goal())):
+                old.move_goal(route.goal_pose)
+                return False
+            handover = hand_over(order, old.station, route, self._state.motion[0]["pose"][:YAW], old.arrived)
+        self._follower, self._trajectory = self._new_follower(handover.order.route), None
+        self._order = handover.order
+        if old:
+            self._follower.go_on_from(old, handover)
+        return True
 
     def set_goal(self, pose: ArrayLike, wait: bool) -> None:
         goal = as_pose("goal", pose, (2, 3))
@@ -96,7 +128,7 @@ class Navigator:
         self._check_zones = self.is_under_way
 
     def parameters_changed(self, p: Parameters, lost_reverse: bool) -> None:
-        self._check_zones, self._targets = True, new_targets(p)
+        self._check_zones, self._targets, self._schedule = True, new_targets(p), None
         self._planner.robot_changed()
         if self._follower:
             self._follower.parameters_changed(lost_reverse)
@@ -132,49 +164,100 @@ class Navigator:
         return source.poses[-1, :YAW].tolist()
 
     @property
+    def poses(self) -> np.ndarray:
+        source = self._trajectory or (self._follower and self._follower.route)
+        return source.poses if source else NO_POSES
+
+    @property
     def walls(self) -> MapWalls | None:
         """The map's walls are obstacles only on a trip: a path that the user gives may know better."""
         return self._planner.walls if self.trip else None
 
-    def update(self, state: RobotState, world: World, has_left_path: bool) -> Reference:
-        """A robot `has_left_path` while it makes way for somebody."""
+    def progress(self) -> Progress:
+        state, follower, order, to_go = (
+            self._state,
+            self._follower,
+            self._order,
+            self.deviation["distance_to_goal"].item(),
+        )
+        if self._trajectory:
+            late = self._time_along(order.route, to_go) if follower and order else 0.0
+            times, now = self._trajectory.times, state.motion["t"].item()
+            left = late if follower else max(times[-1] - now, 0.0)
+            return Progress(self._trajectory.index_at(to_go), to_go, left * self.is_under_way)
+        if not (follower and order):
+            return Progress(0, math.nan, math.nan)
+        if follower.arrived:
+            return Progress(len(order.own.poses) - 1, to_go, 0.0)
+        if self._is_new:
+            to_go = order.route.length - (follower.station or 0.0)
+        index = order.own.pose_index(order.own.length - to_go) if follower.station is not None else 0
+        return Progress(index, to_go, self._time_along(order.route, to_go))
+
+    def _time_along(self, route: Route, to_go: float) -> float:
+        self._schedule = self._schedule or Schedule(route, self._state, self._model.zones.everywhere)
+        return self._schedule.time_to_goal(self._state, route.length - to_go)
+
+    def is_near_goal(self, detected: Pose) -> bool:
+        """Whether a detection, in the path's frame, can be of the goal that the robot is approaching."""
+        follower = self._follower
+        if not follower or follower.arrived or self._is_new:
+            return False
+        goal, to_go = follower.route.goal_pose, self.deviation["distance_to_goal"].item()
+        turn = math.remainder(detected[YAW] - goal[YAW], math.tau) if len(goal) > YAW else 0.0
+        is_close = math.dist(detected[:YAW], goal[:YAW]) <= DETECTION_GATE and abs(turn) <= DETECTION_YAW_GATE
+        return is_close and to_go <= DOCKING_RANGE
+
+    def update(self, state: RobotState, world: World, has_left_path: bool, detected_goal: Pose | None) -> Reference:
+        """A robot `has_left_path` while it makes way for somebody. A `detected_goal` is in the odometry's frame."""
         if not (self._follower or self._trajectory or self.trip):
             return Reference(self._targets, _IDLE, NO_LOCAL_PATH, NOT_LOCATED)
         if self._is_in_zone():
             return Reference(self._targets, _IN_ZONE, NO_LOCAL_PATH, NOT_LOCATED)
         self._check_zones, self._budget.spent = False, self._model.outlines.work
+        self._checker.update(state, self.deviation["headway"].item() if self._follower or self._trajectory else 0.0)
+        if detected_goal and self._follower:
+            self._follower.follow_detection(detected_goal)
         if self.trip and self.is_under_way:
             stop = self._follow_trip(self.trip, state, world, has_left_path)
         else:
             stop = self._follow(state, world, has_left_path)
-        self._trusted.note_tick(bool((stop and stop.status is Status.BLOCKED) or (self.trip and self.trip.failure)))
+        # It doubts only after a wait, or the robot would try two closed ways in turn.
+        is_blocked, memory = stop is not None and stop.status is Status.BLOCKED, self._model.parameters.map_memory
+        if self._checker.is_due(Recovery.LOOK_AGAIN, is_blocked, later=memory):
+            self._trusted.doubt(state.clock - memory)
+            self._checker.restart(Recovery.LOOK_AGAIN)
         follower, is_timed = self._follower, not self._follower
         path, progress = (follower.local_path, follower.progress) if follower else (NO_LOCAL_PATH, NOT_LOCATED)
-        return Reference(self._targets, stop, path, progress, is_timed, self._is_overdue, self.deviation)
+        return Reference(self._targets, stop, path, progress, is_timed, self._checker, self.deviation)
 
     def _follow_trip(self, trip: Trip, state: RobotState, world: World, has_left_path: bool) -> Stop | None:
         self._planner.restore_walls()
-        if trip.advance(self.deviation["distance_to_goal"].item(), self._is_held_up):
+        if trip.advance(self.deviation["distance_to_goal"].item(), self._is_stuck):
             assert trip.global_path
             self._follower = self._new_follower(trip.global_path.route)
             self._checker.reset()
+            self._checker.restart(Recovery.PLAN_GLOBALLY)
         self._budget.share = self._detour_share
         stop = self._follow(state, world, has_left_path) if self._follower else None
         self._budget.share = 1.0
         trip.search(self._budget)
         if not self._follower:
             return Stop(Status.BLOCKED, trip.failure or STILL_PLANNING)
-        self._is_held_up = self._is_overdue or bool(stop and stop.status is Status.BLOCKED)
-        return Stop(Status.BLOCKED, trip.failure) if stop and self._is_held_up and trip.failure else stop
+        is_held_up = self._checker.is_overdue or bool(stop and stop.status is Status.BLOCKED)
+        self._is_stuck = self._checker.is_due(Recovery.PLAN_GLOBALLY, is_held_up)
+        return Stop(Status.BLOCKED, trip.failure) if stop and is_held_up and trip.failure else stop
 
     def _follow(self, state: RobotState, world: World, has_left_path: bool) -> Stop | None:
         if self._is_new:
             self._checker.reset()
-            self._is_new = self._is_overdue = False
+            self._is_new = False
         if not self._follower:
             assert self._trajectory
-            if self._trajectory.update(state, world, self.deviation, self._targets):
+            keeps_time = self._trajectory.update(state, world, self.deviation, self._targets)
+            if keeps_time and not self._checker.is_due(Recovery.DROP_TIMING, can_help=True):
                 return None
+            self._checker.restart(Recovery.DROP_TIMING)
             motion = state.motion[0]
             remainder = self._trajectory.remainder(motion["start"][:YAW], motion["t"] + motion["latency"])
             self._follower = self._new_follower(self._new_route(remainder))
@@ -183,8 +266,8 @@ class Navigator:
             if stop.status is Status.BRAKING:  # it is off the path, and has further to go than before
                 self._checker.reset()
             return stop
-        self._is_overdue = self._checker.is_overdue(state, self.deviation["distance_to_goal"].item())
-        return NO_PROGRESS if stop and self._is_overdue else stop
+        self._checker.note_trying(state, self.deviation["distance_to_goal"].item())
+        return NO_PROGRESS if stop and self._checker.is_overdue else stop
 
     @property
     def _detour_share(self) -> float:
@@ -194,12 +277,14 @@ class Navigator:
         return Route(poses, float(self._state.robot[0]["path_smoothing"]))
 
     def _new_follower(self, route: Route) -> RouteFollower:
-        return RouteFollower(route, self._state, self._model, self._trusted, self.deviation, self._budget)
+        self._order, self._schedule = Order(route, route), None
+        return RouteFollower(route, self._context, self.deviation)
 
     def _begin(self, trip: Trip | None) -> None:
         self.trip, self._follower, self._trajectory = trip, None, None
         self._is_new = self._check_zones = trip is not None
-        self._is_held_up = self._is_overdue = False
+        self._is_stuck = False
+        self._checker.reset()
 
     def _note_sending(self) -> bool:
         """Note that a path or goal has come. True if that is soon after the last."""
@@ -212,14 +297,12 @@ class Navigator:
 
     def _is_at_goal(self) -> bool:
         assert self._follower
-        distance = math.dist(self._state.pose[:YAW], self._follower.route.goal)
+        distance = math.dist(self._state.pose[:YAW], self._follower.goal[:YAW])
         return bool(distance < 2 * self._state.robot[0]["xy_goal_tolerance"])
 
-    def _is_repeat(self, route: Route, is_soon: bool) -> bool:
-        """Whether a path asks for what the robot is doing anyway."""
-        if not self._follower:
-            return False
-        old = self._follower.route
+    def _is_repeat(self, old: Route, route: Route, is_soon: bool) -> bool:
+        """Whether a path is the old one or its remainder."""
+        assert self._follower
         if self._is_new:
             return np.array_equal(old.poses, route.poses)
         if not np.array_equal(old.poses[-1], route.poses[-1]):

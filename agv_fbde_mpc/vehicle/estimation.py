@@ -25,6 +25,7 @@ from agv_fbde_mpc.vehicle.state import RobotState
 LONGEST_TICK = 1.0  # seconds; more than this between ticks is a jump of the clock
 RECOVERY_TIME = 1.0  # seconds after a hold or a halt, in which the speed says nothing about the drive
 FAST = 1.5  # times a probe; a higher command to a base that was braked is dropped at once
+RANGE_NOISE = 0.02  # metres
 MOST_STRAY = 0.04  # metres that a drive which is hard to predict adds to the margin
 
 _MODEL = layout(
@@ -35,6 +36,7 @@ _MODEL = layout(
     ("is_vetoed", bool),  # zero reached the base in place of the last command
     ("vetoed",),  # seconds for which that has been so
     ("safety_stop", bool),
+    ("is_docking", bool),  # on a detected goal
     ("travel", 2),  # measured since the drive's last sample
     ("ticks", int),  # since then
     ("duration",),
@@ -77,8 +79,11 @@ def update_state(
     _publish(memory, motion)
     scale_limits(robot, stated, learnt.gain[LINEAR], learnt.gain[ANGULAR])
     stray = learnt.stray[LINEAR] + stated.circumscribed_radius * learnt.stray[ANGULAR]
-    robot.margin_for_error = motion.pose_error + min(stray, MOST_STRAY)
-    robot.safety_margin = stated.safety_margin + robot.margin_for_error
+    pose_error, margin = motion.pose_error, stated.safety_margin
+    if memory.model.is_docking:  # the body fits there by design, though the nearest of many returns says otherwise
+        pose_error, margin = motion.odometry.error, max(margin - RANGE_NOISE, margin / 3)
+    robot.margin_for_error = pose_error + min(stray, MOST_STRAY)
+    robot.safety_margin = margin + robot.margin_for_error
     predict_cases(memory, motion)
     return motion.is_usable, motion.is_held, motion.must_wait
 

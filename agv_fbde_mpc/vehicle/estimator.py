@@ -13,6 +13,7 @@ from agv_fbde_mpc.geometry.pose import Pose
 from agv_fbde_mpc.vehicle import drive, stall
 from agv_fbde_mpc.vehicle.command import Command, Status, Stop
 from agv_fbde_mpc.vehicle.command_log import DURATION
+from agv_fbde_mpc.vehicle.detected_goal import DetectedGoal
 from agv_fbde_mpc.vehicle.estimation import LONGEST_TICK, MEMORY, RECOVERY_TIME, record_command, update_state
 from agv_fbde_mpc.vehicle.motion import MOTION
 from agv_fbde_mpc.vehicle.state import RobotState
@@ -40,6 +41,7 @@ class Estimator:
         self.fault: Stop | None = None  # what was wrong with the last measurement
         self.hold: Stop | None = None  # what kept the base from moving then
         self.must_wait = False  # with a command of zero, because of that
+        self.detected_goal = DetectedGoal()
         self._motion, memory = self.state.motion, self._memory
         self._motion["t"], self._motion["resting"] = math.nan, 1e9
         self._stated, self._drive, self._log = memory["stated"], memory["drive"], memory["log"]
@@ -52,7 +54,12 @@ class Estimator:
         is_usable, is_held, self.must_wait = update_state(self.state, self._memory, t, pose, twist, odometry)
         self.fault = None if is_usable else _NOT_FINITE
         self.hold = Stop(Status.BLOCKED, self._why_held()) if is_held else None
+        self.detected_goal.update(self.state)
         return self.state
+
+    def note_detection(self, seen: Pose, age: float) -> None:
+        self.detected_goal.add(seen, age)
+        self._model["is_docking"] = True
 
     def record(self, command: Command) -> Command:
         """Note a command in the robot's own speeds, and return the one to send for it."""
@@ -96,6 +103,8 @@ class Estimator:
     def note_order(self, is_same_goal: bool) -> None:
         """Paths to one goal that keep coming are a planner's, and no reason to try a held base again."""
         probe = self._probing[0]
+        if not is_same_goal:
+            self.detected_goal, self._model["is_docking"] = DetectedGoal(), False
         if not is_same_goal and self._motion["is_at_rest"].item():  # the order may start from the localised pose
             self._motion["pending_correction"] = 0.0
         if not is_same_goal or (probe["has_given_up"] and not probe["is_replanned"]):

@@ -31,6 +31,7 @@ class Placed(NamedTuple):
 
     points: Annotated[np.ndarray, float64[:, ::1]]  # x and y of the static obstacles
     seen_at: Annotated[np.ndarray, np.dtype(float)]  # when each last had a return
+    seen_by: Annotated[np.ndarray, np.dtype(np.uint32)]  # and the bit of that sensor
     unconfirmed: Annotated[np.ndarray, float64[:, ::1]]
     bystanders: Annotated[np.ndarray, BYSTANDER]
     free_space: Annotated[np.ndarray, FREE_SPACE]  # all are in use
@@ -75,7 +76,7 @@ def place(state: RobotState, memory: Memory, placed: Placed) -> tuple[int, int, 
         x, y = frame[X] + cos * point.x - sin * point.y, frame[Y] + sin * point.x + cos * point.y
         if point.kind != PointKind.UNCONFIRMED.value:
             placed.points[count, X], placed.points[count, Y], placed.seen_at[count] = x, y, point.time
-            count += 1
+            placed.seen_by[count], count = point.sensor, count + 1
         elif norm(point.x - odometry.pose[X], point.y - odometry.pose[Y]) < reach and unconfirmed < MAX_UNCONFIRMED:
             placed.unconfirmed[unconfirmed, X], placed.unconfirmed[unconfirmed, Y] = x, y
             unconfirmed += 1

@@ -1,5 +1,7 @@
 """All that is known of the surroundings: the static obstacles as one scene, the movers, and the free space."""
 
+from collections.abc import Iterator, Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -12,6 +14,7 @@ from agv_fbde_mpc.vehicle.state import RobotState
 from agv_fbde_mpc.world.clearance import new_clearance, update_clearance
 from agv_fbde_mpc.world.contact import TOUCHING, thin_out
 from agv_fbde_mpc.world.nearby_zones import NearbyZones
+from agv_fbde_mpc.world.obstruction import Obstacles, Obstruction, nearest_obstruction
 from agv_fbde_mpc.world.protective_fields import new_protective_fields
 from agv_fbde_mpc.world.sensing.free_space import FREE_SPACE
 from agv_fbde_mpc.world.sensing.readings import Reading
@@ -86,6 +89,10 @@ class WorldModel:
         self.zones.mask, self._is_outdated = mask, True
         self.zones.configure(self.parameters)
 
+    def set_goal(self, goal: Sequence[float] | None) -> None:
+        self.zones.goal = complex(*goal) if goal else None
+        self._is_outdated |= bool(self.zones.near.table["contact"].any())
+
     def set_circles(self, circles: ArrayLike) -> None:
         try:
             table = check_circles(as_table(circles, (3, 5), "rows of x, y, r or x, y, r, vx, vy"))
@@ -127,6 +134,9 @@ class WorldModel:
         outlines = self.outlines.capsules
         self.capsules = np.concatenate([self.listed, outlines]) if len(outlines) else self.listed
         self.points, self.seen_at, self._clearance["overlap"] = sensors.points, sensors.seen_at, 0.0
+        if len((to_touch := self.zones.to_touch(state)).table):
+            remain = to_touch.are_outside(self.points)
+            self.points, self.seen_at = self.points[remain], self.seen_at[remain]
         bystanders = sensors.bystanders if person_radius else self._nobody
         scene = self._build_scene(pose)
         self.world = World(
@@ -176,6 +186,28 @@ class WorldModel:
             fixed = circles[is_fixed]
             fixed[:, :CIRCLE_RADIUS] += (now - self._circles_at) * fixed[:, VX:]
             self.listed = np.concatenate([self._fixed, _as_capsules(fixed)])
+
+    def obstruction(self, state: RobotState, pose: Pose, reach: float, is_moving: bool) -> Obstruction | None:
+        """The fixed obstacle or the mover that is nearest to the body at a pose."""
+        tables = self._movers_by_source(state.clock) if is_moving else self._fixed_by_source(state)
+        return nearest_obstruction(state.robot, pose, tables, reach)
+
+    def _fixed_by_source(self, state: RobotState) -> Iterator[Obstacles]:
+        sensors, outlines, now = self._sensors, self.outlines, state.clock
+        yield Obstacles("parameters", self._fixed)
+        yield Obstacles("obstacles", self.listed[len(self._fixed) :], now - (self._circles_at or now))
+        yield Obstacles("map", outlines.walls)
+        yield Obstacles("keep-out mask", outlines.capsules)  # which holds the walls too, but they have won the tie
+        counts = self.zones.to_touch(state).are_outside(sensors.points)
+        for name, is_own in sensors.names_and_points():
+            yield Obstacles(name, sensors.points[is_own & counts], now - sensors.seen_at[is_own & counts])
+
+    def _movers_by_source(self, now: float) -> Iterator[Obstacles]:
+        movers, listed = self.world.movers, len(self._listed_movers)
+        ages, capsules = now - movers["time"], np.column_stack([movers[name] for name in CAPSULE_COLUMNS])
+        capsules[:, :DX] += ages[:, None] * np.column_stack([movers["vx"], movers["vy"]])
+        yield Obstacles("obstacles", capsules[:listed], ages[:listed])
+        yield Obstacles("track", capsules[listed:], ages[listed:])
 
     def is_in_keepout_zone(self, x: float, y: float) -> bool:
         """A zone's edges are walls, which would keep a robot in as well as out."""

@@ -1,6 +1,7 @@
 """All the sensors that have reported, the memory that they share, and whether they can be trusted."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -27,8 +28,9 @@ class Sensors:
         self.tracker = Tracker()
         self._memory = Memory(new_point_memory(0), self.tracker.table, new_bystanders())
         bystanders, no_free_space = np.zeros(MAX_BYSTANDERS, BYSTANDER), np.zeros(0, FREE_SPACE)
-        self._placed = Placed(np.zeros((0, 2)), np.zeros(0), np.zeros((MAX_UNCONFIRMED, 2)), bystanders, no_free_space)
-        self.points, self.seen_at, self.unconfirmed, self.bystanders, self.free_space = (a[:0] for a in self._placed)
+        no_points = np.zeros((0, 2)), np.zeros(0), np.zeros(0, np.uint32)
+        self._placed = Placed(*no_points, np.zeros((MAX_UNCONFIRMED, 2)), bystanders, no_free_space)
+        self.points, self.seen_at, _, self.unconfirmed, self.bystanders, self.free_space = (a[:0] for a in self._placed)
         self.frame: Pose = ORIGIN  # where the odometry's was taken to lie for those
         self._sensors: list[Sensor] = []
         self._gaps = 0
@@ -70,6 +72,11 @@ class Sensors:
         self.unconfirmed, self.bystanders = placed.unconfirmed[:unconfirmed], placed.bystanders[:bystanders]
         self.frame = tuple(state.motion["odometry"]["frame"][0].tolist())
 
+    def names_and_points(self) -> Iterator[tuple[str, np.ndarray]]:
+        """For each sensor, which of the `points` it has last seen."""
+        for i, sensor in enumerate(self._sensors):
+            yield sensor.name or "points", self._placed.seen_by[: len(self.points)] == 1 << i
+
     def fault(self, now: float, timeout: float) -> str:
         for sensor in self._sensors:
             if fault := sensor.fault(now, timeout):
@@ -102,7 +109,9 @@ class Sensors:
         capacity = sum(sensor.returns + MAX_REMEMBERED for sensor in self._sensors)
         if capacity > self._memory.points.capacity:
             self._memory = self._memory._replace(points=self._memory.points.grown_to(capacity))
-            self._placed = self._placed._replace(points=np.zeros((capacity, 2)), seen_at=np.zeros(capacity))
+            self._placed = Placed(
+                np.zeros((capacity, 2)), np.zeros(capacity), np.zeros(capacity, np.uint32), *self._placed[3:]
+            )
         bits = {sensor: 1 << i for i, sensor in enumerate(self._sensors)}
         clouds = sum(bit for sensor, bit in bits.items() if sensor.is_cloud)
         for sensor, bit in bits.items():

@@ -22,6 +22,7 @@ ZONE = layout(
     ("first", int),  # its corners
     ("end", int),
     *((name,) for name in SETTINGS),  # NaN where it sets none
+    ("contact", bool),
 )
 
 
@@ -34,6 +35,11 @@ class Zones(NamedTuple):
         is_near = (low_x < place.real + reach) & (high_x > place.real - reach)
         is_near &= (low_y < place.imag + reach) & (high_y > place.imag - reach)
         return Zones(self.table[is_near], self.corners)
+
+    def are_outside(self, points: np.ndarray) -> np.ndarray:
+        are_outside = np.ones(len(points), bool)
+        _note_inside(_POINT_BODY, self, points, are_outside)
+        return are_outside
 
     def most_lenient(self, robot: np.ndarray) -> np.ndarray:
         """The robot with the least margins and the widest detour that hold anywhere."""
@@ -50,6 +56,8 @@ class Zones(NamedTuple):
         return robot
 
 
+_POINT_BODY = np.zeros(1, ROBOT)
+_POINT_BODY["corners"] = _POINT_BODY["is_own_box"] = 1
 NO_ZONES = Zones(np.zeros(0, ZONE), np.zeros((0, 2)))
 
 
@@ -72,6 +80,7 @@ def new_zones(given: Sequence[Zone], rectangles: np.ndarray, speeds: np.ndarray)
     for name in SETTINGS:
         table[name][: len(given)] = [getattr(zone, name) for zone in given]
         table[name][len(given) :] = speeds if name == "speed" else math.nan
+    table["contact"][: len(given)] = [zone.contact for zone in given]
     return Zones(table, corners)
 
 
@@ -125,3 +134,12 @@ def touches(robot: Record, zone: Record, corners: np.ndarray, x: float, y: float
 def _set_margins(robots: np.ndarray, zones: Zones, pose: Pose) -> None:
     limits = planned_limits(robots[0], zones, *pose)
     robots[0].safety_margin, robots[0].comfort_margin = limits.safety_margin, limits.comfort_margin
+
+
+@entry(ROBOT, Zones, float64[:, ::1], np.dtype(bool))
+def _note_inside(bodies: np.ndarray, zones: Zones, points: np.ndarray, are_outside: np.ndarray) -> None:
+    for zone in zones.table:
+        for i in range(len(points)):
+            x, y = points[i, X], points[i, Y]
+            if is_near(bodies[0], zone, x, y, 0.0) and touches(bodies[0], zone, zones.corners, x, y, 0.0, 0.0):
+                are_outside[i] = False

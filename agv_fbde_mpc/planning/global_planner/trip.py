@@ -15,7 +15,6 @@ PATH_CHECK_PERIOD = 0.25  # seconds between checks that the global path is still
 REPLAN_PERIOD = 2.0  # seconds between searches after a failure or a change
 GLOBAL_CLEARANCE_LOSS = 0.15  # metres less than the path was planned with, at which it counts as closed
 OPEN_EXTRA_MARGIN = 0.1  # metres beyond the safety margin, with which it is open all the same
-HELD_UP_TIMEOUT = 2.0  # seconds, after which a robot that is held up counts as stuck
 LEAST_SAVING = 1.0  # metres by which a new path must be shorter than one that is still open
 STILL_PLANNING = "looking for a way to the goal"
 
@@ -31,7 +30,8 @@ class Trip:
         self._stuck_at: complex | None = None
         self._search: Search[GlobalPath | str] | None = self._new_search()
         self._found: GlobalPath | None = None
-        self._began_at = self._next_check = self._searched_at = self._moving_at = state.clock
+        self._began_at = self._next_check = self._searched_at = state.clock
+        self._is_stuck = False
         self._trusted_since = planner.trusted.since
         self._point_body = np.zeros(1, ROBOT)  # a body whose clearance is the distance from obstacles
         self._point_body["corners"] = 1
@@ -61,20 +61,20 @@ class Trip:
             self._planner.trusted.doubt(self._began_at)
         return False
 
-    def advance(self, to_go: float, is_held_up: bool) -> bool:
+    def advance(self, to_go: float, is_stuck: bool) -> bool:
         """True if `global_path` is new. The robot has `to_go` metres of the old one left."""
         now, self._is_located = self._state.clock, True
-        self._moving_at = self._moving_at if is_held_up else now
+        self._is_stuck = is_stuck
         if now >= self._next_check and self._search is None and self._found is None:
             self._next_check = now + PATH_CHECK_PERIOD
             if self._is_search_due(now, to_go):
                 self._search = self._new_search()
         found, self._found = self._found, None
-        if found is None or not (self.global_path is None or self._is_better(found, now, to_go)):
+        if found is None or not (self.global_path is None or self._is_better(found, to_go)):
             return False
-        if self._is_stuck(now):
+        if self._is_stuck:
             self._note_stuck(found)
-        self.global_path, self._moving_at = found, now
+        self.global_path = found
         return True
 
     def _new_search(self) -> Search[GlobalPath | str]:
@@ -93,7 +93,7 @@ class Trip:
         if self._trusted_since != self._planner.trusted.since:
             self._trusted_since = self._planner.trusted.since
             self._closed_places.clear()
-        has_cause = self.failure or self._planner.is_outdated or self._is_stuck(now)
+        has_cause = self.failure or self._planner.is_outdated or self._is_stuck
         if has_cause and now - self._searched_at >= REPLAN_PERIOD:
             return True
         if self.global_path is None or self.failure:
@@ -106,17 +106,14 @@ class Trip:
         clearance = clearance_at(self._point_body, self._model.world.scene, poses, enough)
         return self._is_closed(clearance, ahead)
 
-    def _is_better(self, found: GlobalPath, now: float, to_go: float) -> bool:
+    def _is_better(self, found: GlobalPath, to_go: float) -> bool:
         assert self.global_path
         ahead = self.global_path.to_go < to_go
         clearance = self._planner.clearance(self.global_path.places[ahead])
-        if clearance is None or self._is_closed(clearance, ahead) or self._is_stuck(now):
+        if clearance is None or self._is_closed(clearance, ahead) or self._is_stuck:
             return True
         self.global_path.clearance[ahead] = np.minimum(clearance, self.global_path.clearance[ahead])
         return bool(found.to_go[0] < to_go - LEAST_SAVING)
-
-    def _is_stuck(self, now: float) -> bool:
-        return now - self._moving_at >= HELD_UP_TIMEOUT
 
     def _is_closed(self, clearance: np.ndarray, part: np.ndarray) -> bool:
         assert self.global_path

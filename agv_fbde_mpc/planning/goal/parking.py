@@ -4,12 +4,14 @@ import math
 
 import numpy as np
 
-from agv_fbde_mpc.geometry.pose import YAW, X, Y, compose, relative
+from agv_fbde_mpc.geometry.pose import YAW, Pose, X, Y, compose
+from agv_fbde_mpc.planning.goal.bending import move_with_goal
 from agv_fbde_mpc.planning.goal.parking_pose import PARKING_POSE_WORK, bent_towards, find_parking_pose
+from agv_fbde_mpc.planning.goal.second_approach import last_leg, second_approach
 from agv_fbde_mpc.planning.goal.settling import SettlingChecker, has_stopped
 from agv_fbde_mpc.planning.reference.lookahead import PASSABLE_SHARE
 from agv_fbde_mpc.planning.reference.path_targets import cruising_lookahead
-from agv_fbde_mpc.planning.route.local_path import LEFT, measure_clearance, new_points, positions
+from agv_fbde_mpc.planning.route.local_path import PATH_POINT, measure_clearance, measure_limits, new_points
 from agv_fbde_mpc.planning.route.route import Route
 from agv_fbde_mpc.planning.route.smoothed_path import PathStart, SmoothedPath, can_reverse
 from agv_fbde_mpc.planning.search.budget import Budget
@@ -19,46 +21,57 @@ from agv_fbde_mpc.world.world import World
 
 GOAL_CHECK_PERIOD = 0.3  # seconds between checks that the robot fits at the goal
 ARRIVAL_XY_SHARE, ARRIVAL_YAW_SHARE = 0.95, 0.9  # of the tolerances, within which it has arrived
-RUN_UP, LEAST_RUN_UP = 8.0, 0.4  # metres to back up for each metre that a stop lies aside, and at least
-RUN_UP_ANGLE = 0.3  # radians within which it must point along its path for that
+STRAIGHT_SHARE = 0.6  # of the tolerance, by which a stop may lie aside and need only a straight move
+LANE_TRIES, TRIES = 3, 8  # to correct a miss within the lane, and in all
+TURN_ROOM = 0.05  # metres beyond the safety margin that a full turn must have, to leave the lane for it
 ARRIVED, SETTLING = Stop(Status.ARRIVED), Stop(Status.TRACKING)
 
 
 class Parking:
     def __init__(self, route: Route, state: RobotState) -> None:
-        self._route, self._state = route, state
+        self.goal, self._smoothing, self._state = route.goal_pose, route.smoothing, state  # with a yaw if it has one
+        self._lane = np.zeros(0, PATH_POINT)  # the leg by which the robot first came
+        self._lane_misses: list[float] = []  # before each second approach
+        self._tries = 0
+        self._verdict: Stop | None = None  # once they are over
         self._beside_goal: np.ndarray | None = None  # where to park, if not at the goal itself
         self._next_check = 0.0  # of whether the robot fits
         self._settling = SettlingChecker()
         self._last_turn = 0.0  # at the goal; after one that has overshot, the next stops short
-        self._has_backed_up = False
         self._chosen_yaw: float | None = None  # for a goal that has none
 
     @property
     def pose(self) -> np.ndarray:
         """Where to park, with a yaw if the goal has one."""
-        goal = self._route.poses[-1]
-        return goal if self._beside_goal is None else self._beside_goal[: len(goal)]
+        return self.goal if self._beside_goal is None else self._beside_goal[: len(self.goal)]
 
     @property
     def distance_to_goal(self) -> float:
-        return math.dist(self._start[:YAW], self._route.goal)
+        return math.dist(self._start[:YAW], self.goal[:YAW])
+
+    def move_goal(self, old: Pose, new: Pose) -> None:
+        self.goal, self._beside_goal = np.array(new[: len(self.goal)]), None
+        move_with_goal(self._lane, old, new)
+
+    def note_approach(self, points: np.ndarray) -> None:
+        if not len(self._lane):
+            self._lane = last_leg(points)
 
     def avoid_obstacle(self, world: World, ahead: np.ndarray, budget: Budget) -> SmoothedPath | None:
         """A path to a pose nearby, if the robot does not fit where it is to park. The points `ahead` end there."""
-        robot, route, now = self._state.robot, self._route, self._state.clock
+        robot, now = self._state.robot, self._state.clock
         is_near = len(ahead) and ahead[0]["to_go"] < cruising_lookahead(robot)
         if not is_near or now < self._next_check:
             return None
         self._next_check = now + GOAL_CHECK_PERIOD
-        has_yaw, scene = route.goal_yaw is not None, world.scene
+        has_yaw, scene = len(self.goal) > YAW, world.scene
         yaw = self.pose[YAW] if has_yaw else ahead[-1]["yaw"]
         robot = world.zones.robot_at(robot, (self.pose[X], self.pose[Y], yaw))
         end, margin = new_points(self.pose[None, :YAW], yaw, 0, 0.0), robot[0]["safety_margin"]
         measure_clearance(robot, scene, end, margin)
         if end[0]["clearance"] >= PASSABLE_SHARE * margin and end[0]["clearance"] > 0:
             return None
-        goal = np.array([*route.goal, route.goal_yaw if has_yaw else ahead[-1]["yaw"]])
+        goal = np.append(self.goal, ahead[-1]["yaw"])[:3]
         budget.spent += PARKING_POSE_WORK
         pose = find_parking_pose(robot, scene, goal, self._start[:YAW], keep_yaw=not has_yaw)
         if pose is None:
@@ -69,16 +82,16 @@ class Parking:
         poses[-1, YAW] = pose[YAW]
         return self._path_through(poses, is_moving=True)
 
-    def finish(self, approach: np.ndarray) -> Stop | SmoothedPath:
-        """At the end of the local path `approach`: ARRIVED, SETTLING, or a path that turns or drives to the goal."""
-        robot, motion, route = self._state.robot[0], self._state.motion[0], self._route
-        turn = 0.0 if route.goal_yaw is None else abs(math.remainder(self._start[YAW] - route.goal_yaw, math.tau))
+    def finish(self, world: World) -> Stop | SmoothedPath:
+        """At the end of the local path: ARRIVED, SETTLING, a path that corrects a miss, or the miss that remains."""
+        robot, motion = self._state.robot[0], self._state.motion[0]
+        turn = abs(math.remainder(self._start[YAW] - self.goal[YAW], math.tau)) if len(self.goal) > YAW else 0.0
         xy_tolerance, yaw_tolerance = robot["xy_goal_tolerance"], robot["yaw_goal_tolerance"]
         allowed_miss = ARRIVAL_XY_SHARE * xy_tolerance
         miss = self.distance_to_goal  # that the last turn will leave
         is_there = miss <= allowed_miss and turn <= ARRIVAL_YAW_SHARE * yaw_tolerance
         if not is_there and self._offset:
-            miss = math.dist(self._axle[:YAW], self._axle_goal(route.poses[-1])[:YAW]) + 0.2 * xy_tolerance
+            miss = math.dist(self._axle[:YAW], self._axle_goal(self.goal)[:YAW]) + 0.2 * xy_tolerance
 
         # A clear miss is corrected at once. Anything else is judged when the robot has settled.
         must_turn = miss < 0.6 * xy_tolerance and turn > 2 * yaw_tolerance
@@ -87,9 +100,40 @@ class Parking:
             return SETTLING
         if is_there:
             return ARRIVED
-        if miss > allowed_miss:
-            return self._second_approach(approach) or self._last_leg()
-        return self._last_turn_path()
+        path = None
+        if self._tries < TRIES:
+            path = self._correction(world, miss) if miss > allowed_miss else self._last_turn_path()
+        if path is None:
+            self._tries, self._verdict = TRIES, self._verdict or self._missed(turn)
+            return self._verdict
+        self._tries += 1
+        return path
+
+    def _missed(self, turn: float) -> Stop:
+        miss = f"{1e3 * self.distance_to_goal:.0f} mm and {math.degrees(turn):.1f}°"
+        return Stop(Status.BLOCKED, f"the robot has missed the goal by {miss}, and further tries have not helped")
+
+    def _correction(self, world: World, miss: float) -> SmoothedPath | None:
+        """Within the lane while that helps. Turns on the spot are surer, but need room and leave to stray."""
+        robot, before = self._state.robot[0], self._lane_misses
+        poses = second_approach(self._lane, self._start, STRAIGHT_SHARE * robot["xy_goal_tolerance"])
+        if poses is None or self._offset or not can_reverse(self._state.robot):
+            return self._last_leg()
+        is_in_vain = len(before) >= LANE_TRIES or (before and miss > before[-1] / 2)
+        if is_in_vain and self._may_swing(world):
+            return self._last_leg()
+        if len(before) >= LANE_TRIES:
+            return None
+        before.append(miss)
+        if len(self.goal) > YAW:
+            poses = np.vstack([poses, [*poses[-1, :YAW], self.goal[YAW]]])
+        return self._path_through(poses, is_moving=False)
+
+    def _may_swing(self, world: World) -> bool:
+        turn = new_points(np.tile(self._start[:YAW], (24, 1)), np.linspace(0, math.tau, 24), 0, 0.0)
+        measure_limits(self._state.robot, world.zones, turn)
+        measure_clearance(self._state.robot, world.scene, turn, turn["safety_margin"].max() + TURN_ROOM)
+        return bool(turn["max_detour"].all() and (turn["clearance"] >= turn["safety_margin"] + TURN_ROOM).all())
 
     @property
     def _start(self) -> np.ndarray:
@@ -120,7 +164,7 @@ class Parking:
 
     def _axle_route(self) -> Route:
         """The last moves are laid out for the axle, since only that stays put in a turn on the spot."""
-        return Route(self._axle_goal(self.pose)[None], self._route.smoothing)
+        return Route(self._axle_goal(self.pose)[None], self._smoothing)
 
     def _last_leg(self) -> SmoothedPath:
         """Turn towards the parking pose, and drive straight to it."""
@@ -135,32 +179,7 @@ class Parking:
         self._last_turn = wanted
         return SmoothedPath.turn_on_the_spot(route, self._axle, route.goal_yaw - short, self._offset)
 
-    def _second_approach(self, approach: np.ndarray) -> SmoothedPath | None:
-        """Backing up keeps to the path, so it comes first. If that has not helped once, turns on the spot are surer."""
-        may_try = can_reverse(self._state.robot) and not (self._has_backed_up or self._offset)
-        poses = _run_up(approach, self._start) if may_try else None
-        if poses is None:
-            return None
-        self._has_backed_up = True
-        return self._path_through(poses, is_moving=False)
-
     def _path_through(self, poses: np.ndarray, is_moving: bool) -> SmoothedPath:
         start = PathStart(self._start, is_moving=is_moving)
-        return SmoothedPath(Route(poses, self._route.smoothing), start, can_reverse(self._state.robot))
-
-
-def _run_up(approach: np.ndarray, pose: np.ndarray) -> np.ndarray | None:
-    """The poses of a path back along the `approach` and in again, if the robot has stopped beside its end."""
-    if not len(approach) or abs(approach[-1]["gear"]) == LEFT:
-        return None
-    end = approach[-1]
-    ahead, left, turn = relative((end["x"], end["y"], end["yaw"]), tuple(pose))
-    length = max(RUN_UP * abs(left), LEAST_RUN_UP)
-    if abs(left) < abs(ahead) or abs(math.remainder(turn, math.tau)) > RUN_UP_ANGLE or end["along"] < length:
-        return None
-    is_behind = approach["along"][::-1] < end["along"] - length
-    if not is_behind.any():
-        return None
-    points = approach[-1 - is_behind.argmax() :]
-    poses = np.column_stack([positions(points), points["yaw"]])
-    return np.vstack([poses[:0:-1], poses])
+        route = Route(poses, self._smoothing, any_goal_yaw=len(self.goal) == YAW)
+        return SmoothedPath(route, start, can_reverse(self._state.robot))

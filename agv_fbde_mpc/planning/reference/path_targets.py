@@ -34,8 +34,8 @@ class PathStatus(NamedTuple):
     halted: bool = False  # it must not go on
     obstructed: bool = False  # it is time for a detour
     tight: bool = False  # somewhere ahead the path could move aside to keep the comfort margin
-    stuck: bool = False  # the solver hardly moves the robot
     running_out: bool = False  # of path points
+    stuck: bool = False  # the solver has long hardly moved the robot; the progress checker says so
 
 
 FINISHED, LOST = PathStatus(finished=True), PathStatus(lost=True)
@@ -47,7 +47,7 @@ LEEWAY = 0.15  # of the distance to the next stop, by which the comfort margin m
 SMALL_EXCESS, EXCESS_TIME = 0.15, 0.5  # a share of the speed; the time constant with which it is shed
 HEAD_START = 0.4  # seconds of acceleration by which the reference may be ahead of a robot that hangs back
 RESTART_DISTANCE = 0.3  # metres that a robot which waits must be able to gain
-STUCK_TIMEOUT = 1.0  # seconds
+TURNING_MEMORY = 0.5  # seconds over which the yaw rate is averaged
 TRACKING_MEMORY = 2.0  # metres over which the tracking error is averaged
 LOST_DISTANCE, LOST_ANGLE = 1.2, 1.3  # metres and radians
 
@@ -64,9 +64,10 @@ def follow(
 ) -> tuple[bool, bool, bool, bool, bool, bool, bool]:
     """Returns a PathStatus's fields: Numba takes microseconds to hand Python a named tuple.
 
-    A robot that `has_left_path` to make way is neither lost nor stuck.
+    A robot that `has_left_path` to make way is not lost.
     """
     robot, motion, deviation, progress = state.robot[0], state.motion[0], deviations[0], progresses[0]
+    deviation.headway = 0.0
     if not locate(robot, motion, progress, path, has_left_path):
         return FINISHED[:]
     first, point = progress.index, path[progress.index]
@@ -91,7 +92,7 @@ def follow(
     progress.creep_from = find_unseen(robot, motion, world, seen_part, progress.creep_from)
     plan_speeds(robot, motion, deviation, leg)
     progress.blocked, progress.planned = min(first + blocked, checked - 1), end
-
+    progress.is_obstructed = first + blocked < checked
     progress.tight = first + last_tight(leg[:blocked])
 
     stop = leg[-1].along if leg[-1].last else math.inf
@@ -99,18 +100,17 @@ def follow(
         stop = -math.inf if is_pivot(point) else leg[blocked].along - leg[blocked].comfort_margin - 0.05
     progress.halted = blocked < len(leg) and stop - progress.along < (RESTART_DISTANCE if progress.halted else 0.02)
     progress.stop = progress.along if progress.halted else stop
-    if progress.halted or has_left_path or motion.is_held:
-        progress.stuck_time = 0.0
     if not progress.halted:
         _set_targets(robot, motion, leg, progress, stop, targets)
+        deviation.headway = _headway(motion, progress, point, targets, has_left_path)
     return PathStatus(
         finished=False,
         lost=False,
         halted=progress.halted,
-        obstructed=first + blocked < checked,
+        obstructed=progress.is_obstructed,
         tight=progress.tight > first,
-        stuck=not progress.halted and _is_stuck(robot, motion, progress, targets),
         running_out=checked == len(path) and not progress.reaches_goal,
+        stuck=False,
     )[:]
 
 
@@ -170,15 +170,15 @@ def _measure_deviation(motion: Record, point: Record, deviation: Record) -> None
 
 
 @inlined
-def _is_stuck(robot: Record, motion: Record, progress: Record, targets: np.ndarray) -> bool:
-    """The solver keeps choosing a small part of the speed that the reference asks for."""
-    asked = targets[min(4, len(targets) - 2)]
-    weight = min(motion.elapsed / (0.5 * STUCK_TIMEOUT), 1.0)
+def _headway(motion: Record, progress: Record, point: Record, targets: np.ndarray, has_left_path: bool) -> float:
+    """On the path, any motion serves to get on. Off it, only that along the path does."""
+    asked, v = targets[min(4, len(targets) - 2)], motion.command[LINEAR]
+    weight = min(motion.elapsed / TURNING_MEMORY, 1.0)
     progress.mean_yaw_rate += (motion.command[ANGULAR] - progress.mean_yaw_rate) * weight
-    chosen = abs(motion.command[LINEAR]) + 0.3 * abs(progress.mean_yaw_rate)
-    share = chosen / (abs(asked.v) + 0.3 * abs(asked.omega) + 1e-9)
-    progress.stuck_time = max(progress.stuck_time + (motion.elapsed if share < 0.1 else -motion.elapsed), 0.0)
-    return progress.stuck_time > STUCK_TIMEOUT + robot.period
+    chosen = abs(v) + 0.3 * abs(progress.mean_yaw_rate)
+    if has_left_path and not is_pivot(point):
+        chosen = v * point.gear * cos_sin(motion.start[YAW] - point.yaw)[0]
+    return chosen / (abs(asked.v) + 0.3 * abs(asked.omega) + 1e-9)
 
 
 @inlined

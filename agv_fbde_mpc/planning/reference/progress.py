@@ -11,6 +11,7 @@ NEEDLESS_SHARE = 0.6
 DEVIATION = layout(
     ("tracking_error",),
     ("distance_to_goal",),
+    ("headway",),  # the speed along the path, as a share of what the reference asks for
     ("offset_variance",),  # the mean squares of the errors from the local path, over the last metres
     ("yaw_variance",),
 )
@@ -19,6 +20,7 @@ PROGRESS = layout(
     ("along",),  # its leg
     ("speed",),  # that the reference last began with
     ("blocked", int),  # the first point that cannot be passed
+    ("is_obstructed", bool),  # there is one
     ("tight", int),  # the last before it that lacks the comfort margin
     ("measured", int),  # the first whose clearance is not known
     ("scene_version", int),  # of the scene that the clearances were measured in
@@ -29,7 +31,6 @@ PROGRESS = layout(
     ("halted", bool),
     ("reaches_goal", bool),
     ("mean_yaw_rate",),  # averaged, so that an oscillation does not count as motion
-    ("stuck_time",),  # seconds for which the robot has been meant to move, and has not
 )
 
 

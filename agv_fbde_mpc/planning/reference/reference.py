@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from agv_fbde_mpc.planning.progress_checker import ProgressChecker
 from agv_fbde_mpc.planning.reference.progress import DEVIATION, PROGRESS
 from agv_fbde_mpc.planning.route.local_path import PATH_POINT
 from agv_fbde_mpc.vehicle.command import Stop
@@ -21,5 +22,5 @@ class Reference:
     local_path: np.ndarray
     progress: np.ndarray
     is_timed: bool = False
-    is_overdue: bool = False  # the robot has long got no nearer to the goal
+    checker: ProgressChecker = field(default_factory=ProgressChecker)
     deviation: np.ndarray = field(default_factory=lambda: np.zeros(1, DEVIATION))

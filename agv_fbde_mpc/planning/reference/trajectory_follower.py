@@ -8,7 +8,7 @@ from numba import float64
 from agv_fbde_mpc.geometry.plane import clip, norm
 from agv_fbde_mpc.geometry.pose import YAW, X, Y
 from agv_fbde_mpc.jit import entry
-from agv_fbde_mpc.planning.reference.progress import DEVIATION, PROGRESS
+from agv_fbde_mpc.planning.reference.progress import DEVIATION
 from agv_fbde_mpc.planning.reference.site_speeds import note_site_speeds
 from agv_fbde_mpc.planning.reference.targets import TARGET
 from agv_fbde_mpc.planning.route.route import ALIGNED_COSINE, CREDIBLE_SHARE, PARALLEL_COSINE
@@ -17,7 +17,6 @@ from agv_fbde_mpc.vehicle.state import RobotState
 from agv_fbde_mpc.world.world import World
 
 T, DRIVEN, TO_GO = range(3, 6)  # the columns after the pose's; DRIVEN counts reversing as negative
-LEFT_BEHIND_TIMEOUT = 1.0  # seconds for which the robot may stand while the trajectory leaves it behind
 LEFT_BEHIND = 0.3  # metres
 
 
@@ -41,14 +40,16 @@ class TrajectoryFollower:
         yaws = _yaws_along(lengths, directions) if yaws is None else np.unwrap(yaws)
         driven, done = (np.concatenate([[0.0], np.cumsum(part)]) for part in (gears * lengths, lengths))
         self._table = np.column_stack([poses[:, :2], yaws, times, driven, done[-1] - done])
-        self._progress = np.zeros(1, PROGRESS)
 
     def update(self, state: RobotState, world: World, deviation: np.ndarray, targets: np.ndarray) -> bool:
         """Fill in the targets. False once the rest is to be driven as a path."""
-        return _follow_trajectory(state, world, deviation, self._progress, self._table, targets) and self._has_yaws
+        return _follow_trajectory(state, world, deviation, self._table, targets) and self._has_yaws
 
     def ends_with(self, poses: np.ndarray, times: np.ndarray) -> bool:
         return np.array_equal(self.poses[-len(poses) :], poses) and np.array_equal(self.times[-len(poses) :], times)
+
+    def index_at(self, to_go: float) -> int:
+        return max(int(np.searchsorted(-self._table[:, TO_GO], 1e-6 - to_go, "right")) - 1, 0)
 
     def remainder(self, position: np.ndarray, t: float) -> np.ndarray:
         """The poses that are still to be passed: from the nearest one that is due, on."""
@@ -65,17 +66,12 @@ def _yaws_along(lengths: np.ndarray, directions: np.ndarray) -> np.ndarray:
     return np.interp(stations, stations[moves] + lengths[moves] / 2, np.unwrap(directions[moves]))
 
 
-@entry(RobotState, World, DEVIATION, PROGRESS, float64[:, ::1], TARGET, each_tick=True)
+@entry(RobotState, World, DEVIATION, float64[:, ::1], TARGET, each_tick=True)
 def _follow_trajectory(
-    state: RobotState,
-    world: World,
-    deviations: np.ndarray,
-    progresses: np.ndarray,
-    table: np.ndarray,
-    targets: np.ndarray,
+    state: RobotState, world: World, deviations: np.ndarray, table: np.ndarray, targets: np.ndarray
 ) -> bool:
-    """False once the time is over, the robot has been held up, or the trajectory is too fast for the site."""
-    robot, motion, deviation, progress = state.robot[0], state.motion[0], deviations[0], progresses[0]
+    """False once the time is over, the base is held, or the trajectory is too fast for the site."""
+    robot, motion, deviation = state.robot[0], state.motion[0], deviations[0]
     now = motion.t + motion.latency
     if now >= table[-1, T] or motion.is_held:
         return False
@@ -111,9 +107,6 @@ def _follow_trajectory(
             deviation.distance_to_goal = waypoint[TO_GO] + share * (after[TO_GO] - waypoint[TO_GO])
         driven_before = driven
 
-    if note_site_speeds(robot, motion, world, deviation, targets):
-        return False
-    standing = abs(motion.command[LINEAR]) < 0.05 * abs(targets[0].v)
-    is_left_behind = standing and deviation.tracking_error > LEFT_BEHIND
-    progress.stuck_time = progress.stuck_time + motion.elapsed if is_left_behind else 0.0
-    return progress.stuck_time <= LEFT_BEHIND_TIMEOUT
+    is_left_behind = deviation.tracking_error > LEFT_BEHIND and targets[0].v != 0.0
+    deviation.headway = abs(motion.command[LINEAR] / targets[0].v) if is_left_behind else 1.0
+    return not note_site_speeds(robot, motion, world, deviation, targets)

@@ -18,13 +18,13 @@ JOIN_DISTANCE_AT_SPEED = 1.0
 class Route:
     """`vertices` and their arc lengths `stations`. Leg i runs from vertex `cuts[i]` to vertex `cuts[i + 1]`."""
 
-    def __init__(self, poses: np.ndarray, smoothing: float) -> None:
+    def __init__(self, poses: np.ndarray, smoothing: float, any_goal_yaw: bool = False) -> None:
         self.poses = poses
         self.goal = poses[-1, :2]
-        self.goal_yaw = float(poses[-1, 2]) if poses.shape[1] == 3 else None
+        self.goal_yaw = float(poses[-1, 2]) if poses.shape[1] == 3 and not any_goal_yaw else None
         pivots = _find_pivots(poses)
         kept, self.vertices, self.smoothing = tidy(poses, pivots, smoothing)
-        steps = np.diff(self.vertices, axis=0)
+        self._kept, steps = kept, np.diff(self.vertices, axis=0)
         lengths = np.hypot(*steps.T)
         self.stations = np.concatenate([[0.0], np.cumsum(lengths)])
         self.length = float(self.stations[-1])
@@ -47,6 +47,25 @@ class Route:
         if self._net_lengths is None or (self._one_yaw and math.cos(yaw - self.poses[0, 2]) < ALIGNED_COSINE):
             return None
         return self._net_lengths < 0
+
+    @property
+    def goal_pose(self) -> np.ndarray:
+        """With a yaw if it has one."""
+        return self.poses[-1, : 2 if self.goal_yaw is None else 3]
+
+    def pose_index(self, station: float) -> int:
+        """Of the last given pose that is not beyond a station."""
+        return int(np.interp(station, self.stations, self._kept) + 1e-6)
+
+    def with_yaws(self, station: float = 0.0) -> tuple[np.ndarray, float]:
+        """Its poses from about a station on, with yaws that give the gear, and the station of the first."""
+        first = max(int(np.searchsorted(self.stations, station, "right")) - 1, 0)
+        if self._net_lengths is not None:
+            return self.poses[self._kept[first] :], float(self.stations[first])
+        steps = np.diff(self.vertices[first:], axis=0) @ [1, 1j]
+        yaws = np.angle(np.append(steps, steps[-1:] if len(steps) else 1))
+        yaws[-1] = yaws[-1] if self.goal_yaw is None else self.goal_yaw
+        return np.column_stack([self.vertices[first:], yaws]), float(self.stations[first])
 
     def at(self, stations: np.ndarray) -> np.ndarray:
         """The positions at these arc lengths, in a time that does not depend on the rest of the route."""
