@@ -31,15 +31,15 @@ class Pictures:
         self._seen, self._cell, self._looked = np.empty((0, 2)), _CELL, -math.inf
 
     def add(self, row: Row) -> None:
-        replay, path = self._replay, self._replay.path[:, :2]
+        replay, path = self._replay, self._replay.controller.path()[:, :2]
         self._trace.append(row)
         if len(path) and not (self._paths and np.array_equal(path[-1], self._paths[-1][-1])):  # not for each replan
             self._paths = [*self._paths[1 - _MOST_PATHS :], path]
         if abs(row.t - self._looked) >= _LOOK_PERIOD:
-            points, self._looked = replay.inputs.points(), row.t
+            points, self._looked = replay.returns(), row.t
             self._remember(points[np.hypot(*(points - (row.x, row.y)).T) < _REACH])
         if self._is_animated:
-            self._animation.add(len(self._trace) - 1, replay.controller, replay.inputs.points)
+            self._animation.add(len(self._trace) - 1, replay.controller, replay.returns)
 
     def plot(self, file: FileName) -> None:
         plot_run(file, self._scenario(), self._trace, returns=self._seen)

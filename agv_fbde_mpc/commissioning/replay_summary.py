@@ -9,6 +9,7 @@ from agv_fbde_mpc.sim.trace import Row
 MOST_INTERVALS = 30  # the longest are listed
 _SHORTEST_OVERRIDE = 1.0  # seconds
 _OVERRIDDEN = "cmd_vel was zero or silent, though the controller would have driven"
+_UNEXPLAINED = "cmd_vel was zero or silent, perhaps for something that the robot saw before the bag began"
 
 
 @dataclasses.dataclass
@@ -35,8 +36,8 @@ class ReplaySummary:
         self._least_clearance, self._least_clearance_at = math.inf, 0.0
         self._compared, self._v_squares, self._omega_squares = 0, 0.0, 0.0
 
-    def add(self, row: Row, sent: tuple[float, float] | None) -> None:
-        """`sent` is the recorded command."""
+    def add(self, row: Row, sent: tuple[float, float] | None, knows_all: bool = True) -> None:
+        """`sent` is the recorded command. Unless the replay `knows_all`, the robot may have remembered more."""
         if not self.ticks:
             self._first = self._last = row
         self._distance += math.hypot(row.x - self._last.x, row.y - self._last.y)
@@ -56,7 +57,7 @@ class ReplaySummary:
         if self._override and (sent != (0, 0) or row.t - self._override.end > _SHORTEST_OVERRIDE / 2):
             self._end_override()
         if sent == (0, 0) and (row.cmd_v or row.cmd_omega):
-            self._override = self._override or _Interval(row, row.t, _OVERRIDDEN)
+            self._override = self._override or _Interval(row, row.t, _OVERRIDDEN if knows_all else _UNEXPLAINED)
             self._override.end = row.t
         if len(self._intervals) > 100 * MOST_INTERVALS:
             self._abridge()

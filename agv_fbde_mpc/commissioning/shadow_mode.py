@@ -17,6 +17,11 @@ class ShadowController(Controller):
         super().__init__(parameters)
         self._own: Command | None = None
 
+    @property
+    def is_creeping(self) -> bool:
+        """Towards ground that no sensor has seen."""
+        return self._navigator.is_creeping
+
     def note_recorded(self, sent: tuple[float, float] | None) -> None:
         """Call it between two ticks, with what was sent at the first; None if that is not known."""
         if self._own:

@@ -24,7 +24,9 @@ def shape_controls(robot: Record, motion: Record, target: Record, stages: np.nda
         controls[k, LINEAR], controls[k, ANGULAR] = share * v, share * omega
     planned = controls[0, LINEAR], controls[0, ANGULAR]
     if robot.jerk_max or target.is_smoothed:
-        controls[0, LINEAR] = smoothed_speed(robot, motion, controls)
+        v = controls[0, LINEAR] = smoothed_speed(robot, motion, controls)
+        if abs(motion.command[LINEAR]) < abs(v) < abs(planned[LINEAR]):  # a gentler start keeps to the arc
+            controls[0, ANGULAR] *= abs(v / planned[LINEAR])
     _lift_past_deadband(robot, motion, target, planned, controls[0])
 
 

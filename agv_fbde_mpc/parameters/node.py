@@ -22,6 +22,15 @@ def _parse_mount(value: Any) -> np.ndarray:
     return rows.ravel()
 
 
+def _parse_offset(value: Any) -> tuple[float, ...]:
+    """As x, y, z, roll, pitch and yaw."""
+    form = '"[x, y, yaw]" or "[x, y, z, roll, pitch, yaw]"'
+    numbers = shapes._rows(value, 3, form).ravel().tolist()
+    if len(numbers) not in (3, 6):
+        raise ValueError(f"expected {form}, got {len(numbers)} numbers")
+    return tuple(numbers if len(numbers) == 6 else [*numbers[:2], 0.0, 0.0, 0.0, numbers[2]])
+
+
 def _parse_topics(value: Any) -> tuple[str, ...]:
     names = re.findall(r"[^][\s,'\"]+", value) if isinstance(value, str) else value
     if not isinstance(names, list | tuple) or not all(
@@ -89,3 +98,9 @@ class NodeParameters(ParameterSet):
         parse=_parse_mount,
     )
     scan_upside_down: bool = declare(False, "The lidar at `scan_mount` hangs upside down.")
+    detected_goal_offset: tuple[float, ...] = declare(
+        "[0, 0, 0]",
+        'The goal in the frame of the marker on `detected_goal`: `"[x, y, yaw]"` or `"[x, y, z, roll, pitch, yaw]"`.',
+        "m, rad",
+        parse=_parse_offset,
+    )

@@ -14,10 +14,10 @@ from agv_fbde_mpc.planning.context import Context
 from agv_fbde_mpc.planning.global_planner.global_path import NO_POSES
 from agv_fbde_mpc.planning.global_planner.planner import GlobalPlanner
 from agv_fbde_mpc.planning.global_planner.trip import STILL_PLANNING, Trip
+from agv_fbde_mpc.planning.goal.schedule import Schedule
 from agv_fbde_mpc.planning.progress_checker import ProgressChecker, Recovery
 from agv_fbde_mpc.planning.reference.progress import DEVIATION
 from agv_fbde_mpc.planning.reference.reference import NO_LOCAL_PATH, NOT_LOCATED, Reference
-from agv_fbde_mpc.planning.reference.schedule import Schedule
 from agv_fbde_mpc.planning.reference.targets import new_targets
 from agv_fbde_mpc.planning.reference.trajectory_follower import TrajectoryFollower
 from agv_fbde_mpc.planning.route.order import Handover, Order, hand_over, is_same
@@ -162,6 +162,12 @@ class Navigator:
         source = self._follower.route if self._follower else self._trajectory
         assert source
         return source.poses[-1, :YAW].tolist()
+
+    @property
+    def is_creeping(self) -> bool:
+        """Whether the local path leads on to unseen ground within the next metre."""
+        progress = self._follower.progress[0] if self._follower and len(self._follower.local_path) else None
+        return progress is not None and bool(progress["creep_from"] < progress["along"] + 1.0)
 
     @property
     def poses(self) -> np.ndarray:

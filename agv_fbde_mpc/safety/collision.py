@@ -21,6 +21,7 @@ from agv_fbde_mpc.world.zones import limits_at
 
 ROUNDING = 1e-6  # metres
 FAR = 0.5  # metres; larger gaps are not measured, which saves time
+FIELD_SPARE = 0.015  # metres
 CREEP_SLACK = 1.3  # a trajectory may exceed the creeping speed by this factor, as it catches up
 
 
@@ -128,7 +129,7 @@ def breaks_site_limit(check: Check, world: World, stop: Braking) -> bool:
         x, y, yaw = drive_on(motion, x, y, yaw, stop.v * robot.period, stop.omega * robot.period)
         if speed > limits_at(robot, world.zones, x, y, yaw, 0.0).speed:
             return True
-        if stop.v > field_speed(world, x, y, yaw, 0.0, 0.0, stop.v) + ROUNDING:
+        if stop.v > field_speed(world, x, y, yaw, robot.margin_for_error + FIELD_SPARE, 0.0, stop.v) + ROUNDING:
             return True
         stop = slow_down(robot, check.controls, stop)
         speed = fastest_point(robot, stop.v, stop.omega)

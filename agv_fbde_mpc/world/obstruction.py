@@ -25,7 +25,7 @@ class Obstruction(NamedTuple):
     age: float  # seconds since it was last seen or listed; 0 for what never ages
 
     def __str__(self) -> str:
-        return f"at {self.x:.1f}, {self.y:.1f}, from {self.source}" + self._coarse_age
+        return f"at {self.x:.1f}, {self.y:.1f}; source: {self.source}" + self._coarse_age
 
     def reads_as(self, other: "Obstruction") -> bool:
         """A reason that changed at each tick would flood the log."""

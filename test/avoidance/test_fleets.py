@@ -107,7 +107,7 @@ def test_robots_that_cross_and_see_each_other_late_seldom_mirror_each_others_dod
         one, other = np.random.default_rng(seed).uniform(3.75, 4.25, 2)
         paths = [[[-one, 0], [4, 0]], [[0, -mirror * other], [0, mirror * 4]]]
         seconds.append(0.05 * len(drive_fleet(paths, parameters={"keep_to": keep_to}, by_lidar=True)))
-    assert np.mean(seconds) < 11.5  # 9 s alone
+    assert np.mean(seconds) < 11.8  # 9.3 s alone
 
 
 @pytest.mark.parametrize("head_start", [0, 0.5])

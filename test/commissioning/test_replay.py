@@ -52,7 +52,7 @@ def test_a_replay_repeats_the_run_and_tells_why_it_stopped(run, storage, epoch, 
     code, output, _ = run()
     trace = read_trace("run.csv")
     assert code == 0 and true.statuses[-1] == "BLOCKED" and len(trace) == len(true)
-    assert re.search(f"BLOCKED: {true.reasons[-1]}\n$", output)
+    assert output.endswith(f"BLOCKED: {true.reasons[-1]}\n".replace("laser", "/scan from 'laser'"))
     assert trace.column("cmd_v") == pytest.approx(true.column("cmd_v"), abs=0.02)
     assert np.mean(np.array(trace.statuses) == true.statuses) > 0.98
     placed = (true.column("x") + 1j * true.column("y")) * np.exp(1j * origin[2]) + complex(*origin[:2])
@@ -63,7 +63,7 @@ def test_a_silent_lidar_is_named_and_the_pictures_show_the_scans(run, monkeypatc
     monkeypatch.setattr(animation, "MAX_FRAMES", 10)
     record(world={"walls": [[0, 1, 4, 1]]}, lidar={"beams": 180, "silent": [[2, 4]]})
     _, output, _ = run("--plot", "run.png", "--animation", "run.gif", "--start", "1", "--end", "5")
-    assert re.search(r"2\.5 +[34]\.\d .* BRAKING: /scan is stamped more than 0.5 s ago", output)
+    assert re.search(r"2\.5 +[34]\.\d .* BRAKING: /scan is stale", output)
     assert read_trace("run.csv").column("t")[[0, -1]] == pytest.approx([1, 5], abs=0.06)
     with Image.open("run.gif") as movie, Image.open("run.png") as figure:
         red, green, blue = np.array(movie.convert("RGB"), int).T
@@ -101,7 +101,7 @@ def test_a_path_file_serves_a_bag_without_one(run):
             bag.scan(t, [5.0] * 9, 0, 0.1, (0.05, 10))
     code, _, errors = run()
     assert code == 2 and re.search("no messages on plan, only /odom.*--path", errors)
-    assert "BRAKING: no transform from 'laser' to 'base'; record tf_static" in run("--path", "route.csv")[1]
+    assert "BRAKING: /scan: no transform from 'laser' to 'base'; publish it" in run("--path", "route.csv")[1]
     assert "no transform from 'odom' to 'map'" in run("--path", "route.csv", "--path-frame", "map")[2]
     assert "the bag lasts" in run("--path", "route.csv", "--start", "9")[2]
     assert "would overwrite" in run("--path", "route.csv", "--trace", "bag/metadata.yaml")[2]
@@ -117,9 +117,10 @@ def test_the_pose_is_that_of_tf_and_the_twist_that_of_the_wheels(run):
                 bag.transform(t, "odom", "base", (0.5 * t, 0, 0))
     output, trace = run("--end", "5.8")[1], read_trace("run.csv")
     t = trace.column("t")
-    assert trace.column("x")[t < 5.2] == pytest.approx(0.5 * t[t < 5.2], abs=1e-4)
-    assert not trace.column("y").any() and set(trace.column("v")) == {0.5}
-    stale = r"5\.[56] +5\.\d .* BRAKING: the transform from 'base' to 'odom' is stamped more than 0.5 s ago"
+    on_tf = (t > 0.09) & (t < 5.2)
+    assert trace.column("x")[on_tf] == pytest.approx(0.5 * t[on_tf], abs=1e-4)
+    assert not trace.column("y")[on_tf].any() and set(trace.column("v")) == {0.5}
+    stale = r"5\.[56] +5\.\d .* BRAKING: the transform from 'base' to 'odom' is stale"
     assert re.search(stale, output) and "ARRIVED" not in output
 
 

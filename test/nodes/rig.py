@@ -17,8 +17,9 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import LaserScan, PointCloud2
 from std_msgs.msg import Bool
 
+from agv_fbde_mpc.inputs.messages import seconds
 from agv_fbde_mpc.nodes.agv_simulator.sensors import odometry_message, scan_message
-from agv_fbde_mpc.nodes.common.messages import circles_message, header, path_message, seconds
+from agv_fbde_mpc.nodes.common.messages import circles_message, header, path_message
 from agv_fbde_mpc.nodes.description import scan_topic
 from agv_fbde_mpc.nodes.subprocesses import started
 from agv_fbde_mpc.sim.scenario import build_scenario

@@ -12,15 +12,8 @@ from rig import LONG_LINE, Probe, values_of
 from std_srvs.srv import SetBool
 from visualization_msgs.msg import MarkerArray
 
-from agv_fbde_mpc.nodes.common.messages import (
-    LATCHED,
-    NEWEST,
-    circles_message,
-    header,
-    path_message,
-    pose_message,
-    seconds,
-)
+from agv_fbde_mpc.inputs.messages import seconds
+from agv_fbde_mpc.nodes.common.messages import LATCHED, NEWEST, circles_message, header, path_message, pose_message
 from agv_fbde_mpc.nodes.subprocesses import started
 from agv_fbde_mpc.parameters.controller import Parameters
 

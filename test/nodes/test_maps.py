@@ -7,8 +7,7 @@ from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import MapMetaData, OccupancyGrid, Path
 from sites import RESOLUTION, floor, painted, write_map
 
-from agv_fbde_mpc.nodes.common.frames import HAS_TF2
-from agv_fbde_mpc.nodes.common.messages import LATCHED, header, pose_message
+from agv_fbde_mpc.nodes.common.messages import HAS_TF2, LATCHED, header, pose_message
 from agv_fbde_mpc.nodes.description import simulation
 from agv_fbde_mpc.nodes.subprocesses import run_nodes, started
 

@@ -7,16 +7,9 @@ from rclpy.serialization import serialize_message
 from sensor_msgs.msg import PointCloud2, PointField
 
 from agv_fbde_mpc.geometry.pose import coast
-from agv_fbde_mpc.nodes.common.messages import (
-    circles_message,
-    circles_of,
-    decode_path,
-    header,
-    path_message,
-    path_of,
-    seconds,
-)
-from agv_fbde_mpc.nodes.mpc_controller.inputs.odometry import placed_circles
+from agv_fbde_mpc.inputs.messages import circles_of, path_of, seconds
+from agv_fbde_mpc.inputs.odometry import placed_circles
+from agv_fbde_mpc.nodes.common.messages import circles_message, decode_path, header, path_message
 
 
 @pytest.mark.parametrize("seed", range(30))

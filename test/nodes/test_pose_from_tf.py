@@ -9,11 +9,11 @@ from rig import PERIOD, Probe
 
 from agv_fbde_mpc import Controller
 from agv_fbde_mpc.geometry.pose import ORIGIN, coast, compose
+from agv_fbde_mpc.inputs.faults import TransformFault
+from agv_fbde_mpc.inputs.perception import Perception
 from agv_fbde_mpc.nodes.agv_simulator.sensors import odometry_message, transform_message
-from agv_fbde_mpc.nodes.common.faults import TransformFault
 from agv_fbde_mpc.nodes.common.messages import circles_message, header
-from agv_fbde_mpc.nodes.mpc_controller.inputs.perception import Perception
-from agv_fbde_mpc.nodes.mpc_controller.inputs.subscriptions import Inputs
+from agv_fbde_mpc.nodes.mpc_controller.inputs.subscriptions import Subscriptions
 
 TWIST, START = (0.5, 0.4), 100.0
 RAW, ODOM_IN_MAP = (7.0, -3.0, 2.0), (5.0, 2.0, 1.0)
@@ -29,7 +29,7 @@ class Bench:
 
     def __init__(self, node):
         controller = Controller.from_parameters({})
-        self.inputs, self.now = Inputs(node, controller.parameters), START
+        self.inputs, self.now = Subscriptions(node, controller.parameters), START
         self.perception = Perception(self.inputs, controller)
 
     def run(self, joints, odom_frame="odom", latency=0.0, ticks=12):

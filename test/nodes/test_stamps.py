@@ -10,11 +10,11 @@ from rig import PERIOD, Probe
 from sensor_msgs.msg import LaserScan, PointCloud2
 
 from agv_fbde_mpc.geometry.pose import ORIGIN, compose
+from agv_fbde_mpc.inputs.faults import TransformFault
+from agv_fbde_mpc.inputs.frames import Frames
 from agv_fbde_mpc.nodes.agv_simulator.sensors import odometry_message, transform_message
-from agv_fbde_mpc.nodes.common.faults import TransformFault
-from agv_fbde_mpc.nodes.common.frames import Frames
 from agv_fbde_mpc.nodes.common.messages import circles_message, header
-from agv_fbde_mpc.nodes.mpc_controller.inputs.subscriptions import Inputs
+from agv_fbde_mpc.nodes.mpc_controller.inputs.subscriptions import Subscriptions
 from agv_fbde_mpc.parameters.controller import Parameters
 
 LIMIT = 0.5
@@ -25,10 +25,10 @@ every_input = pytest.mark.parametrize("name", [*SENSORS, "transform"])
 
 
 class Bench:
-    """Inputs on a clock of the test's own. All are punctual but the one that `tick` is told of."""
+    """Subscriptions on a clock of the test's own. All are punctual but the one that `tick` is told of."""
 
     def __init__(self, node, *first_tick):
-        self.node, self.inputs, self.now = node, Inputs(node, P), 100.0
+        self.node, self.inputs, self.now = node, Subscriptions(node, P), 100.0
         self.sources = {"odom": self.inputs.odom, "obstacles": self.inputs.obstacles}
         self.sources |= {topic: self.inputs.source(topic, "eye") for topic in ("scan", "cloud")}
         assert not self.tick(*first_tick)

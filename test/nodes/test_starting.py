@@ -15,12 +15,12 @@ from nav_msgs.msg import Path as PathMessage
 from rig import LONG_LINE, Probe, Rig
 from sensor_msgs.msg import LaserScan
 
+from agv_fbde_mpc.inputs.old_path import reason_to_wait
 from agv_fbde_mpc.nodes.agv_simulator.sensors import transform_message
 from agv_fbde_mpc.nodes.common.messages import LATCHED, header, path_message, pose_message
 from agv_fbde_mpc.nodes.common.ros_parameters import misspelt
-from agv_fbde_mpc.nodes.mpc_controller.inputs.old_path import reason_to_wait
 from agv_fbde_mpc.nodes.mpc_controller.inputs.path_topics import PathTopics
-from agv_fbde_mpc.nodes.mpc_controller.inputs.subscriptions import Inputs
+from agv_fbde_mpc.nodes.mpc_controller.inputs.subscriptions import Subscriptions
 from agv_fbde_mpc.nodes.subprocesses import started
 from agv_fbde_mpc.parameters.controller import Parameters
 
@@ -54,7 +54,7 @@ def test_without_a_lidar_it_drives_after_discovery_and_brakes_for_one_that_turns
 def test_discovery_is_awaited_until_the_scans_publisher_is_known_under_its_remapped_name():
     with contextlib.ExitStack() as stack:
         probe = Probe(stack, "remapped", cli_args=["--ros-args", "-r", "scan:=front/scan"])
-        inputs = Inputs(probe.node, Parameters.parse({}))
+        inputs = Subscriptions(probe.node, Parameters.parse({}))
         inputs.frames.receive([transform_message(1.0, "odom", "base_link", (0.0, 0.0, 0.0))], 1.0)
         assert inputs.is_discovering()
         Probe(stack, "remapped").publisher(LaserScan, "front/scan")

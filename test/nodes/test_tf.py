@@ -6,8 +6,7 @@ from geometry_msgs.msg import Quaternion
 
 from agv_fbde_mpc.geometry.pose import compose
 from agv_fbde_mpc.nodes.agv_simulator.sensors import transform_message
-from agv_fbde_mpc.nodes.common.frames import STATIC
-from agv_fbde_mpc.nodes.common.messages import circles_message, header, pose_message
+from agv_fbde_mpc.nodes.common.messages import STATIC, circles_message, header, pose_message
 
 pytest.importorskip("tf2_msgs", reason="tf2_msgs has no wheel; source a ROS 2 installation")
 from tf2_msgs.msg import TFMessage

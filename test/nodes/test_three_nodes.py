@@ -14,7 +14,7 @@ from nav_msgs.msg import Odometry
 from paper_run import check_paper_run
 from rig import SENSORS, Probe, values_of
 
-from agv_fbde_mpc.nodes.common.messages import seconds
+from agv_fbde_mpc.inputs.messages import seconds
 from agv_fbde_mpc.nodes.description import simulation
 from agv_fbde_mpc.nodes.subprocesses import run_nodes, started
 from agv_fbde_mpc.sim.scenario import load_scenario

@@ -5,12 +5,14 @@ import itertools
 import math
 from argparse import ArgumentParser, Namespace
 
+import numpy as np
+
 from agv_fbde_mpc.cli import bag_options, path_options
 from agv_fbde_mpc.cli.compiling import load_with_progress
 from agv_fbde_mpc.cli.outputs import check_outputs
 from agv_fbde_mpc.cli.progress import through_bags
 from agv_fbde_mpc.commissioning.pictures import Pictures
-from agv_fbde_mpc.commissioning.replay import PathRequest, Replay
+from agv_fbde_mpc.commissioning.replay import Replay
 from agv_fbde_mpc.commissioning.replay_summary import ReplaySummary
 from agv_fbde_mpc.commissioning.replay_topics import Topics
 from agv_fbde_mpc.commissioning.shadow_mode import ShadowController
@@ -18,6 +20,7 @@ from agv_fbde_mpc.files.bag_file import files_of, open_bag
 from agv_fbde_mpc.files.parameter_file import read_parameter_file
 from agv_fbde_mpc.files.path_file import read_path
 from agv_fbde_mpc.files.text_file import as_path, naming
+from agv_fbde_mpc.inputs.messages import ReceivedPath
 from agv_fbde_mpc.parameters.controller import Parameters
 from agv_fbde_mpc.sim.trace import trace_writer
 
@@ -48,13 +51,13 @@ def run(arguments: Namespace) -> int:
             choices = {name: getattr(arguments, f"{name}_topic") for name in ("odom", "cmd_vel", "scan", "plan")}
             topics = Topics.of(bag, p, choices, needs_path=path is None)
             load_with_progress()
-            replay = Replay(bag, topics, ShadowController(given), path)
+            replay = Replay(bag, topics, ShadowController(given | topics.without_missing_maps()), path)
             pictures = Pictures(replay, arguments.bag.name, given, is_animated=bool(arguments.animation))
             summary = _watch(replay, pictures, arguments)
             remarks = [*topics.remarks(bag, p), *([] if replay.clock.is_recorders else [replay.clock.remark()])]
     remarks += [] if arguments.params else ["without --params, the limits and the body are the defaults"]
     try:
-        print(summary.text(replay.inputs.frame or replay.inputs.odom_frame, remarks), flush=True)
+        print(summary.text(replay.frame, remarks), flush=True)
     finally:  # a reader that has closed the pipe still gets its files
         for file, save in ((arguments.plot, pictures.plot), (arguments.animation, pictures.animate)):
             if file:
@@ -70,7 +73,7 @@ def _watch(replay: Replay, pictures: Pictures, arguments: Namespace) -> ReplaySu
         raise ValueError(replay.why_no_rows())
     with trace_writer(arguments.trace) if arguments.trace else contextlib.nullcontext() as write:
         for row, sent in itertools.chain([first], rows):
-            summary.add(row, sent)
+            summary.add(row, sent, replay.knows_all())
             if write:
                 write(row)
             if arguments.plot or arguments.animation:
@@ -78,13 +81,14 @@ def _watch(replay: Replay, pictures: Pictures, arguments: Namespace) -> ReplaySu
     return summary
 
 
-def _requested_path(arguments: Namespace, p: Parameters) -> PathRequest | None:
+def _requested_path(arguments: Namespace, p: Parameters) -> ReceivedPath | None:
     options = path_options.given(arguments)
     if not arguments.path:
         for option in [*options, *(["path_frame"] if arguments.path_frame else [])]:
             raise ValueError(f"--{option.replace('_', '-')} goes with --path")
         return None
     poses, times = read_path(arguments.path, **options)
-    return PathRequest(
-        (arguments.path_frame or arguments.frame or "").lstrip("/"), poses, times if p.use_path_stamps else None
-    )
+    if p.use_path_stamps and times is None:
+        raise ValueError(f"{arguments.path}: use_path_stamps is set, but the path has no times")
+    frame = (arguments.path_frame or arguments.frame or "").lstrip("/")
+    return ReceivedPath(frame, poses, np.zeros(len(poses)) if times is None else times)

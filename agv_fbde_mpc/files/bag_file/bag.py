@@ -8,6 +8,7 @@ from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 from agv_fbde_mpc.files.bag_file.compression import decompressed
+from agv_fbde_mpc.files.bag_file.messages import SPEED_LIMIT
 from agv_fbde_mpc.files.bag_file.storage import as_damage, files_of, open_readers
 from agv_fbde_mpc.files.text_file import FileName
 
@@ -107,8 +108,9 @@ def _decoder(is_ros_1: bool) -> Callable[[bytes, str], Any]:
     from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
     if not is_ros_1:
-        deserialize = get_typestore(Stores.ROS2_JAZZY).deserialize_cdr
-        return lambda data, kind: deserialize(decompressed(data), kind)
+        ros_2 = get_typestore(Stores.ROS2_JAZZY)
+        ros_2.register(get_types_from_msg("std_msgs/Header header\nbool percentage\nfloat64 speed_limit", SPEED_LIMIT))
+        return lambda data, kind: ros_2.deserialize_cdr(decompressed(data), kind)
     store = get_typestore(Stores.ROS1_NOETIC)
     store.register(get_types_from_msg("geometry_msgs/TransformStamped[] transforms", "tf2_msgs/msg/TFMessage"))
     return store.deserialize_ros1

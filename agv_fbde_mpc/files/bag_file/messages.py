@@ -11,6 +11,8 @@ ODOMETRY, PATH, SCAN = "nav_msgs/msg/Odometry", "nav_msgs/msg/Path", "sensor_msg
 POSE, POSE_WITH_COVARIANCE = "geometry_msgs/msg/PoseStamped", "geometry_msgs/msg/PoseWithCovarianceStamped"
 TWIST, TWIST_STAMPED = "geometry_msgs/msg/Twist", "geometry_msgs/msg/TwistStamped"
 COMMANDS = (TWIST, TWIST_STAMPED)
+CLOUD, GRID, BOOL = "sensor_msgs/msg/PointCloud2", "nav_msgs/msg/OccupancyGrid", "std_msgs/msg/Bool"
+SPEED_LIMIT = "nav2_msgs/msg/SpeedLimit"
 TRANSFORMS = "tf2_msgs/msg/TFMessage"
 
 

@@ -10,10 +10,10 @@ from geometry_msgs.msg import Twist, TwistStamped
 from rclpy.node import Node
 
 from agv_fbde_mpc.files.text_file import naming
+from agv_fbde_mpc.inputs.messages import seconds
 from agv_fbde_mpc.jit import load_entries
 from agv_fbde_mpc.nodes.agv_simulator.pacing import Lockstep, WallClock
 from agv_fbde_mpc.nodes.agv_simulator.sensors import SimulatedSensors
-from agv_fbde_mpc.nodes.common.messages import seconds
 from agv_fbde_mpc.nodes.common.qos_events import WithoutQosEvents
 from agv_fbde_mpc.nodes.common.ros_parameters import RosParameters
 from agv_fbde_mpc.parameters.declaration import ParameterSet, declare

@@ -10,8 +10,7 @@ from rclpy.node import Node
 from sensor_msgs.msg import LaserScan, PointCloud2
 
 from agv_fbde_mpc.geometry.pose import ORIGIN, YAW, X, Y, compose, relative
-from agv_fbde_mpc.nodes.common.frames import HAS_TF2, STATIC
-from agv_fbde_mpc.nodes.common.messages import circles_message, header, pose_message, quaternion
+from agv_fbde_mpc.nodes.common.messages import HAS_TF2, STATIC, circles_message, header, pose_message, quaternion
 from agv_fbde_mpc.nodes.description import scan_topic, world_frame
 from agv_fbde_mpc.sim.lidar import Lidar, Scan
 from agv_fbde_mpc.sim.simulator import Simulator

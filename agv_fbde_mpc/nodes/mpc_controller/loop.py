@@ -7,16 +7,17 @@ import numpy as np
 from rclpy.clock import Clock, ClockType
 
 from agv_fbde_mpc.control.controller import Controller
-from agv_fbde_mpc.nodes.common.messages import ReceivedPath, now_of
+from agv_fbde_mpc.inputs.messages import ReceivedPath
+from agv_fbde_mpc.inputs.perception import Perception
+from agv_fbde_mpc.inputs.supervisor import Ending, Supervisor
+from agv_fbde_mpc.nodes.common.messages import now_of
 from agv_fbde_mpc.nodes.mpc_controller.inputs.cmd_vel_out import CmdVelOut
-from agv_fbde_mpc.nodes.mpc_controller.inputs.perception import Perception
-from agv_fbde_mpc.nodes.mpc_controller.inputs.subscriptions import Inputs
+from agv_fbde_mpc.nodes.mpc_controller.inputs.subscriptions import Subscriptions
 from agv_fbde_mpc.nodes.mpc_controller.nav2.server import HAS_NAV2, Nav2Server
 from agv_fbde_mpc.nodes.mpc_controller.outputs.cmd_vel import CmdVel
 from agv_fbde_mpc.nodes.mpc_controller.outputs.diagnosis import Diagnosis
 from agv_fbde_mpc.nodes.mpc_controller.outputs.display import Display
 from agv_fbde_mpc.nodes.mpc_controller.outputs.reporting import Reporter
-from agv_fbde_mpc.nodes.mpc_controller.supervisor import Ending, Supervisor
 from agv_fbde_mpc.parameters.controller import MAP_FILES, Parameters
 
 DEACTIVATED = "the controller was deactivated"
@@ -31,7 +32,7 @@ class _TickTime(NamedTuple):
 
 
 class ControlLoop:
-    def __init__(self, node: Any, given: dict[str, Any], inputs: Inputs, reporter: Reporter) -> None:
+    def __init__(self, node: Any, given: dict[str, Any], inputs: Subscriptions, reporter: Reporter) -> None:
         self._node, self._inputs, self._reporter = node, inputs, reporter
         self._controller = Controller.from_parameters(given)
         _warm_up(Controller.from_parameters(given | dict.fromkeys(MAP_FILES, "")))
@@ -81,8 +82,7 @@ class ControlLoop:
         self._controller.update_parameters(changes)
         if "controller_frequency" in changes:
             self._timer.timer_period_ns = int(1e9 / self._controller.parameters.controller_frequency)
-        if self._nav2:
-            self._nav2.apply_speed_limit()  # a percentage follows vx_max
+        self._supervisor.set_speed_limit()
         return self._controller.parameters
 
     def close(self) -> None:

@@ -8,13 +8,15 @@ from rclpy.clock import Clock, ClockType
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
 from std_srvs.srv import SetBool
 
-from agv_fbde_mpc.nodes.common.messages import ReceivedPath, now_of
+from agv_fbde_mpc.inputs.messages import ReceivedPath
+from agv_fbde_mpc.nodes.common.messages import now_of
 from agv_fbde_mpc.nodes.common.process import settle_memory
 from agv_fbde_mpc.nodes.common.qos_events import WithoutQosEvents
 from agv_fbde_mpc.nodes.common.ros_parameters import RosParameters
 from agv_fbde_mpc.nodes.mpc_controller.inputs.path_topics import PathTopics
-from agv_fbde_mpc.nodes.mpc_controller.inputs.subscriptions import Inputs
+from agv_fbde_mpc.nodes.mpc_controller.inputs.subscriptions import Subscriptions
 from agv_fbde_mpc.nodes.mpc_controller.loop import DEACTIVATED, ControlLoop
+from agv_fbde_mpc.nodes.mpc_controller.outputs.map_files import MapFiles
 from agv_fbde_mpc.nodes.mpc_controller.outputs.reporting import Reporter
 from agv_fbde_mpc.nodes.mpc_controller.waiting import Waiting
 from agv_fbde_mpc.parameters.controller import Parameters
@@ -34,7 +36,9 @@ class MpcController(WithoutQosEvents, LifecycleNode):
             name = self.get_fully_qualified_name()
             self.get_logger().warning(f"driving with the default limits and body: no parameters were given for {name}")
 
-        self._inputs, self._reporter = Inputs(self, p), Reporter(self, self._ros_parameters.complaints)
+        self._map_files = MapFiles(self)
+        self._map_files.show(p)
+        self._inputs, self._reporter = Subscriptions(self, p), Reporter(self, self._ros_parameters.complaints)
         if p.use_path_topics:
             PathTopics(self, lambda path: self._on_path(path, self._p.use_path_stamps), self._on_path)
         self.create_service(SetBool, "~/pause", self._on_pause)
@@ -42,7 +46,7 @@ class MpcController(WithoutQosEvents, LifecycleNode):
         self._survive_invalid_transitions()
 
         steady = Clock(clock_type=ClockType.STEADY_TIME)
-        waiting = Waiting(self._ros_parameters.given, self._inputs, self._reporter)
+        waiting = Waiting(self._ros_parameters.given, self._inputs, self._reporter, self._map_files)
         self._work: Waiting | ControlLoop = waiting
         self._waiting_timer = self.create_timer(_WAITING_PERIOD, lambda: self._start_when_ready(waiting), clock=steady)
         self.create_timer(1.0, lambda: self._work.every_second(now_of(self)), clock=steady)
@@ -90,7 +94,7 @@ class MpcController(WithoutQosEvents, LifecycleNode):
 
     def _change_parameters(self, changes: dict[str, Any]) -> Parameters:
         self._p = self._work.update_parameters(changes)
-        self._inputs.maps.show_files(self._p)
+        self._map_files.show(self._p)
         return self._p
 
     def _survive_invalid_transitions(self) -> None:

@@ -4,18 +4,19 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus
 
+from agv_fbde_mpc.inputs.messages import ReceivedPath
 from agv_fbde_mpc.nodes.common.compilation import Compilation
-from agv_fbde_mpc.nodes.common.messages import ReceivedPath
-from agv_fbde_mpc.nodes.mpc_controller.inputs.subscriptions import Inputs
+from agv_fbde_mpc.nodes.mpc_controller.inputs.subscriptions import Subscriptions
 from agv_fbde_mpc.nodes.mpc_controller.loop import ControlLoop
+from agv_fbde_mpc.nodes.mpc_controller.outputs.map_files import MapFiles
 from agv_fbde_mpc.nodes.mpc_controller.outputs.reporting import NodeState, Reporter
 from agv_fbde_mpc.parameters.controller import Parameters
 from agv_fbde_mpc.vehicle.command import Status
 
 
 class Waiting:
-    def __init__(self, given: dict[str, Any], inputs: Inputs, reporter: Reporter) -> None:
-        self._compilation = Compilation()
+    def __init__(self, given: dict[str, Any], inputs: Subscriptions, reporter: Reporter, map_files: MapFiles) -> None:
+        self._compilation, self._map_files = Compilation(), map_files
         self._given, self._inputs, self._reporter = dict(given), inputs, reporter
         self._path: ReceivedPath | None = None
         self._timed = self._paused = False
@@ -43,7 +44,7 @@ class Waiting:
 
     def update_parameters(self, changes: dict[str, Any]) -> Parameters:
         parameters = Parameters.parse(self._given | changes)
-        self._inputs.maps.show_files(parameters)  # refuses a bad one
+        self._map_files.show(parameters)  # refuses a bad one
         self._given |= changes
         return parameters
 

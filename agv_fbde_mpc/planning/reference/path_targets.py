@@ -228,7 +228,7 @@ def _set_targets(
         # A small excess comes of noise in what sets the profile, and is no reason to brake hard.
         fall = max(point.speed - after.speed, 0.0) * speed * target.dt / (after.along - point.along + 1e-12)
         excess = clip(speed - fall - profile, 0.0, SMALL_EXCESS * profile) * max(1 - target.dt / EXCESS_TIME, 0.0)
-        allowed = min(profile + excess, most)
+        allowed = min(profile + excess * (point.site_speed > (1 + 2 * SMALL_EXCESS) * point.speed), most)
         allowed = min(
             allowed, math.sqrt(approach**2 + 2 * APPROACH_SHARE * stopping * max(stop - along, 0.0)) - approach
         )

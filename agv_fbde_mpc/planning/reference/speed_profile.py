@@ -100,17 +100,22 @@ def _clearance_share(robot: Record, deviation: Record, point: Record) -> float:
 
 @inlined
 def _allowed_speed(robot: Record, motion: Record, deviation: Record, point: Record) -> float:
-    """By all that holds at the point itself."""
+    """By the robot and the clearance at the point itself."""
     speed, pivot = _vehicle_speed(robot, motion, point), is_pivot(point)
     if point.clearance < point.comfort_margin:
         full = speed if pivot else robot.cruise_speed
         least = max(TIGHT_SHARE * full, robot.vx_min)
         speed = min(speed, least + (full - least) * _clearance_share(robot, deviation, point))
-    limit = min(robot.speed_limit, point.zone_speed)
-    if limit < math.inf:
-        lever = fastest_point(robot, 0.0, 1.0) if pivot else fastest_point(robot, point.gear, point.curvature)
-        speed = min(speed, limit / (lever + 1e-12))
-    return min(speed, point.field_speed) if point.field_speed else speed
+    return speed
+
+
+@inlined
+def _site_speed(robot: Record, point: Record) -> float:
+    speed, limit = point.field_speed if point.field_speed else math.inf, min(robot.speed_limit, point.zone_speed)
+    if limit == math.inf:
+        return speed
+    v, omega = (0.0, 1.0) if is_pivot(point) else (float(point.gear), point.curvature)
+    return min(speed, limit / (fastest_point(robot, v, omega) + 1e-12))
 
 
 @kernel
@@ -118,10 +123,13 @@ def plan_speeds(robot: Record, motion: Record, deviation: Record, points: np.nda
     """Backwards from the last point. Before each slow place, the brake eases off within the jerk."""
     limits, ahead = accelerations(robot, points[0]), points[-1].along
     hardest, jerk = BRAKING_SHARE * limits.slowing, BRAKING_SHARE * limits.jerk
-    speed, slowing, steady, held = math.inf, hardest, math.inf, 0.0
+    speed, slowing, site, steady, held = math.inf, hardest, math.inf, math.inf, 0.0
     for i in range(len(points) - 1, -1, -1):
         point = points[i]
-        allowed, step, ahead = _allowed_speed(robot, motion, deviation, point), ahead - point.along + 1e-12, point.along
+        step, ahead = ahead - point.along + 1e-12, point.along
+        limit = _site_speed(robot, point)
+        site = point.site_speed = min(limit, speed_before(step, site, limits.slowing) if site < math.inf else site)
+        allowed = min(_allowed_speed(robot, motion, deviation, point), limit)
         if speed < allowed:
             slowing = min(slowing + jerk * min(step / speed, math.sqrt(step / hardest)), hardest)
             speed = min(math.sqrt(speed * speed + 2 * slowing * step), allowed)

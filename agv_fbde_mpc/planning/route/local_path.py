@@ -47,6 +47,7 @@ PATH_POINT = layout(
     ("clearance",),
     ("field_speed",),  # at which no protective field is tripped; 0 until it is tried
     ("speed",),  # slow enough for what lies ahead
+    ("site_speed",),  # the same for zones and protective fields alone, which allow no excess
     ("steady_speed",),  # and worth speeding up to
 )
 

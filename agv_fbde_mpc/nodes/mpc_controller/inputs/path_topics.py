@@ -10,8 +10,9 @@ from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
 from rclpy.node import Node
 
+from agv_fbde_mpc.inputs.messages import ReceivedPath, path_of
 from agv_fbde_mpc.nodes.common.dated_subscription import DatedSubscription
-from agv_fbde_mpc.nodes.common.messages import LATCHED, ReceivedPath, decode_path, path_of
+from agv_fbde_mpc.nodes.common.messages import LATCHED, decode_path
 
 _CLOCK_SKEW = 1.0  # seconds; a publisher whose clock leads by more cannot show that its path is new
 

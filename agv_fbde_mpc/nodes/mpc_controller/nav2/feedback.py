@@ -8,7 +8,8 @@ from nav2_msgs.action import FollowPath
 from rclpy.node import Node
 
 from agv_fbde_mpc.geometry.pose import Pose
-from agv_fbde_mpc.nodes.common.messages import ReceivedPath, pose_message
+from agv_fbde_mpc.inputs.messages import ReceivedPath
+from agv_fbde_mpc.nodes.common.messages import pose_message
 from agv_fbde_mpc.nodes.mpc_controller.nav2.path_projector import PathProjector
 
 

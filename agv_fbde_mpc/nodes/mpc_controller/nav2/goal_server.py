@@ -20,7 +20,8 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 from rclpy.task import Future
 
-from agv_fbde_mpc.nodes.common.messages import LATCHED, ReceivedPath, path_of
+from agv_fbde_mpc.inputs.messages import ReceivedPath, path_of
+from agv_fbde_mpc.nodes.common.messages import LATCHED
 
 _RESULT_TIMEOUT = 10  # seconds; the default keeps every goal for a quarter of an hour
 _SWITCH_INTERVAL = 0.0005  # seconds that the tick waits for the interpreter, each time that it asks for it

@@ -1,11 +1,11 @@
 """What Nav2 expects of its controller server: the `follow_path` action and `speed_limit`."""
 
-import math
 from typing import Any
 
-from agv_fbde_mpc.nodes.common.faults import TransformFault
-from agv_fbde_mpc.nodes.common.messages import LATCHED, ReceivedPath
-from agv_fbde_mpc.nodes.mpc_controller.supervisor import Ending, Supervisor
+from agv_fbde_mpc.inputs.faults import TransformFault
+from agv_fbde_mpc.inputs.messages import ReceivedPath
+from agv_fbde_mpc.inputs.supervisor import Ending, Supervisor
+from agv_fbde_mpc.nodes.common.messages import LATCHED
 from agv_fbde_mpc.vehicle.command import Status
 
 try:
@@ -28,7 +28,6 @@ class Nav2Server:
         self._node, self._supervisor = node, supervisor
         self._goal: Any = None
         self._held_up_for = 0.0
-        self._speed_limit = SpeedLimit()
         self._server = GoalServer(node, supervisor.controller.parameters.action_name, lambda: node.is_active)
         # No one reader gets both a latched limit from before the start and a volatile one. A limit may come twice.
         for qos in (10, LATCHED):
@@ -78,11 +77,6 @@ class Nav2Server:
     def close(self) -> None:
         self._server.close()
 
-    def apply_speed_limit(self) -> None:
-        limit, controller = self._speed_limit, self._supervisor.controller
-        scale = controller.parameters.vx_max / 100 if limit.percentage else 1.0
-        controller.set_speed_limit(limit.speed_limit * scale or None)
-
     def _start(self, goal: Any, path: ReceivedPath) -> None:
         if self._goal is None:
             self._held_up_for = 0.0  # a replacement inherits the wait, or replanning would make it endless
@@ -101,8 +95,7 @@ class Nav2Server:
             self._server.end(goal, code, text, arrived)
 
     def _on_speed_limit(self, limit: "SpeedLimit") -> None:
-        if 0 <= limit.speed_limit < math.inf:
-            self._speed_limit = limit
-            self.apply_speed_limit()
-        else:
-            self._node.get_logger().warning(f"speed_limit must be finite and not negative, got {limit.speed_limit}")
+        try:
+            self._supervisor.set_speed_limit(limit)
+        except ValueError as error:
+            self._node.get_logger().warning(str(error))

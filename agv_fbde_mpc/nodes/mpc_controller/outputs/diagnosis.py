@@ -5,18 +5,18 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus
 
+from agv_fbde_mpc.inputs.supervisor import Ending, Supervisor
 from agv_fbde_mpc.nodes.mpc_controller.inputs.cmd_vel_out import CmdVelOut
-from agv_fbde_mpc.nodes.mpc_controller.inputs.subscriptions import Inputs
+from agv_fbde_mpc.nodes.mpc_controller.inputs.subscriptions import Subscriptions
 from agv_fbde_mpc.nodes.mpc_controller.outputs.cmd_vel import CmdVel
 from agv_fbde_mpc.nodes.mpc_controller.outputs.reporting import NodeState
-from agv_fbde_mpc.nodes.mpc_controller.supervisor import Ending, Supervisor
 from agv_fbde_mpc.vehicle.command import Status
 
 _LARGE_OFFSET = 0.08  # metres; a skid-steer's pivot wanders by less
 
 
 class Diagnosis:
-    def __init__(self, supervisor: Supervisor, inputs: Inputs, cmd_vel: CmdVel, cmd_vel_out: CmdVelOut) -> None:
+    def __init__(self, supervisor: Supervisor, inputs: Subscriptions, cmd_vel: CmdVel, cmd_vel_out: CmdVelOut) -> None:
         self.overruns = 0
         self.why_not_ticking = ""
         self.input_warnings: list[str] = []  # while it does not drive
@@ -31,7 +31,8 @@ class Diagnosis:
         self._offset = "the pose is not at the centre of the axle; see pose_offset_x and pose_offset_y" * is_off
 
     def state(self) -> NodeState:
-        found = self._mismatch, "safety_stop is true" * self._inputs.safety_stop, self._offset
+        detection = self._supervisor.perception.detection_warning * (not self._supervisor.may_rest)
+        found = self._mismatch, "safety_stop is true" * self._inputs.safety_stop, self._offset, detection
         warnings = [*self.input_warnings, *filter(None, found)]
         return NodeState(self._supervisor.command.status, self._reason(), self._level(), warnings, self._details)
 
@@ -53,12 +54,14 @@ class Diagnosis:
 
     def _details(self) -> dict[str, Any]:
         supervisor, stepped = self._supervisor, self._supervisor.pose is not None
-        report = supervisor.controller.report()
+        report, progress = supervisor.controller.report(), supervisor.controller.progress()
+        obstruction = supervisor.controller.obstruction() if stepped else None
         figures = {
             "solve_time": supervisor.solve_time,
             "tracking_error": report.tracking_error,
             "clearance": report.clearance,
             "distance_to_goal": report.distance_to_goal,
+            "time_to_goal": progress.time_to_goal,
         }
         estimate, tracks = supervisor.controller.estimate(), supervisor.controller.tracks() if stepped else []
         learnt = {
@@ -75,6 +78,8 @@ class Diagnosis:
             "iterations": report.iterations if stepped else 0,
             **{key: f"{value if stepped else math.nan:.6g}" for key, value in figures.items()},
             **{key: f"{value:.3g}" for key, value in learnt.items()},
+            "path_index": progress.index,
+            "obstruction": "{:.2f} {:.2f} {} {:.1f}".format(*obstruction) if obstruction else "",
             "tracks": len(tracks),
             "fastest_track": f"{max((math.hypot(*track.velocity) for track in tracks), default=0.0):.3g}",
             "bystanders": len(supervisor.controller.bystanders()) if stepped else 0,

@@ -7,21 +7,23 @@ import numpy as np
 from geometry_msgs.msg import Point, Point32, Polygon, PolygonStamped, Vector3
 from nav_msgs.msg import Path
 from rclpy.node import Node
+from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 from agv_fbde_mpc.files.printable import printable
-from agv_fbde_mpc.nodes.common.messages import LATCHED, header, path_message, pose_message
-from agv_fbde_mpc.nodes.mpc_controller.supervisor import Supervisor
+from agv_fbde_mpc.inputs.supervisor import Supervisor
+from agv_fbde_mpc.nodes.common.messages import LATCHED, cloud_message, header, path_message, pose_message
 from agv_fbde_mpc.parameters.zones import Zone
 from agv_fbde_mpc.world.tracking.tracker import Track
 
 _PERIOD = 0.1  # seconds
-_GLOBAL_PATH_POSES = 100  # rclpy takes long over each
+_MOST_POSES = 100  # rclpy takes long over each
 _ANGLES = np.linspace(0, math.tau, 16, endpoint=False)
 _UNIT_CIRCLE = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
 _STATIC, _MOVING = ColorRGBA(r=0.8, g=0.8, b=0.8, a=1.0), ColorRGBA(r=0.9, g=0.6, b=0.1, a=1.0)
 _ZONE, _MOST_LABELS = ColorRGBA(r=0.1, g=0.7, b=0.65, a=1.0), 200
+_IN_WAY = ColorRGBA(r=1.0, g=0.1, b=0.1, a=1.0)
 _TRACKED, _STANDING = ColorRGBA(r=0.2, g=0.6, b=1.0, a=1.0), ColorRGBA(r=0.2, g=0.6, b=1.0, a=0.4)
 
 
@@ -34,9 +36,12 @@ class Display:
             (node.create_publisher(Path, "~/way", 1), self._global_path),
             (node.create_publisher(PolygonStamped, "~/footprint", 1), self._footprint),
             (node.create_publisher(MarkerArray, "~/obstacles", 1), self._obstacles),
+            (node.create_publisher(PointCloud2, "~/points", 1), self._points),
         ]
         self._zones = node.create_publisher(MarkerArray, "~/zones", LATCHED)
         self._zones_shown: tuple[object, str] = (), ""  # and their frame
+        self._accepted = node.create_publisher(Path, "~/path", LATCHED)
+        self._path_shown: np.ndarray | None = None
         self._shown_at = -math.inf
         self._static_marker = Marker()
         self._static_parameters: object = None  # those that it shows
@@ -50,6 +55,9 @@ class Display:
         for publisher, build in self._topics:
             if publisher.get_subscription_count():
                 publisher.publish(build(header(now, frame)))
+        if self._accepted.get_subscription_count() and (poses := self._controller.path()) is not self._path_shown:
+            self._path_shown = poses
+            self._accepted.publish(_thinned(header(now, frame), poses))
         zones = self._controller.parameters.zones
         if self._zones.get_subscription_count() and (
             zones is not self._zones_shown[0] or frame != self._zones_shown[1]
@@ -61,8 +69,11 @@ class Display:
         return path_message(head, np.empty((0, 3)) if self._supervisor.pose is None else poses())
 
     def _global_path(self, head: Header) -> Path:
-        poses = self._controller.way()
-        return path_message(head, np.vstack([poses[:: len(poses) // _GLOBAL_PATH_POSES + 1], poses[-1:]]))
+        return _thinned(head, self._controller.way())
+
+    def _points(self, head: Header) -> PointCloud2:
+        """RViz draws only single precision."""
+        return cloud_message(head, np.insert(self._controller.points(), 2, 0.0, axis=1), ("x", "y", "z", "age"), "<f4")
 
     def _footprint(self, head: Header) -> PolygonStamped:
         """In the odometry's frame, so that it shows without a path too."""
@@ -84,10 +95,18 @@ class Display:
         there_and_back = (np.vstack([stroke, stroke[-2:-1]]) for stroke in map(Track.drawing, tracks))
         standing = np.empty((0, 2)) if self._supervisor.pose is None else self._controller.bystanders()
         bystanders = _lines("bystanders", standing[:, None] + p.person_radius * _UNIT_CIRCLE, _STANDING)
-        markers = [self._static_marker, listed, _lines("tracks", there_and_back, _TRACKED), bystanders]
+        found = self._supervisor.pose and self._controller.obstruction()
+        obstruction = _lines(
+            "obstruction", [found[:2] + r * _UNIT_CIRCLE for r in (0.05, 0.2)] if found else [], _IN_WAY
+        )
+        markers = [self._static_marker, listed, _lines("tracks", there_and_back, _TRACKED), bystanders, obstruction]
         for marker in markers:
             marker.header = head
         return MarkerArray(markers=markers)
+
+
+def _thinned(head: Header, poses: np.ndarray) -> Path:
+    return path_message(head, np.vstack([poses[: -1 : len(poses) // _MOST_POSES + 1], poses[-1:]]))
 
 
 def _zone_markers(head: Header, zones: Sequence[Zone]) -> MarkerArray:

@@ -5,12 +5,10 @@ from collections import deque
 from typing import Any, NamedTuple
 
 import numpy as np
-from nav_msgs.msg import Odometry
-from sensor_msgs.msg import PointCloud2
 
 from agv_fbde_mpc.geometry.pose import YAW, Pose, coast
-from agv_fbde_mpc.nodes.common.messages import circles_of, yaw_of
-from agv_fbde_mpc.nodes.common.stamps import Newest
+from agv_fbde_mpc.inputs.messages import circles_of, yaw_of
+from agv_fbde_mpc.inputs.stamps import Newest
 from agv_fbde_mpc.parameters.shapes import MAX_COORDINATE
 
 HISTORY = 1000  # samples, to find the pose at a scan's time
@@ -31,18 +29,18 @@ class OdomBuffer(Newest):
 
     @property
     def frame(self) -> str:
-        return self.message.header.frame_id if self.message else ""
+        return self.message.header.frame_id.lstrip("/") if self.message else ""
 
     @property
     def base_frame(self) -> str:
-        return (self.message and self.message.child_frame_id) or "base_link"
+        return (self.message and self.message.child_frame_id.lstrip("/")) or "base_link"
 
     @property
     def clock_offset(self) -> float:
         """The odometry's clock may run a little ahead."""
         return self.stamp - self.taken_at
 
-    def receive(self, message: Odometry, now: float) -> bool:
+    def receive(self, message: Any, now: float) -> bool:
         if is_newest := super().receive(message, now):
             self._accept()
         return is_newest
@@ -79,7 +77,7 @@ def nearest_in_time(history: deque, t: float) -> Any:
     return nearest
 
 
-def placed_circles(cloud: PointCloud2, frame: Pose, age: float) -> np.ndarray:
+def placed_circles(cloud: Any, frame: Pose, age: float) -> np.ndarray:
     """The cloud's circles `age` seconds after its stamp, for a cloud whose frame lies at `frame`."""
     circles = circles_of(cloud)
     c, s = math.cos(frame[YAW]), math.sin(frame[YAW])

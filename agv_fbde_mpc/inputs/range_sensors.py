@@ -4,14 +4,13 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from sensor_msgs.msg import LaserScan
 
 from agv_fbde_mpc.control.controller import Controller
 from agv_fbde_mpc.geometry.pose import Pose
-from agv_fbde_mpc.nodes.common.faults import Fault, TransformFault
-from agv_fbde_mpc.nodes.common.messages import columns_of
-from agv_fbde_mpc.nodes.common.transform import Transform
-from agv_fbde_mpc.nodes.mpc_controller.inputs.subscriptions import Inputs, RangeSource
+from agv_fbde_mpc.inputs.faults import Fault, TransformFault
+from agv_fbde_mpc.inputs.messages import columns_of
+from agv_fbde_mpc.inputs.sources import Inputs, RangeSource
+from agv_fbde_mpc.inputs.transform import Transform
 from agv_fbde_mpc.world.sensing.readings import plausible_interval
 
 PoseAt = Callable[[float], Pose]
@@ -34,7 +33,7 @@ class RangeSensors:
         for source in self._sources.values():
             self._inputs.check_source(source, now, self._controller.parameters)
             if source.stamp != source.stamp_in_use:
-                feed = self._feed_scan if isinstance(source.message, LaserScan) else self._feed_cloud
+                feed = self._feed_scan if source.is_scanner else self._feed_cloud
                 try:
                     feed(source, self._mount(source, base, now), base, pose_at, now)
                 except ValueError as error:
@@ -56,8 +55,8 @@ class RangeSensors:
         p = self._controller.parameters
         if source.frame in p.sensor_mounts:
             return Transform.of_angles(*p.sensor_mounts[source.frame].tolist())
-        unlisted = {frame for topic, frame in self._sources if topic in p.scan_topics and frame not in p.sensor_mounts}
-        is_single = source.topic in p.scan_topics and len(unlisted) == 1
+        unlisted = {other.frame for other in self._sources.values() if other.is_scanner} - p.sensor_mounts.keys()
+        is_single = source.is_scanner and len(unlisted) == 1
         if is_single and len(p.scan_mount):
             x, y, yaw = p.scan_mount.tolist()
             return Transform.of_angles(x, y, 0.0, math.pi * p.scan_upside_down, 0.0, yaw)

@@ -8,21 +8,9 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-from rclpy.qos import DurabilityPolicy, QoSProfile
-
-from agv_fbde_mpc.nodes.common.faults import TransformFault
-from agv_fbde_mpc.nodes.common.messages import now_of
-from agv_fbde_mpc.nodes.common.stamps import Newest
-from agv_fbde_mpc.nodes.common.transform import IDENTITY, SAME_FRAME, PlanarTransform, Transform
-
-try:
-    from tf2_msgs.msg import TFMessage
-
-    HAS_TF2 = True
-except ImportError:
-    HAS_TF2 = False
-
-STATIC = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+from agv_fbde_mpc.inputs.faults import TransformFault
+from agv_fbde_mpc.inputs.stamps import Newest
+from agv_fbde_mpc.inputs.transform import IDENTITY, SAME_FRAME, PlanarTransform, Transform
 
 
 class Joint(Newest):
@@ -49,22 +37,16 @@ class Joint(Newest):
         if not self.is_static:
             self.check(name, now, tolerance, self._postdating, TransformFault)
         try:
-            return Transform.of_message(self.message.transform)
+            return Transform.of_message(self.message.transform.translation, self.message.transform.rotation)
         except ValueError as error:
             raise TransformFault(f"{name} is invalid: {error}") from None
 
 
 class Frames:
-    def __init__(self) -> None:
+    def __init__(self, why_none: str = "") -> None:
+        """`why_none` says why no transform can come, if that is so."""
+        self.why_none = why_none
         self._joints: dict[str, Joint] = {}
-
-    def subscribe(self, node: Any) -> None:
-        def receive(is_static: bool, message: "TFMessage") -> None:
-            self.receive(message.transforms, now_of(node), is_static)
-
-        if HAS_TF2:
-            node.create_subscription(TFMessage, "tf", functools.partial(receive, False), 100)
-            node.create_subscription(TFMessage, "tf_static", functools.partial(receive, True), STATIC)
 
     def receive(self, transforms: Iterable[Any], now: float, is_static: bool = False) -> None:
         for message in transforms:
@@ -126,7 +108,7 @@ class Frames:
         for ancestor, up in self._ancestry(frame).items():
             if ancestor in down:
                 return up, down[ancestor][::-1]
-        cause = "" if HAS_TF2 else ": tf2_msgs is not installed"
+        cause = f": {self.why_none}" * bool(self.why_none)
         raise TransformFault(f"no transform from {frame!r} to {within!r}{cause}")
 
     def _ancestry(self, frame: str) -> dict[str, list[Joint]]:

@@ -1,19 +1,21 @@
 """Bring the sensors into the path's frame, or say why that cannot be done."""
 
-import cmath
 from functools import partial
+from typing import Any
 
 import numpy as np
-from sensor_msgs.msg import PointCloud2
 
 from agv_fbde_mpc.control.controller import Controller
-from agv_fbde_mpc.geometry.pose import ORIGIN, Pose, compose
-from agv_fbde_mpc.nodes.common.faults import Fault, TransformFault
-from agv_fbde_mpc.nodes.common.messages import ReceivedPath
-from agv_fbde_mpc.nodes.mpc_controller.inputs.odometry import OdomBuffer, OdomSample, placed_circles
-from agv_fbde_mpc.nodes.mpc_controller.inputs.range_sensors import RangeSensors
-from agv_fbde_mpc.nodes.mpc_controller.inputs.subscriptions import Inputs
-from agv_fbde_mpc.nodes.mpc_controller.inputs.tf_poses import TfPoses
+from agv_fbde_mpc.geometry.pose import ORIGIN, Pose, compose, relative
+from agv_fbde_mpc.inputs.faults import Fault, TransformFault
+from agv_fbde_mpc.inputs.messages import ReceivedPath
+from agv_fbde_mpc.inputs.odometry import OdomBuffer, OdomSample, placed_circles
+from agv_fbde_mpc.inputs.range_sensors import RangeSensors
+from agv_fbde_mpc.inputs.sources import Inputs
+from agv_fbde_mpc.inputs.tf_poses import TfPoses
+from agv_fbde_mpc.inputs.transform import Transform
+
+_DETECTION_TIMEOUT = 1.0  # seconds
 
 
 class Perception:
@@ -23,10 +25,12 @@ class Perception:
         self.maps = inputs.maps
         self.range_sensors = RangeSensors(inputs, controller)
         self.circles = np.empty((0, 5))  # as last given to the controller
+        self.detection_warning = ""  # why the newest detected goal was not taken
+        self._detection: Any = None  # the last that was dealt with
         self._frame = self._poses_frame = ""
         self._poses: OdomBuffer | TfPoses = inputs.odom  # of the robot, in the odometry's frame
         self._odom_frame = ORIGIN  # where that lies in the path's frame
-        self._placed_list: PointCloud2 | None = None  # an obstacle list in a frame on the robot
+        self._placed_list: Any = None  # an obstacle list in a frame on the robot
         self._placed_frame = ORIGIN  # where that frame was, in the odometry's
 
     @property
@@ -62,11 +66,9 @@ class Perception:
         """The robot's pose in the odometry's frame. Needs `locate`."""
         return self._poses.pose_at(self.odom.present(now))
 
-    def transform_path(self, path: ReceivedPath, frame: str, now: float) -> np.ndarray:
-        """Its poses in another frame. Needs a good `motion`."""
-        x, y, yaw = self._lookup(path.frame or self.odom.frame, frame, now)
-        places = (path.poses[:, :2] @ [1, 1j]) * cmath.exp(1j * yaw) + complex(x, y)
-        return np.column_stack([places.real, places.imag, path.poses[:, 2:] + yaw])
+    def frame_of_path(self, path: ReceivedPath, within: str, now: float) -> Pose:
+        """Needs a good `motion`."""
+        return self._lookup(path.frame or self.odom.frame, within, now)
 
     def feed_controller(self, now: float) -> None:
         self.range_sensors.feed_controller(now, self.base_frame, partial(self._pose_at, now))
@@ -75,6 +77,33 @@ class Perception:
                 self._feed_obstacles(now)
             except ValueError as error:
                 raise Fault(f"obstacles is invalid: {error}") from None
+        if self._inputs.detected_goal.message is not self._detection:
+            self._detection = self._inputs.detected_goal.message
+            try:
+                is_taken = self._controller.set_detected_goal(self._detected_goal(now))
+                self.detection_warning = "" if is_taken else "detected_goal is not near the end of the path"
+            except (Fault, ValueError) as error:
+                self.detection_warning = f"detected_goal is not used: {error}"
+
+    def _detected_goal(self, now: float) -> Pose:
+        """From the robot as it is now. The offset leads from the marker to the goal."""
+        source, p, base = self._inputs.detected_goal, self._controller.parameters, self.base_frame
+        source.check("it", now, _DETECTION_TIMEOUT)
+        frame, marker = source.message.header.frame_id.lstrip("/") or base, source.message.pose
+        goal = Transform.of_angles(*p.detected_goal_offset).then(
+            Transform.of_message(marker.position, marker.orientation)
+        )
+        is_on_robot = frame in p.sensor_mounts or self.frames.is_fixed_to(frame, base)
+        within = base if is_on_robot else self._frame
+        if frame in p.sensor_mounts:
+            mount = Transform.of_angles(*p.sensor_mounts[frame].tolist())
+        else:
+            mount = self.frames.transform(frame, within, now, p.transform_tolerance)
+        pose, upside_down = goal.then(mount).in_plane("the marker with detected_goal_offset", within)
+        if upside_down:
+            raise ValueError("with detected_goal_offset, the goal is upside down")
+        pose = compose(self._pose_at(now, source.stamp), pose) if is_on_robot else pose
+        return relative(self._pose_at(now, self.odom.present(now)), pose)
 
     def forget_points(self) -> None:
         self._controller.forget_points()

@@ -6,9 +6,9 @@ from collections import deque
 from typing import NamedTuple
 
 from agv_fbde_mpc.geometry.pose import Pose, coast
-from agv_fbde_mpc.nodes.common.faults import TransformFault
-from agv_fbde_mpc.nodes.common.frames import Frames
-from agv_fbde_mpc.nodes.mpc_controller.inputs.odometry import HISTORY, OdomBuffer, nearest_in_time
+from agv_fbde_mpc.inputs.faults import TransformFault
+from agv_fbde_mpc.inputs.frames import Frames
+from agv_fbde_mpc.inputs.odometry import HISTORY, OdomBuffer, nearest_in_time
 
 
 class _TfSample(NamedTuple):

@@ -3,8 +3,8 @@
 import math
 from typing import Any
 
-from agv_fbde_mpc.nodes.common.faults import Fault
-from agv_fbde_mpc.nodes.common.messages import seconds
+from agv_fbde_mpc.inputs.faults import Fault
+from agv_fbde_mpc.inputs.messages import seconds
 
 _CLOCK_SKEW = 0.1  # seconds by which a stamp may lead the clock and still outrank a later arrival
 _REORDERING = 1.0  # seconds for which it does so; a message that comes later still was not overtaken on the way

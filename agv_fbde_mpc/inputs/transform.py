@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agv_fbde_mpc.geometry.pose import ORIGIN, Pose
-from agv_fbde_mpc.nodes.common.faults import TransformFault
+from agv_fbde_mpc.inputs.faults import TransformFault
 from agv_fbde_mpc.parameters.shapes import MAX_COORDINATE
 
 _LEVEL = math.cos(math.radians(30))
@@ -33,8 +33,7 @@ class Transform(NamedTuple):
         return cls(np.array([x, y, z]), np.array(rotation))
 
     @classmethod
-    def of_message(cls, message: Any) -> "Transform":
-        shift, q = message.translation, message.rotation
+    def of_message(cls, shift: Any, q: Any) -> "Transform":
         length = math.hypot(q.x, q.y, q.z, q.w)
         if not (math.hypot(shift.x, shift.y, shift.z) < MAX_COORDINATE and abs(length - 1) < _QUATERNION_SLACK):
             raise ValueError("it is not finite, or its quaternion's length is not 1")

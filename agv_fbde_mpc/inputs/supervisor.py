@@ -1,22 +1,25 @@
 """What the robot does at a tick: follow the path, or brake and say why."""
 
+import cmath
 import enum
+import math
 import time
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from agv_fbde_mpc.control.controller import Controller
-from agv_fbde_mpc.geometry.pose import Pose
-from agv_fbde_mpc.nodes.common.faults import Fault, TransformFault
-from agv_fbde_mpc.nodes.common.frames import HAS_TF2
-from agv_fbde_mpc.nodes.common.messages import ReceivedPath
-from agv_fbde_mpc.nodes.mpc_controller.inputs.maps import needs_map_frame
-from agv_fbde_mpc.nodes.mpc_controller.inputs.old_path import reason_to_wait
-from agv_fbde_mpc.nodes.mpc_controller.inputs.perception import Perception
+from agv_fbde_mpc.geometry.pose import ORIGIN, YAW, Pose, X, Y, compose
+from agv_fbde_mpc.inputs.faults import Fault, TransformFault
+from agv_fbde_mpc.inputs.maps import needs_map_frame
+from agv_fbde_mpc.inputs.messages import ReceivedPath
+from agv_fbde_mpc.inputs.old_path import reason_to_wait
+from agv_fbde_mpc.inputs.perception import Perception
 from agv_fbde_mpc.vehicle.command import Command, Status
 
-_TRANSFORM_GRACE = 3.0 if HAS_TF2 else 0.0  # seconds for a new path's frame to show up
+_TRANSFORM_GRACE = 3.0  # seconds for a new path's frame to show up
+_LAST_STRETCH = 0.3  # metres
+_UNMOVED = 0.001  # metres and radians
 
 
 class Ending(enum.Enum):
@@ -33,7 +36,7 @@ class Ending(enum.Enum):
 class _Order(NamedTuple):
     path: ReceivedPath
     timed: bool
-    is_taken: bool = False  # by the controller
+    placed_at: Pose | None = None  # where its frame lay in the controller's, once that has taken it
 
 
 class Supervisor:
@@ -49,6 +52,7 @@ class Supervisor:
         self._ending_text = ""
         self._order: _Order | None = None
         self._old_poses: np.ndarray | None = None  # of an old path, until the robot has been found on it
+        self._speed_limit: Any = None
         self._frame_found = False
         self._frame_missing_since: float | None = None
 
@@ -66,9 +70,10 @@ class Supervisor:
             self._frame_found, self._frame_missing_since = False, None
         self.ending, self._order = None, _Order(path, timed)
         if not needs_map_frame(path, self.controller.parameters):
-            self._take(self._order, path.poses, path.frame)
+            self._take(self._order, ORIGIN, path.frame)
 
-    def _take(self, order: _Order, poses: np.ndarray, frame: str) -> None:
+    def _take(self, order: _Order, placed_at: Pose, frame: str) -> None:
+        poses = order.path.poses if placed_at == ORIGIN else _moved(order.path.poses, placed_at)
         if frame != self.frame:
             self.forget_path()  # the same numbers are another path now
         try:
@@ -79,8 +84,9 @@ class Supervisor:
         except ValueError as error:
             self.end(Ending.INVALID_PATH, f"path refused: {error}")
         else:
-            self.frame, self._order = frame, order._replace(is_taken=True)
-            self._old_poses = poses if order.path.is_old else None
+            self.frame, self._order = frame, order._replace(placed_at=placed_at)
+            if order.placed_at is None:
+                self._old_poses = poses if order.path.is_old else None
 
     def end(self, ending: Ending, text: str) -> None:
         self.forget_path()
@@ -145,22 +151,50 @@ class Supervisor:
         except TransformFault as fault:
             if self._frame_missing_since is None or self.perception.safety_stop:
                 self._frame_missing_since = now
-            if not self._frame_found and abs(now - self._frame_missing_since) >= _TRANSFORM_GRACE:
+            grace = 0.0 if self.perception.frames.why_none else _TRANSFORM_GRACE
+            if not self._frame_found and abs(now - self._frame_missing_since) >= grace:
                 self.end(Ending.UNKNOWN_FRAME, f"path refused: {fault}")
             raise
         self._frame_found = True
         return pose
 
     def _take_in_map_frame(self, now: float) -> None:
-        """An order that a map or a mask bears on waits for them, and for the transform into their frame."""
+        """An order that a map or a mask bears on waits for them, and then follows its own frame within theirs."""
         order, p = self._order, self.controller.parameters
-        if not order or (order.is_taken and not needs_map_frame(order.path, p)):
+        if not order or (order.placed_at and not needs_map_frame(order.path, p) and self._is_in_own_frame(order)):
             return
         self.perception.maps.check(order.path)
-        if not order.is_taken or self.frame != p.global_frame:
-            self._take(order, self.perception.transform_path(order.path, p.global_frame, now), p.global_frame)
+        if self._must_place(order, now):
+            self._take(order, self.perception.frame_of_path(order.path, p.global_frame, now), p.global_frame)
         if self.ending:
             raise Fault(self._ending_text)
+
+    def _is_in_own_frame(self, order: _Order) -> bool:
+        return self.frame == order.path.frame
+
+    def _must_place(self, order: _Order, now: float) -> bool:
+        """A new goal on a map costs a search, so its frame is followed only over the last stretch."""
+        p = self.controller.parameters
+        if order.placed_at is None or self.frame != p.global_frame:
+            return True
+        is_trip = order.path.is_goal and (p.use_map_topic or p.map_file)
+        if is_trip and not self.controller.progress().distance_to_goal < _LAST_STRETCH:
+            return False
+        end = float(order.path.poses[-1, X]), float(order.path.poses[-1, Y]), 0.0
+        old, new = (
+            compose(at, end) for at in (order.placed_at, self.perception.frame_of_path(order.path, self.frame, now))
+        )
+        if is_trip:
+            return math.dist(old[:YAW], new[:YAW]) > p.xy_goal_tolerance / 2
+        return math.dist(old, new) > _UNMOVED
+
+    def set_speed_limit(self, message: Any = None) -> None:
+        """A nav2_msgs/SpeedLimit. Without one the last is applied again, since a percentage follows `vx_max`."""
+        if message is not None and not 0 <= message.speed_limit < math.inf:
+            raise ValueError(f"speed_limit must be finite and not negative, got {message.speed_limit}")
+        if limit := message or self._speed_limit:
+            self._speed_limit, scale = limit, self.controller.parameters.vx_max / 100 if limit.percentage else 1.0
+            self.controller.set_speed_limit(limit.speed_limit * scale or None)
 
     def _stop_gently(self, now: float) -> Command:
         """It takes longer than `brake`, so the robot keeps looking."""
@@ -176,3 +210,8 @@ class Supervisor:
         if self.ending and not (self.command.v or self.command.omega):
             return Command(0.0, 0.0, Status.IDLE, reason)
         return self.controller.brake(now, reason)._replace(status=Status.BRAKING, reason=reason)
+
+
+def _moved(poses: np.ndarray, frame: Pose) -> np.ndarray:
+    places = (poses[:, :YAW] @ [1, 1j]) * cmath.exp(1j * frame[YAW]) + complex(frame[X], frame[Y])
+    return np.column_stack([places.real, places.imag, poses[:, YAW:] + frame[YAW]])

@@ -1,0 +1,1 @@
+"""From messages to a command, for the node and for a replay alike. Messages are read by their fields, without ROS."""
