@@ -26,7 +26,10 @@ def simulate(
     else:
         controller.set_path(scenario.poses, scenario.times)
     while simulator.outcome is None:
+        path = simulator.path
         _tick(simulator, controller)
+        if simulator.path is not path:
+            controller.set_path(simulator.path)
         if after_tick:
             after_tick(simulator, controller)
         if should_stop(simulator):
@@ -38,13 +41,15 @@ def _tick(simulator: Simulator, controller: Controller) -> None:
     t, world = simulator.plant.time, simulator.scenario.world
     measured = simulator.measure()
     scans = [scan_arguments(simulator, name, scan, measured.pose) for name, scan in simulator.scans().items()]
-    movers = world.movers_at(t) if len(world.movers) else None
+    movers, detection = world.movers_at(t) if len(world.movers) else None, simulator.detection()
 
     began = time.perf_counter()
     for scan in scans:
         controller.set_scan(*scan)
     if movers is not None:
         controller.set_obstacles(movers)
+    if detection:
+        controller.set_detected_goal(detection)
     command = controller.step(t, *measured)
     solve_time = time.perf_counter() - began
 

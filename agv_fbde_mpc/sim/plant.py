@@ -17,6 +17,7 @@ from agv_fbde_mpc.sim.values import is_during, parse_intervals, parse_row
 
 SUBSTEP = 0.005  # seconds between the poses that are checked for contact
 CORRECTION_STEP = 0.25  # metres or radians after which localisation corrects the drift, as AMCL does
+SCATTER_KEPT = 0.8  # of its error, from one correction to the next
 _INSTANT = 1e-9  # times closer than this differ by rounding only
 
 
@@ -59,6 +60,7 @@ class Drive(ParameterSet):
     drift: np.ndarray = declare(
         (0, 0), "`[distance, yaw]`: the odometry's error a metre.", "m, rad", parse=_parse_drift
     )
+    scatter: float = declare(0.0, "Standard deviation of localisation's position, where there is drift.", "m", (0, 1))
 
 
 class Measurement(NamedTuple):
@@ -73,8 +75,8 @@ class _DelayedCommand(NamedTuple):
 
 
 class Plant:
-    def __init__(self, drive: Drive, pose: np.ndarray, velocity: np.ndarray) -> None:
-        self.drive = drive
+    def __init__(self, drive: Drive, pose: np.ndarray, velocity: np.ndarray, seed: int = 0) -> None:
+        self.drive, self._rng, self._error = drive, np.random.default_rng([seed, 2]), np.zeros(2)
         self.time = 0.0
         self.pose = np.array(pose, dtype=float)  # yaw does not wrap
         self.velocity = np.array(velocity, dtype=float)
@@ -128,7 +130,11 @@ class Plant:
         ahead, left, turn = relative(before, pose)
         self._odometry = compose(self._odometry, ((1 + stretch) * ahead, (1 + stretch) * left, turn + veer * ahead))
         if math.dist(pose, self._corrected_at) > CORRECTION_STEP:
-            self._odom_frame, self._corrected_at = compose(pose, relative(self._odometry, ORIGIN)), pose
+            fresh = math.sqrt(1 - SCATTER_KEPT**2) * self.drive.scatter * self._rng.standard_normal(2)
+            self._error, self._corrected_at = SCATTER_KEPT * self._error + fresh, pose
+            self._odom_frame = compose(
+                _as_pose(self.pose + np.append(self._error, 0)), relative(self._odometry, ORIGIN)
+            )
 
 
 def _as_pose(row: np.ndarray) -> Pose:

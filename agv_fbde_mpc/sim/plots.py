@@ -132,14 +132,15 @@ def draw_map(axes: Any, scenario: Scenario, trace: Trace | None) -> None:
     if len(world.walls):
         width = 0.5 if scenario.site.map else 2
         axes.add_collection(LineCollection(list(world.walls.reshape(-1, 2, 2)), colors=FIXED, linewidths=width))
-    x, y = scenario.poses[:, :2].T
+    axes.add_collection(LineCollection(list(world.doors[:, :4].reshape(-1, 2, 2)), colors=MOVER, linewidths=2))
+    x, y = np.vstack([path[:, :2] for path in scenario.paths]).T
     if scenario.times is not None and trace is not None:
         x, y = (np.interp(trace.column("t"), scenario.times, values) for values in (x, y))
     axes.plot(
         x, y, "*" if scenario.is_goal else "--", color=PATH, linewidth=1.2, label="goal" if scenario.is_goal else "path"
     )
     if scenario.run.until == "arrival":
-        axes.plot(*scenario.poses[-1, :2], "*", color=PATH, markersize=11)
+        axes.plot(*np.transpose([path[-1, :2] for path in scenario.paths]), "*", color=PATH, markersize=11)
 
 
 def _draw_track(axes: Any, scenario: Scenario | None, trace: Trace) -> None:

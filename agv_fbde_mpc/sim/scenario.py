@@ -19,6 +19,7 @@ from agv_fbde_mpc.parameters.controller import MAP_FILES, Parameters
 from agv_fbde_mpc.parameters.declaration import ParameterSet, declare, unknown_name
 from agv_fbde_mpc.parameters.shapes import MAX_COORDINATE, as_pose, as_table
 from agv_fbde_mpc.sim.lidar import Lidar
+from agv_fbde_mpc.sim.marker import Marker
 from agv_fbde_mpc.sim.plant import Drive
 from agv_fbde_mpc.sim.site import Site, with_map_files_in
 from agv_fbde_mpc.sim.values import parse_pose, parse_row
@@ -27,7 +28,7 @@ from agv_fbde_mpc.world.sensors import MAX_SENSORS
 
 VERSION = 1
 _SHIPPED = Path(__file__).parent / "scenarios"
-_KEYS = ("version", "controller", "path", "goal", "world", "drive", "lidar", "run")
+_KEYS = ("version", "controller", "path", "next_paths", "goal", "world", "drive", "lidar", "marker", "run")
 _FILE_KEYS, _INLINE_KEYS = ("file", *OPTIONS), ("poses", "times")
 _PARAMETER_FOR_SHAPE = {"circles": "obstacles", "walls": "walls", "polygons": "keepout_zones"}
 
@@ -59,6 +60,12 @@ class Scenario:
     path_file: Path | None = None
     site: Site = dataclasses.field(default_factory=Site)
     is_goal: bool = False  # `poses` holds only the goal, and the controller plans the path
+    next_paths: tuple[np.ndarray, ...] = ()  # each is sent when the robot has arrived by the one before
+    marker: Marker | None = None
+
+    @property
+    def paths(self) -> tuple[np.ndarray, ...]:
+        return self.poses, *self.next_paths
 
     @property
     def files(self) -> list[Path]:
@@ -122,6 +129,13 @@ def build_scenario(
     lidars = _lidars(sections.get("lidar", []))
     if world.people and not lidars:
         raise ValueError("world: only a lidar sees people, so add a `lidar` section, or list them as movers")
+    if len(world.doors) and not lidars:
+        raise ValueError("world: only a lidar sees doors, so add a `lidar` section")
+    with naming("next_paths"):
+        next_paths = _next_paths(document.get("next_paths"), is_plain_path=not is_goal and times is None)
+    marker = _parse(Marker, "marker", sections["marker"]) if "marker" in sections else None
+    if marker and any(path.shape[1] < 3 for path in (poses, *next_paths)):
+        raise ValueError("marker: each path needs yaws, since a marker shows one")
     if lidars and controller.get("scan_timeout") is None:
         slowest = min(lidar.frequency for lidar in lidars.values())
         controller = controller | {"scan_timeout": max(parameters.scan_timeout, 2 / slowest)}
@@ -140,10 +154,19 @@ def build_scenario(
     given = {key: value for key, value in sections.get("run", {}).items() if value is not None}
     run = _parse(Run, "run", {"start": None if is_goal else _first_pose(poses)} | given)
     if "duration" not in given:
-        run = dataclasses.replace(
-            run, duration=_ample_time(poses, times, run.start, site.perimeter * is_goal, parameters)
-        )
-    return Scenario(name, poses, times, controller, parameters, world, drive, lidars, run, path_file, site, is_goal)
+        first = _ample_time(poses, times, run.start, site.perimeter * is_goal, parameters)
+        later = sum(_ample_time(path, None, path[0], 0.0, parameters) for path in next_paths)
+        run = dataclasses.replace(run, duration=first + later)
+    parts = controller, parameters, world, drive, lidars, run, path_file, site
+    return Scenario(name, poses, times, *parts, is_goal, next_paths, marker)
+
+
+def _next_paths(given: Any, is_plain_path: bool) -> tuple[np.ndarray, ...]:
+    if not isinstance(given, list | tuple | None):
+        raise ValueError(f"expected a list of paths, got {given!r:.80}")
+    if given and not is_plain_path:
+        raise ValueError("they can follow only a path without times")
+    return tuple(_path({"poses": poses}, Path())[0] for poses in given or ())
 
 
 def _is_path_file(file: Path) -> bool:
@@ -170,7 +193,7 @@ def _sections(document: Any, changes: Mapping[str, Any], folder: Path) -> dict[s
     goal, changes = changes.get("goal", document.get("goal")), {key: v for key, v in changes.items() if key != "goal"}
     if document.get("path") is None and goal is None:
         raise ValueError("the scenario has no path, and no goal")
-    left_out = ("version", "goal") if goal is None else ("version", "goal", "path")
+    left_out = ("version", "goal", "next_paths", *["path"] * (goal is not None))
     sections: dict = {key: {} if value is None else value for key, value in document.items() if key not in left_out}
     if not isinstance(sections.get("path", {}), dict):
         sections["path"] = {"file" if isinstance(sections["path"], str) else "poses": sections["path"]}

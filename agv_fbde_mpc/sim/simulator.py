@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agv_fbde_mpc.geometry.pose import YAW
+from agv_fbde_mpc.geometry.pose import YAW, Pose
 from agv_fbde_mpc.jit import load_entries
 from agv_fbde_mpc.sim.lidar import Scan
 from agv_fbde_mpc.sim.plant import Measurement, Plant
@@ -46,7 +46,8 @@ class Simulator:
         """Compiles or loads the simulator's kernels, so that no tick has to."""
         load_entries()
         self.scenario = scenario
-        self.plant = Plant(scenario.drive, scenario.run.start, scenario.run.start_velocity)
+        self.plant = Plant(scenario.drive, scenario.run.start, scenario.run.start_velocity, scenario.run.seed)
+        self.path, self._later_paths = scenario.poses, deque(scenario.next_paths)
         self.trace = Trace()
         self.outcome: Outcome | None = None  # set once, when the run is over
         self._body = Body.of(scenario.parameters)
@@ -55,7 +56,8 @@ class Simulator:
         self._next_scans = dict.fromkeys(scenario.lidars, 0.0)
         self._newest: dict[str, Scan] = {}
         self._past: deque[tuple[float, np.ndarray]] = deque(maxlen=_PAST_TICKS)  # times and poses
-        self._resting_since = 0.0
+        self._resting_since = self._next_detection = 0.0
+        self._has_set_off = True  # on the newest path
 
     def measure(self) -> Measurement:
         return self.plant.measure(self._odometry_rng)
@@ -71,6 +73,14 @@ class Simulator:
                     self._newest[name] = lidar.scan(self.pose_at, obstacles, self._lidar_rng, t)
                 scans[name] = self._newest[name]
         return scans
+
+    def detection(self) -> Pose | None:
+        """The true goal from the robot, if a marker shows it now."""
+        marker, t = self.scenario.marker, self.plant.time
+        if not marker or t < self._next_detection - 1e-6:
+            return None
+        self._next_detection = max(self._next_detection + 1 / marker.frequency, t)
+        return marker.detect(self.path[-1], self.plant.pose, self._lidar_rng)
 
     def pose_at(self, t: float) -> np.ndarray:
         """The true pose, now or a little earlier."""
@@ -98,7 +108,9 @@ class Simulator:
         self.outcome = self.outcome or self._judge(status, clearance)
 
     def goal_error(self) -> GoalError:
-        goal, pose = self.scenario.poses[-1], self.plant.localised_pose
+        goal, pose = self.path[-1], self.plant.localised_pose
+        if self.scenario.marker:
+            goal, pose = np.array(self.scenario.marker.true_goal(goal)), self.plant.pose
         turn = abs(math.remainder(pose[YAW] - goal[YAW], math.tau)) if len(goal) == 3 else None
         return GoalError(math.dist(pose[:2], goal[:2]), turn)
 
@@ -109,15 +121,20 @@ class Simulator:
         time_is_up = t >= run.duration - 1e-6
         if run.until == "duration":
             return Outcome.COMPLETED if time_is_up else None
-        if status == "ARRIVED" and t - self._resting_since >= SETTLING_TIME:
-            return Outcome.ARRIVED if self._is_at_goal() else Outcome.MISSED
+        self._has_set_off |= status != "ARRIVED"
+        if status == "ARRIVED" and self._has_set_off and t - self._resting_since >= SETTLING_TIME:
+            if not (self._later_paths and self._is_at_goal()):
+                return Outcome.ARRIVED if self._is_at_goal() else Outcome.MISSED
+            self.path, self._has_set_off = self._later_paths.popleft(), False
+            self._tracking_error = TrackingError(self.path, None)
         if status == "BLOCKED" and (time_is_up or self._waits_in_vain()):
             return Outcome.BLOCKED
         return Outcome.TIMEOUT if time_is_up else None
 
     def _is_at_goal(self) -> bool:
         error = self.goal_error()
-        p, slack = self.scenario.parameters, 3 * self.scenario.drive.noise + 1e-3  # the controller cannot know better
+        p, drive, marker = self.scenario.parameters, self.scenario.drive, self.scenario.marker
+        slack = 3 * drive.noise + (marker.noise if marker else 3 * drive.scatter) + 1e-3  # it cannot know better
         return error.distance <= p.xy_goal_tolerance + slack and (error.yaw or 0.0) <= p.yaw_goal_tolerance + slack
 
     def _waits_in_vain(self) -> bool:

@@ -48,11 +48,19 @@ def _parse_movers(value: Any) -> np.ndarray:
     return movers
 
 
+def _parse_doors(value: Any) -> np.ndarray:
+    doors = shapes.as_table(value, (6,), "[[x1, y1, x2, y2, t_shut, t_open], ...]")
+    if (doors[:, 4] > doors[:, 5]).any():
+        raise ValueError("t_shut must not be after t_open")
+    return doors
+
+
 @dataclass(frozen=True, eq=False)
 class World(ParameterSet):
     circles: np.ndarray = declare("[]", "`[[x, y, r], ...]`.", "m", parse=shapes.parse_circles)
     walls: np.ndarray = declare("[]", "`[[x1, y1, x2, y2], ...]`.", "m", parse=shapes.parse_walls)
     polygons: tuple[np.ndarray, ...] = declare("[]", "`[[[x, y], ...], ...]`.", "m", parse=shapes.parse_polygons)
+    doors: np.ndarray = declare((), "`[[x1, y1, x2, y2, t_shut, t_open], ...]`.", "m, s", parse=_parse_doors)
     movers: np.ndarray = declare((), "`[[x, y, r, vx, vy, t_start, t_stop], ...]`.", "m", parse=_parse_movers)
     people: tuple[np.ndarray, ...] = declare((), "`[[[t, x, y], ...], ...]`.", "s, m", parse=parse_walks)
     person_radius: float = declare(0.25, "Of the body of each of the `people`.", "m", (0.05, 2))
@@ -70,25 +78,33 @@ class World(ParameterSet):
         return np.vstack([self.movers_at(t)[:, :3], *(body_at(walk, t, self.person_radius) for walk in self.people)])
 
     def is_still_after(self, t: float) -> bool:
-        return not self.movers[self.movers[:, 6] > t, 3:5].any() and all(walk[-1, 0] <= t for walk in self.people)
+        has_door_to_open = (self.doors[:, 5] > t).any()
+        return not (has_door_to_open or self.movers[self.movers[:, 6] > t, 3:5].any()) and all(
+            walk[-1, 0] <= t for walk in self.people
+        )
 
     def obstacles_at(self, t: float) -> np.ndarray:
         """All that a lidar can see, as the rows of `geometry`."""
+        standing = self._standing_at(t)
         if not (len(self.movers) or self.people):
-            return self._fixed
+            return standing
         if self.lidar_sees == "bodies":
-            return np.vstack([self._fixed, _circle_rows(self.bodies_at(t))])
+            return np.vstack([standing, _circle_rows(self.bodies_at(t))])
         legs = (legs_at(walk, t, self.person_radius) for walk in self.people)
-        return np.vstack([self._fixed, _circle_rows(np.vstack([self.movers_at(t)[:, :3], *legs]))])
+        return np.vstack([standing, _circle_rows(np.vstack([self.movers_at(t)[:, :3], *legs]))])
 
     def clearance(self, body: Body, poses: np.ndarray, times: np.ndarray) -> float:
         """The least gap to anything while the body passes the closely spaced `poses`; negative in contact."""
-        least = least_clearance(poses, *body, self._fixed, self.polygon_ranges)
+        least = least_clearance(poses, *body, self._standing_at(times[0]), self.polygon_ranges)
         if len(self.movers) or self.people:
             for k, t in enumerate(times):
                 movers = _circle_rows(self.bodies_at(t))
                 least = min(least, least_clearance(poses[k : k + 1], *body, movers, _NO_POLYGONS))
         return least
+
+    def _standing_at(self, t: float) -> np.ndarray:
+        shut = [[*ends, 0.0] for *ends, t_shut, t_open in self.doors.tolist() if t_shut <= t < t_open]
+        return np.vstack([self._fixed, shut]) if shut else self._fixed
 
     @cached_property
     def _fixed(self) -> np.ndarray:

@@ -52,7 +52,9 @@ def test_a_replay_repeats_the_run_and_tells_why_it_stopped(run, storage, epoch, 
     code, output, _ = run()
     trace = read_trace("run.csv")
     assert code == 0 and true.statuses[-1] == "BLOCKED" and len(trace) == len(true)
-    assert output.endswith(f"BLOCKED: {true.reasons[-1]}\n".replace("laser", "/scan from 'laser'"))
+    place = complex(2.7, 0.1) * np.exp(1j * origin[2]) + complex(*origin[:2])
+    x, y = re.search(r"max_detour is 0 \(at (\S+), (\S+); source: /scan from 'laser'\)\n$", output).groups()
+    assert abs(complex(float(x), float(y)) - place) < 0.15
     assert trace.column("cmd_v") == pytest.approx(true.column("cmd_v"), abs=0.02)
     assert np.mean(np.array(trace.statuses) == true.statuses) > 0.98
     placed = (true.column("x") + 1j * true.column("y")) * np.exp(1j * origin[2]) + complex(*origin[:2])

@@ -4,13 +4,22 @@ import array
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import Transform, TransformStamped, Vector3
-from nav_msgs.msg import Odometry
+from geometry_msgs.msg import PoseStamped, Transform, TransformStamped, Vector3
+from nav_msgs.msg import Odometry, Path
 from rclpy.node import Node
 from sensor_msgs.msg import LaserScan, PointCloud2
 
 from agv_fbde_mpc.geometry.pose import ORIGIN, YAW, X, Y, compose, relative
-from agv_fbde_mpc.nodes.common.messages import HAS_TF2, STATIC, circles_message, header, pose_message, quaternion
+from agv_fbde_mpc.nodes.common.messages import (
+    HAS_TF2,
+    LATCHED,
+    STATIC,
+    circles_message,
+    header,
+    path_message,
+    pose_message,
+    quaternion,
+)
 from agv_fbde_mpc.nodes.description import scan_topic, world_frame
 from agv_fbde_mpc.sim.lidar import Lidar, Scan
 from agv_fbde_mpc.sim.simulator import Simulator
@@ -24,12 +33,18 @@ class SimulatedSensors:
         self._simulator, scenario = simulator, simulator.scenario
         self._scans: dict[str, Scan] = {}
         self._frame = world_frame(scenario)
-        kinds = {"odom": Odometry}
+        kinds: dict[str, type] = {"odom": Odometry}
         kinds |= {scan_topic(name): LaserScan for name in scenario.lidars}
         if len(scenario.world.movers):
             kinds["obstacles"] = PointCloud2
         self.topics = list(kinds)
-        self._publishers = {topic: node.create_publisher(kind, topic, 10) for topic, kind in kinds.items()}
+        kinds |= {"detected_goal": PoseStamped} if scenario.marker else {}
+        kinds |= {"plan": Path} if scenario.next_paths else {}
+        self._path = simulator.path  # the last that was sent
+        self._publishers = {
+            topic: node.create_publisher(kind, topic, LATCHED if topic == "plan" else 10)
+            for topic, kind in kinds.items()
+        }
         if HAS_TF2:
             self._publishers["tf"] = node.create_publisher(TFMessage, "tf", 100)
             fixed = [] if self._frame == "map" else [transform_message(0.0, "map", "odom", ORIGIN)]
@@ -50,6 +65,10 @@ class SimulatedSensors:
         if "obstacles" in self.topics:
             movers = scenario.world.movers_at(simulator.plant.time)
             messages["obstacles"] = circles_message(header(stamp, self._frame), movers)
+        if detection := simulator.detection():
+            messages["detected_goal"] = PoseStamped(header=header(stamp, "base_link"), pose=pose_message(*detection))
+        if simulator.path is not self._path:
+            self._path, messages["plan"] = simulator.path, path_message(header(stamp, self._frame), simulator.path)
         if HAS_TF2:
             transforms = [transform_message(stamp, "odom", "base_link", odometry)]
             if self._frame == "map":
