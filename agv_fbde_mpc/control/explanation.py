@@ -27,7 +27,7 @@ class Explainer:
             stop = stop or (NO_PROGRESS if reference.checker.is_overdue else None)
         command = command._replace(status=stop.status, reason=stop.reason) if stop else command
         if command.status is not Status.BLOCKED or hold:
-            self.obstruction = None
+            self.obstruction, self._named = None, self._named if command.reason else None
             return command
         found = self.obstruction = self._find(reference, stop is GIVING_WAY)
         if not found:

@@ -93,12 +93,9 @@ class Perception:
         goal = Transform.of_angles(*p.detected_goal_offset).then(
             Transform.of_message(marker.position, marker.orientation)
         )
-        is_on_robot = frame in p.sensor_mounts or self.frames.is_fixed_to(frame, base)
+        is_on_robot = self.frames.is_fixed_to(frame, base)
         within = base if is_on_robot else self._frame
-        if frame in p.sensor_mounts:
-            mount = Transform.of_angles(*p.sensor_mounts[frame].tolist())
-        else:
-            mount = self.frames.transform(frame, within, now, p.transform_tolerance)
+        mount = self.frames.transform(frame, within, now, p.transform_tolerance)
         pose, upside_down = goal.then(mount).in_plane("the marker with detected_goal_offset", within)
         if upside_down:
             raise ValueError("with detected_goal_offset, the goal is upside down")

@@ -201,8 +201,9 @@ class Navigator:
         return Progress(index, to_go, self._time_along(order.route, to_go))
 
     def _time_along(self, route: Route, to_go: float) -> float:
+        assert self._follower
         self._schedule = self._schedule or Schedule(route, self._state, self._model.zones.everywhere)
-        return self._schedule.time_to_goal(self._state, route.length - to_go)
+        return self._schedule.time_to_goal(self._state, route.length - to_go, self._follower.turn_to_go)
 
     def is_near_goal(self, detected: Pose) -> bool:
         """Whether a detection, in the path's frame, can be of the goal that the robot is approaching."""

@@ -13,7 +13,7 @@ from agv_fbde_mpc.planning.path_window import PathWindow
 from agv_fbde_mpc.planning.progress_checker import Recovery
 from agv_fbde_mpc.planning.reference.path_targets import FINISHED, PathStatus, follow
 from agv_fbde_mpc.planning.reference.reference import NO_LOCAL_PATH, NOT_LOCATED
-from agv_fbde_mpc.planning.route.local_path import MOVING_SHARE
+from agv_fbde_mpc.planning.route.local_path import LEFT, MOVING_SHARE
 from agv_fbde_mpc.planning.route.order import Handover
 from agv_fbde_mpc.planning.route.route import JOIN_DISTANCE, Route
 from agv_fbde_mpc.planning.route.smoothed_path import PathStart, SmoothedPath, can_reverse
@@ -59,6 +59,14 @@ class RouteFollower:
             return self._handover[0].station if self._handover else None
         station = self.route.length - self._deviation["distance_to_goal"].item() * (not self.arrived)
         return max(station, 0.0) if station > self._joined_at - JOIN_DISTANCE else None
+
+    @property
+    def turn_to_go(self) -> float:
+        """What remains of a turn on the spot that is under way."""
+        ahead = self.local_path[self.progress["index"].item() :]
+        if not len(ahead) or abs(ahead[0]["gear"]) != LEFT:
+            return 0.0
+        return float(ahead[ahead["last"].argmax()]["along"] - self.progress["along"].item())
 
     def go_on_from(self, old: "RouteFollower", handover: Handover) -> None:
         if not old._has_joined and old._handover:

@@ -5,7 +5,8 @@ import math
 from agv_fbde_mpc.geometry.pose import YAW, Pose, X, Y, coast, compose
 from agv_fbde_mpc.vehicle.state import RobotState
 
-MOST_WEIGHT = 6.0  # of the average, in near detections, and less from afar; the odometry drifts
+# The odometry adds as much variance as a near detection has in so many metres, and a little at any detection.
+DRIFT_LENGTH, LEAST_DRIFT = 0.25, 0.02
 OUTLIER, OUTLIER_ANGLE = 0.03, 0.05  # metres and radians from the average, for a near detection
 OUTLIERS_TO_BELIEVE = 3  # in a row; then the average was wrong, or the goal has moved
 
@@ -14,7 +15,7 @@ class DetectedGoal:
     def __init__(self) -> None:
         self.in_odometry: Pose | None = None
         self._waiting: list[tuple[Pose, float]] = []  # for the next step's pose
-        self._weight, self._outliers = 0.0, 0
+        self._weight, self._outliers, self._seen_from = 0.0, 0, (0.0, 0.0)
 
     def add(self, seen: Pose, age: float) -> None:
         self._waiting = [*self._waiting[-10:], (seen, age)]
@@ -24,9 +25,10 @@ class DetectedGoal:
             return
         odometry = state.motion[0]["odometry"]
         robot, (v, omega) = tuple(odometry["pose"].tolist()), odometry["velocity"].tolist()
+        self._weight /= 1 + self._weight * (math.dist(robot[:YAW], self._seen_from) / DRIFT_LENGTH + LEAST_DRIFT)
         for seen, age in self._waiting:
             self._average(compose(coast(robot, v, omega, -age), seen), spread=1 + math.hypot(seen[X], seen[Y]))
-        self._waiting = []
+        self._waiting, self._seen_from = [], robot[:YAW]
 
     def _average(self, new: Pose, spread: float) -> None:
         """A detection's error is taken to grow with its range."""
@@ -37,6 +39,6 @@ class DetectedGoal:
             if self._outliers < OUTLIERS_TO_BELIEVE:
                 return
             self._weight = 0.0
-        self._weight, self._outliers = min(self._weight, MOST_WEIGHT / spread) + spread**-2, 0
+        self._weight, self._outliers = self._weight + spread**-2, 0
         share = spread**-2 / self._weight
         self.in_odometry = x + share * dx, y + share * dy, yaw + share * turn

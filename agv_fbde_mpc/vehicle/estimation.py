@@ -79,10 +79,9 @@ def update_state(
     _publish(memory, motion)
     scale_limits(robot, stated, learnt.gain[LINEAR], learnt.gain[ANGULAR])
     stray = learnt.stray[LINEAR] + stated.circumscribed_radius * learnt.stray[ANGULAR]
-    pose_error, margin = motion.pose_error, stated.safety_margin
+    robot.margin_for_error, margin = motion.pose_error + min(stray, MOST_STRAY), stated.safety_margin
     if memory.model.is_docking:  # the body fits there by design, though the nearest of many returns says otherwise
-        pose_error, margin = motion.odometry.error, max(margin - RANGE_NOISE, margin / 3)
-    robot.margin_for_error = pose_error + min(stray, MOST_STRAY)
+        robot.margin_for_error, margin = motion.odometry.error, max(margin - RANGE_NOISE, margin / 3)
     robot.safety_margin = margin + robot.margin_for_error
     predict_cases(memory, motion)
     return motion.is_usable, motion.is_held, motion.must_wait

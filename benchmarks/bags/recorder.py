@@ -16,6 +16,8 @@ _STORAGE = {"mcap": rosbag2.StoragePlugin.MCAP, "sqlite": rosbag2.StoragePlugin.
 def _store(is_ros_1):
     store = get_typestore(Stores.ROS1_NOETIC if is_ros_1 else Stores.ROS2_JAZZY)
     store.register(get_types_from_msg("float64 left\nfloat64 right", "acme/msg/Wheels"))
+    limit = "std_msgs/Header header\nbool percentage\nfloat64 speed_limit"
+    store.register(get_types_from_msg(limit, "nav2_msgs/msg/SpeedLimit"))
     if is_ros_1:
         store.register(get_types_from_msg("geometry_msgs/TransformStamped[] transforms", "tf2_msgs/msg/TFMessage"))
     return store
@@ -54,10 +56,19 @@ class Recorder:
         poses = [self._stamped(t, pose, "") for pose in poses]
         self.write(topic, t, self.new("nav_msgs/Path", self._header(t, frame), poses))
 
-    def scan(self, t, ranges, first, step, limits, frame="laser", topic="/scan"):
+    def scan(self, t, ranges, first, step, limits, frame="laser", topic="/scan", lead=0.0):
         angles, beams = (first, first + step * (len(ranges) - 1), step), np.asarray(ranges, np.float32)
         fields = *angles, 0.0, 0.0, *limits, beams, beams[:0]
-        self.write(topic, t, self.new("sensor_msgs/LaserScan", self._header(t, frame), *fields))
+        self.write(topic, t, self.new("sensor_msgs/LaserScan", self._header(t + lead, frame), *fields))
+
+    def cloud(self, t, topic, frame, points):
+        data = np.array(points, "<f4").reshape(-1, 3)
+        fields = [self.new("sensor_msgs/PointField", name, 4 * i, 7, 1) for i, name in enumerate("xyz")]
+        rest = 1, len(data), fields, False, 12, data.nbytes, data.ravel().view(np.uint8), True
+        self.write(topic, t, self.new("sensor_msgs/PointCloud2", self._header(t, frame), *rest))
+
+    def speed_limit(self, t, speed):
+        self.write("/speed_limit", t, self.new("nav2_msgs/SpeedLimit", self._header(t, ""), False, speed))
 
     def transform(self, t, parent, child, pose, topic="/tf", upside_down=False):
         x, y, yaw = pose

@@ -158,3 +158,34 @@ def test_a_goal_is_reached_on_the_map_of_the_parameters(run):
         list(standing(bag))
     output = run("--plot", "run.png")[1]
     assert "in the frame map" in output and re.search(r"11\.00 +13\.00 +BLOCKED: .*way", output)
+
+
+def test_a_bag_that_begins_during_a_stop_does_not_say_that_it_would_have_driven(run):
+    with recording(Path("bag")) as bag:
+        bag.path(0, LINE)
+        for t in standing(bag, 4):
+            bag.command(t, 0.0, 0.0)
+    output = run()[1]
+    assert "something that the robot saw before the bag began" in output and "would have driven" not in output
+
+
+def test_a_scan_from_the_future_is_refused_as_the_node_refuses_it(run):
+    with recording(Path("bag")) as bag:
+        bag.transform(0, "base", "laser", (0, 0, 0), "/tf_static")
+        bag.path(0, LINE)
+        for t in standing(bag):
+            bag.scan(t, [5.0] * 90, -1, 0.02, (0.05, 10), lead=30)
+    assert "BRAKING: /scan is stamped 30.0 s in the future" in run()[1]
+
+
+def test_clouds_obstacles_and_the_speed_limit_are_replayed(run):
+    Path("robot.yaml").write_text(yaml.dump(ROBOT | {"cloud_topics": ["depth"], "scan_topics": [], "ax_max": 9.0}))
+    with recording(Path("bag")) as bag:
+        bag.path(0, LINE)
+        bag.speed_limit(0, 0.1)
+        for t in standing(bag, 1.2):
+            bag.cloud(t, "/depth", "base", [[0.5 if t > 0.8 else 3, y, 0.5] for y in np.linspace(-0.3, 0.3, 60)])
+            bag.cloud(t, "/obstacles", "odom", [[0.45, 0, 0]] * int(0.4 < t < 0.7))
+    output, trace = run()[1], read_trace("run.csv")
+    assert re.search("source: obstacles.*source: /depth from 'base'", output, re.DOTALL)
+    assert 0.05 < trace.column("cmd_v")[:5].max() <= 0.101

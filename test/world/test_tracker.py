@@ -7,6 +7,9 @@ import pytest
 from driving import moved
 from watching import ROOM, watch
 
+from agv_fbde_mpc.sim.closed_loop import simulate
+from agv_fbde_mpc.sim.scenario import load_scenario
+
 WALK = [[0, 3, -3], [6, 3, 3]]
 
 
@@ -236,3 +239,9 @@ def test_what_a_thing_in_the_blind_zone_has_hidden_has_not_moved(written, seed):
     lidar = {"range_min": 0.85, "no_return": written, "too_close": written}
     runs = watch({"walls": [], "circles": near + far}, 12, lambda t: (0.7 * t - 5, 0.0, 0.0), **lidar)
     assert not any(len(controller._model._sensors.tracker.tracks) for _, controller in runs)
+
+
+def test_what_an_opening_door_uncovers_is_no_mover():
+    tracks = []
+    simulate(load_scenario("plant"), lambda run, controller: run.plant.time > 30 and tracks.extend(controller.tracks()))
+    assert not tracks

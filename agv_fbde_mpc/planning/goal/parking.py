@@ -78,7 +78,9 @@ class Parking:
             return None
         self._beside_goal, poses = pose, bent_towards(robot, scene, ahead, pose)
         if poses is None:
-            return self._last_leg()
+            lane = new_points(pose[None, :YAW], pose[YAW], ahead[-1]["gear"], 0.0)
+            poses = self._within_lane(last_leg(lane))
+            return self._last_leg() if poses is None else self._path_through(poses, is_moving=False)
         poses[-1, YAW] = pose[YAW]
         return self._path_through(poses, is_moving=True)
 
@@ -115,9 +117,8 @@ class Parking:
 
     def _correction(self, world: World, miss: float) -> SmoothedPath | None:
         """Within the lane while that helps. Turns on the spot are surer, but need room and leave to stray."""
-        robot, before = self._state.robot[0], self._lane_misses
-        poses = second_approach(self._lane, self._start, STRAIGHT_SHARE * robot["xy_goal_tolerance"])
-        if poses is None or self._offset or not can_reverse(self._state.robot):
+        before, poses = self._lane_misses, self._within_lane(self._lane)
+        if poses is None:
             return self._last_leg()
         is_in_vain = len(before) >= LANE_TRIES or (before and miss > before[-1] / 2)
         if is_in_vain and self._may_swing(world):
@@ -128,6 +129,11 @@ class Parking:
         if len(self.goal) > YAW:
             poses = np.vstack([poses, [*poses[-1, :YAW], self.goal[YAW]]])
         return self._path_through(poses, is_moving=False)
+
+    def _within_lane(self, lane: np.ndarray) -> np.ndarray | None:
+        if self._offset or not can_reverse(self._state.robot):
+            return None
+        return second_approach(lane, self._start, STRAIGHT_SHARE * self._state.robot["xy_goal_tolerance"].item())
 
     def _may_swing(self, world: World) -> bool:
         turn = new_points(np.tile(self._start[:YAW], (24, 1)), np.linspace(0, math.tau, 24), 0, 0.0)

@@ -24,7 +24,8 @@ class Schedule:
         even = np.linspace(0, route.length, count)
         apart = abs(even - stops[np.searchsorted((stops[1:] + stops[:-1]) / 2, even)]) > 1e-3
         stations = np.unique(np.concatenate([even[apart], stops, (stops[1:] + stops[:-1]) / 2]))
-        self._stations, self._speeds, self._times = stations, np.zeros(len(stations)), np.zeros(len(stations))
+        # For each station: the speed, the time to drive the rest, and that of the later turns on the spot.
+        self._stations, (self._speeds, self._times, self._pivots) = stations, np.zeros((3, len(stations)))
         if len(stations) < 3:
             return
         xy, steps, is_stop = route.at(stations), np.diff(stations), np.isin(stations, stops)
@@ -46,15 +47,18 @@ class Schedule:
         self._speeds = np.sqrt(np.minimum(reachable, stoppable).clip(0))
 
         pivots = is_stop * (turns / yaw_rate + np.minimum(turns, 1) * yaw_rate / robot["turning"])
-        durations = 2 * steps / (self._speeds[1:] + self._speeds[:-1] + 1e-9) + pivots[1:] + is_stop[1:] * RAMP_TIME
-        self._times = np.append(durations[::-1].cumsum()[::-1], pivots[-1])
+        self._pivots = np.append(pivots[:0:-1].cumsum()[::-1], 0.0)
+        durations = 2 * steps / (self._speeds[1:] + self._speeds[:-1] + 1e-9) + is_stop[1:] * RAMP_TIME
+        self._times = np.append(durations[::-1].cumsum()[::-1], 0.0)
 
-    def time_to_goal(self, state: RobotState, station: float) -> float:
-        """A negative station lies before the route's start."""
+    def time_to_goal(self, state: RobotState, station: float, turn: float) -> float:
+        """A negative station lies before the route's start. `turn` is what remains of a turn on the spot."""
         robot, motion = state.robot[0], state.motion[0]
         planned = float(np.interp(station, self._stations, self._speeds))
         lacking = max(planned - abs(motion["command"][LINEAR]), 0.0)
         more = lacking**2 / (2 * robot["speeding_up"] * planned + 1e-9) + max(-station, 0.0) / robot["cruise_speed"]
+        more += turn / (LIMIT_SHARE * min(robot["wz_max"], -robot["wz_min"]))
+        more += self._pivots[max(self._stations.searchsorted(station + 1e-6) - 1, 0)]
         settling = max(
             motion["latency"] + STANDSTILL_TIME - motion["resting"] * (station > self._stations[-1] - STEP), 0
         )

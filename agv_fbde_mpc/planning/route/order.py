@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agv_fbde_mpc.geometry.pose import YAW
 from agv_fbde_mpc.planning.route.route import JOIN_DISTANCE, Route
 
 JITTER, SAME_LANE = 0.02, 0.1  # metres within which two paths are the same, and run together
@@ -67,7 +68,10 @@ def hand_over(old: Order, station: float | None, new: Route, position: np.ndarra
 
 def _append(earlier: Route, station: float | None, new: Route) -> Handover:
     poses, first = earlier.with_yaws(max((station or 0.0) - KEPT_BEHIND, 0.0))
-    route = Route(np.vstack([poses[:-1], new.with_yaws()[0]]), new.smoothing, any_goal_yaw=new.goal_yaw is None)
+    leading = poses[:-1]
+    if len(leading) and _is_reverse(earlier, earlier.length) != _is_reverse(new, 0.0):
+        leading = np.vstack([leading, [*earlier.goal, leading[-1, YAW]]])  # so that the joint is a stop
+    route = Route(np.vstack([leading, new.with_yaws()[0]]), new.smoothing, any_goal_yaw=new.goal_yaw is None)
     order = Order(new, route, Route(poses, new.smoothing))
     return Handover(order, None if station is None else station - first, -first, order.start)
 
@@ -84,10 +88,10 @@ def _shared_length(old: Route, new: Route) -> float:
 
 
 def _has_same_gears(old: Route, new: Route, length: float) -> bool:
-    """Whether their yaws ask for the same gear, half-way along that length."""
-    gears = []
-    for route in (old, new):
-        legs = route.reverse_legs(route.poses[0, -1])
-        leg = np.searchsorted(route.stations[route.cuts[1:-1]], length / 2)
-        gears.append(legs is not None and bool(legs[leg]))
-    return gears[0] == gears[1]
+    return _is_reverse(old, length / 2) == _is_reverse(new, length / 2)
+
+
+def _is_reverse(route: Route, station: float) -> bool:
+    """As its yaws ask."""
+    legs = route.reverse_legs(route.poses[0, -1])
+    return legs is not None and bool(legs[np.searchsorted(route.stations[route.cuts[1:-1]], station)])

@@ -234,7 +234,8 @@ def _compare_return(scan: Record, beams: np.ndarray, past: PastScans, share: flo
             continue
         if visibility == Visibility.FREE and _could_have_met(old, scan, beams, segment, i, x, y):
             return Change.MOVED
-        if 0.0 < distance - old_beams[j].hit < FASTEST_MOVER * age and _is_solid(old, old_beams, j):
+        # Further behind lies what a door has uncovered. A fast mover is near enough to where a newer scan saw it.
+        if 0.0 < distance - old_beams[j].hit < FASTEST_MOVER * min(age, PAST_SPACING) and _is_solid(old, old_beams, j):
             front_x, front_y = beam_end(old, j, old_beams[j].hit)
             if _look_at(scan, beams, front_x, front_y, near, angle) == Visibility.FREE:
                 may_be_uncovered = old_beams[j].is_moving or segment.is_behind_gap
