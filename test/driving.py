@@ -98,3 +98,8 @@ def moved(poses, turn, mirror=False, shift=(0, 0)):
     poses[:, 0], poses[:, 1] = points.real, points.imag
     poses[:, 2:3] += turn
     return poses
+
+
+def reasons(run):
+    """Without the obstacle that each may name."""
+    return [reason.partition(" (at ")[0] for reason in run.trace.reasons]

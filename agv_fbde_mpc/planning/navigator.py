@@ -252,7 +252,7 @@ class Navigator:
         if not self._follower:
             return Stop(Status.BLOCKED, trip.failure or STILL_PLANNING)
         is_held_up = self._checker.is_overdue or bool(stop and stop.status is Status.BLOCKED)
-        self._is_stuck = self._checker.is_due(Recovery.PLAN_GLOBALLY, is_held_up)
+        self._is_stuck = self._checker.is_due(Recovery.PLAN_GLOBALLY, is_held_up) or self._checker.is_overdue
         return Stop(Status.BLOCKED, trip.failure) if stop and is_held_up and trip.failure else stop
 
     def _follow(self, state: RobotState, world: World, has_left_path: bool) -> Stop | None:

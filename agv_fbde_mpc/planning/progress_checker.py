@@ -28,7 +28,7 @@ LADDER = {
 }
 REPORT_TIME = 10.0  # seconds without getting nearer, beyond the time for a half turn and for starting and stopping
 REQUIRED_PROGRESS = 0.02  # metres
-HELD_UP, UNDER_WAY = 0.12, 0.5  # shares of the speed along the path that the reference asks for
+HELD_UP, UNDER_WAY = 0.15, 0.5  # shares of the speed along the path that the reference asks for
 
 
 class ProgressChecker:
@@ -43,13 +43,13 @@ class ProgressChecker:
 
     def update(self, state: RobotState, headway: float) -> None:
         """At each tick. A base that is held is the drive's matter, and is not held up."""
-        if headway > UNDER_WAY and not self.is_overdue:
+        if headway > UNDER_WAY:
             self._elapsed = self._lost = 0.0
             self._waited.clear()
             return
         motion = state.motion[0]
         self._elapsed = float(motion["elapsed"])
-        share = 1.0 if self.is_overdue else min(1 - headway / HELD_UP, 1.0)
+        share = min(1 - headway / HELD_UP, 1.0)
         self._lost = 0.0 if motion["is_held"] else share * self._elapsed
 
     def is_due(self, recovery: Recovery, can_help: bool, later: float = 0.0) -> bool:

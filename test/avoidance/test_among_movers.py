@@ -6,7 +6,7 @@ from importlib.resources import files
 import numpy as np
 import pytest
 import yaml
-from driving import STRAIGHT, TUGGER, arrive, columns, drive
+from driving import STRAIGHT, TUGGER, arrive, columns, drive, reasons
 
 from agv_fbde_mpc.avoidance.sampler import Sampler
 from agv_fbde_mpc.mpc.mpc import Mpc
@@ -114,7 +114,7 @@ def test_having_made_way_near_a_cusp_or_a_turn_on_the_spot_it_does_not_linger_th
 
 def test_it_says_why_it_waits():
     run = arrive(STRAIGHT, {"max_detour": 0, "vx_min": 0}, world={"movers": [[3, 2, 1, 0, -0.3]]})
-    assert "giving way to a moving obstacle" in {row.reason for row in run.trace if row.status == "BLOCKED"}
+    assert "giving way to a moving obstacle" in reasons(run) and "BLOCKED" in run.trace.statuses
 
 
 @pytest.mark.parametrize("speed", [1e-9, 0.01])

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 import pytest
-from driving import STRAIGHT, TUGGER, arrive, columns, drive, moved
+from driving import STRAIGHT, TUGGER, arrive, columns, drive, moved, reasons
 
 from agv_fbde_mpc import Status
 
@@ -50,7 +50,7 @@ def test_it_hesitates_short_of_where_a_body_would_be_and_does_not_creep_up_to_it
 
 def test_it_waits_for_somebody_who_stands_in_its_lane_and_names_no_mover():
     run = drive(STRAIGHT, {"max_detour": 0}, duration=15, world=standing((5, 0)), lidar=LIDAR)
-    assert {(row.status, row.reason) for row in list(run.trace)[-60:]} == {
+    assert set(zip(run.trace.statuses[-60:], reasons(run)[-60:], strict=True)) == {
         (Status.BLOCKED.name, "an obstacle is on the path, and max_detour is 0")
     }
 

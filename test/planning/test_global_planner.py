@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pytest
-from driving import ROBOT, TUGGER, columns, moved, once_at
+from driving import ROBOT, TUGGER, columns, moved, once_at, reasons
 from sites import LIDAR, RESOLUTION, box_body, corners, floor, painted, random_site, reachable, travel
 
 from agv_fbde_mpc import Command, Controller, Status
@@ -147,14 +147,14 @@ def test_an_obstacle_that_it_is_told_of_closes_a_way_too(max_detour):
 def test_with_both_ways_closed_it_says_so_and_does_not_shuttle_between_them():
     cells, world = floor(30, 8, (3, 2, 27, 5)), {"polygons": [corners(20, 0, 20.4, 2), corners(20, 5, 20.4, 8)]}
     run = travel(cells, START, [28.5, 1.2, 0], {"map_memory": 35}, world=world, lidar=NEAR_SIGHTED)
-    assert run.outcome is Outcome.BLOCKED and run.trace[-1].reason == "no way leads to the goal"
+    assert run.outcome is Outcome.BLOCKED and reasons(run)[-1] == "no way leads to the goal"
 
 
 def test_what_was_seen_is_forgotten_after_a_wait_with_no_way():
     shutter = [[7, y, 0.55, 0, -5, 12, 13] for y in (0.5, 1.5)]  # opens while the robot is at the other way
     world, run = {"polygons": [ABOVE], "movers": shutter}, {"duration": 90}
     run = reach(RACK, START, GOAL, {"map_memory": 10}, world=world, lidar=NEAR_SIGHTED, run=run)
-    assert "no way leads to the goal" in run.trace.reasons
+    assert "no way leads to the goal" in reasons(run)
 
 
 @pytest.mark.parametrize("has_gone", [True, False])
@@ -178,16 +178,14 @@ def test_it_goes_to_look_at_a_pallet_that_it_saw_on_the_goal_long_ago(has_gone):
         lidar=LIDAR,
         run={"until": "duration", "duration": 60},
     )
-    assert (
-        math.dist(run.plant.pose[:2], bay[:2]) < 0.06 if has_gone else "no way leads to the goal" in run.trace.reasons
-    )
+    assert math.dist(run.plant.pose[:2], bay[:2]) < 0.06 if has_gone else "no way leads to the goal" in reasons(run)
 
 
 def test_what_was_seen_is_forgotten_at_once_on_evidence():
     people = [[[20, 7, y], [23, 10.5, y + 3]] for y in (0.4, 1.0, 1.6)]
     world = {"people": people, "lidar_sees": "bodies"}
     run = reach(floor(12, 8, (3, 2, 7, 8)), START, GOAL, {"map_memory": 1000}, world=world, lidar=LIDAR)
-    assert run.plant.time < 35 and "no way leads to the goal" in run.trace.reasons
+    assert run.plant.time < 35 and "no way leads to the goal" in reasons(run)
 
 
 @pytest.mark.parametrize("value", [-1, 65, 100])

@@ -102,7 +102,7 @@ def follow(
     progress.stop = progress.along if progress.halted else stop
     if not progress.halted:
         _set_targets(robot, motion, leg, progress, stop, targets)
-        deviation.headway = _headway(motion, progress, point, targets, has_left_path)
+        deviation.headway = _headway(robot, motion, progress, point, targets, has_left_path)
     return PathStatus(
         finished=False,
         lost=False,
@@ -170,14 +170,16 @@ def _measure_deviation(motion: Record, point: Record, deviation: Record) -> None
 
 
 @inlined
-def _headway(motion: Record, progress: Record, point: Record, targets: np.ndarray, has_left_path: bool) -> float:
-    """On the path, any motion serves to get on. Off it, only that along the path does."""
+def _headway(
+    robot: Record, motion: Record, progress: Record, point: Record, targets: np.ndarray, has_left_path: bool
+) -> float:
+    """On the path, any motion serves to get on. Off it, only that along the path does, against a free drive."""
     asked, v = targets[min(4, len(targets) - 2)], motion.command[LINEAR]
     weight = min(motion.elapsed / TURNING_MEMORY, 1.0)
     progress.mean_yaw_rate += (motion.command[ANGULAR] - progress.mean_yaw_rate) * weight
     chosen = abs(v) + 0.3 * abs(progress.mean_yaw_rate)
     if has_left_path and not is_pivot(point):
-        chosen = v * point.gear * cos_sin(motion.start[YAW] - point.yaw)[0]
+        return v * point.gear * cos_sin(motion.start[YAW] - point.yaw)[0] / robot.cruise_speed
     return chosen / (abs(asked.v) + 0.3 * abs(asked.omega) + 1e-9)
 
 
