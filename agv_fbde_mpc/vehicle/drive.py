@@ -31,6 +31,7 @@ LEAST_TELLING = 0.06  # of the top speed; a smaller command may only be making u
 BETWEEN_LAGS = 0.35  # share of a lag by which the true one may be longer, and still fit it best
 LESSON_PERIOD, CALM = 0.1, 0.1  # seconds between weighings; twice that while the innovation is below the second
 MOST_EVIDENCE = 6.0  # that one sample holds against the hypothesis in use, or a skid would prove some other one
+STALLED_TRUST = 0.25
 WORST_SCORE = 60.0  # above the best, so that any hypothesis can come back when the drive changes
 # Added to a score, per second and per top speed: the simplest drive wins a tie.
 LATENCY_PRICE, DEADBAND_PRICE = 8.0, 16.0
@@ -121,8 +122,11 @@ def take_sample(drive: Record, command: tuple[float, float], speed: tuple[float,
 
 
 @kernel
-def learn(drive: Record, noise: np.ndarray, step: float, duration: float) -> None:
-    """Judge the newest sample, which took `duration`. `noise` is the variance of the position and of the yaw."""
+def learn(drive: Record, noise: np.ndarray, step: float, duration: float, is_stalled: bool) -> None:
+    """Judge the newest sample, which took `duration`. `noise` is the variance of the position and of the yaw.
+
+    A base that `is_stalled` may be held. That shows nothing of its gain, and little of its deadband.
+    """
     misfit = scratch_like(noise)
     for i in range(2):
         misfit[i] = noise[i] / SMOOTHING**2 + (MISFIT * drive.speed[i]) ** 2 + (MISFIT_AT_REST * drive.top[i]) ** 2
@@ -135,8 +139,11 @@ def learn(drive: Record, noise: np.ndarray, step: float, duration: float) -> Non
     if drive.since_lesson < LESSON_PERIOD * (1 + is_calm) - 1e-6:
         return
     for i in range(2):
-        trust = 1 / (1 + drive.innovation[i] / MOST_EVIDENCE)
-        drift, telling = single(GAIN_DRIFT**2 * drive.since_lesson), single(LEAST_TELLING * drive.top[i])
+        trust = (STALLED_TRUST if is_stalled else 1.0) / (1 + drive.innovation[i] / MOST_EVIDENCE)
+        drift, telling = (
+            single(GAIN_DRIFT**2 * drive.since_lesson),
+            single(math.inf if is_stalled else LEAST_TELLING * drive.top[i]),
+        )
         _weigh(drive, i, single(misfit[i]), drift, telling, single(trust))
     _find_least_scores(drive)
     choose(drive, step, drive.since_lesson)

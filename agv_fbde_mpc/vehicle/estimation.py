@@ -201,7 +201,7 @@ def _learn(memory: Record, motion: Record, step: Pose) -> None:
     model.travel[LINEAR] = model.travel[ANGULAR] = model.duration = model.ticks = 0
     is_telling = model.distrust <= 0.0 and kalman.ticks > 1 and motion.resting < motion.latency + 2 * drive.MAX_DELAY
     if is_telling:
-        drive.learn(learnt, kalman.noise, ticks_per_sample * stated.period, h)
+        drive.learn(learnt, kalman.noise, ticks_per_sample * stated.period, h, stalled.urged > 0.0)
 
 
 @inlined

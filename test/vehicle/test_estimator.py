@@ -188,3 +188,16 @@ def test_the_horizon_covers_a_stop_unless_it_is_set(limits):
 def test_a_robot_that_is_very_slow_to_turn_does_not_swing_wide():
     run = arrive([[0, 0], [15, 0]], {"vx_max": 0.6, "az_max": 0.05, "wz_max": 0.3}, start=(0, 0.3, 0.2))
     assert abs(columns(run, "y")).max() < 0.6
+
+
+@pytest.mark.parametrize("seconds", [0.8, 1.4, 2.0])
+def test_a_short_hold_at_a_creep_teaches_neither_a_deadband_nor_a_low_gain(seconds):
+    estimates = []
+
+    def note(_, controller):
+        estimates.append(controller.estimate())
+
+    zones = [{"polygon": [[4, -1], [4.1, -1], [4.1, 1], [4, 1]], "speed": 0.07}]
+    arrive(STRAIGHT, {"zones": zones}, note, drive={"lag": 0.08, "held": [[13 - seconds, 13]]})
+    assert max(estimate.deadband[0] for estimate in estimates) == 0
+    assert min(estimate.gain[0] for estimate in estimates[100:]) > 0.85
