@@ -16,6 +16,7 @@ from benchmarks.soak import find_faults
 
 ROBOT = {"vx_max": 1.0, "vx_min": -0.4, "wz_max": 1.5, "ax_max": 1.0, "az_max": 3.0}
 TUGGER = {"footprint": "[[0.45, 0.25], [-0.45, 0.25], [-0.45, -0.25], [0.45, -0.25]]"}
+NO_PEOPLE = {"hidden_walker_speed": 0}
 STRAIGHT = [[0, 0], [10, 0]]
 
 
@@ -38,7 +39,7 @@ def arrive(*arguments, **keywords):
 def replace_solver(monkeypatch, command):
     """The solver claims that it is best to keep the v and omega that `command()` gives."""
 
-    def plan(mpc, state, world, targets):
+    def plan(mpc, state, world, targets, *_):
         return Trajectory(targets["time"][1:].copy(), np.full((len(targets) - 1, 2), command(), float))
 
     monkeypatch.setattr(Mpc, "plan", plan)

@@ -25,12 +25,14 @@ BATCH = layout(
     ("free_along",),  # how far a drive with nobody about would have come
     ("concern", ROLLOUTS),  # 1, and fading once the robot is at the goal
     ("weight", ROLLOUTS),  # of a danger: the step's duration, its discount and the concern
+    ("speed_limit", ROLLOUTS),  # forwards, for the next step, so that it strikes nobody
+    ("slowed", ROLLOUTS),  # the seconds that this limit has cost
     ("trail", STEPS + 1, 3, ROLLOUTS),  # x, y and yaw at every step
     # What the critics have added up so far:
-    *((name, ROLLOUTS) for name in ("path_cost", "mover_cost", "bystander_cost", "static_cost")),
+    *((name, ROLLOUTS) for name in ("path_cost", "agent_cost", "static_cost")),
     # And what they note for themselves:
-    *((name, ROLLOUTS) for name in ("pressure", "push_x", "push_y", "static_gap")),
-    ("has_collided", np.int8, ROLLOUTS),
+    ("static_gap", ROLLOUTS),
+    *((name, np.int8, ROLLOUTS) for name in ("has_collided", "meets_mover")),
 )
 
 

@@ -1,4 +1,4 @@
-"""What the sampler hands to the selector."""
+"""What the selector chooses from."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -17,3 +17,7 @@ class Candidate:
     manoeuvre: Kind | None = None  # None for the reference itself
     score: Callable[[Trajectory | None], float] | None = None  # the critics' cost, where there was anybody to heed
     is_for_mover: bool = False  # it was proposed because one is in the way
+    guess: tuple[float, float] = (
+        0.0,
+        0.0,
+    )  # the `aside` and `until` that lead the solver past an obstacle's other side

@@ -11,13 +11,17 @@ import numpy as np
 from agv_fbde_mpc.geometry.plane import clip, cos_sin, in_body_frame, norm
 from agv_fbde_mpc.geometry.pose import YAW, X, Y
 from agv_fbde_mpc.jit import Record, entry, inlined, layout
+from agv_fbde_mpc.planning.reference.lookahead import COMFORT_TOLERANCE
+from agv_fbde_mpc.planning.reference.people_speeds import blind_speed
 from agv_fbde_mpc.planning.reference.progress import PROGRESS
 from agv_fbde_mpc.planning.route.local_path import FORWARD, PATH_POINT, REVERSE, has_point_before, is_pivot
 from agv_fbde_mpc.vehicle.command import LINEAR
+from agv_fbde_mpc.vehicle.motion import as_pose
 from agv_fbde_mpc.vehicle.state import RobotState
 from agv_fbde_mpc.world.sensing.free_space import SEEN_MARGIN
 from agv_fbde_mpc.world.unseen import UNSEEN_STEP, enters_unseen
 from agv_fbde_mpc.world.world import World
+from agv_fbde_mpc.world.zones import limits_at
 
 STATIONS, BEHIND = 70, 24
 FORESIGHT = 6.0  # seconds; up to twice as many for a robot that needs them to cover
@@ -26,6 +30,8 @@ AT_GOAL = 0.15  # metres
 
 FRENET_FRAME = layout(
     ("foresight",),  # seconds over which manoeuvres are compared
+    ("walker_speed",),  # the hidden_walker_speed at the robot, or 0 with no sensor
+    ("turn_limit",),  # the top yaw rate that the blind rim allows
     ("spacing",),
     ("along",),  # of the robot, as is
     ("aside",),
@@ -33,6 +39,7 @@ FRENET_FRAME = layout(
     ("stop",),
     ("stops_at_end", bool),  # of the leg, and not short of an obstacle
     ("stops_at_goal", bool),
+    ("is_narrow", bool),  # somewhere ahead, the path lacks the comfort margin
     ("gear",),
     ("speeding_up",),
     ("slowing",),
@@ -76,7 +83,7 @@ def build_frame(state: RobotState, world: World, progresses: np.ndarray, path: n
     turns = math.tau * np.rint((motion.start[YAW] - path[progress.index].yaw) / math.tau)
     while not pivot and has_point_before(path, i) and path[i].along > here - BEHIND * frame.spacing:
         i -= 1
-    frame.begin = path[i].along - here
+    frame.begin, frame.is_narrow = path[i].along - here, False
     for k in range(STATIONS):
         along = here + (k - BEHIND) * frame.spacing
         while not path[i].last and path[i + 1].along <= along:
@@ -90,6 +97,7 @@ def build_frame(state: RobotState, world: World, progresses: np.ndarray, path: n
         planned = path[min(max(i, progress.index), progress.planned)]
         frame.speed[k] = min(robot.cruise_speed if pivot else planned.speed, motion.most[LINEAR])
         frame.width[k] = max(planned.max_detour - point.lateral_offset, 0.0)
+        frame.is_narrow |= planned.clearance < planned.comfort_margin - COMFORT_TOLERANCE
     frame.along, frame.aside = locate_on(frame, 0.0, 0.0, 0.0)
     short = abs(path[i].along - here - frame.stop) if path[i].last else math.inf
     frame.stops_at_end, frame.stops_at_goal = short < AT_GOAL, path[i].to_go + short < AT_GOAL
@@ -103,6 +111,13 @@ def _set_limits(robot: Record, motion: Record, world: World, frame: Record, is_f
     frame.foresight = clip(max(ASIDE / cruise, 2 * cruise / frame.slowing), FORESIGHT, 2 * FORESIGHT)
     frame.spacing = cruise * frame.foresight / (STATIONS - BEHIND - 1)
     frame.backing = min(max(-robot.vx_min, 0.0), cruise, motion.most[LINEAR])
+    frame.walker_speed = limits_at(robot, world.zones, *as_pose(motion.start), 0.0).hidden_walker_speed
+    frame.walker_speed *= len(world.free_space) > 0
+    frame.turn_limit = math.inf
+    if frame.walker_speed:
+        frame.backing = min(frame.backing, blind_speed(robot, motion, world, -frame.gear, 0.0))
+        for side in (-1.0, 1.0):
+            frame.turn_limit = min(frame.turn_limit, blind_speed(robot, motion, world, 0.0, side))
     cos, sin = cos_sin(motion.start[YAW])
     back = -frame.gear * (SEEN_MARGIN + 2 * UNSEEN_STEP)
     x, y = motion.start[X] + back * cos, motion.start[Y] + back * sin

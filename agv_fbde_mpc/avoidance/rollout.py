@@ -5,20 +5,14 @@ import math
 import numpy as np
 
 from agv_fbde_mpc.avoidance.batch import AGES, DISCOUNTS, STEPS, end_of, length_of, rollouts, set_state, state_of
-from agv_fbde_mpc.avoidance.critics import (
-    corridor,
-    dynamic_obstacles,
-    passing_side,
-    path_following,
-    standing_people,
-    static_obstacles,
-    stopping_distance,
-)
+from agv_fbde_mpc.avoidance.critics import corridor, passing_side, path_following, personal_space, static_obstacles
 from agv_fbde_mpc.avoidance.critics.data import CriticData
 from agv_fbde_mpc.avoidance.frenet import AT_GOAL, station
 from agv_fbde_mpc.avoidance.manoeuvre import advance, first_state, steer
+from agv_fbde_mpc.avoidance.speed_limit import limit_speeds
 from agv_fbde_mpc.geometry.pose import YAW, X, Y
 from agv_fbde_mpc.jit import Record, inlined, kernel, vectorised
+from agv_fbde_mpc.planning.reference.people_speeds import eased
 from agv_fbde_mpc.vehicle.command import ANGULAR, LINEAR
 
 # Seconds in which a danger fades by e once the robot is at the goal, or a goal on a walkway could never be reached.
@@ -36,6 +30,8 @@ def roll_out(data: CriticData, manoeuvres: np.ndarray, times: np.ndarray, contro
         t, dt = end_of(frame, step), length_of(frame, step)
         while k < len(times) and times[k] < t - 1e-9:
             k += 1
+        if step % 2:  # it takes as long as all the critics
+            limit_speeds(data, batch, t - dt)
         if k < len(times):
             for i in rollouts(batch):
                 state = advance(robot, frame, state_of(batch, i), controls[k, LINEAR], controls[k, ANGULAR], dt)
@@ -46,9 +42,7 @@ def roll_out(data: CriticData, manoeuvres: np.ndarray, times: np.ndarray, contro
         batch.free_along = min(batch.free_along + free_speed * dt, frame.stop)
         _finish_step(frame, batch, step)
 
-        dynamic_obstacles.score(data, batch, step)
-        stopping_distance.score(data, batch, step)
-        standing_people.score(data, batch, step)
+        personal_space.score(data, batch, step)
         path_following.score(data, batch, step)
         passing_side.score(data, batch, step)
         corridor.score(data, batch, step)
@@ -56,7 +50,7 @@ def roll_out(data: CriticData, manoeuvres: np.ndarray, times: np.ndarray, contro
 
 @inlined
 def cost_without_static(batch: Record, i: int) -> float:
-    return batch.path_cost[i] + batch.mover_cost[i] + batch.bystander_cost[i]
+    return batch.path_cost[i] + batch.agent_cost[i]
 
 
 @kernel
@@ -76,7 +70,8 @@ def _begin(data: CriticData, batch: Record, count: int) -> None:
     batch.first, batch.end, batch.free_along, start = 0, count, 0.0, first_state(data.motion, data.frame)
     for i in rollouts(batch):
         set_state(batch, i, start)
-        batch.concern[i], batch.path_cost[i], batch.mover_cost[i], batch.bystander_cost[i] = 1.0, 0.0, 0.0, 0.0
+        batch.concern[i], batch.path_cost[i], batch.agent_cost[i] = 1.0, 0.0, 0.0
+        batch.slowed[i], batch.meets_mover[i] = 0.0, False
         _mark_trail(batch, 0, i)
 
 
@@ -84,7 +79,10 @@ def _begin(data: CriticData, batch: Record, count: int) -> None:
 def _drive_on(robot: Record, frame: Record, manoeuvres: np.ndarray, t: float, dt: float, batch: Record) -> None:
     for i in range(len(manoeuvres)):
         state = state_of(batch, i)
-        v, omega = steer(robot, frame, manoeuvres[i], t, state)
+        v, omega = steer(robot, frame, manoeuvres[i], t, dt, state)
+        wanted = frame.gear * v
+        v = frame.gear * min(wanted, eased(frame.gear * state.v, batch.speed_limit[i], frame.slowing, dt))
+        batch.slowed[i] += dt * max(wanted - batch.speed_limit[i], 0.0) / robot.cruise_speed
         set_state(batch, i, advance(robot, frame, state, v, omega, dt))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from agv_fbde_mpc.avoidance.agents import gather_agents
 from agv_fbde_mpc.avoidance.candidate import Candidate
-from agv_fbde_mpc.avoidance.deadlock import STANDSTILL, DeadlockBreaker
+from agv_fbde_mpc.avoidance.deadlock import DeadlockBreaker
 from agv_fbde_mpc.avoidance.frenet import BEHIND, FRENET_FRAME, build_frame
 from agv_fbde_mpc.avoidance.manoeuvre import set_targets
 from agv_fbde_mpc.avoidance.samples import Kind
@@ -25,7 +25,7 @@ from agv_fbde_mpc.world.world import World
 
 ON_PATH, ALIGNED = 0.12, 0.2  # metres and radians from which the reference takes over again
 ARRIVING = 0.06  # metres from the goal within which the robot finishes, whoever comes
-PASSING_LENGTH = 3.0  # metres for which bystanders that have held the robot up are only what the sensors see
+PASSING_LENGTH = 3.0  # metres for which no way is made for bystanders or phantoms, once they have held it up
 
 
 class Sampler:
@@ -39,35 +39,35 @@ class Sampler:
         if reference.stop and reference.stop.status is not Status.BLOCKED:
             return []
         onward = Candidate(None if reference.stop else reference.targets)
-        bystanders, movers = world.bystanders, self._deadlock.expected(state, world.movers, reference.checker)
+        people = self._deadlock.expected(state, world.people, reference.checker)
         if self._to_pass > 0.0:
             self._to_pass -= abs(state.motion["command"][0, LINEAR]) * state.motion["elapsed"].item()
-            bystanders = bystanders[:0]
-        has_choice = len(movers) or driven is not None or (len(bystanders) and not reference.stop)
+        is_moving = len(world.movers) or len(people) > len(world.people)
+        has_choice = is_moving or driven is not None or (len(people) and not reference.stop)
         if not (has_choice and len(reference.local_path)):
             return [onward]
         build_frame(state, world, reference.progress, reference.local_path, self._frame)
-        if len(self._agents) < len(movers):
-            self._agents = np.zeros(2 * len(movers), MOVER)
-        agents = self._agents[: gather_agents(state, self._frame, movers, self._agents)]
-        return self._sample(Situation(state, world, self._frame, agents, bystanders), reference, onward, driven) or [
-            onward
-        ]
+        if len(self._agents) < len(people):
+            self._agents = np.zeros(2 * len(people), MOVER)
+        agents = self._agents[: gather_agents(state, self._frame, people, self._to_pass <= 0.0, self._agents)]
+        if driven is None and not len(agents):
+            return [onward]
+        return self._sample(Situation(state, world, self._frame, agents), reference, onward, driven) or [onward]
 
     def _sample(
         self, situation: Situation, reference: Reference, onward: Candidate, driven: Kind | None
     ) -> list[Candidate]:
         """Empty if there is nothing to choose."""
         state, best = situation.state, self._population.best
-        meets_mover, meets_bystander = search(situation, self._population, NO_MANOEUVRE if driven is None else driven)
-        is_standing = abs(state.motion["command"][0, LINEAR]) < STANDSTILL and not meets_mover
-        checker, is_for_bystander = reference.checker, meets_bystander and driven is not None and not meets_mover
+        meets_mover, meets_other = search(situation, self._population, NO_MANOEUVRE if driven is None else driven)
+        checker, is_for_nobody = reference.checker, not (meets_mover or meets_other)
+        is_for_bystander = meets_other and driven is not None and not meets_mover
         if checker.is_due(Recovery.PASS_BYSTANDERS, is_for_bystander):
             self._to_pass = PASSING_LENGTH
             checker.restart(Recovery.PASS_BYSTANDERS)
         is_on_path = driven is None or self._is_on_path(state)
-        is_clear = is_on_path and not (meets_mover or meets_bystander)
-        if checker.is_due(Recovery.DROP_MANOEUVRE, is_standing) or is_clear or self._is_arriving():
+        is_clear = is_on_path and is_for_nobody
+        if checker.is_due(Recovery.DROP_MANOEUVRE, is_for_nobody) or is_clear or self._is_arriving():
             return []
 
         candidates = []

@@ -6,19 +6,20 @@ from enum import IntEnum
 import numpy as np
 
 from agv_fbde_mpc.avoidance.frenet import BEHIND
-from agv_fbde_mpc.avoidance.manoeuvre import USUAL_SLANT
+from agv_fbde_mpc.avoidance.manoeuvre import CALM, USUAL_SLANT
 from agv_fbde_mpc.geometry.plane import clip
 from agv_fbde_mpc.jit import Record, inlined, kernel
 
 WIDEST = 2.0  # metres from the robot to an offset
 GENTLEST, STEEPEST = 0.22, 2.2  # radians of slant
+MOST_LEISURE = 1.5  # seconds
 SIDESTEP = 0.2  # metres from which a manoeuvre goes to one side
-_IRRATIONALS = tuple(math.sqrt(prime) % 1 for prime in (2, 3, 5, 7, 11, 13, 17, 19, 23, 29))
+_IRRATIONALS = tuple(math.sqrt(prime) % 1 for prime in (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31))
 
 
 class Kind(IntEnum):
     ONWARD = 0  # along the path, as if nothing moved
-    LAST = 1  # the manoeuvre of the tick before, perhaps varied
+    LAST = 1  # the manoeuvre of the tick before
     LEFT = 2
     RIGHT = 3
     IN_LINE = 4
@@ -37,6 +38,7 @@ def sample_sequels(samples: np.ndarray, robot: Record, motion: Record, frame: Re
     _carry_on(last, motion.elapsed, frame.foresight)
     samples[0] = samples[1] = last
     _keep_to_side(samples[1], robot.side)
+    _classify(samples[1], frame)
     return 2
 
 
@@ -49,10 +51,10 @@ def sample_variations(samples: np.ndarray, n: int, frame: Record, original: Reco
 
 @inlined
 def go_onward(manoeuvre: Record) -> None:
+    manoeuvre.leisure = CALM
     manoeuvre.speed[0] = manoeuvre.speed[1] = manoeuvre.switch = 1.0
     manoeuvre.offset[0] = manoeuvre.offset[1] = manoeuvre.retreats[0] = manoeuvre.retreats[1] = 0.0
     manoeuvre.slant[0] = manoeuvre.slant[1] = USUAL_SLANT
-    manoeuvre.kind = Kind.IN_LINE.value  # once it is varied
 
 
 @inlined
@@ -80,7 +82,7 @@ def _draw(n: int, axis: int) -> float:
 
 @kernel
 def _invent(manoeuvre: Record, n: int, frame: Record, retreats: float) -> None:
-    """Most go at full speed, and return to the path. Half hold a slant as far as the corridor allows."""
+    """Most go at full speed and return to the path. Half hold a slant to the corridor's edge. Half are abrupt."""
     aside, width, pace, later = frame.aside, min(frame.width[BEHIND], WIDEST), _draw(n, 0), _draw(n, 1)
     manoeuvre.speed[0] = -1.0 if pace < 0.12 else clip(3 * pace - 0.7, 0.0, 1.0)
     manoeuvre.speed[1] = clip(6 * later - 0.4, -0.5 * (pace < 0.12), 1.0)
@@ -95,7 +97,13 @@ def _invent(manoeuvre: Record, n: int, frame: Record, retreats: float) -> None:
             manoeuvre.slant[phase] = GENTLEST + (STEEPEST - GENTLEST) * _draw(n, 7 + phase)
     retreat = _draw(n, 9) / retreats if width * retreats > 0.0 else math.inf
     manoeuvre.retreats[0], manoeuvre.retreats[1] = retreat < 0.7, 0.4 < retreat < 1.0
-    sidestep = manoeuvre.offset[0] - aside
+    manoeuvre.leisure = MOST_LEISURE * max(2 * _draw(n, 10) - 1, 0.0)
+    _classify(manoeuvre, frame)
+
+
+@inlined
+def _classify(manoeuvre: Record, frame: Record) -> None:
+    sidestep = manoeuvre.offset[0] - frame.aside
     manoeuvre.kind = (Kind.IN_LINE if abs(sidestep) < SIDESTEP else Kind.LEFT if sidestep > 0.0 else Kind.RIGHT).value
 
 
@@ -109,3 +117,5 @@ def _vary(manoeuvre: Record, n: int, frame: Record) -> None:
             manoeuvre.slant[phase] + 1.5 * size * (_draw(n, 7 + phase) - 0.5), GENTLEST, STEEPEST
         )
     manoeuvre.switch = clip(manoeuvre.switch + size * frame.foresight * (_draw(n, 5) - 0.5) / 1.5, 0.0, frame.foresight)
+    manoeuvre.leisure = clip(manoeuvre.leisure + size * MOST_LEISURE * (_draw(n, 10) - 0.5), 0.0, MOST_LEISURE)
+    _classify(manoeuvre, frame)

@@ -9,9 +9,9 @@ from numba import float64, int64
 from agv_fbde_mpc.avoidance import weights
 from agv_fbde_mpc.avoidance.batch import BATCH, ROLLOUTS
 from agv_fbde_mpc.avoidance.critics.data import CriticData
-from agv_fbde_mpc.avoidance.critics.passing_side import choose_side
+from agv_fbde_mpc.avoidance.critics.passing_side import is_meeting
 from agv_fbde_mpc.avoidance.frenet import FRENET_FRAME
-from agv_fbde_mpc.avoidance.manoeuvre import MANOEUVRE
+from agv_fbde_mpc.avoidance.manoeuvre import MANOEUVRE, calm_of
 from agv_fbde_mpc.avoidance.rollout import cost_without_static, roll_out, static_cost
 from agv_fbde_mpc.avoidance.samples import Kind, go_onward, sample_fresh, sample_sequels, sample_variations
 from agv_fbde_mpc.geometry.pose import X, Y
@@ -19,7 +19,6 @@ from agv_fbde_mpc.jit import Record, entry, inlined
 from agv_fbde_mpc.vehicle.motion import as_pose
 from agv_fbde_mpc.vehicle.state import RobotState
 from agv_fbde_mpc.world.static.scene import static_clearance
-from agv_fbde_mpc.world.tracking.bystanders import BYSTANDER
 from agv_fbde_mpc.world.tracking.movers import MOVER
 from agv_fbde_mpc.world.world import World
 
@@ -28,9 +27,8 @@ ROUNDS, DIRE = 3, 25.0  # at most, while even the best costs so many seconds
 WORTH_REFINING, WORTH_SHARE = 0.3, 1.05  # seconds of cost above the cheapest, beyond a share of that
 RETREATS = 0.3  # of the new ones in the further rounds, if there is
 TURNING_CLEARANCE = 1.5  # metres to what is fixed. Turning round in an aisle or at a door jams those behind
-BYSTANDER_IN_WAY = 1.0  # seconds of cost for bystanders on the path, from which other manoeuvres are tried
-# Seconds that one must save to replace another of its kind; with no mover in the way.
-WORTH_CHANGING, AT_LEISURE = 0.02, 0.2
+WORTH_A_SEARCH = 0.7  # seconds that those at rest must cost on the path
+WORTH_KEEPING = 0.02  # seconds that one must save to replace another of its kind
 NO_MANOEUVRE = -1
 _SAMPLES = ROUNDS * sum(BATCH_SIZES)
 
@@ -42,7 +40,6 @@ class Situation(NamedTuple):
     world: World
     frame: Annotated[np.ndarray, FRENET_FRAME]
     agents: Annotated[np.ndarray, MOVER]
-    bystanders: Annotated[np.ndarray, BYSTANDER]  # those of the world's that are heeded
 
 
 class Population(NamedTuple):
@@ -62,19 +59,18 @@ def new_population() -> Population:
 def search(situation: Situation, population: Population, driven: int) -> tuple[bool, bool]:
     """Fill in the best, of which the robot is driving the Kind `driven`, or NO_MANOEUVRE.
 
-    Returns whether a mover is in the way, and whether a bystander is. With neither, it searches only for a robot that
-    has left the path.
+    Returns whether a mover is in the way, and whether anybody else matters. With neither, it searches only for a robot
+    that has left the path.
     """
     state, world, frame, agents = situation.state, situation.world, situation.frame[0], situation.agents
     robot, motion = state.robot[0], state.motion[0]
-    side = choose_side(robot, motion, frame, world.scene, agents)
-    data = CriticData(robot, motion, frame, world.clearance[0], world.scene, agents, situation.bystanders, side)
+    data = CriticData(robot, motion, frame, world.clearance[0], world.scene, agents, is_meeting(frame, agents))
     best, samples, batch = population.best, population.samples, population.batch[0]
     best[Kind.LAST.value] = best[max(driven, 0)]
     go_onward(best[Kind.ONWARD.value])
     roll_out(data, best[:1], population.no_times, population.no_controls, batch)
-    meets_mover, meets_bystander = batch.mover_cost[0] > 0.0, batch.bystander_cost[0] > BYSTANDER_IN_WAY
-    if not (meets_mover or meets_bystander) and driven == NO_MANOEUVRE:
+    meets_mover, meets_other = batch.meets_mover[0] > 0, batch.agent_cost[0] + batch.slowed[0] > WORTH_A_SEARCH
+    if not (meets_mover or meets_other) and driven == NO_MANOEUVRE:
         return False, False
     for kind in range(len(best)):
         best[kind].cost = math.inf
@@ -82,7 +78,6 @@ def search(situation: Situation, population: Population, driven: int) -> tuple[b
 
     # Robots in a symmetric knot must not all try the same.
     n = _SAMPLES * int(motion.clock / robot.period) + int(1000 * (motion.start[X] + 3 * motion.start[Y]) % 1e4)
-    saving = WORTH_CHANGING if meets_mover else AT_LEISURE  # each change jerks the steering
     sequels = sample_sequels(samples, robot, motion, frame, best[Kind.LAST.value]) if driven > Kind.ONWARD.value else 0
     retreats = 0.0
     for _ in range(ROUNDS):
@@ -91,7 +86,7 @@ def search(situation: Situation, population: Population, driven: int) -> tuple[b
             if generation:
                 sample_variations(samples[:size], n, frame, best[_cheapest(best)])
             roll_out(data, samples[:size], population.no_times, population.no_controls, batch)
-            _keep_best(data, batch, samples[:size], best, saving)
+            _keep_best(data, batch, samples[:size], best)
             n += size
         if best[_cheapest(best)].cost <= DIRE:
             break
@@ -100,7 +95,7 @@ def search(situation: Situation, population: Population, driven: int) -> tuple[b
     limit = _worth_refining(best)
     for kind in range(len(best)):
         best[kind].cost = best[kind].cost if best[kind].cost <= limit else math.inf
-    return meets_mover, meets_bystander
+    return meets_mover, meets_other
 
 
 @entry(Situation, MANOEUVRE, int64, float64[::1], float64[:, ::1], BATCH, each_tick=True)
@@ -110,11 +105,11 @@ def score_trajectory(
     """The cost of a trajectory, with the manoeuvre that it was made from beyond its end."""
     state, world, frame, agents = situation.state, situation.world, situation.frame[0], situation.agents
     robot, motion = state.robot[0], state.motion[0]
-    side = choose_side(robot, motion, frame, world.scene, agents)
-    data = CriticData(robot, motion, frame, world.clearance[0], world.scene, agents, situation.bystanders, side)
+    data = CriticData(robot, motion, frame, world.clearance[0], world.scene, agents, is_meeting(frame, agents))
     batch = batches[0]
     roll_out(data, best[kind : kind + 1], times, controls, batch)
-    return cost_without_static(batch, 0) + _switching_cost(kind) + static_cost(data, batch, 0, math.inf)
+    switching = _switching_cost(best[kind]) * (kind != Kind.ONWARD.value)
+    return cost_without_static(batch, 0) + switching + static_cost(data, batch, 0, math.inf)
 
 
 @inlined
@@ -124,12 +119,12 @@ def _can_turn_round(data: CriticData) -> bool:
 
 
 @inlined
-def _keep_best(data: CriticData, batch: Record, samples: np.ndarray, best: np.ndarray, saving: float) -> None:
+def _keep_best(data: CriticData, batch: Record, samples: np.ndarray, best: np.ndarray) -> None:
     limit = _worth_refining(best)
     for i in range(len(samples)):
         sample = samples[i]
-        sample.cost = cost_without_static(batch, i) + _switching_cost(sample.kind)
-        enough = min(best[sample.kind].cost, limit) - saving - sample.cost
+        sample.cost = cost_without_static(batch, i) + _switching_cost(sample)
+        enough = min(best[sample.kind].cost, limit) - WORTH_KEEPING - sample.cost
         rest = static_cost(data, batch, i, enough) if enough > 0.0 else math.inf
         if rest < enough:
             sample.cost += rest
@@ -146,8 +141,8 @@ def _cheapest(best: np.ndarray) -> int:
 
 
 @inlined
-def _switching_cost(kind: int) -> float:
-    return weights.SWITCHING * (kind > Kind.LAST.value)
+def _switching_cost(manoeuvre: Record) -> float:
+    return (weights.SWITCHING + weights.ABRUPTNESS * (1 - calm_of(manoeuvre))) * (manoeuvre.kind != Kind.LAST.value)
 
 
 @inlined

@@ -32,6 +32,7 @@ from agv_fbde_mpc.world.sensing.readings import check_cloud, check_points, check
 from agv_fbde_mpc.world.sensing.resolution import Resolution
 from agv_fbde_mpc.world.speed_mask import SpeedMask
 from agv_fbde_mpc.world.static.grid import Grid
+from agv_fbde_mpc.world.tracking.movers import STANDING
 from agv_fbde_mpc.world.tracking.tracker import Track
 
 _SHAPE_OF_PROBLEM = ("time_steps", "model_dt", "controller_frequency", "algorithm", "max_iterations")
@@ -289,7 +290,8 @@ class Controller:
 
     def bystanders(self) -> np.ndarray:
         """Where the scans and clouds show what may be somebody's standing legs, as rows of x, y."""
-        found = self._model.world.bystanders
+        people = self._model.world.people
+        found = people[people["kind"] == STANDING]
         return np.column_stack([found["x"], found["y"]])
 
     def prediction(self) -> np.ndarray:

@@ -1,8 +1,10 @@
-"""Refine each candidate with the MPC, and take the cheapest."""
+"""Refine each candidate with the MPC, and take the cheapest.
+
+Each side of an obstacle is a candidate: the reference for the side that the detour's search has chosen, the sampler's
+manoeuvres for either side of an agent, and on a timed trajectory the side that the solver has not tried.
+"""
 
 import math
-
-import numpy as np
 
 from agv_fbde_mpc.avoidance import weights
 from agv_fbde_mpc.avoidance.candidate import Candidate
@@ -40,21 +42,25 @@ class Selector:
         """None if the robot is to stop, as the reference says."""
         if not candidates:
             return None
-        cheapest, winner, best = math.inf, None, None
-        for candidate in candidates:
-            mpc = self._onward if candidate.manoeuvre is None else self._cold_spare()
-            trajectory = None if candidate.targets is None else mpc.plan(state, world, candidate.targets)
-            cost = self._cost(candidate, mpc, trajectory) if len(candidates) > 1 else 0.0
+        cheapest, winner, best, queue = math.inf, None, None, list(candidates)
+        for candidate in queue:
+            is_reference = candidate.manoeuvre is None and not any(candidate.guess)
+            mpc = self._onward if is_reference else self._cold_spare()
+            targets = candidate.targets
+            trajectory = None if targets is None else mpc.plan(state, world, targets, *candidate.guess)
+            if is_reference and trajectory and reference.is_timed and mpc.other_side:
+                queue.append(Candidate(targets, guess=mpc.other_side))
+            cost = _cost(candidate, mpc, trajectory) if len(queue) > 1 else 0.0
             if winner is None or cost < cheapest:
                 cheapest, winner, best, self.chosen = cost, candidate, trajectory, mpc
-        assert winner
+        assert winner and self.chosen
         self.manoeuvre, self.is_giving_way = winner.manoeuvre, False
-        if best and winner.manoeuvre is not None:
+        if any(winner.guess):
+            self._spares[self._spares.index(self.chosen)], self._onward = self._onward, self.chosen
+        elif best and winner.manoeuvre is not None:
             self.drop_warm_start()
             speeds = state.motion["command"][0, LINEAR], best.controls[0, LINEAR]
             self.is_giving_way = winner.is_for_mover and max(map(abs, speeds)) < STANDSTILL
-        elif best and reference.is_timed:
-            return self._try_other_side(state, world, reference.targets) or best
         return best
 
     def _cold_spare(self) -> Mpc:
@@ -62,22 +68,10 @@ class Selector:
         spare.drop_warm_start()
         return spare
 
-    @staticmethod
-    def _cost(candidate: Candidate, mpc: Mpc, trajectory: Trajectory | None) -> float:
-        assert candidate.score
-        return candidate.score(trajectory) + weights.NOT_CONVERGED * bool(trajectory and not _has_converged(mpc))
 
-    def _try_other_side(self, state: RobotState, world: World, targets: np.ndarray) -> Trajectory | None:
-        """A timed trajectory says where to be and when, so here the cost that chooses is the solver's own."""
-        first, rival = self._onward, self._spares[0]
-        if not first.other_side:
-            return None
-        trajectory = rival.plan(state, world, targets, *first.other_side)
-        if not _has_converged(rival) or (_has_converged(first) and not rival.cost < BETTER * first.cost):
-            return None
-        self._spares[0], self._onward, self.chosen = first, rival, rival
-        return trajectory
-
-
-def _has_converged(mpc: Mpc) -> bool:
-    return mpc.status is SolverStatus.CONVERGED
+def _cost(candidate: Candidate, mpc: Mpc, trajectory: Trajectory | None) -> float:
+    """The critics'. A timed trajectory says where to be and when, so there it is the solver's own."""
+    has_converged = mpc.status is SolverStatus.CONVERGED
+    if candidate.score:
+        return candidate.score(trajectory) + weights.NOT_CONVERGED * bool(trajectory and not has_converged)
+    return mpc.cost / (BETTER if any(candidate.guess) else 1.0) if has_converged else math.inf

@@ -139,7 +139,7 @@ def _plan(
             break
     solve.max_iterations, solve.iterations = allowed, spent
     workspace.age[0] = age
-    shape_controls(robot, motion, targets[0], stages, workspace.controls)
+    shape_controls(robot, motion, world, targets[0], stages, workspace.controls)
     aside, until = find_other_side(robot, stages)
     return _is_usable(stages, solve), aside, until
 
@@ -162,6 +162,7 @@ def _pose_problem(robot: Record, motion: Record, world: World, targets: np.ndarr
         limits = planned_limits(robot, world.zones, motion.start[X] + target.x, motion.start[Y] + target.y, target.yaw)
         stage.leeway, stage.is_weighed = min(target.leeway, limits.max_detour) * may_steer_clear, target.is_weighed
         stage.comfort_margin, stage.speed_limit = limits.comfort_margin, min(robot.speed_limit, limits.speed)
+        stage.has_walkers = limits.hidden_walker_speed > 0.0
         reverses = reverses or target.v < 0.0
         stage.max_acceleration = robot.reversing if reverses else UNLIMITED
         lowest, highest = speed_range(robot, motion.command[LINEAR], 0.9 * (stage.time + stage.dt))

@@ -6,21 +6,26 @@ import numpy as np
 
 from agv_fbde_mpc.geometry.plane import clip
 from agv_fbde_mpc.jit import Record, inlined, kernel
+from agv_fbde_mpc.planning.reference.people_speeds import blind_speed
 from agv_fbde_mpc.vehicle.command import ANGULAR, LINEAR
 from agv_fbde_mpc.vehicle.robot import fastest_point
 from agv_fbde_mpc.vehicle.velocity_smoother import smoothed_speed
+from agv_fbde_mpc.world.world import World
 
 WILLING = 0.3  # of the target's speed; a plan that asks for less has a reason
 BRISK_TURN = 0.3  # of the top yaw rate, from which a robot gets on without driving
 
 
 @kernel
-def shape_controls(robot: Record, motion: Record, target: Record, stages: np.ndarray, controls: np.ndarray) -> None:
+def shape_controls(
+    robot: Record, motion: Record, world: World, target: Record, stages: np.ndarray, controls: np.ndarray
+) -> None:
     """The solver keeps a bound only to its tolerance, and the first control is sent."""
     for k in range(len(controls)):
         stage = stages[k]
         v, omega = clip(stage.u[LINEAR], stage.lowest, stage.highest), stage.u[ANGULAR]
         share = min(stage.speed_limit / fastest_point(robot, v, omega), 1.0) if stage.speed_limit < math.inf else 1.0
+        share = min(share, blind_speed(robot, motion, world, v, omega)) if stage.has_walkers else share
         controls[k, LINEAR], controls[k, ANGULAR] = share * v, share * omega
     planned = controls[0, LINEAR], controls[0, ANGULAR]
     if robot.jerk_max or target.is_smoothed:

@@ -41,6 +41,7 @@ STAGE = stage_layout(
     ("highest",),
     ("max_acceleration",),  # caps both limits on v̇, for reversing
     ("speed_limit",),  # of the body's fastest point
+    ("has_walkers", bool),  # somebody may stand beside the blind rim
     ("margin",),
     ("comfort_margin",),
     ("leeway",),  # how far from the target the corridor may lead

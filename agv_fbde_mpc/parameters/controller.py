@@ -129,6 +129,9 @@ class Parameters(NodeParameters):
     person_radius: float = declare(
         0.3, "Of the body above legs that walk or stand. At 0 there are no bystanders.", "m", (0, 2)
     )
+    hidden_walker_speed: float = declare(
+        1.4, "Of somebody who may step out of what no sensor sees. 0 for a site without people.", "m/s", (0, 5)
+    )
     keep_to: str = declare(
         "right", "The side to which it makes way, other things being equal.", choices=("right", "left")
     )

@@ -18,6 +18,7 @@ SETTINGS = {
     "max_detour": Declaration(0.0, "", "m", 0, 20),
     "safety_margin": Declaration(0.0, "", "m", 0, 2),
     "comfort_margin": Declaration(0.0, "", "m", 0, 5),
+    "hidden_walker_speed": Declaration(0.0, "", "m/s", 0, 5),
 }
 
 
@@ -30,6 +31,7 @@ class Zone(NamedTuple):
     max_detour: float = math.nan
     safety_margin: float = math.nan
     comfort_margin: float = math.nan
+    hidden_walker_speed: float = math.nan
     contact: bool = False  # what is seen in it may be touched
 
     @property

@@ -21,6 +21,7 @@ from agv_fbde_mpc.safety.collision import (
     leaves_free_space,
     time_to_contact,
 )
+from agv_fbde_mpc.safety.people import may_strike
 from agv_fbde_mpc.vehicle.command import ANGULAR, LINEAR, Command, Status, Stop
 from agv_fbde_mpc.vehicle.robot import within_limits
 from agv_fbde_mpc.vehicle.state import RobotState
@@ -45,13 +46,15 @@ class Verdict(IntEnum):
     UNSAFE = 1
     UNSEEN = 2
     TOO_FAST = 3
-    UNUSABLE = 4
+    MAY_STRIKE = 4
+    UNUSABLE = 5
 
 
 _REFUSALS = {
     Verdict.UNSAFE: "the robot could not stop short of an obstacle after the planned command",
     Verdict.UNSEEN: "the robot could not stop on ground that it has seen after the planned command",
     Verdict.TOO_FAST: "the planned command is too fast for a zone or a protective field",
+    Verdict.MAY_STRIKE: "the planned command is too fast for somebody who may step into the way",
 }
 
 
@@ -125,7 +128,12 @@ def _try_command(check: Check, world: World, kept: KeptStop, first: Braking) -> 
         if breaks_site_limit(check, world, stop):
             verdict = Verdict.TOO_FAST
             continue
+        if may_strike(check, world, stop):
+            verdict = Verdict.MAY_STRIKE
+            continue
         until = _time_to_escape(check, stop, gap)
+        if until == math.inf and scale > 0.0 and _is_no_worse_than_braking(check, kept, stop):
+            until = 0.0
         if until < math.inf:
             _keep(Braking(stop.v, stop.omega, stop.time, scale, until), kept.record[0])
             return Verdict.PASSED
@@ -148,6 +156,20 @@ def _time_to_escape(check: Check, stop: Braking, gap: float) -> float:
         if stop.scale == ON_ARC or stop.until >= 0.999 * check.robot.horizon:
             return math.inf
     return stop.until
+
+
+@kernel
+def _is_no_worse_than_braking(check: Check, kept: KeptStop, first: Braking) -> bool:
+    """Where a mover would reach the robot during the kept stop too, braking in their way gains nothing."""
+    robot, motion, record = check.robot, check.motion, kept.record[0]
+    if motion.command[LINEAR] == 0.0:
+        return False
+    old, braking = Check(robot, motion, check.scene, check.movers, kept.controls), 0.0
+    for scale, until in ((record.scale, 0.0), (record.scale, record.until), (ON_ARC, 0.0)):
+        last = Braking(motion.command[LINEAR], motion.command[ANGULAR], record.time, scale, until)
+        braking = max(braking, first_contact(old, slow_down(robot, kept.controls, last), LEAST_GAP, True))
+    driving_on = Braking(first.v, first.omega, first.time, first.scale, robot.horizon)
+    return braking < math.inf and first_contact(check, driving_on, LEAST_GAP, True) >= braking
 
 
 @inlined

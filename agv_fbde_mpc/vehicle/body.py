@@ -61,13 +61,13 @@ def _outline(footprint: np.ndarray) -> np.ndarray:
 
 def _polygon_rim(corners: np.ndarray, edges: np.ndarray, lengths: np.ndarray) -> np.ndarray:
     spacing = max(RIM_SPACING, lengths.sum() / MAX_CORNERS)
-    return np.array(
-        [
-            [*(corner + along * edge), edge[Y], -edge[X]]
-            for corner, edge, length in zip(corners, edges, lengths, strict=True)
-            for along in np.linspace(0, length, math.ceil(length / spacing) + 1)
-        ]
-    )
+    sides = [
+        [*(corner + along * edge), edge[Y], -edge[X]]
+        for corner, edge, length in zip(corners, edges, lengths, strict=True)
+        for along in np.linspace(0, length, math.ceil(length / spacing) + 1)
+    ]
+    bisectors = np.exp(1j * np.angle((edges + np.roll(edges, 1, axis=0)) @ [-1j, 1]))
+    return np.vstack([sides, np.column_stack([corners, bisectors.real, bisectors.imag])])
 
 
 def _disc_rim(radius: float) -> np.ndarray:
@@ -200,3 +200,10 @@ def nearest_of_segment(body: Record, i: int, x: float, y: float, dx: float, dy: 
     if i < body.corners:
         return nearest_on_segment(x, y, dx, dy, body.corner[i, X], body.corner[i, Y])
     return (x + dx, y + dy) if i == body.corners else (x, y)
+
+
+@inlined
+def rim_velocity(rim: np.ndarray, v: float, omega: float) -> tuple[float, float, float]:
+    """Of a point of the outline: ahead, to the left, and outwards."""
+    ahead, left = v - omega * rim[Y], omega * rim[X]
+    return ahead, left, ahead * rim[NORMAL_X] + left * rim[NORMAL_Y]

@@ -17,7 +17,7 @@ GENTLEST_SLANT, MAX_SWERVE_LENGTH = 4.0, 20.0  # metres ahead for each one aside
 _COPIED = (
     *("vx_max", "vx_min", "wz_max", "wz_min", "model_delay", "model_dt", "centripetal_acceleration_max"),
     *("position_weight", "yaw_weight", "vx_weight", "wz_weight", "az_weight", "comfort_weight"),
-    *("safety_margin", "comfort_margin", "max_detour", "creep_speed", "person_radius"),
+    *("safety_margin", "comfort_margin", "max_detour", "creep_speed", "person_radius", "hidden_walker_speed"),
     *("xy_goal_tolerance", "yaw_goal_tolerance", "path_smoothing", "jerk_max"),
 )
 ROBOT = layout(

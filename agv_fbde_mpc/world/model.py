@@ -15,6 +15,7 @@ from agv_fbde_mpc.world.clearance import new_clearance, update_clearance
 from agv_fbde_mpc.world.contact import TOUCHING, thin_out
 from agv_fbde_mpc.world.nearby_zones import NearbyZones
 from agv_fbde_mpc.world.obstruction import Obstacles, Obstruction, nearest_obstruction
+from agv_fbde_mpc.world.people import NO_BLIND_RIM, People
 from agv_fbde_mpc.world.protective_fields import new_protective_fields
 from agv_fbde_mpc.world.sensing.free_space import FREE_SPACE
 from agv_fbde_mpc.world.sensing.readings import Reading
@@ -48,7 +49,8 @@ class WorldModel:
             self._clearance,
             no_scene,
             self._listed_movers,
-            self._nobody,
+            self._listed_movers,
+            NO_BLIND_RIM,
             no_free_space,
             NO_POINTS,
             NO_ZONES,
@@ -56,7 +58,7 @@ class WorldModel:
             no_scene,
         )
         self.zones = NearbyZones()
-        self.outlines = Outlines()
+        self.outlines, self._people = Outlines(), People()
         # The scene's obstacles, for searches that arrange them in their own way.
         self.capsules = self.listed = self._fixed = NO_CAPSULES  # all; all but the outlines; the parameters'
         self.points, self.seen_at = NO_POINTS, np.zeros(0)  # and when each last had a return
@@ -143,7 +145,7 @@ class WorldModel:
             self._clearance,
             scene,
             movers,
-            bystanders,
+            *self._people.gather(state, self.zones.near, sensors.free_space, movers, bystanders),
             sensors.free_space,
             sensors.unconfirmed,
             self.zones.near,

@@ -18,6 +18,7 @@ from agv_fbde_mpc.world.sensing import point_scans
 from agv_fbde_mpc.world.sensing.blind_zone import Prior
 from agv_fbde_mpc.world.sensing.driver import AS_FAR, MEANINGS
 from agv_fbde_mpc.world.sensing.free_space import FREE_SPACE, place_free_space, update_free_space
+from agv_fbde_mpc.world.sensing.occlusion import find_frontiers
 from agv_fbde_mpc.world.sensing.ranges import LIDAR, ScanFault, read_ranges
 from agv_fbde_mpc.world.sensing.readings import Cloud, LaserScan, Points, Reading
 from agv_fbde_mpc.world.sensing.repeats import Repeats
@@ -202,3 +203,4 @@ def _integrate_scan(state: RobotState, data: SensorData, memory: Memory, track_m
     remember(state.robot[0], scan, beams, memory.points, lifetime)
     drop_trails(memory)
     update_free_space(scan, beams, data.free_space)
+    find_frontiers(scan, beams, tracks.slots[: tracks.header[0].count], data.free_space[0])

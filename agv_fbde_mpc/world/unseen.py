@@ -5,7 +5,7 @@ import numpy as np
 from agv_fbde_mpc.geometry.plane import cos_sin, in_body_frame
 from agv_fbde_mpc.geometry.pose import YAW, X, Y
 from agv_fbde_mpc.jit import Record, kernel
-from agv_fbde_mpc.vehicle.body import NORMAL_X, NORMAL_Y, is_on_body
+from agv_fbde_mpc.vehicle.body import is_on_body, rim_velocity
 from agv_fbde_mpc.world.sensing.free_space import SEEN_MARGIN, is_free
 from agv_fbde_mpc.world.world import World
 
@@ -25,8 +25,8 @@ def enters_unseen(
             return True
     for i in range(robot.rim_points):
         rim = robot.rim[i]
-        ahead, left = v - omega * rim[Y], omega * rim[X]
-        if ahead * rim[NORMAL_X] + left * rim[NORMAL_Y] <= SLIDING_SHARE * (abs(ahead) + abs(left)) + 1e-9:
+        ahead, left, outwards = rim_velocity(rim, v, omega)
+        if outwards <= SLIDING_SHARE * (abs(ahead) + abs(left)) + 1e-9:
             continue
         off_x, off_y = in_body_frame(rim[X], rim[Y], cos, -sin)
         if not is_free(world.free_space, x + off_x, y + off_y):

@@ -9,7 +9,6 @@ from agv_fbde_mpc.jit import layout
 from agv_fbde_mpc.vehicle.robot import ROBOT
 from agv_fbde_mpc.world.sensing.free_space import FREE_SPACE
 from agv_fbde_mpc.world.static.scene import ITEM
-from agv_fbde_mpc.world.tracking.bystanders import BYSTANDER
 from agv_fbde_mpc.world.tracking.movers import MOVER
 from agv_fbde_mpc.world.zones import Zones
 
@@ -31,7 +30,8 @@ class World(NamedTuple):
     clearance: Annotated[np.ndarray, CLEARANCE]  # one record
     scene: Annotated[np.ndarray, ITEM]  # the static obstacles
     movers: Annotated[np.ndarray, MOVER]  # the dynamic ones
-    bystanders: Annotated[np.ndarray, BYSTANDER]
+    people: Annotated[np.ndarray, MOVER]  # those again, and then bystanders and phantoms
+    blind_rim: Annotated[np.ndarray, float64[:, ::1]]  # the points of the body's rim beside which no sensor looks
     free_space: Annotated[np.ndarray, FREE_SPACE]  # the polygons of all sensors
     unconfirmed: Annotated[np.ndarray, float64[:, ::1]]  # x and y of lone returns nearby, which may be dust
     zones: Zones  # those nearby

@@ -66,6 +66,7 @@ class Limits(NamedTuple):
     max_detour: float
     safety_margin: float
     comfort_margin: float
+    hidden_walker_speed: float
 
 
 def new_zones(given: Sequence[Zone], rectangles: np.ndarray, speeds: np.ndarray) -> Zones:
@@ -87,16 +88,18 @@ def new_zones(given: Sequence[Zone], rectangles: np.ndarray, speeds: np.ndarray)
 @inlined
 def limits_at(robot: Record, zones: Zones, x: float, y: float, yaw: float, spare: float) -> Limits:
     """A zone holds while the body is within `spare` of it. It overrides the parameters, and the strictest zone wins."""
-    speed = detour = margin = comfort = math.nan
+    speed = detour = margin = comfort = walker = math.nan
     for zone in zones.table:
         if is_near(robot, zone, x, y, spare) and touches(robot, zone, zones.corners, x, y, yaw, spare):
             speed, detour = np.fmin(speed, zone.speed), np.fmin(detour, zone.max_detour)
             margin, comfort = np.fmax(margin, zone.safety_margin), np.fmax(comfort, zone.comfort_margin)
+            walker = np.fmax(walker, zone.hidden_walker_speed)
     return Limits(
         math.inf if math.isnan(speed) else speed,
         robot.max_detour if math.isnan(detour) else detour,
         robot.safety_margin if math.isnan(margin) else margin + robot.margin_for_error,
         robot.comfort_margin if math.isnan(comfort) else comfort,
+        robot.hidden_walker_speed if math.isnan(walker) else walker,
     )
 
 
@@ -104,7 +107,7 @@ def limits_at(robot: Record, zones: Zones, x: float, y: float, yaw: float, spare
 def planned_limits(robot: Record, zones: Zones, x: float, y: float, yaw: float) -> Limits:
     """Plans take a zone to be a little larger and slower than it is, since the robot does not keep to them exactly."""
     limits = limits_at(robot, zones, x, y, yaw, ZONE_SPARE + robot.margin_for_error)
-    return Limits(ZONE_SHARE * limits.speed, limits.max_detour, limits.safety_margin, limits.comfort_margin)
+    return Limits(ZONE_SHARE * limits.speed, *limits[1:])
 
 
 @inlined

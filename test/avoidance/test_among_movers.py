@@ -6,7 +6,7 @@ from importlib.resources import files
 import numpy as np
 import pytest
 import yaml
-from driving import STRAIGHT, TUGGER, arrive, columns, drive, reasons
+from driving import NO_PEOPLE, STRAIGHT, TUGGER, arrive, columns, drive, reasons
 
 from agv_fbde_mpc.avoidance.sampler import Sampler
 from agv_fbde_mpc.mpc.mpc import Mpc
@@ -75,7 +75,7 @@ def test_it_overtakes_in_an_aisle_where_there_is_room_and_never_cuts_in(how, y):
 @SEEN_OR_TOLD
 @pytest.mark.parametrize("speed", [0.45, 0.55])
 def test_it_parks_at_a_goal_that_the_overtaken_will_reach_much_later(how, speed):
-    assert arrive([[0, 0], [14, 0]], TUGGER, **walker(how, 2.5, 0, speed, 0)).plant.time < 19
+    assert arrive([[0, 0], [14, 0]], TUGGER | NO_PEOPLE, **walker(how, 2.5, 0, speed, 0)).plant.time < 19
 
 
 @pytest.mark.parametrize("how", ["legs", "bodies"])
@@ -183,3 +183,12 @@ def test_the_shipped_crowd_is_crossed_untouched_whatever_its_exact_timing(seed):
     rng, world = np.random.default_rng(seed), scenario["world"]
     world["people"] = [np.add(walk, [rng.normal(0, 0.1) * (seed > 0), 0, 0]).tolist() for walk in world["people"]]
     assert simulate(build_scenario(scenario, "crowd")).outcome is Outcome.ARRIVED
+
+
+@pytest.mark.parametrize("y", [-0.45, 0.3, 0.45])
+def test_it_overtakes_a_slow_walker_in_an_aisle_in_one_curve(y):
+    world = {"people": [[[0, 2.5, y], [60, 26.5, y]]], "walls": [[-2, side, 20, side] for side in (-1.2, 1.2)]}
+    run = arrive([[0, 0], [13, 0]], TUGGER, world=world, lidar={"noise": 0.01, "frequency": 10})
+    aside, omega = run.trace.column("y"), run.trace.column("cmd_omega")
+    assert run.plant.time < 19 and abs(np.diff(aside)).sum() < 2.8 * abs(aside).max()
+    assert np.sqrt(np.mean((np.diff(omega, 2) / 0.05**2) ** 2)) < 10

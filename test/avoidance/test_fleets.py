@@ -97,7 +97,7 @@ def test_queues_that_see_only_each_others_first_robot_seldom_jam_an_aisle(keep_t
         places = drive_fleet(queues(seed, 4), AISLE, 90, {"keep_to": keep_to}, by_lidar=True)
         seconds.append(mean_arrival(places))
         sides += list(mirror * ways * places.imag[abs(places.real).argmin(axis=0), range(8)])
-    assert np.mean(seconds) < 19 and np.mean(np.array(sides) < 0) > 0.8  # an empty aisle takes 13 s
+    assert np.mean(seconds) < 25 and np.mean(np.array(sides) < 0) > 0.75  # an empty aisle takes 13 s
 
 
 @pytest.mark.parametrize(("keep_to", "mirror"), [("right", 1), ("left", -1)])

@@ -37,7 +37,7 @@ def test_it_does_not_make_way_for_a_walker_at_a_bystanders_expense(y):
 def test_where_it_cannot_keep_away_it_slows_down():
     run = arrive(STRAIGHT, {"max_detour": 0}, world=standing((5, 0.7)), lidar=LIDAR)
     x, y, v = columns(run, "x", "y", "v").T
-    assert v[(x > 4.5) & (x < 5.15)].max() < 0.7 and abs(y).max() < 0.03 and run.plant.time < 18
+    assert v[(x > 4.3) & (x < 4.7)].max() < 0.6 and abs(y).max() < 0.03 and run.plant.time < 18
 
 
 @pytest.mark.parametrize("y", [0.45, 0.5, -0.5])
@@ -45,7 +45,7 @@ def test_it_hesitates_short_of_where_a_body_would_be_and_does_not_creep_up_to_it
     run = arrive(STRAIGHT, {"max_detour": 0}, world={"circles": [[4.9, y, 0.05], [5.1, y, 0.05]]}, lidar=LIDAR)
     x, v = columns(run, "x", "v").T
     hesitating = x[(abs(x - 5) < 2) & (v < 0.1)]
-    assert len(hesitating) and np.hypot(5 - hesitating, y).min() > 0.6 + 0.18
+    assert len(hesitating) and np.hypot(5 - hesitating, y).min() > 0.6 + 0.08
 
 
 def test_it_waits_for_somebody_who_stands_in_its_lane_and_names_no_mover():

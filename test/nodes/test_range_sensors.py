@@ -110,7 +110,8 @@ def test_a_depth_camera_stops_the_robot_for_a_wall_and_not_for_the_floor(start):
         messages["depth"] = PointCloud2(header=header(rig.now, "camera"), fields=fields, data=data, **shape)
 
     mount = {"camera": [0, 0, 0.5, -math.pi / 2, 0, -math.pi / 2]}
-    rig = start({"scan_topics": "[]", "cloud_topics": ["depth"], "sensor_mounts": json.dumps(mount), "max_detour": 0})
+    sensors = {"scan_topics": "[]", "cloud_topics": ["depth"], "sensor_mounts": json.dumps(mount)}
+    rig = start(sensors | {"max_detour": 0, "hidden_walker_speed": 0.0})
     rig.publishers["depth"], rig.edit = rig.publisher(PointCloud2, "depth"), add_cloud
     rig.drive().until(lambda tick: tick.status == "BLOCKED" and tick.command == (0, 0))
     assert 2.2 < rig.pose[0] < 2.6

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from driving import STRAIGHT, TUGGER, arrive, columns, drive, follows, moved, once_at
+from driving import NO_PEOPLE, STRAIGHT, TUGGER, arrive, columns, drive, follows, moved, once_at
 
 from agv_fbde_mpc.sim.simulator import Outcome
 
@@ -31,7 +31,7 @@ def least_clearance(run):
     ],
 )
 def test_it_takes_one_side_with_room_to_spare_and_rejoins(world, sensor):
-    run = arrive(STRAIGHT, TUGGER, world=world, **sensor)
+    run = arrive(STRAIGHT, TUGGER | NO_PEOPLE, world=world, **sensor)
     y = run.trace.column("y")
     assert min(y.max(), -y.min()) < 0.15 and abs(y[-40:]).max() < 0.05
     assert least_clearance(run) > 0.15 and run.plant.time < 18
@@ -47,7 +47,7 @@ def test_it_finds_the_open_side(side):
 @pytest.mark.parametrize("axle", [0, 0.3])
 def test_a_vehicle_of_half_a_metre_passes_the_middle_of_a_door_of_70_cm(axle, offset, sensor):
     body = {"footprint": str([[axle + 0.45, 0.25], [axle - 0.45, 0.25], [axle - 0.45, -0.25], [axle + 0.45, -0.25]])}
-    run = arrive(STRAIGHT, body, world={"walls": door(5, offset, 0.7)}, **sensor)
+    run = arrive(STRAIGHT, body | NO_PEOPLE, world={"walls": door(5, offset, 0.7)}, **sensor)
     x, v = columns(run, "x", "cmd_v").T
     assert least_clearance(run) > 0.065 and v[abs(x + axle - 5) < 0.3].min() > 0.3
 

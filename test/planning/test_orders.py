@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from driving import ROBOT, STRAIGHT, arrive, columns, drive, line, once_at, with_yaw
+from driving import NO_PEOPLE, ROBOT, STRAIGHT, arrive, columns, drive, line, once_at, with_yaw
 
 from agv_fbde_mpc import Controller, Status
 from agv_fbde_mpc.sim.closed_loop import simulate
@@ -58,7 +58,9 @@ def test_an_appended_path_keeps_the_corner_and_the_gear_of_the_first():
 
 def test_a_detour_outlasts_a_longer_order():
     world = {"circles": [[4, 0, 0.6]]}
-    run = after(STRAIGHT, {t: [[0, 0], [10 + t, 0]] for t in (2, 3, 4, 5)}, world=world, lidar={})
+    run = after(
+        STRAIGHT, {t: [[0, 0], [10 + t, 0]] for t in (2, 3, 4, 5)}, world=world, lidar={}, controller=ROBOT | NO_PEOPLE
+    )
     x, v = columns(run, "x", "v").T
     assert ends_at(run, (15, 0)) and v[(x > 1) & (x < 12)].min() > 0.95 and run.trace.column("clearance").min() > 0.2
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from driving import STRAIGHT, arrive, columns, drive, once_at
+from driving import NO_PEOPLE, STRAIGHT, arrive, columns, drive, once_at
 from sites import box_body, corners
 
 from agv_fbde_mpc.sim.closed_loop import simulate
@@ -25,14 +25,14 @@ def top_jerk(run):
 @pytest.mark.parametrize("seed", range(3))
 def test_a_pallet_costs_one_gentle_curve(seed):
     lidar = {"noise": 0.01, "frequency": 10, "beams": 1440}
-    run = arrive(LONG, AGV, world=PALLET, lidar=lidar, run={"seed": seed})
+    run = arrive(LONG, AGV | NO_PEOPLE, world=PALLET, lidar=lidar, run={"seed": seed})
     assert run.plant.time < arrive(LONG, AGV).plant.time + 0.7 and speed_travel(run) < 1.05
     assert run.trace.column("clearance").min() > 0.2 and abs(run.trace.column("omega")).max() < 0.35
 
 
 @pytest.mark.parametrize("name", ["warehouse", "doorway"])
 def test_the_speed_of_a_bundled_scenario_does_not_saw(name):
-    assert speed_travel(simulate(load_scenario(name))) < 1.15
+    assert speed_travel(simulate(load_scenario(name, {"controller": NO_PEOPLE}))) < 1.15
 
 
 def test_the_speed_in_a_tight_lane_follows_how_well_the_robot_tracks():

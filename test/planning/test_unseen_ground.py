@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from driving import STRAIGHT, TUGGER, arrive, columns, drive, replace_solver
+from driving import NO_PEOPLE, STRAIGHT, TUGGER, arrive, columns, drive, replace_solver
 
 from agv_fbde_mpc.sim.simulator import Outcome
 
@@ -19,14 +19,18 @@ BACKWARDS = [[0, 0, 0], [-4, 0, 0]]
 
 @pytest.mark.parametrize("reach", [1.2, 2.0])
 def test_it_goes_no_faster_than_it_can_stop_within_its_range(reach):
-    run = drive([[0, 0], [20, 0]], {"vx_max": 3}, world={"walls": [[14, -9, 14, 9]]}, lidar={"range_max": reach})
+    run = drive(
+        [[0, 0], [20, 0]], {"vx_max": 3} | NO_PEOPLE, world={"walls": [[14, -9, 14, 9]]}, lidar={"range_max": reach}
+    )
     limit = math.sqrt(2 * (reach - 0.3))
     assert run.outcome is Outcome.BLOCKED and 0.6 * limit < run.trace.column("v").max() < limit
 
 
 def test_the_check_alone_keeps_it_within_its_range(monkeypatch):
     replace_solver(monkeypatch, lambda: (9, 0))
-    run = drive(STRAIGHT, {"vx_max": 3}, world={"walls": [[8, -9, 8, 9]]}, lidar={"range_max": 1.5}, duration=12)
+    run = drive(
+        STRAIGHT, {"vx_max": 3} | NO_PEOPLE, world={"walls": [[8, -9, 8, 9]]}, lidar={"range_max": 1.5}, duration=12
+    )
     assert run.trace[-1].x > 7 and any("ground that it has seen" in row.reason for row in run.trace)
 
 
@@ -50,7 +54,7 @@ def test_it_creeps_only_where_no_sensor_looks(lidar, speed):
 
 def test_a_front_scanner_costs_no_time_going_forwards():
     path = [[0, 0], [5, 0], [8, 3]]
-    assert arrive(path, TUGGER, lidar=FRONT).plant.time < arrive(path, TUGGER).plant.time + 1.5
+    assert arrive(path, TUGGER | NO_PEOPLE, lidar=FRONT).plant.time < arrive(path, TUGGER).plant.time + 1.5
 
 
 def test_the_rear_scanner_of_two_guards_the_way_back():
@@ -75,7 +79,7 @@ def test_it_stands_while_one_lidar_fails_and_then_goes_on(fault):
 @pytest.mark.parametrize("no_return", ["range_max", "zero", "nan"])
 @pytest.mark.parametrize("world", [{"walls": AISLE}, {"circles": [[2, 1, 0.3], [6, -1, 0.3]]}], ids=["aisle", "posts"])
 def test_whatever_stands_for_no_return_needs_no_setting(no_return, world):
-    assert arrive(STRAIGHT, world=world, lidar={"no_return": no_return, "range_max": 5}).plant.time < 14
+    assert arrive(STRAIGHT, NO_PEOPLE, world=world, lidar={"no_return": no_return, "range_max": 5}).plant.time < 14
 
 
 @pytest.mark.parametrize("too_close", ["-inf", "zero", "nan"])

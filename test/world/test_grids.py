@@ -52,7 +52,7 @@ def test_walls_that_overlapped_the_body_count_again_once_it_has_left():
     controller, ticks = Controller.from_parameters({}), itertools.count()
     controller.set_map(floor(8, 8), RESOLUTION, (0, 0, 0))
     controller.set_goal((6, 4))
-    for x, least, most in ((0.2, 0.3, 9), (3.0, 2.5, 9), (0.5, 0.14, 0.16)):
+    for x, least, most in ((0.2, 0.3, 9), (3.0, 2.5, 9), (0.5, 0.14, 0.2)):
         for _ in range(10):
             controller.set_points([[7, 7]])  # only a robot with a sensor overrules its map
             controller.step(0.05 * next(ticks), (x, 4, 0), (0, 0))

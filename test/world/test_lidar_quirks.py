@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from driving import STRAIGHT, TUGGER, arrive, drive
+from driving import NO_PEOPLE, STRAIGHT, TUGGER, arrive, drive
 
 from agv_fbde_mpc.sim.simulator import Outcome
 
@@ -25,7 +25,7 @@ QUIRKS["all of them"] = {key: value for quirk in QUIRKS.values() for key, value 
 def test_a_walker_is_tracked_and_nothing_else(quirk):
     world, tracks = CRATE | {"people": [[[0, 11, 0.9], [14, -1, 0.9]]]}, []
     lidar = {"noise": 0.01, "frequency": 10} | QUIRKS[quirk]
-    run = arrive(STRAIGHT, TUGGER, lambda _, c: tracks.extend(c.tracks()), world=world, lidar=lidar)
+    run = arrive(STRAIGHT, TUGGER | NO_PEOPLE, lambda _, c: tracks.extend(c.tracks()), world=world, lidar=lidar)
     assert len(tracks) > 60 and max(abs(track.points[:, 1] - 0.9).max() for track in tracks) < 0.5
     assert run.plant.time < 20
 

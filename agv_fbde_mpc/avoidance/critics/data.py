@@ -7,12 +7,6 @@ import numpy as np
 from agv_fbde_mpc.jit import Record
 
 
-class PassingSide(NamedTuple):
-    weight: float  # 0 while nobody is met
-    offset: float  # metres to the side of `keep_to` from which nothing is owed
-    limit: float  # and to the other, beyond which it is no worse
-
-
 class CriticData(NamedTuple):
     """Each entry builds its own, since Numba cannot return a tuple that holds records."""
 
@@ -22,5 +16,4 @@ class CriticData(NamedTuple):
     clearance: Record
     scene: np.ndarray
     agents: np.ndarray
-    bystanders: np.ndarray
-    side: PassingSide
+    is_meeting: bool  # somebody comes the other way

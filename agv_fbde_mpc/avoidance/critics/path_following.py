@@ -1,4 +1,4 @@
-"""The cost of being behind a free drive or off the path, and of turning, backing and dawdling."""
+"""The cost of being behind a free drive or off the path, and of dawdling."""
 
 from agv_fbde_mpc.avoidance import weights
 from agv_fbde_mpc.avoidance.batch import end_of, length_of, rollouts, state_of
@@ -16,6 +16,7 @@ SLOWING_DISTANCE = 0.6  # metres before a stop, where slowing is no dawdling
 def score(data: CriticData, batch: Record, step: int) -> None:
     frame, free_along, dt = data.frame, batch.free_along, length_of(data.frame, step)
     overdue = (frame.foresight - end_of(frame, step)) * (frame.stops_at_end & (free_along >= frame.stop))
+    overdue *= 1.0 if frame.stops_at_goal else weights.NEXT_LEG
     for i in rollouts(batch):
         state = state_of(batch, i)
         batch.path_cost[i] += dt * (
@@ -28,9 +29,8 @@ def _delay(robot: Record, frame: Record, state: RolloutState, free_along: float)
     ahead = clip(frame.stop - state.along, 0.0, RETURN_DISTANCE)
     behind = max(free_along - state.along, 0.0) + weights.OVERSHOOT * max(state.along - frame.stop, 0.0)
     aside = norm(ahead, state.aside) - ahead + weights.OFF_PATH * state.aside**2
-    effort = weights.TURNING * abs(state.omega) + weights.BACKING * max(-frame.gear * state.v, 0.0)
     dawdling = weights.DAWDLING * max(1 - abs(state.v) / robot.cruise_speed, 0.0) * (ahead > SLOWING_DISTANCE)
-    return (behind + aside) / robot.cruise_speed + effort + dawdling
+    return (behind + aside) / robot.cruise_speed + dawdling
 
 
 @inlined

@@ -58,7 +58,7 @@ class Schedule:
         lacking = max(planned - abs(motion["command"][LINEAR]), 0.0)
         more = lacking**2 / (2 * robot["speeding_up"] * planned + 1e-9) + max(-station, 0.0) / robot["cruise_speed"]
         more += turn / (LIMIT_SHARE * min(robot["wz_max"], -robot["wz_min"]))
-        more += self._pivots[max(self._stations.searchsorted(station + 1e-6) - 1, 0)]
+        more += self._pivots[max(int(self._stations.searchsorted(station + 1e-6)) - 1, 0)]
         settling = max(
             motion["latency"] + STANDSTILL_TIME - motion["resting"] * (station > self._stations[-1] - STEP), 0
         )

@@ -10,6 +10,7 @@ from agv_fbde_mpc.geometry.plane import clip, cos_sin, norm, wrap
 from agv_fbde_mpc.geometry.pose import YAW, X, Y
 from agv_fbde_mpc.jit import Record, entry, inlined, kernel
 from agv_fbde_mpc.planning.reference.lookahead import FAR_PERIOD, find_obstruction, find_unseen, last_tight, near_range
+from agv_fbde_mpc.planning.reference.people_speeds import eased, is_limit_due, speed_among_people
 from agv_fbde_mpc.planning.reference.progress import DEVIATION, PROGRESS, locate
 from agv_fbde_mpc.planning.reference.speed_profile import (
     accelerations,
@@ -17,6 +18,7 @@ from agv_fbde_mpc.planning.reference.speed_profile import (
     plan_speeds,
     speed_before,
     try_fields,
+    unit_motion,
 )
 from agv_fbde_mpc.planning.reference.targets import TARGET
 from agv_fbde_mpc.planning.route.local_path import FORWARD, LIMIT_SHARE, MOVING_SHARE, PATH_POINT, is_pivot, note_limits
@@ -90,7 +92,7 @@ def follow(
     blocked = _look_ahead(robot, motion, world, deviation, progress, path[first:checked], near + 1 - first)
     seen_part = leg[: min(blocked, near - first) + 1]
     progress.creep_from = find_unseen(robot, motion, world, seen_part, progress.creep_from)
-    plan_speeds(robot, motion, deviation, leg)
+    plan_speeds(robot, motion, world, deviation, leg)
     progress.blocked, progress.planned = min(first + blocked, checked - 1), end
     progress.is_obstructed = first + blocked < checked
     progress.tight = first + last_tight(leg[:blocked])
@@ -101,7 +103,7 @@ def follow(
     progress.halted = blocked < len(leg) and stop - progress.along < (RESTART_DISTANCE if progress.halted else 0.02)
     progress.stop = progress.along if progress.halted else stop
     if not progress.halted:
-        _set_targets(robot, motion, leg, progress, stop, targets)
+        _set_targets(robot, motion, world, leg, progress, stop, targets)
         deviation.headway = _headway(robot, motion, progress, point, targets, has_left_path)
     return PathStatus(
         finished=False,
@@ -192,7 +194,7 @@ def _creep_speed(robot: Record, point: Record) -> float:
 
 @kernel
 def _set_targets(
-    robot: Record, motion: Record, leg: np.ndarray, progress: Record, stop: float, targets: np.ndarray
+    robot: Record, motion: Record, world: World, leg: np.ndarray, progress: Record, stop: float, targets: np.ndarray
 ) -> None:
     pivot, sign = is_pivot(leg[0]), 1.0 if leg[0].gear > 0 else -1.0
     limits = accelerations(robot, leg[0])
@@ -214,7 +216,7 @@ def _set_targets(
     speed, coasting, coasted = commanded_speed(motion, leg[0]), motion.command[LINEAR] if pivot else 0.0, 0.0
     cos, sin = cos_sin(motion.start[YAW])
 
-    i, along = 0, progress.along
+    i, along, for_people = 0, progress.along, math.inf
     for k in range(len(targets)):
         target = targets[k]
         while i < len(leg) - 2 and leg[i + 1].along <= along:
@@ -244,6 +246,9 @@ def _set_targets(
         else:
             target.x = point.x - motion.start[X] + share * (after.x - point.x) + outside * point.cos
             target.y = point.y - motion.start[Y] + share * (after.y - point.y) + outside * point.sin
+        if is_limit_due(world, k):
+            for_people = speed_among_people(robot, motion, world, target, max(speed, 0.0), *unit_motion(point))
+        allowed = min(allowed, eased(max(speed, 0.0), for_people, slowing, target.dt))
         if not k:  # a plan that starts a little late each tick would otherwise never start
             speed = max(speed, min(progress.speed, allowed, speed + HEAD_START * speeding_up))
         allowed = min(allowed, max(point.steady_speed, speed))

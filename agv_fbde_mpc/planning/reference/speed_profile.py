@@ -7,6 +7,7 @@ import numpy as np
 
 from agv_fbde_mpc.geometry.plane import clip
 from agv_fbde_mpc.jit import Record, inlined, kernel
+from agv_fbde_mpc.planning.reference.people_speeds import blind_speed
 from agv_fbde_mpc.planning.route.local_path import FORWARD, LIMIT_SHARE, is_pivot
 from agv_fbde_mpc.vehicle.command import ANGULAR, LINEAR
 from agv_fbde_mpc.vehicle.robot import BRAKING_SHARE, fastest_point
@@ -41,6 +42,12 @@ def accelerations(robot: Record, point: Record) -> Accelerations:
 @inlined
 def commanded_speed(motion: Record, point: Record) -> float:
     return motion.command[ANGULAR if is_pivot(point) else LINEAR] * (1.0 if point.gear > 0 else -1.0)
+
+
+@inlined
+def unit_motion(point: Record) -> tuple[float, float]:
+    """The v and ω at a speed of 1 along the point's leg."""
+    return (0.0, point.gear / 2) if is_pivot(point) else (float(point.gear), point.curvature)
 
 
 @inlined
@@ -110,16 +117,16 @@ def _allowed_speed(robot: Record, motion: Record, deviation: Record, point: Reco
 
 
 @inlined
-def _site_speed(robot: Record, point: Record) -> float:
+def _site_speed(robot: Record, motion: Record, world: World, point: Record) -> float:
     speed, limit = point.field_speed if point.field_speed else math.inf, min(robot.speed_limit, point.zone_speed)
-    if limit == math.inf:
-        return speed
-    v, omega = (0.0, 1.0) if is_pivot(point) else (float(point.gear), point.curvature)
-    return min(speed, limit / (fastest_point(robot, v, omega) + 1e-12))
+    v, omega = unit_motion(point)
+    if point.hidden_walker_speed:
+        speed = min(speed, blind_speed(robot, motion, world, v, omega))
+    return speed if limit == math.inf else min(speed, limit / (fastest_point(robot, v, omega) + 1e-12))
 
 
 @kernel
-def plan_speeds(robot: Record, motion: Record, deviation: Record, points: np.ndarray) -> None:
+def plan_speeds(robot: Record, motion: Record, world: World, deviation: Record, points: np.ndarray) -> None:
     """Backwards from the last point. Before each slow place, the brake eases off within the jerk."""
     limits, ahead = accelerations(robot, points[0]), points[-1].along
     hardest, jerk = BRAKING_SHARE * limits.slowing, BRAKING_SHARE * limits.jerk
@@ -127,7 +134,7 @@ def plan_speeds(robot: Record, motion: Record, deviation: Record, points: np.nda
     for i in range(len(points) - 1, -1, -1):
         point = points[i]
         step, ahead = ahead - point.along + 1e-12, point.along
-        limit = _site_speed(robot, point)
+        limit = _site_speed(robot, motion, world, point)
         site = point.site_speed = min(limit, speed_before(step, site, limits.slowing) if site < math.inf else site)
         allowed = min(_allowed_speed(robot, motion, deviation, point), limit)
         if speed < allowed:

@@ -7,7 +7,8 @@ from numba import float64
 
 from agv_fbde_mpc.geometry.plane import clip, norm
 from agv_fbde_mpc.geometry.pose import YAW, X, Y
-from agv_fbde_mpc.jit import entry
+from agv_fbde_mpc.jit import Record, entry, inlined
+from agv_fbde_mpc.planning.reference.people_speeds import is_limit_due, speed_among_people
 from agv_fbde_mpc.planning.reference.progress import DEVIATION
 from agv_fbde_mpc.planning.reference.site_speeds import note_site_speeds
 from agv_fbde_mpc.planning.reference.targets import TARGET
@@ -109,4 +110,16 @@ def _follow_trajectory(
 
     is_left_behind = deviation.tracking_error > LEFT_BEHIND and targets[0].v != 0.0
     deviation.headway = abs(motion.command[LINEAR] / targets[0].v) if is_left_behind else 1.0
-    return not note_site_speeds(robot, motion, world, deviation, targets)
+    return not (
+        note_site_speeds(robot, motion, world, deviation, targets) or _is_reckless(robot, motion, world, targets)
+    )
+
+
+@inlined
+def _is_reckless(robot: Record, motion: Record, world: World, targets: np.ndarray) -> bool:
+    """Whether somebody may step into the way."""
+    for k in range(len(targets) - 1):
+        v, omega = targets[k].v, targets[k].omega
+        if is_limit_due(world, k) and speed_among_people(robot, motion, world, targets[k], 1.0, v, omega) < 1.0:
+            return True
+    return False

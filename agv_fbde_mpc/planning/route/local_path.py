@@ -44,6 +44,7 @@ PATH_POINT = layout(
     ("max_detour",),
     ("safety_margin",),
     ("comfort_margin",),
+    ("hidden_walker_speed",),
     ("clearance",),
     ("field_speed",),  # at which no protective field is tripped; 0 until it is tried
     ("speed",),  # slow enough for what lies ahead
@@ -129,6 +130,7 @@ def note_limits(robot: Record, zones: Zones, point: Record) -> None:
     limits = planned_limits(robot, zones, point.x, point.y, point.yaw)
     point.zone_speed, point.max_detour = limits.speed, limits.max_detour
     point.safety_margin, point.comfort_margin = limits.safety_margin, limits.comfort_margin
+    point.hidden_walker_speed = limits.hidden_walker_speed
 
 
 @entry(ROBOT, Zones, PATH_POINT)

@@ -33,6 +33,8 @@ FREE_SPACE = layout(
     ("sin",),
     ("range_min",),
     ("reach", np.float32, SECTORS),  # the free range in each sector, or OUT_OF_VIEW
+    ("frontiers", int),  # of the newest polygon; see occlusion.py
+    ("frontier", np.complex64, SECTORS, 3),  # in its own frame: two ends, and the way from them to the edge
 )
 
 
@@ -79,7 +81,7 @@ def _fill(scan: Record, beams: np.ndarray, polygon: Record) -> None:
 
 
 @inlined
-def _reach_towards(polygon: Record, x: float, y: float) -> tuple[float, float]:
+def reach_towards(polygon: Record, x: float, y: float) -> tuple[float, float]:
     """The polygon's reach in a point's direction, and the point's distance."""
     ahead, left = in_body_frame(x - polygon.x, y - polygon.y, polygon.cos, polygon.sin)
     sector = int(bearing(ahead, left) * (SECTORS / math.tau) + SECTORS + 0.5) % SECTORS
@@ -90,7 +92,7 @@ def _reach_towards(polygon: Record, x: float, y: float) -> tuple[float, float]:
 def is_free(free_space: np.ndarray, x: float, y: float) -> bool:
     for i in range(len(free_space)):
         if free_space[i].is_fresh:
-            reach, distance = _reach_towards(free_space[i], x, y)
+            reach, distance = reach_towards(free_space[i], x, y)
             if free_space[i].range_min <= distance <= reach:
                 return True
     return False
@@ -101,7 +103,7 @@ def note_seen_through(free_space: np.ndarray, places: np.ndarray, beyond: float,
     """Mark the places that a sensor's newest scan sees through, by more than `beyond` metres."""
     for polygon in free_space[::POLYGONS_PER_SENSOR]:
         for i in range(len(places) if polygon.is_fresh else 0):
-            reach, distance = _reach_towards(polygon, places[i].real, places[i].imag)
+            reach, distance = reach_towards(polygon, places[i].real, places[i].imag)
             is_seen_through[i] |= polygon.range_min <= distance < reach - beyond
 
 
@@ -110,7 +112,7 @@ def is_watched(free_space: np.ndarray, x: float, y: float) -> bool:
     """Whether a sensor looks towards a point now, or has seen it to be free."""
     for i in range(len(free_space)):
         if free_space[i].time > -math.inf:
-            reach, distance = _reach_towards(free_space[i], x, y)
+            reach, distance = reach_towards(free_space[i], x, y)
             if distance <= reach or (i % POLYGONS_PER_SENSOR == 0 and reach != OUT_OF_VIEW):
                 return True
     return not len(free_space)

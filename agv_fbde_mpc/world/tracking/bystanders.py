@@ -1,6 +1,6 @@
 """Bystanders: what looks like a pair of standing legs, with a body above that no lidar sees.
 
-Two posts can look the same, so a bystander is no obstacle. Only the choice of a plan heeds it.
+Two posts can look the same, so a bystander is no obstacle. It slows the robot, and makes it keep wide.
 """
 
 import math
@@ -22,9 +22,10 @@ LEG_OUTLINE, BODY_RADIUS = 0.15, 0.3  # metres from the centre of a leg, between
 GROUP_RADIUS, GROUP_LEGS = 2.0, 6  # metres, and the legs that may stand within them: its own, and two companions'
 SIGHTINGS = 3  # scans that must show both legs
 BYSTANDER_LIFETIME = 1.0  # seconds unseen
+HANDOVER_TIME = 0.3  # seconds for which it outlasts its first step, until a track has taken over
 _NO_LEG = math.inf
 
-BYSTANDER = layout(("x",), ("y",), ("seen_at",), ("sightings", int))
+BYSTANDER = layout(("x",), ("y",), ("seen_at",), ("set_off_at",), ("sightings", int))
 BYSTANDER_HEADER = layout(("count", int))
 
 
@@ -57,13 +58,18 @@ def update_bystanders(
         last_x, last_y, k = leg_x, leg_y, _index_at(bystanders[:count], x, y)
         if is_pair and k < len(bystanders):
             bystanders[k].sightings = bystanders[k].sightings + 1 if k < count else 1
+            bystanders[k].set_off_at = bystanders[k].set_off_at if k < count else math.inf
             bystanders[k].x, bystanders[k].y, count = x, y, max(count, k + 1)
         if k < count:
             bystanders[k].seen_at = scan.time
 
     kept = 0
     for one in bystanders[:count]:
-        if abs(scan.time - one.seen_at) < BYSTANDER_LIFETIME and _is_plausible(scan, beams, segments, one.x, one.y):
+        has_set_off, legs = _survey(scan, beams, segments, one.x, one.y)
+        if has_set_off:
+            one.set_off_at = min(one.set_off_at, scan.time if one.sightings >= SIGHTINGS else -math.inf)
+        is_current = abs(scan.time - one.seen_at) < BYSTANDER_LIFETIME and scan.time < one.set_off_at + HANDOVER_TIME
+        if is_current and legs <= GROUP_LEGS:
             bystanders[kept], kept = one, kept + 1
     table.header[0].count = kept
 
@@ -89,20 +95,19 @@ def _index_at(bystanders: np.ndarray, x: float, y: float) -> int:
 
 
 @kernel
-def _is_plausible(scan: Record, beams: np.ndarray, segments: np.ndarray, x: float, y: float) -> bool:
-    """Not if its legs have set off, nor among many small things. Walls do not count, since people stand by them."""
-    distance, legs = norm(x - scan.x, y - scan.y), 0
+def _survey(scan: Record, beams: np.ndarray, segments: np.ndarray, x: float, y: float) -> tuple[bool, int]:
+    """Whether its legs have set off, and how many small things stand near. Walls do not count: people stand by them."""
+    distance, has_set_off, legs = norm(x - scan.x, y - scan.y), False, 0
     for segment in segments:
         middle = _middle(beams, segment)
         hit = beams[middle].hit
         if segment.is_small and abs(hit - distance) < GROUP_RADIUS:
             other_x, other_y = beam_end(scan, middle, hit)
             apart, is_standing = norm(other_x - x, other_y - y), _is_standing(beams, segment)
-            if apart < STANCE and not is_standing:
-                return False
+            has_set_off |= apart < STANCE and not is_standing
             if apart < GROUP_RADIUS and is_standing:
                 legs += 1 if _width(scan, beams, segment) < WIDEST_LEG else 2
-    return legs <= GROUP_LEGS
+    return has_set_off, legs
 
 
 @inlined

@@ -13,6 +13,7 @@ SLOWEST = 0.12  # m/s; what is slower is driven round like something fixed
 STANDING_TIME, STANDING_SPREAD = 3.5, 1.5  # seconds for which a mover that has stopped is expected to go on
 SAME_CIRCLE = 0.25  # metres within which a listed circle is the one of the last list
 
+MOVING, STANDING, PHANTOM = range(3)  # the kinds. The last two are only among the world's `people`
 MOVER = layout(
     ("time",),  # at which it is at x, y
     ("x",),
@@ -22,9 +23,8 @@ MOVER = layout(
     ("radius",),
     ("vx",),
     ("vy",),
-    ("position_std",),  # standard deviations, in metres and m/s
-    ("speed_std",),
     ("is_tracked_body", bool),  # neither listed nor legs
+    ("kind", np.int8),
     ("heading_x",),  # the way that it last went
     ("heading_y",),
     ("moved_at",),  # -inf if it counts as fixed
@@ -76,9 +76,9 @@ def sort_listed(
         circle, mover = circles[i], movers[count]
         mover.time, mover.x, mover.y, mover.radius = listed_at, circle[X], circle[Y], circle[CIRCLE_RADIUS]
         mover.vx, mover.vy, speed = circle[VX], circle[VY], norm(circle[VX], circle[VY])
-        mover.dx = mover.dy = mover.position_std = mover.speed_std = mover.heading_x = mover.heading_y = 0.0
+        mover.dx = mover.dy = mover.heading_x = mover.heading_y = 0.0
         mover.is_tracked_body = False
-        mover.moved_at = -math.inf
+        mover.moved_at, mover.kind = -math.inf, MOVING
         if speed >= SLOWEST:
             mover.moved_at, mover.heading_x, mover.heading_y = now, mover.vx / speed, mover.vy / speed
         else:

@@ -342,7 +342,6 @@ def _as_movers(table: TrackTable, frame: Pose, listed: np.ndarray, person_radius
                 mover.dx, mover.dy = end[X] - start[X], end[Y] - start[Y]
             mover.radius, mover.moved_at = _radius(track, person_radius * track.is_mover), track.moved_at
             mover.vx, mover.vy = _velocity(track)
-            mover.position_std, mover.speed_std = math.sqrt(track.variance), math.sqrt(track.speed_variance)
             mover.heading_x, mover.heading_y, mover.is_tracked_body = track.heading_x, track.heading_y, track.is_solid
     return count
 
