@@ -17,7 +17,5 @@ class Candidate:
     manoeuvre: Kind | None = None  # None for the reference itself
     score: Callable[[Trajectory | None], float] | None = None  # the critics' cost, where there was anybody to heed
     is_for_mover: bool = False  # it was proposed because one is in the way
-    guess: tuple[float, float] = (
-        0.0,
-        0.0,
-    )  # the `aside` and `until` that lead the solver past an obstacle's other side
+    # The `aside` and `until` that lead the solver past an obstacle's other side.
+    guess: tuple[float, float] = (0.0, 0.0)

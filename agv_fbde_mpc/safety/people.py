@@ -1,8 +1,8 @@
 """Simulate a stop, and find whether anybody could get into its way while the robot is still fast."""
 
 from agv_fbde_mpc.geometry.plane import cos_sin, in_body_frame, nearest_on_segment, norm
-from agv_fbde_mpc.geometry.pose import YAW, X, Y
-from agv_fbde_mpc.jit import Record, kernel
+from agv_fbde_mpc.geometry.pose import YAW, Pose, X, Y
+from agv_fbde_mpc.jit import Record, inlined, kernel
 from agv_fbde_mpc.safety.braking import Braking, slow_down
 from agv_fbde_mpc.safety.collision import ROUNDING, Check
 from agv_fbde_mpc.vehicle.body import box_gap, rim_velocity
@@ -20,6 +20,8 @@ from agv_fbde_mpc.world.tracking.movers import place_at
 from agv_fbde_mpc.world.world import World
 from agv_fbde_mpc.world.zones import limits_at
 
+Place = tuple[float, float]
+
 
 @kernel
 def may_strike(check: Check, world: World, stop: Braking) -> bool:
@@ -36,34 +38,35 @@ def may_strike(check: Check, world: World, stop: Braking) -> bool:
         walker_speed = limits_at(robot, world.zones, *pose, 0.0).hidden_walker_speed
         if walker_speed and outward_speed(world.blind_rim, stop.v, stop.omega) > harmless:
             return True
-        cos, sin = cos_sin(pose[YAW])
         for person in world.people[: len(world.people) if walker_speed else 0]:
-            x, y = place_at(person, time)
-            x, y = nearest_on_segment(x - pose[X], y - pose[Y], person.dx, person.dy, 0.0, 0.0)
-            place, freedom = in_body_frame(x, y, cos, sin), freedom_of(robot, person, walker_speed)
+            place, freedom = _as_seen_from(pose, person, time), freedom_of(robot, person, walker_speed)
             stray = stray_distance(freedom, time - person.time)
-            if box_gap(robot, *place) < stray + freedom.radius and _can_step_in(
-                check, person, place, stray, stop, harmless
-            ):
-                return True
+            if box_gap(robot, *place) < stray + freedom.radius:
+                now = _as_seen_from(as_pose(motion.start), person, motion.clock + motion.latency)
+                if _can_step_in(robot, stop, harmless, now, place, freedom.radius, stray):
+                    return True
         stop = slow_down(robot, check.controls, stop)
     return False
 
 
+@inlined
+def _as_seen_from(pose: Pose, person: Record, time: float) -> Place:
+    """Their nearest point, in the body's frame."""
+    x, y = place_at(person, time)
+    x, y = nearest_on_segment(x - pose[X], y - pose[Y], person.dx, person.dy, 0.0, 0.0)
+    return in_body_frame(x, y, *cos_sin(pose[YAW]))
+
+
 @kernel
 def _can_step_in(
-    check: Check, person: Record, place: tuple[float, float], stray: float, stop: Braking, harmless: float
+    robot: Record, stop: Braking, harmless: float, now: Place, place: Place, radius: float, stray: float
 ) -> bool:
-    """From a place in the body's frame. Whoever is now behind a part of the rim is taken not to cut in before it."""
-    robot, motion = check.robot, check.motion
-    x, y = place_at(person, motion.clock + motion.latency)
-    x, y = nearest_on_segment(x - motion.start[X], y - motion.start[Y], person.dx, person.dy, 0.0, 0.0)
-    x, y = in_body_frame(x, y, *cos_sin(motion.start[YAW]))
+    """From their predicted `place`. Whoever is `now` behind a part of the rim is taken not to cut in before it."""
     for rim in robot.rim[: robot.rim_points]:
         vx, vy, outwards = rim_velocity(rim, stop.v, stop.omega)
-        if outwards > harmless and is_ahead_of(rim, vx, vy, x, y):
+        if outwards > harmless and is_ahead_of(rim, vx, vy, *now):
             speed = norm(vx, vy)
             ahead, aside = in_body_frame(place[X] - rim[X], place[Y] - rim[Y], vx / speed, vy / speed)
-            if strike_distance(ahead, aside, max(person.radius, robot.person_radius), harmless / speed) < stray:
+            if strike_distance(ahead, aside, radius, harmless / speed) < stray:
                 return True
     return False
