@@ -4,7 +4,7 @@ from agv_fbde_mpc.jit import numba_import  # noqa: F401  (before anything else i
 from agv_fbde_mpc.jit.dialect import KERNEL_OPTIONS, OPTIONS, scratch_like
 from agv_fbde_mpc.jit.kernels import Function, entry, inlined, kernel, vectorised
 from agv_fbde_mpc.jit.loading import load_entries
-from agv_fbde_mpc.jit.records import Record, joined, layout
+from agv_fbde_mpc.jit.records import Record, joined, layout, reserve
 
 __all__ = [
     "KERNEL_OPTIONS",
@@ -17,6 +17,7 @@ __all__ = [
     "kernel",
     "layout",
     "load_entries",
+    "reserve",
     "scratch_like",
     "vectorised",
 ]

@@ -1,23 +1,25 @@
-"""The disk cache of compiled code: never stale, checked for damage, safe to share, and never needed."""
+"""The disk cache of compiled code: never stale, checked for damage, safe to share, and never needed.
+
+Its names come from the source's text, the libraries' versions and the processor, and from no path or date. So a copy of
+the package finds the same code. Numba's own cache goes by the path, and checks nothing.
+"""
 
 import contextlib
 import functools
 import hashlib
 import os
 import re
-import shutil
 import sys
 import tempfile
 import time
-import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
+import llvmlite
 import numba
 import numpy as np
-from numba.core import event
-from numba.core.errors import NumbaError
+from numba.core.registry import cpu_target
 
 from agv_fbde_mpc.jit.dialect import KERNEL_OPTIONS
 
@@ -27,87 +29,36 @@ _PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(
     rf"^ *(?:from (?:{_PACKAGE.name}|(\.+))([\w.]*) import (\([^)]*\)|.*)|import {_PACKAGE.name}([\w.]*))", re.MULTILINE
 )
+_DIGEST = hashlib.sha256().digest_size
 
 
-class _NotCached(Exception):
-    pass
-
-
-class _Veto(event.Listener):
-    """Stops Numba where it would begin to compile one function."""
-
-    def __init__(self, dispatcher: Any) -> None:
-        self._dispatcher = dispatcher
-
-    def on_start(self, started: Any) -> None:
-        if started.data["dispatcher"] is self._dispatcher:
-            raise _NotCached
-
-    def on_end(self, ended: Any) -> None:
-        pass
-
-
-def load_cached(dispatcher: Any, argument_types: tuple, unit_folder: Path) -> bool:
-    """Whether the cache had it, undamaged. Nothing is compiled, so this needs no claim."""
-    if _is_intact(folder := _entry_folder(dispatcher, unit_folder)):
-        with contextlib.suppress(_NotCached), event.install_listener("numba:compile", _Veto(dispatcher)):
-            _compile_through(folder, dispatcher, argument_types)
-    return argument_types in dispatcher.signatures
-
-
-def load_or_compile(dispatcher: Any, argument_types: tuple, unit_folder: Path) -> None:
-    """A cache that a power cut has damaged, or a full disk, costs a compilation and nothing else."""
-    if not _is_intact(folder := _entry_folder(dispatcher, unit_folder)):
-        shutil.rmtree(folder, ignore_errors=True)
-        if os.path.lexists(folder):
-            return  # it cannot be mended, so the caller compiles without it
-    _compile_through(folder, dispatcher, argument_types)
-    with contextlib.suppress(OSError):
-        _checksum_file(folder).touch()
-
-
-def _compile_through(folder: Path, dispatcher: Any, argument_types: tuple) -> None:
-    if not _is_writable(folder):
-        return  # Numba would turn to a folder of its own, which nothing checks
-    # Numba reads its setting once, here, so other users of Numba in the process keep theirs.
-    usual = numba.config.CACHE_DIR  # type: ignore[attr-defined]
-    numba.config.CACHE_DIR = str(folder)  # type: ignore[attr-defined]
+def read_checked(file: Path) -> bytes | None:
+    """None unless it is whole: damaged machine code crashes the process, or computes something else."""
     try:
-        dispatcher.enable_caching()
-        dispatcher.compile(argument_types)
-    except (NumbaError, _NotCached):
-        raise
-    except Exception:  # a full disk, or anything that pickling can raise
-        shutil.rmtree(folder, ignore_errors=True)
-    finally:
-        numba.config.CACHE_DIR = usual  # type: ignore[attr-defined]
-
-
-def _entry_folder(dispatcher: Any, unit_folder: Path) -> Path:
-    """One for each function and install, so that a start checks only the files that it loads."""
-    function = dispatcher.py_func
-    return unit_folder / f"{function.__name__}-{zlib.crc32(os.fsencode(function.__code__.co_filename)):08x}"
-
-
-def _is_intact(folder: Path) -> bool:
-    """Numba checks nothing, and damaged machine code crashes the process or computes something else."""
-    try:
-        return _checksum_file(folder).exists()
+        content = file.read_bytes()
     except OSError:
-        return False
+        return None
+    return content[_DIGEST:] if hashlib.sha256(content[_DIGEST:]).digest() == content[:_DIGEST] else None
 
 
-def _checksum_file(folder: Path) -> Path:
-    """An empty file, named for the hash of Numba's files as they are now. It cannot be half written."""
-    digest = hashlib.sha256()
-    for file in sorted(folder.glob("*/*.nb[ci]")):
-        digest.update(os.fsencode(file.name) + hashlib.sha256(file.read_bytes()).digest())
-    return folder / f"{digest.hexdigest()}.sha256"
+def write_checked(file: Path, content: bytes) -> None:
+    """A full disk costs a compilation next time, and nothing else."""
+    with contextlib.suppress(OSError):
+        file.parent.mkdir(mode=0o700, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=file.parent) as folder:
+            draft = Path(folder, file.name)
+            draft.write_bytes(hashlib.sha256(content).digest() + content)
+            draft.replace(file)
+
+
+def processor() -> tuple[str, str, str]:
+    """What Numba compiles for: the target's triple, and the processor's name and features."""
+    return cpu_target.target_context.codegen().magic_tuple()
 
 
 @functools.cache
 def fingerprint(source: Path) -> str:
-    """A hash of a module and of all that it imports from the package. Numba itself watches only the one file."""
+    """A hash of a module, of all that it imports from the package, and of the platform."""
     texts, unread = {}, [source]
     while unread:
         file = unread.pop()
@@ -118,18 +69,19 @@ def fingerprint(source: Path) -> str:
             base = (file.parents[len(dots) - 1] if dots else _PACKAGE).joinpath(*(module or whole).split("."))
             for path in [base, *(base / name for name in re.findall(r"\w+", names))]:
                 unread += [path.with_suffix(".py"), path / "__init__.py"]
-    versions = f"{sys.version} {numba.__version__} {np.__version__} {sorted(KERNEL_OPTIONS)}"
-    return hashlib.sha256("\0".join([versions, *texts.values()]).encode()).hexdigest()[:16]
+    versions = [module.__version__ for module in (numba, llvmlite, np)]
+    platform = f"{sys.version_info[:2]} {versions} {processor()} {sorted(KERNEL_OPTIONS)}"
+    return hashlib.sha256("\0".join([platform, *texts.values()]).encode()).hexdigest()[:16]
 
 
 @contextlib.contextmanager
-def claim(folder: Path, wait: bool = True) -> Iterator[bool]:
-    """One process at a time compiles into a folder. False if another still does; True where locks do not work."""
+def claim(file: Path, wait: bool = True) -> Iterator[bool]:
+    """One process at a time compiles for a file. False if another still does; True where locks do not work."""
     with contextlib.ExitStack() as stack:
         is_taken, deadline = False, time.monotonic() + LOCK_TIMEOUT * wait
         with contextlib.suppress(OSError, ImportError):
-            file = stack.enter_context(folder.with_suffix(".lock").open("a"))
-            while (is_taken := not _lock(file)) and time.monotonic() < deadline:
+            lock = stack.enter_context(file.with_suffix(".lock").open("a"))
+            while (is_taken := not _lock(lock)) and time.monotonic() < deadline:
                 time.sleep(0.05)
         yield not is_taken
 

@@ -18,6 +18,7 @@ class _Dialect(NamedTuple):
     kernel_options: Any
     vector_options: Any
     scratch_like: Any
+    object_code: Any = None  # has `dump` and `load`; without it, there is no cache
 
 
 def _tuned() -> _Dialect:
@@ -29,6 +30,7 @@ def _tuned() -> _Dialect:
         options | internals.KERNEL_OPTIONS,
         options | internals.VECTOR_OPTIONS,
         internals.stack_zeros_like,
+        internals,
     )
     if _trial(tuned) != 4.0:
         raise ArithmeticError("a trial gave the wrong answer")
@@ -36,7 +38,7 @@ def _tuned() -> _Dialect:
 
 
 def _trial(dialect: _Dialect) -> float:
-    """An entry calls one of each kind of function, and each of those a kernel."""
+    """An entry calls one of each kind of function, and each of those a kernel. It is saved and loaded again."""
     zeros_like, records = dialect.scratch_like, np.ones(1, layout(("pair", 2)))
 
     @register_jitable(**dialect.kernel_options)
@@ -45,7 +47,9 @@ def _trial(dialect: _Dialect) -> float:
 
     kernel = register_jitable(**dialect.kernel_options)(lambda record: one_more(record))
     vectorised = register_jitable(**dialect.vector_options)(lambda record: one_more(record))
-    return numba.njit(**dialect.options)(lambda one: kernel(one) + vectorised(one))(records[0])
+    compiled, loaded = (numba.njit(**dialect.options)(lambda one: kernel(one) + vectorised(one)) for _ in range(2))
+    compiled(records[0])
+    return dialect.object_code.load([loaded], dialect.object_code.dump([compiled])) * loaded(records[0])
 
 
 def _plain() -> _Dialect:
@@ -63,7 +67,7 @@ def _choose() -> _Dialect:
         cause = f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0]}"
         warnings.warn(
             f"private parts of Numba {numba.__version__} are not as expected ({cause}). "
-            "Compiling without them, which takes longer and gives slower code.",
+            "Compiling without them at every start, which takes longer and gives slower code.",
             RuntimeWarning,
             stacklevel=1,
         )
@@ -72,4 +76,4 @@ def _choose() -> _Dialect:
 
 # `scratch_like` gives compiled code zeros in the shape of a record's array field. They may be on the caller's stack, so
 # never return them.
-OPTIONS, KERNEL_OPTIONS, VECTOR_OPTIONS, scratch_like = _choose()
+OPTIONS, KERNEL_OPTIONS, VECTOR_OPTIONS, scratch_like, OBJECT_CODE = _choose()

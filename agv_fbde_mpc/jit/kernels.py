@@ -5,15 +5,14 @@ An `entry` is called from Python, with exactly the types that it declares, once 
 """
 
 import functools
-import typing
 from collections.abc import Callable
-from typing import Annotated, Any, TypeVar
+from typing import Any, TypeVar
 
 import numba
-import numpy as np
 from numba.extending import register_jitable
 
 from agv_fbde_mpc.jit.dialect import ALLOCATING_OPTIONS, KERNEL_OPTIONS, OPTIONS, VECTOR_OPTIONS
+from agv_fbde_mpc.jit.signatures import declared
 from agv_fbde_mpc.jit.units import register
 
 Function = TypeVar("Function", bound=Callable)
@@ -41,36 +40,21 @@ def entry(*signature: Any, allocates: bool = False, each_tick: bool = False) -> 
     With `each_tick`, only the first call checks the types, which takes a third of a short tick. So every array that it
     is given must be the controller's own.
     """
-    argument_types = tuple(map(_numba_type, signature))
+    numba_types, accepts = declared(signature)
 
     def declare(function: Function) -> Function:
         dispatcher = numba.njit(**ALLOCATING_OPTIONS if allocates else OPTIONS)(function)
-        register(dispatcher, argument_types)
-        return _checked_once(dispatcher, argument_types) if each_tick else dispatcher
+        compiled = functools.cache(lambda: dispatcher.compile(tuple(numba_types)))
+        register(dispatcher, compiled)
+
+        def checked(*arguments: Any) -> Any:
+            if not accepts(arguments):
+                raise TypeError(f"{function.__name__} was not given the arrays that it declares")
+            if each_tick:  # a partial can be pointed at the compiled code, and then adds no Python frame
+                call.__setstate__((compiled(), (), {}, vars(call)))
+            return compiled()(*arguments)
+
+        call: Any = functools.update_wrapper(functools.partial(checked), function)
+        return call
 
     return declare
-
-
-def _numba_type(item: Any) -> Any:
-    if typing.get_origin(item) is Annotated:
-        return _numba_type(typing.get_args(item)[1])
-    if isinstance(item, type) and issubclass(item, tuple):
-        fields = typing.get_type_hints(item, include_extras=True).values()
-        return numba.types.BaseTuple.from_types([_numba_type(field) for field in fields], item)
-    if isinstance(item, type):
-        return numba.typeof(item())
-    if isinstance(item, tuple):
-        return numba.types.Tuple([_numba_type(part) for part in item])
-    return numba.from_dtype(item)[::1] if isinstance(item, np.dtype) else item
-
-
-def _checked_once(dispatcher: Any, argument_types: tuple) -> Any:
-    """A partial, which is pointed at the compiled code after the first call. A closure would add a Python frame."""
-
-    def check(*arguments: Any) -> Any:
-        result = dispatcher(*arguments)
-        call.__setstate__((dispatcher.get_overload(argument_types), (), {}, vars(call)))
-        return result
-
-    call: Any = functools.update_wrapper(functools.partial(check), dispatcher.py_func)
-    return call

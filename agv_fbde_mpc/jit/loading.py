@@ -1,12 +1,14 @@
 """Make the entries callable: from the cache, which child processes fill where it falls short."""
 
 import contextlib
+import gc
 import threading
 from collections.abc import Callable
 from pathlib import Path
 
 from agv_fbde_mpc.jit.cache import cache_root
 from agv_fbde_mpc.jit.children import compiled_by_children
+from agv_fbde_mpc.jit.dialect import OBJECT_CODE
 from agv_fbde_mpc.jit.units import Unit, pending
 
 _NO_CACHE = "slowly and at every start, since no folder for the cache is writable; name one in NUMBA_CACHE_DIR"
@@ -22,27 +24,32 @@ def load_entries(report: Callable[[str], None] = lambda progress: None) -> None:
     `report` is told how the compiling goes, in words for the user. With a warm cache it is never called.
     """
     with _loading:
-        units = pending()
-        root = cache_root() if units else None
-        efforts = {unit: unit.effort() for unit in units if not (root and unit.load(root))}
-        if not efforts:
-            return
+        if units := pending():
+            _load(units, report)
+            gc.collect()  # or Numba's garbage would be collected in a tick
 
-        def tell(remark: str = "") -> None:
-            done = sum(effort for unit, effort in efforts.items() if not unit.entries) / sum(efforts.values())
-            if done < 1:
-                report(f"compiling, {done:.0%} done" + (f", {remark}" if remark else ""))
 
-        # The largest first, so that the children finish together.
-        missing = sorted(efforts, key=efforts.__getitem__, reverse=True)
-        own = [unit for unit in missing if unit.module.startswith(_OWN_MODULES)]
-        if root and own:
-            tell()
-            _load_from_children(own, root, tell)
-        for unit in missing:
-            if unit.entries:
-                tell(_NO_CACHE if not root else _NO_CHILDREN.format(root) if unit in own else "")
-                unit.compile(root)
+def _load(units: list[Unit], report: Callable[[str], None]) -> None:
+    root = cache_root() if OBJECT_CODE else None
+    efforts = {unit: unit.effort() for unit in units if not (root and unit.load(root))}
+    if not efforts:
+        return
+
+    def tell(remark: str = "") -> None:
+        done = sum(effort for unit, effort in efforts.items() if not unit.entries) / sum(efforts.values())
+        if done < 1:
+            report(f"compiling, {done:.0%} done" + (f", {remark}" if remark else ""))
+
+    # The largest first, so that the children finish together.
+    missing = sorted(efforts, key=efforts.__getitem__, reverse=True)
+    own = [unit for unit in missing if unit.module.startswith(_OWN_MODULES)]
+    if root and own:
+        tell()
+        _load_from_children(own, root, tell)
+    for unit in missing:
+        if unit.entries:
+            tell(_NO_CACHE * bool(OBJECT_CODE) if not root else _NO_CHILDREN.format(root) if unit in own else "")
+            unit.compile(root)
 
 
 def _load_from_children(units: list[Unit], root: Path, after_each: Callable[[], None]) -> None:

@@ -1,10 +1,12 @@
 """All that relies on private parts of Numba. It only saves time: `dialect.py` does without it where it fails."""
 
+import pickle
 from typing import Any
 
-from numba.core import cgutils, types
+from numba.core import cgutils, serialize, types
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
+from numba.core.compiler import Compiler, CompileResult
+from numba.core.runtime import rtsys
 from numba.extending import intrinsic
 from numba.np import arrayobj
 
@@ -58,6 +60,25 @@ class _VectorCompiler(Compiler):
 OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True}
 KERNEL_OPTIONS = {"pipeline_class": _KernelCompiler}
 VECTOR_OPTIONS = {"pipeline_class": _VectorCompiler}
+
+
+def dump(dispatchers: list) -> bytes:
+    """The machine code of each, for its one signature."""
+    return serialize.dumps({_key(one): result._reduce() for one in dispatchers for result in one.overloads.values()})
+
+
+def load(dispatchers: list, content: bytes) -> bool:
+    """Whether it had the code for all."""
+    results = pickle.loads(content)
+    for one in dispatchers:
+        if not one.overloads and _key(one) in results:
+            rtsys.initialize(one.targetctx)
+            one.add_overload(CompileResult._rebuild(one.targetctx, *results[_key(one)]))
+    return all(one.overloads for one in dispatchers)
+
+
+def _key(dispatcher: Any) -> tuple[str, int]:
+    return dispatcher.py_func.__name__, dispatcher.py_func.__code__.co_firstlineno
 
 
 @intrinsic

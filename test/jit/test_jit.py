@@ -19,11 +19,12 @@ from numba.core.errors import NumbaError
 
 from agv_fbde_mpc import jit
 from agv_fbde_mpc.geometry import plane
-from agv_fbde_mpc.jit import OPTIONS, cache, inlined, kernel, layout, scratch_like
+from agv_fbde_mpc.jit import OPTIONS, cache, entry, inlined, kernel, layout, scratch_like
 from agv_fbde_mpc.jit.units import Unit
 
 CALLER = """
 import numba
+from numba.core import event
 from agv_fbde_mpc.jit import entry, load_entries
 from agv_fbde_mpc.middle import relay
 
@@ -33,8 +34,9 @@ def answer(x):
 
 def report():
     told = []
-    load_entries(told.append)
-    print(answer(1.0), ("compiled" if told else "cached") if answer.stats.cache_hits else "compiled here")
+    with event.install_recorder("numba:compile") as here:
+        load_entries(told.append)
+    print(answer(1.0), "compiled here" if here.buffer else "compiled" if told else "cached")
 """
 MIDDLE = "from agv_fbde_mpc.jit import kernel\nfrom agv_fbde_mpc.leaf import scale\nrelay = kernel(lambda x: scale(x))"
 ALONE = "import sys; sys.executable = '/dev/null/python'"  # no child can start
@@ -140,7 +142,7 @@ def test_a_process_that_never_lets_go_of_the_cache_does_not_stop_the_start(packa
     in_each_child(package, "cache.LOCK_TIMEOUT = 0.2")
     start(package, ALONE)
     (lock,) = package.parent.rglob("*.lock")
-    shutil.rmtree(lock.with_suffix(""))
+    lock.with_suffix("").unlink()
     with lock.open() as file:
         fcntl.flock(file, fcntl.LOCK_EX)
         assert start(package) == "2.0 compiled"
@@ -214,7 +216,7 @@ def zero_the_machine_code(file):
 
 def test_a_damaged_cache_is_rebuilt_once_by_processes_that_start_together(package):
     start(package, ALONE)
-    zero_the_machine_code(*package.parent.rglob("*.nbc"))
+    zero_the_machine_code(next(package.parent.rglob("*.lock")).with_suffix(""))
     in_each_child(package, "event.register('numba:compile', Noting())")
     with ThreadPoolExecutor(2) as pool:
         assert set(pool.map(start, [package] * 2)) <= {"2.0 cached", "2.0 compiled"}
@@ -228,37 +230,56 @@ def triple(x):
 
 def from_cache(folder):
     """The answer of a new dispatcher, and whether its code came from the cache."""
-    dispatcher, types = numba.njit(triple), (numba.float64,)
-    if not cache.load_cached(dispatcher, types, folder):
-        cache.load_or_compile(dispatcher, types, folder)
-    return dispatcher(2.0), bool(dispatcher.stats.cache_hits)
+    dispatcher = numba.njit(triple)
+    unit = Unit("", "unit", [(dispatcher, lambda: dispatcher.compile((numba.float64,)))])
+    if not (is_cached := unit.load(folder)):
+        unit.compile(folder)
+    return dispatcher(2.0), is_cached
 
 
-@pytest.mark.parametrize("suffix", [".nbc", ".nbi"])
 @pytest.mark.parametrize(
     "damage",
     [
+        zero_the_machine_code,
         lambda file: file.write_bytes(file.read_bytes().replace(b"float64", b"float32", 1)),
         lambda file: os.truncate(file, 100),
         lambda file: os.truncate(file, 0),
         lambda file: file.unlink(),
-        lambda file: file.unlink() or file.mkdir(),
-        lambda file: next(file.parents[1].glob("*.sha256")).unlink(),
     ],
-    ids=["changed", "cut short", "empty", "lost", "unreadable", "no checksum"],
+    ids=["zeroed", "changed", "cut short", "empty", "lost"],
 )
-def test_any_damage_costs_one_compilation(tmp_path, suffix, damage):
+def test_any_damage_costs_one_compilation(tmp_path, damage):
     from_cache(tmp_path)
-    damage(*tmp_path.rglob(f"*{suffix}"))
+    damage(tmp_path / "unit")
     assert [from_cache(tmp_path), from_cache(tmp_path)] == [(6.0, False), (6.0, True)]
 
 
-def test_damage_that_cannot_be_removed_is_not_loaded(tmp_path):
-    from_cache(tmp_path / "unit")
-    zero_the_machine_code(*tmp_path.rglob("*.nbc"))
-    (folder,) = (tmp_path / "unit").iterdir()
-    folder.symlink_to(folder.rename(tmp_path / "elsewhere"))  # rmtree refuses a link, even to root
-    assert from_cache(tmp_path / "unit") == (6.0, False)
+def test_damage_that_cannot_be_removed_costs_a_compilation_each_time(tmp_path):
+    (tmp_path / "unit").mkdir()
+    assert [from_cache(tmp_path), from_cache(tmp_path)] == [(6.0, False)] * 2
+
+
+def test_a_copy_of_the_package_and_its_cache_starts_warm_but_not_on_another_processor(package, tmp_path_factory):
+    assert start(package) == "2.0 compiled"
+    elsewhere = tmp_path_factory.mktemp("elsewhere") / "install"
+    shutil.copytree(package.parent, elsewhere, copy_function=shutil.copy)  # with new dates
+    shutil.rmtree(package)
+    assert start(elsewhere / package.name) == "2.0 cached"
+    other = program(elsewhere / package.name)
+    other["env"]["NUMBA_CPU_NAME"] = "generic"
+    assert subprocess.run(**other, capture_output=True, check=True).stdout.strip() == b"2.0 compiled"
+
+
+@pytest.mark.parametrize("wrong", [np.zeros(4, np.float32), np.zeros((2, 2)), np.zeros(8)[::2], [0.0], None])
+def test_an_entry_refuses_an_array_that_it_would_misread(wrong):
+    with pytest.raises(TypeError, match="first_of was not given the arrays"):
+        first_of((wrong, 1.0))
+    assert first_of((np.full(4, 2.0), 3)) == 6.0
+
+
+@entry((np.dtype(float), numba.float64))
+def first_of(pair):
+    return pair[0][0] * pair[1]
 
 
 def test_a_full_disk_does_not_stop_the_start(package):
@@ -309,6 +330,7 @@ def test_the_cache_goes_to_the_first_folder_that_is_writable_and_private(tmp_pat
         ("._replace(metadata={})", ".renamed"),
         ('"_nrt"', '"_renamed_option"'),
         ("arrayobj.populate_array", "arrayobj.renamed"),
+        ("CompileResult._rebuild", "CompileResult.renamed"),
         ("zfill=True)", "zfill=True, renamed=True)"),
     ],
 )
