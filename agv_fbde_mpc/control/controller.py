@@ -94,6 +94,13 @@ class Controller:
         self._explainer.obstruction = None
         return self._send(self._brake(Stop(Status.BRAKING, reason), is_fault=True))
 
+    def stopping_commands(self) -> np.ndarray:
+        """The stop that the safety filter has checked, as rows of v and omega for the next ticks, down to zero.
+
+        A watchdog can send them while a tick is late. Afterwards, call `brake` once for each that it has sent.
+        """
+        return self._estimator.as_sent(self._safety.rest_of_stop(self._estimator.state))
+
     def halt(self) -> None:
         """Note that somebody else has commanded a stop, so that the next command starts from rest."""
         self._estimator.halt()

@@ -100,6 +100,9 @@ class Supervisor:
         self.controller.halt()
         self.command, self.pose = self.command._replace(v=0.0, omega=0.0), None
 
+    def brake(self, now: float, reason: str) -> None:
+        self.command, self.pose = self.controller.brake(now, reason), None
+
     def rejoin(self, now: float) -> None:
         """After a gap in the commands the base may have timed out. Carry on only if it has kept moving."""
         try:

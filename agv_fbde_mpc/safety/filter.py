@@ -31,6 +31,7 @@ from agv_fbde_mpc.world.world import World
 
 LEAST_GAP = 0.001  # metres, whatever the margin
 KEEPS_GAP = 2
+LONGEST_STOP = 4096  # ticks that `rest_of_stop` can hold
 ESCAPES = 5  # times at which a stop may begin, spread over the horizon
 
 KEPT = layout(("gap",), ("time",), ("scale",), ("until",))  # the gap that a stop must keep, and the rest as in Braking
@@ -63,6 +64,7 @@ class SafetyFilter:
 
     def __init__(self, time_steps: int) -> None:
         self._kept = KeptStop(np.zeros(1, KEPT), np.zeros((time_steps, 2)))
+        self._commands = np.empty((LONGEST_STOP, 2))
 
     def filter(self, state: RobotState, world: World, trajectory: Trajectory) -> Command:
         """The trajectory's first command if it is safe, or else one that brakes, with the reason."""
@@ -80,6 +82,21 @@ class SafetyFilter:
         is_gentle = stop.status is Status.TRACKING or bool(not is_fault and state.robot["jerk_max"].item())
         v, omega = _brake_for_stop(state, world, self._kept, is_gentle)
         return Command(v, omega, stop.status, stop.reason)
+
+    def rest_of_stop(self, state: RobotState) -> np.ndarray:
+        """The kept stop, as v and ω for each of the next ticks. The next call reuses the array."""
+        return self._commands[: _play_stop(state, self._kept, self._commands)]
+
+
+@entry(RobotState, KeptStop, float64[:, ::1], each_tick=True)
+def _play_stop(state: RobotState, kept: KeptStop, commands: np.ndarray) -> int:
+    last, record, count = state.motion[0].command, kept.record[0], 0
+    stop = Braking(last[LINEAR], last[ANGULAR], record.time, record.scale, 0.0)
+    while (stop.v != 0.0 or stop.omega != 0.0) and count < len(commands):
+        stop = slow_down(state.robot[0], kept.controls, stop)
+        commands[count, LINEAR], commands[count, ANGULAR] = stop.v, stop.omega
+        count += 1
+    return count
 
 
 @entry(RobotState, World, float64[:, ::1], boolean, KeptStop, each_tick=True)

@@ -66,6 +66,10 @@ class Estimator:
         v, omega = record_command(self.state, self._memory, command.v, command.omega)
         return Command(v, omega, command.status, command.reason)
 
+    def as_sent(self, commands: np.ndarray) -> np.ndarray:
+        """Rows of the robot's own v and ω, as `record` would return them."""
+        return commands / self._drive["gain"]
+
     def restate(self, stated: np.ndarray) -> None:
         self._stated[:] = self.state.robot[:] = stated
         self._drive["top"] = stated[0]["vx_max"], max(stated[0]["wz_max"], -stated[0]["wz_min"])

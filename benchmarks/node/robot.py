@@ -34,10 +34,10 @@ class Robot(Node):
         self.create_subscription(Twist, "bare_cmd_vel", self._on_bare_command, 1)
         self.create_timer(0.99 / frequency, self._move)  # so that the ticks meet the messages at every phase
         path = path_message(header(0, "odom"), poses)
-        plan, serialised = self.create_publisher(Path, "plan", LATCHED), serialize_message(path)
-        plan.publish(serialised)
+        self.plan, serialised = self.create_publisher(Path, "plan", LATCHED), serialize_message(path)
+        self.plan.publish(serialised)
         if resend_on == "plan":
-            self.create_timer(1.0, lambda: plan.publish(serialised))
+            self.create_timer(1.0, lambda: self.plan.publish(serialised))
         elif resend_on == "follow_path":
             from nav2_msgs.action import FollowPath
 

@@ -7,6 +7,8 @@ from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 from rclpy.waitable import NumberOfEntities, Waitable
 
+from agv_fbde_mpc.nodes.common.taking import take_serialised
+
 
 class _NeverExecuted(ReentrantCallbackGroup):
     def can_execute(self, entity: Any) -> bool:
@@ -15,11 +17,17 @@ class _NeverExecuted(ReentrantCallbackGroup):
 
 class DatedSubscription(Waitable):
     def __init__(
-        self, node: Node, kind: type, topic: str, callback: Callable[[bytes, float], None], qos: Any, **options: Any
+        self,
+        node: Node,
+        kind: type,
+        topic: str,
+        callback: Callable[[memoryview, float], None],
+        qos: Any,
+        **options: Any,
     ) -> None:
         """`callback` gets the serialised message, and the system time of its publisher when that sent it."""
         super().__init__(node.default_callback_group)
-        self._kind, self._callback, self._index = kind, callback, 0
+        self._callback, self._index = callback, 0
         self._group = _NeverExecuted()
         subscription = node.create_subscription(kind, topic, lambda _: None, qos, callback_group=self._group, **options)
         self._handle = subscription.handle
@@ -43,9 +51,8 @@ class DatedSubscription(Waitable):
 
     def take_data(self) -> Any:
         with self._handle:
-            return self._handle.take_message(self._kind, True)
+            return take_serialised(self._handle.pointer)
 
     async def execute(self, taken: Any) -> None:
         if taken is not None:
-            data, info = taken
-            self._callback(data, info["source_timestamp"] * 1e-9)
+            self._callback(*taken)

@@ -49,14 +49,14 @@ def path_message(head: Header, poses: np.ndarray, stamps: np.ndarray | None = No
     return Path(header=head, poses=stamped)
 
 
-def decode_path(data: bytes) -> ReceivedPath:
+def decode_path(data: bytes | memoryview) -> ReceivedPath:
     """A serialised `Path`. rclpy would build a dozen objects a pose, which takes several ticks on a long path."""
-    if not data.startswith(_LITTLE_ENDIAN_CDR):
-        path = deserialize_message(data, Path)
+    if data[:2] != _LITTLE_ENDIAN_CDR:
+        path = deserialize_message(bytes(data), Path)
         return path_of(path.header.frame_id, path.poses)
 
     # CDR aligns each number to its size, counted from the end of a four-byte preamble.
-    body, read = data[4:], struct.Struct("<I").unpack_from
+    body, read = memoryview(data)[4:], struct.Struct("<I").unpack_from
     frame, end = _frame_of_header(body, 0)
     end += -end % 4
     (count,), starts = read(body, end), [end + 4]
@@ -70,10 +70,10 @@ def decode_path(data: bytes) -> ReceivedPath:
     return path_of_numbers(frame or (_frame_of_header(body, starts[0])[0] if count else ""), numbers, stamps)
 
 
-def _frame_of_header(body: bytes, start: int) -> tuple[str, int]:
+def _frame_of_header(body: memoryview, start: int) -> tuple[str, int]:
     """The frame's name, and where the header ends."""
     end = start + 12 + struct.unpack_from("<I", body, start + 8)[0]
-    return body[start + 12 : end - 1].decode(errors="replace"), end
+    return str(body[start + 12 : end - 1], errors="replace"), end
 
 
 def circles_message(head: Header, circles: np.ndarray) -> PointCloud2:

@@ -1,5 +1,6 @@
 """The control loop: at each tick, from the inputs to a command and a report."""
 
+import math
 import time
 from typing import Any, NamedTuple
 
@@ -18,10 +19,12 @@ from agv_fbde_mpc.nodes.mpc_controller.outputs.cmd_vel import CmdVel
 from agv_fbde_mpc.nodes.mpc_controller.outputs.diagnosis import Diagnosis
 from agv_fbde_mpc.nodes.mpc_controller.outputs.display import Display
 from agv_fbde_mpc.nodes.mpc_controller.outputs.reporting import Reporter
+from agv_fbde_mpc.nodes.mpc_controller.outputs.watchdog import LONG_GAP, Watchdog
 from agv_fbde_mpc.parameters.controller import MAP_FILES, Parameters
+from agv_fbde_mpc.vehicle.command import Command
 
 DEACTIVATED = "the controller was deactivated"
-_LONG_GAP = 0.2  # seconds without a command, beyond the period, after which a base may have timed out
+_LATE = "a tick was late"
 _WATCH_PERIOD = 0.1  # seconds between looks at a simulated clock
 _SEARCH_SHARE, _SEARCH_SLICE = 0.3, 0.0015  # of a period for the global planner; seconds for one part of that, at best
 
@@ -42,6 +45,7 @@ class ControlLoop:
         self._cmd_vel_out = CmdVelOut(node, p.enable_stamped_cmd_vel)
         self._supervisor = Supervisor(self._controller, Perception(inputs, self._controller))
         self._diagnosis = Diagnosis(self._supervisor, inputs, self._cmd_vel, self._cmd_vel_out)
+        self._watchdog = Watchdog(self._send_meanwhile)
         self._display = Display(node, self._supervisor)
         self._nav2 = Nav2Server(node, self._supervisor) if HAS_NAV2 else None
 
@@ -70,6 +74,7 @@ class ControlLoop:
         self._controller.resume()
 
     def stop(self, reason: str) -> None:
+        self._watchdog.disarm()
         self._cmd_vel.stop()
         self._supervisor.halt()
         if self._supervisor.ending is None:
@@ -97,7 +102,7 @@ class ControlLoop:
         now, p, is_active = now_of(self._node), self._controller.parameters, self._node.is_active
         period = 1 / p.controller_frequency
         self._inputs.note_tick(now)
-        was_away = self._keep_time(now, period) > period + _LONG_GAP
+        was_away = self._keep_time(now, period) > period + LONG_GAP
         sent = False
         if was_away and not self._rejoining and not self._supervisor.may_rest:
             self._rejoining = True  # and send nothing yet: newer odometry is waiting to be read
@@ -123,6 +128,7 @@ class ControlLoop:
 
     def _command(self, now: float, period: float) -> bool:
         supervisor = self._supervisor
+        self._catch_up(until=now)
         if override := self._cmd_vel_out.override(
             now, (supervisor.command.v, supervisor.command.omega), self._has_sent
         ):
@@ -133,10 +139,34 @@ class ControlLoop:
         if self._nav2:
             self._nav2.before_tick()
         command = supervisor.decide(now)
-        sent = self._cmd_vel.send(now, supervisor.perception.base_frame, command.v, command.omega, supervisor.may_rest)
+        with self._watchdog.lock:
+            sent = self._catch_up(until=math.inf) or self._send(now, command, period)
         if self._nav2:
             self._nav2.after_tick(period)
         return sent
+
+    def _send(self, now: float, command: Command, period: float) -> bool:
+        frame, may_rest = self._supervisor.perception.base_frame, self._supervisor.may_rest
+        sent = self._cmd_vel.send(now, frame, command.v, command.omega, may_rest)
+        is_moving = command.v or command.omega
+        if (may_rest and not is_moving) or self._controller.parameters.use_sim_time:
+            self._watchdog.disarm()
+        else:
+            self._watchdog.arm(self._controller.stopping_commands() if is_moving else (), period)
+        return sent
+
+    def _send_meanwhile(self, v: float, omega: float) -> float:
+        """On the watchdog's thread."""
+        self._cmd_vel.send(now := now_of(self._node), self._supervisor.perception.base_frame, v, omega, may_rest=False)
+        return now
+
+    def _catch_up(self, until: float) -> bool:
+        """Let the controller brake as the watchdog has. True if that has sent anything."""
+        if times := self._watchdog.take_sent():
+            for t in times:
+                self._supervisor.brake(min(t, until), _LATE)
+            self._node.get_logger().warning(f"{_LATE}, so the robot braked meanwhile", throttle_duration_sec=10)
+        return bool(times)
 
     def _keep_time(self, now: float, period: float) -> float:
         """Count a late tick, notice a clock that went back, and return the time since the last tick."""

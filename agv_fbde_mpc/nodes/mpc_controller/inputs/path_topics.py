@@ -1,6 +1,7 @@
 """Paths from `plan` and goals from `goal_pose`."""
 
 import time
+import zlib
 from collections import deque
 from collections.abc import Callable
 from functools import partial
@@ -37,7 +38,7 @@ class PathTopics:
         # Volatile, so that a goal from before the start never comes.
         node.create_subscription(PoseStamped, "goal_pose", self._receive_goal, 1)
 
-    def _receive(self, latched: bool, data: bytes, sent_at: float) -> None:
+    def _receive(self, latched: bool, data: memoryview, sent_at: float) -> None:
         """A latching writer reaches both readers. The second copy could undo a newer path, so it is dropped.
 
         The header's stamp says nothing of a path's age: it may be zero, simulated, or from when the path was stored.
@@ -45,7 +46,7 @@ class PathTopics:
         if latched and not self._began <= sent_at <= time.time() + _CLOCK_SKEW:
             if not self._has_new_order:  # if it is new after all, its volatile copy will show that
                 self._on_path(decode_path(data)._replace(is_old=True))
-        elif (first := _Delivery(not latched, sent_at, hash(data))) in self._awaiting_duplicate:
+        elif (first := _Delivery(not latched, sent_at, zlib.crc32(data))) in self._awaiting_duplicate:
             self._awaiting_duplicate.remove(first)
         else:
             self._awaiting_duplicate.append(first._replace(latched=latched))
