@@ -16,6 +16,7 @@ ROS_WHEELS = [
     "ros-rmw-fastrtps-cpp==8.4.3",
     "ros-wheels-bootstrapper==0.1.2",
 ]
+SAFE_ON_ARM = "llvmlite>=0.42; platform_machine == 'aarch64'"  # older ones can abort on a relocation overflow
 BAGS = ["rosbags>=0.11", "backports.zstd; python_version < '3.14'"]
 PLOT = ["matplotlib>=3.5", "pillow"]
 
@@ -39,7 +40,7 @@ setup(
         (f"share/{PACKAGE}/launch", files_in("launch")),
     ],
     # jit/ uses private parts of Numba, so its version ends at the newest that CI runs.
-    install_requires=["numba>=0.55,<0.69", "numpy>=1.21", "pyyaml"],
+    install_requires=["numba>=0.55,<0.69", "numpy>=1.21", "pyyaml", SAFE_ON_ARM],
     extras_require={
         "ros": ROS_WHEELS + PLOT,  # `agv-mpc demo` ends with a figure
         "plot": PLOT,
