@@ -65,10 +65,10 @@ def concourse(seed: int) -> Scenario:
     return build_scenario({"controller": CART, "path": [[0, 0], [14, 0]], **world}, f"concourse {seed}")
 
 
-def tight_bend() -> Scenario:
+def tight_bend(duration: float) -> Scenario:
     """A door that is wide enough for the cart, and a wall too close behind it. Every search is in vain."""
     walls = [[5, -4, 5, -0.35], [5, 0.35, 5, 4], [5.65, -1.2, 5.65, 1.2]]
-    world = {"world": {"walls": walls}, "lidar": {}, "run": {"duration": 30}}
+    world = {"world": {"walls": walls}, "lidar": {}, "run": {"duration": duration}}
     return build_scenario({"controller": CART, "path": [[0, 0], [10, 0]], **world}, "tight bend")
 
 
@@ -87,7 +87,7 @@ def searches() -> dict[str, Callable[[], Run]]:
 
     site = maps.warehouse(1.7e6)
     return {
-        "A search for a detour that fails": partial(all_ticks, tight_bend()),
+        "A search for a detour that fails": partial(all_ticks, tight_bend(30.0)),
         "A closed aisle on a map": partial(all_ticks, load_scenario("store")),
         MAP_SEARCH: lambda: Run(np.array(maps.ours(*site, wait=False)[2:])),
     }

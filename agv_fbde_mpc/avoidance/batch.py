@@ -16,13 +16,10 @@ AGES = FORESIGHT * np.polyval([0.6, 0.4, 0.0], np.linspace(0, 1, STEPS + 1))
 FADING = 2.44
 DISCOUNTS = np.exp(-AGES / FADING)
 
+# The rows come first, so that they lie a whole number of vectors apart. Otherwise the compiler halves the vectors.
 BATCH = layout(
-    ("first", np.uint32),  # the rollouts to score; unsigned, so that no index needs a test for being negative
-    ("end", np.uint32),
     # At the present step:
     *((name, ROLLOUTS) for name in RolloutState._fields),
-    *((name,) for name in ("low_x", "high_x", "low_y", "high_y")),  # round them all
-    ("free_along",),  # how far a drive with nobody about would have come
     ("concern", ROLLOUTS),  # 1, and fading once the robot is at the goal
     ("weight", ROLLOUTS),  # of a danger: the step's duration, its discount and the concern
     ("speed_limit", ROLLOUTS),  # forwards, for the next step, so that it strikes nobody
@@ -33,6 +30,11 @@ BATCH = layout(
     # And what they note for themselves:
     ("static_gap", ROLLOUTS),
     *((name, np.int8, ROLLOUTS) for name in ("has_collided", "meets_mover")),
+    # For all rollouts:
+    ("first", np.uint32),  # those to score; unsigned, so that no index needs a test for being negative
+    ("end", np.uint32),
+    *((name,) for name in ("low_x", "high_x", "low_y", "high_y")),  # round them at the present step
+    ("free_along",),  # how far a drive with nobody about would have come
 )
 
 

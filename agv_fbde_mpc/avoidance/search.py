@@ -19,7 +19,7 @@ from agv_fbde_mpc.jit import Record, entry, inlined
 from agv_fbde_mpc.vehicle.motion import as_pose
 from agv_fbde_mpc.vehicle.state import RobotState
 from agv_fbde_mpc.world.static.scene import static_clearance
-from agv_fbde_mpc.world.tracking.movers import MOVER
+from agv_fbde_mpc.world.tracking.movers import MOVER, MOVING
 from agv_fbde_mpc.world.world import World
 
 BATCH_SIZES = (ROLLOUTS, 16, 8)  # manoeuvres that are tried in a round: new ones, and then variations of the best
@@ -29,6 +29,7 @@ RETREATS = 0.3  # of the new ones in the further rounds, if there is
 TURNING_CLEARANCE = 1.5  # metres to what is fixed. Turning round in an aisle or at a door jams those behind
 WORTH_A_SEARCH = 0.7  # seconds that those at rest must cost on the path
 WORTH_KEEPING = 0.02  # seconds that one must save to replace another of its kind
+SEARCH_PERIOD = 0.2  # seconds between searches while nobody moves; in between, the manoeuvre is only carried on
 NO_MANOEUVRE = -1
 _SAMPLES = ROUNDS * sum(BATCH_SIZES)
 
@@ -79,8 +80,12 @@ def search(situation: Situation, population: Population, driven: int) -> tuple[b
     # Robots in a symmetric knot must not all try the same.
     n = _SAMPLES * int(motion.clock / robot.period) + int(1000 * (motion.start[X] + 3 * motion.start[Y]) % 1e4)
     sequels = sample_sequels(samples, robot, motion, frame, best[Kind.LAST.value]) if driven > Kind.ONWARD.value else 0
-    retreats = 0.0
-    for _ in range(ROUNDS):
+    retreats, rounds = 0.0, ROUNDS
+    if not _is_search_due(motion, agents):
+        roll_out(data, samples[:sequels], population.no_times, population.no_controls, batch)
+        _keep_best(data, batch, samples[:sequels], best)
+        rounds *= best[_cheapest(best)].cost > DIRE
+    for _ in range(rounds):
         sample_fresh(samples[sequels:], n + sequels, frame, retreats)
         for generation, size in enumerate(BATCH_SIZES):
             if generation:
@@ -110,6 +115,14 @@ def score_trajectory(
     roll_out(data, best[kind : kind + 1], times, controls, batch)
     switching = _switching_cost(best[kind]) * (kind != Kind.ONWARD.value)
     return cost_without_static(batch, 0) + switching + static_cost(data, batch, 0, math.inf)
+
+
+@inlined
+def _is_search_due(motion: Record, agents: np.ndarray) -> bool:
+    is_due = motion.clock % SEARCH_PERIOD < motion.elapsed
+    for agent in agents:
+        is_due |= agent.kind == MOVING
+    return is_due
 
 
 @inlined

@@ -92,7 +92,7 @@ class WorldModel:
         self.zones.configure(self.parameters)
 
     def set_goal(self, goal: Sequence[float] | None) -> None:
-        self.zones.goal = complex(*goal) if goal else None
+        self.zones.set_goal(complex(*goal) if goal else None)
         self._is_outdated |= bool(self.zones.near.table["contact"].any())
 
     def set_circles(self, circles: ArrayLike) -> None:

@@ -11,11 +11,16 @@ class NearbyZones:
     def __init__(self) -> None:
         self.everywhere = self.near = NO_ZONES
         self.mask = SpeedMask()
-        self.goal: complex | None = None
+        self._goal: complex | None = None
         self._gathered_at: complex | None = None
+        self._to_touch: Zones | None = None  # None if it is outdated
+
+    def set_goal(self, goal: complex | None) -> None:
+        self._goal, self._to_touch = goal, None
 
     def configure(self, p: Parameters) -> None:
         self.everywhere, self.near, self._gathered_at = new_zones(p.zones, *self.mask.limited(p)), NO_ZONES, None
+        self._to_touch = None
 
     def update(self, state: RobotState) -> bool:
         """True if `near` is new."""
@@ -24,14 +29,16 @@ class NearbyZones:
         x, y, _ = state.pose
         if self._gathered_at is not None and abs(complex(x, y) - self._gathered_at) < GATHERING_STEP:
             return False
-        self._gathered_at = complex(x, y)
+        self._gathered_at, self._to_touch = complex(x, y), None
         self.near = self.everywhere.near(self._gathered_at, gathering_reach(state.robot[0]))
         return True
 
     def to_touch(self, state: RobotState) -> Zones:
         """The contact zones at the goal. A robot that only passes one must not drive through what stands there."""
-        near, robot = self.near, state.robot[0]
-        if self.goal is None or not near.table["contact"].any():
+        if self._goal is None:
             return NO_ZONES
-        reach = robot["circumscribed_radius"] + robot["radius"] + ZONE_SPARE
-        return Zones(near.table[near.table["contact"]], near.corners).near(self.goal, reach)
+        if self._to_touch is None:
+            near, robot = self.near, state.robot[0]
+            reach = robot["circumscribed_radius"] + robot["radius"] + ZONE_SPARE
+            self._to_touch = Zones(near.table[near.table["contact"]], near.corners).near(self._goal, reach)
+        return self._to_touch

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from agv_fbde_mpc.geometry.pose import ORIGIN, Pose, compose
+from agv_fbde_mpc.jit import reserve
 from agv_fbde_mpc.parameters.controller import Parameters
 from agv_fbde_mpc.vehicle.state import RobotState
 from agv_fbde_mpc.world.memory import MAX_UNCONFIRMED, Memory, Placed, place
@@ -110,7 +111,7 @@ class Sensors:
         if capacity > self._memory.points.capacity:
             self._memory = self._memory._replace(points=self._memory.points.grown_to(capacity))
             self._placed = Placed(
-                np.zeros((capacity, 2)), np.zeros(capacity), np.zeros(capacity, np.uint32), *self._placed[3:]
+                reserve((capacity, 2)), reserve((capacity,)), reserve((capacity,), np.uint32), *self._placed[3:]
             )
         bits = {sensor: 1 << i for i, sensor in enumerate(self._sensors)}
         clouds = sum(bit for sensor, bit in bits.items() if sensor.is_cloud)

@@ -52,9 +52,10 @@ def strike_distance(ahead: float, aside: float, radius: float, cosine: float) ->
 
     That place is on an arc ahead of the point. Beyond the angle with this `cosine`, it would only brush them.
     """
-    distance = norm(ahead, aside)
-    to_end = norm(ahead - radius * cosine, abs(aside) - radius * math.sqrt(max(1 - cosine * cosine, 0.0)))
-    return distance - radius if ahead >= cosine * distance else to_end
+    sine = math.sqrt(max(1 - cosine * cosine, 0.0))
+    is_facing = (ahead * sine >= cosine * abs(aside)) & (cosine <= 1.0)
+    to_centre, to_end = ahead**2 + aside**2, (ahead - radius * cosine) ** 2 + (abs(aside) - radius * sine) ** 2
+    return math.sqrt(to_centre if is_facing else to_end) - radius * is_facing
 
 
 @inlined

@@ -72,7 +72,7 @@ def optimise(
     return Optimised(new, moved, step < SETTLED, KNOT_WORK * knots * done)
 
 
-@entry(ROBOT, World, PATH_POINT, PATH_POINT, PATH_POINT, int64, float64, int64, int64, Workspace)
+@entry(ROBOT, World, PATH_POINT, PATH_POINT, PATH_POINT, int64, float64, int64, int64, Workspace, each_tick=True)
 def _run(
     robots: np.ndarray,
     world: World,
@@ -116,7 +116,7 @@ def _move(knots: np.ndarray, h: float, controls: np.ndarray, normals: np.ndarray
     return share * longest
 
 
-@entry(ROBOT, World, PATH_POINT)
+@entry(ROBOT, World, PATH_POINT, each_tick=True)
 def first_blocked(robots: np.ndarray, world: World, points: np.ndarray) -> int:
     """Or the number of points. Those before it get their limits and clearance."""
     return find_obstruction(robots[0], world, points, 0, 0)

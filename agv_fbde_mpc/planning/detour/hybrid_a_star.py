@@ -8,7 +8,7 @@ from numba import float64, int64
 
 from agv_fbde_mpc.geometry.plane import along_arc, clip, compose, cos_sin, in_body_frame, wrap
 from agv_fbde_mpc.geometry.pose import ORIGIN, Pose, coast
-from agv_fbde_mpc.jit import Record, entry, inlined, layout
+from agv_fbde_mpc.jit import Record, entry, inlined, layout, reserve
 from agv_fbde_mpc.planning.detour.cost_grid import (
     COST,
     GOAL,
@@ -97,7 +97,7 @@ class SearchTree(NamedTuple):
 
 def new_tree(problem: SearchProblem, start: Pose, v: float, margin: float, capacity: int) -> SearchTree:
     """It holds only the start, where the robot has the speed `v` and keeps `margin`."""
-    nodes, state, moves = np.empty(capacity, NODE), np.zeros(1, SEARCH_STATE), problem.moves
+    nodes, state, moves = reserve((capacity,), NODE), np.zeros(1, SEARCH_STATE), problem.moves
     is_straight_on = (moves["gear"] == (FORWARD if v >= 0 else REVERSE)) & (moves["turn"] == 0)
     root = nodes[0]
     root["x"], root["y"], root["yaw"] = start

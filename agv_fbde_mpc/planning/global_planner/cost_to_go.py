@@ -6,7 +6,7 @@ import numpy as np
 from numba import float64, int64
 
 from agv_fbde_mpc.geometry.plane import clip, norm
-from agv_fbde_mpc.jit import entry, inlined
+from agv_fbde_mpc.jit import entry, inlined, reserve
 from agv_fbde_mpc.planning.detour.cost_grid import (
     COST,
     DISTANCE,
@@ -61,8 +61,8 @@ class CostToGoGrid:
         info = new_grid_info(self._first, self.cell, max_offset=0.0, tightness_weight=TIGHTNESS_WEIGHT)
         self._reach = max(self.ample_clearance, self.turning_clearance + EXTRA_COMFORT) + 2 * self.cell
         shape = np.ceil(size / self.cell).astype(int) + 3
-        self._mapped = CostGrid(info, np.zeros((1, *shape)))  # only the distances, from the bare map
-        self._grid = CostGrid(info, np.zeros((len(LAYERS), *shape)))  # memory is taken only when it is written
+        self._mapped = CostGrid(info, reserve((1, *shape)))  # only the distances, from the bare map
+        self._grid = CostGrid(info, reserve((len(LAYERS), *shape)))
         self._builder = SceneBuilder()
         self.settled_cost = -math.inf  # the cost up to which `spread_costs` has finished
         self._closed: list[tuple[slice, slice]] = []

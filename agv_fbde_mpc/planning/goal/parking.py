@@ -51,7 +51,7 @@ class Parking:
 
     def move_goal(self, old: Pose, new: Pose) -> None:
         self.goal, self._beside_goal = np.array(new[: len(self.goal)]), None
-        move_with_goal(self._lane, old, new)
+        move_with_goal(self._lane, old, new, math.inf)
 
     def note_approach(self, points: np.ndarray) -> None:
         if not len(self._lane):

@@ -6,10 +6,12 @@ It falls more gently on the way to somebody than the robot can brake, so it need
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from agv_fbde_mpc.geometry.plane import cos_sin, in_body_frame, nearest_on_segment, norm
 from agv_fbde_mpc.geometry.pose import X, Y
-from agv_fbde_mpc.jit import Record, inlined, kernel
-from agv_fbde_mpc.vehicle.body import rim_velocity
+from agv_fbde_mpc.jit import Record, inlined, kernel, layout, scratch_like, vectorised
+from agv_fbde_mpc.vehicle.body import NORMAL_X, NORMAL_Y, rim_velocity
 from agv_fbde_mpc.world.strike import (
     SCAN_AGE,
     STRIKE_SPEED,
@@ -17,7 +19,6 @@ from agv_fbde_mpc.world.strike import (
     caution_range,
     freedom_of,
     harmless_speed,
-    is_ahead_of,
     outward_speed,
     stray_distance,
     strike_distance,
@@ -32,6 +33,10 @@ LAST_MOMENTS = 0.08  # seconds of the stop, for all of which the arc of contact 
 EASING_TIME = 0.5  # seconds; the time constant with which the speed rises to the limit
 EASY_BRAKING = 0.8  # of the limit
 LIMIT_STRIDE = 4  # targets for which one limit holds
+
+# People in the body's frame, for vector instructions. A column holds an Encounter, a Freedom, and the speed for them.
+_BATCH, _LANES, _SPEED = 32, 4, 8
+_NEARBY = np.zeros(1, layout(("table", _SPEED + 1, _BATCH)))
 
 
 class Approach(NamedTuple):
@@ -91,23 +96,47 @@ def speed_among_people(
     harmless, limit, time = SHARE * harmless_speed(robot, motion), math.inf, motion.clock + motion.latency + target.time
     fastest = speed + EASING_TIME * max(slowing, robot.speeding_up)  # a higher limit would not hold it back
     reach = caution_range(robot, fastest * abs(v), walker_speed)
-    for rim in robot.rim[: robot.rim_points if walker_speed else 0]:
-        vx, vy, outwards = rim_velocity(rim, v, omega)
-        if not outwards * min(limit, fastest) > harmless:
-            continue
-        lever, least = norm(vx, vy), harmless / outwards
-        point = Approach(lever * max(speed, least), lever * least, lever * slowing, 0.0)
-        for person in world.people:
-            at_x, at_y = place_at(person, time)
-            if person.kind == PHANTOM and (at_x - x) ** 2 + (at_y - y) ** 2 > reach**2:
-                continue
+    nearby, count = scratch_like(_NEARBY[0].table), 0
+    for n in range(len(world.people) if walker_speed else 0):
+        person = world.people[n]
+        at_x, at_y = place_at(person, time)
+        if person.kind != PHANTOM or (at_x - x) ** 2 + (at_y - y) ** 2 <= reach**2:
             place = in_body_frame(*nearest_on_segment(at_x - x, at_y - y, person.dx, person.dy, 0.0, 0.0), cos, sin)
-            if is_ahead_of(rim, vx, vy, *place):
-                offset = in_body_frame(place[X] - rim[X], place[Y] - rim[Y], vx / lever, vy / lever)
-                velocity = in_body_frame(*in_body_frame(person.vx, person.vy, cos, sin), vx / lever, vy / lever)
-                other = Encounter(*offset, *velocity, head_start(robot, motion, person))
-                freedom = freedom_of(robot, person, walker_speed)
-                limit = min(limit, speed_near(point, other, freedom, robot.period) / lever)
+            other = Encounter(*place, *in_body_frame(person.vx, person.vy, cos, sin), head_start(robot, motion, person))
+            _set_column(nearby, count, other, freedom_of(robot, person, walker_speed))
+            count += 1
+        if count == _BATCH or (count and n == len(world.people) - 1):
+            for rim in robot.rim[: robot.rim_points]:
+                vx, vy, outwards = rim_velocity(rim, v, omega)
+                if outwards * min(limit, fastest) > harmless:
+                    lever, least = norm(vx, vy), harmless / outwards
+                    point = Approach(lever * max(speed, least), lever * least, lever * slowing, 0.0)
+                    limit = min(limit, _speed_of_rim(robot, rim, vx / lever, vy / lever, point, nearby, count) / lever)
+            count = 0
+    return limit
+
+
+@inlined
+def _set_column(nearby: np.ndarray, i: int, other: Encounter, freedom: Freedom) -> None:
+    values = other[:] + freedom[:]
+    for row in range(len(values)):
+        nearby[row, i] = values[row]
+
+
+@vectorised
+def _speed_of_rim(
+    robot: Record, rim: np.ndarray, cos: float, sin: float, point: Approach, nearby: np.ndarray, count: int
+) -> float:
+    """The highest for a point of the outline that moves in this direction, among those `nearby`."""
+    rim_x, rim_y, normal_x, normal_y = rim[X], rim[Y], rim[NORMAL_X], rim[NORMAL_Y]
+    for i in range(count + -count % _LANES):
+        x, y, vx, vy, lead = nearby[0, i] - rim_x, nearby[1, i] - rim_y, nearby[2, i], nearby[3, i], nearby[4, i]
+        other = Encounter(*in_body_frame(x, y, cos, sin), *in_body_frame(vx, vy, cos, sin), lead)
+        speed = speed_near(point, other, Freedom(nearby[5, i], nearby[6, i], nearby[7, i]), robot.period)
+        nearby[_SPEED, i] = speed if (x * normal_x + y * normal_y > 0.0) & (other.ahead > 0.0) else math.inf
+    limit = math.inf
+    for i in range(count):
+        limit = min(limit, nearby[_SPEED, i])
     return limit
 
 

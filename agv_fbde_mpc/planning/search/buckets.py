@@ -9,7 +9,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from numba import int64
 
-from agv_fbde_mpc.jit import entry, inlined, layout
+from agv_fbde_mpc.jit import entry, inlined, layout, reserve
 
 BUCKETS = 4096
 PER_CELL = 8  # buckets in the cost of crossing a free cell
@@ -43,7 +43,7 @@ class BucketQueue(NamedTuple):
 def new_queue(cell: float, layers: np.ndarray) -> BucketQueue:
     ring = np.zeros(1, RING)
     ring["density"] = PER_CELL / cell
-    return BucketQueue(ring, np.empty(LINKS_PER_SIDE * sum(layers.shape), LINK))
+    return BucketQueue(ring, reserve((LINKS_PER_SIDE * sum(layers.shape),), LINK))
 
 
 @entry(BucketQueue, int64, int64)

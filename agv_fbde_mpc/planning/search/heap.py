@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from agv_fbde_mpc.jit import kernel, layout
+from agv_fbde_mpc.jit import kernel, layout, reserve
 
 HEAP = layout(("key",), ("value", int))
 
 
 def new_heap(capacity: int, first: int) -> np.ndarray:
     """It holds one value, with a key of 0."""
-    heap = np.empty(capacity, HEAP)
+    heap = reserve((capacity,), HEAP)
     heap["key"][:2], heap["value"][0], heap["value"][1] = 0.0, 1, first
     return heap
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agv_fbde_mpc.geometry.plane import compose, norm
+from agv_fbde_mpc.geometry.plane import compose
 from agv_fbde_mpc.jit import Record, kernel
 from agv_fbde_mpc.vehicle.body import is_on_body
 from agv_fbde_mpc.vehicle.motion import as_pose
@@ -40,7 +40,7 @@ class BlockedGap(NamedTuple):
 def mark_shadows(scan: Record, remembered: np.ndarray, beams: np.ndarray) -> None:
     """Mark the beams that a remembered point in the blind zone may block."""
     for point in remembered:
-        if norm(point.x - scan.x, point.y - scan.y) < scan.range_min and is_measured_by(point, scan):
+        if (point.x - scan.x) ** 2 + (point.y - scan.y) ** 2 < scan.range_min**2 and is_measured_by(point, scan):
             distance, index = locate(scan, point.x, point.y)
             for side in (-1, 1):
                 i = int(index)

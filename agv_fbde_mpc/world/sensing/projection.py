@@ -6,7 +6,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from agv_fbde_mpc.geometry.plane import clip
-from agv_fbde_mpc.jit import Record, inlined, kernel, vectorised
+from agv_fbde_mpc.jit import Record, inlined, kernel, reserve, vectorised
 from agv_fbde_mpc.world.sensing.point import MOST_EVIDENCE, RETURN_EVIDENCE, PointKind
 from agv_fbde_mpc.world.sensing.scan import is_skewed, locate_near, neighbour
 
@@ -43,7 +43,7 @@ class Projection(NamedTuple):
 
 
 def new_projection(capacity: int) -> Projection:
-    return Projection(*(np.zeros(capacity, kind) for kind in (float, float, np.uint32, np.int32, np.int32)))
+    return Projection(*(reserve((capacity,), kind) for kind in (float, float, np.uint32, np.int32, np.int32)))
 
 
 @vectorised

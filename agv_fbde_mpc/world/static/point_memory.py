@@ -7,7 +7,7 @@ import numpy as np
 from numba import from_dtype
 
 from agv_fbde_mpc.geometry.plane import cos_sin
-from agv_fbde_mpc.jit import Record, inlined, kernel, layout
+from agv_fbde_mpc.jit import Record, inlined, kernel, layout, reserve
 from agv_fbde_mpc.parameters.shapes import MAX_COORDINATE
 from agv_fbde_mpc.world.sensing.point import (
     CONFIRMED,
@@ -64,8 +64,7 @@ class PointMemory(NamedTuple):
 
 
 def new_point_memory(capacity: int) -> PointMemory:
-    """What is never filled takes no memory."""
-    header, buffers = np.zeros(1, POINT_HEADER), np.zeros((2, capacity), POINT)
+    header, buffers = np.zeros(1, POINT_HEADER), reserve((2, capacity), POINT)
     return PointMemory(header, buffers, np.zeros(_SQUARES + 1, np.uint32), new_projection(capacity))
 
 

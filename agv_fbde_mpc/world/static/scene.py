@@ -87,7 +87,10 @@ def find_intruder(body: Record, scene: np.ndarray, x: float, y: float, yaw: floa
     cos, sin = cos_sin(yaw)
     if likely and _intrudes(body, scene[likely], x, y, cos, sin, gap):
         return likely
+    reach = body.circumscribed_radius + max(body.radius + gap, 0.0)
     for group in scene[: groups(scene)]:
+        if (group.x - x) ** 2 + (group.y - y) ** 2 > (reach + group.radius) ** 2:
+            continue
         at_x, at_y = in_body_frame(group.x - x, group.y - y, cos, sin)
         if may_be_within(body, at_x, at_y, gap + group.radius):
             for i in range(group.first, group.end):
