@@ -21,7 +21,9 @@ _OTHER = "import json; from benchmarks.processors import drive; print(json.dumps
 
 def drive() -> dict:
     runs = {name: simulate(load_scenario(name)) for name in SCENARIOS}
-    commands = {name: [run.trace.column(column).tolist() for column in ("v", "omega")] for name, run in runs.items()}
+    commands = {
+        name: [run.trace.column(column).tolist() for column in ("cmd_v", "cmd_omega")] for name, run in runs.items()
+    }
     return {"machine": platform.machine()} | {name: (run.outcome.name, commands[name]) for name, run in runs.items()}
 
 
