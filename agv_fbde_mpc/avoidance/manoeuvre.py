@@ -1,7 +1,7 @@
 """A manoeuvre: a speed, an offset from the path and a slant towards that, and after a while another of each.
 
 Passing, going first, giving way, following, stepping aside, retreating and backing off all have this form.
-A simple steering law makes a motion of it, within the robot's limits, and the more gently the more leisure it has.
+A simple steering law makes a motion of it, within the robot's limits, and more gently the further ahead it aims.
 To be vectorised, `steer` and `advance` read no record in a branch, and look up the frame only where a step begins.
 """
 
@@ -30,7 +30,7 @@ from agv_fbde_mpc.world.world import World
 
 ACCELERATION_SHARE = 0.97  # of the limits on acceleration
 STEERING_TIME = 0.6  # seconds of driving to the point that is aimed at; more for a robot that is slow to turn
-CALM = 1.0  # seconds of leisure from which a manoeuvre is not abrupt at all
+SMOOTH = 1.0  # seconds of extra look-ahead from which a manoeuvre is not abrupt at all
 STEERING_LAG = 0.4  # seconds with which the yaw rate then follows the steering law
 USUAL_SLANT = 1.5  # radians to the path; a steeper one turns back
 THERE, NO_STOP = 0.03, 1e3  # metres
@@ -40,7 +40,7 @@ MANOEUVRE = layout(
     ("offset", 2),
     ("slant", 2),
     ("retreats", 2),  # 1 to turn round and drive back down the path, or else 0
-    ("leisure",),  # seconds that it adds to the steering time
+    ("extra_lookahead",),  # seconds that it adds to the steering time
     ("switch",),  # seconds until the second of each
     ("kind", int),
     ("cost",),
@@ -67,15 +67,15 @@ def first_state(motion: Record, frame: Record) -> RolloutState:
 
 
 @inlined
-def calm_of(manoeuvre: Record) -> float:
+def smoothness_of(manoeuvre: Record) -> float:
     """From 0 to 1."""
-    return min(manoeuvre.leisure / CALM, 1.0)
+    return min(manoeuvre.extra_lookahead / SMOOTH, 1.0)
 
 
 @inlined
-def _leisure(robot: Record, manoeuvre: Record, to_stop: float) -> float:
+def _extra_lookahead(robot: Record, manoeuvre: Record, to_stop: float) -> float:
     """There is none left for the last stretch, on which the robot must line up."""
-    return clip(0.5 * to_stop / robot.cruise_speed - STEERING_TIME, 0.0, manoeuvre.leisure)
+    return clip(0.5 * to_stop / robot.cruise_speed - STEERING_TIME, 0.0, manoeuvre.extra_lookahead)
 
 
 @inlined
@@ -86,8 +86,8 @@ def steer(
     phase, i = int(t >= manoeuvre.switch), station(frame, state.along)
     speed, offset = manoeuvre.speed[phase], clip(manoeuvre.offset[phase], -frame.width[i], frame.width[i])
     to_stop = max(frame.stop - 0.5 * abs(offset) - state.along, 0.0)  # from beside the stop, there is no way to it
-    leisure = _leisure(robot, manoeuvre, to_stop)
-    steering_time = leisure + max(STEERING_TIME, 1.2 / math.sqrt(robot.turning), 1 / min(robot.wz_max, -robot.wz_min))
+    extra = _extra_lookahead(robot, manoeuvre, to_stop)
+    steering_time = extra + max(STEERING_TIME, 1.2 / math.sqrt(robot.turning), 1 / min(robot.wz_max, -robot.wz_min))
     ahead, across = max(robot.cruise_speed * steering_time, 0.3), offset - state.aside
     slant, retreats = manoeuvre.slant[phase], manoeuvre.retreats[phase] > 0.0
     to_stop = NO_STOP if (speed < 0.0) | retreats else to_stop
@@ -103,7 +103,7 @@ def steer(
     turn += frame.curvature[i] * frame.gear * state.v * (state.cos * frame.cos[i] + state.sin * frame.sin[i])
     most = min(robot.centripetal_acceleration_max / (abs(state.v) + 1e-9), frame.turn_limit)
     turn = clip(turn, max(robot.wz_min, -most), min(robot.wz_max, most))
-    turn = state.omega + (turn - state.omega) * min(dt / (STEERING_LAG * min(leisure / CALM, 1.0) + 1e-9), 1.0)
+    turn = state.omega + (turn - state.omega) * min(dt / (STEERING_LAG * min(extra / SMOOTH, 1.0) + 1e-9), 1.0)
     return frame.gear * min(v, max(robot.wheel_speed - abs(turn) * robot.half_track, 0.0)), turn
 
 
@@ -166,7 +166,7 @@ def _drive(
         target.least[LINEAR] = math.copysign(motion.least[LINEAR], v) * (abs(v) > 0.5 * motion.least[LINEAR])
         target.least[ANGULAR] = math.copysign(motion.least[ANGULAR], omega) * (abs(omega) > motion.least[ANGULAR])
         target.is_checked, target.is_weighed = False, True
-        target.is_smoothed = _leisure(robot, manoeuvre, frame.stop) > 0.0 and motion.most[LINEAR] == math.inf
+        target.is_smoothed = _extra_lookahead(robot, manoeuvre, frame.stop) > 0.0 and motion.most[LINEAR] == math.inf
 
 
 @kernel

@@ -6,13 +6,13 @@ from enum import IntEnum
 import numpy as np
 
 from agv_fbde_mpc.avoidance.frenet import BEHIND
-from agv_fbde_mpc.avoidance.manoeuvre import CALM, USUAL_SLANT
+from agv_fbde_mpc.avoidance.manoeuvre import SMOOTH, USUAL_SLANT
 from agv_fbde_mpc.geometry.plane import clip
 from agv_fbde_mpc.jit import Record, inlined, kernel
 
 WIDEST = 2.0  # metres from the robot to an offset
 GENTLEST, STEEPEST = 0.22, 2.2  # radians of slant
-MOST_LEISURE = 1.5  # seconds
+MOST_EXTRA_LOOKAHEAD = 1.5  # seconds
 SIDESTEP = 0.2  # metres from which a manoeuvre goes to one side
 _IRRATIONALS = tuple(math.sqrt(prime) % 1 for prime in (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31))
 
@@ -51,7 +51,7 @@ def sample_variations(samples: np.ndarray, n: int, frame: Record, original: Reco
 
 @inlined
 def go_onward(manoeuvre: Record) -> None:
-    manoeuvre.leisure = CALM
+    manoeuvre.extra_lookahead = SMOOTH
     manoeuvre.speed[0] = manoeuvre.speed[1] = manoeuvre.switch = 1.0
     manoeuvre.offset[0] = manoeuvre.offset[1] = manoeuvre.retreats[0] = manoeuvre.retreats[1] = 0.0
     manoeuvre.slant[0] = manoeuvre.slant[1] = USUAL_SLANT
@@ -97,7 +97,7 @@ def _invent(manoeuvre: Record, n: int, frame: Record, retreats: float) -> None:
             manoeuvre.slant[phase] = GENTLEST + (STEEPEST - GENTLEST) * _draw(n, 7 + phase)
     retreat = _draw(n, 9) / retreats if width * retreats > 0.0 else math.inf
     manoeuvre.retreats[0], manoeuvre.retreats[1] = retreat < 0.7, 0.4 < retreat < 1.0
-    manoeuvre.leisure = MOST_LEISURE * max(2 * _draw(n, 10) - 1, 0.0)
+    manoeuvre.extra_lookahead = MOST_EXTRA_LOOKAHEAD * max(2 * _draw(n, 10) - 1, 0.0)
     _classify(manoeuvre, frame)
 
 
@@ -117,5 +117,7 @@ def _vary(manoeuvre: Record, n: int, frame: Record) -> None:
             manoeuvre.slant[phase] + 1.5 * size * (_draw(n, 7 + phase) - 0.5), GENTLEST, STEEPEST
         )
     manoeuvre.switch = clip(manoeuvre.switch + size * frame.foresight * (_draw(n, 5) - 0.5) / 1.5, 0.0, frame.foresight)
-    manoeuvre.leisure = clip(manoeuvre.leisure + size * MOST_LEISURE * (_draw(n, 10) - 0.5), 0.0, MOST_LEISURE)
+    manoeuvre.extra_lookahead = clip(
+        manoeuvre.extra_lookahead + size * MOST_EXTRA_LOOKAHEAD * (_draw(n, 10) - 0.5), 0.0, MOST_EXTRA_LOOKAHEAD
+    )
     _classify(manoeuvre, frame)

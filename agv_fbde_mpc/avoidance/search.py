@@ -11,7 +11,7 @@ from agv_fbde_mpc.avoidance.batch import BATCH, ROLLOUTS
 from agv_fbde_mpc.avoidance.critics.data import CriticData
 from agv_fbde_mpc.avoidance.critics.passing_side import is_meeting
 from agv_fbde_mpc.avoidance.frenet import FRENET_FRAME
-from agv_fbde_mpc.avoidance.manoeuvre import MANOEUVRE, calm_of
+from agv_fbde_mpc.avoidance.manoeuvre import MANOEUVRE, smoothness_of
 from agv_fbde_mpc.avoidance.rollout import cost_without_static, roll_out, static_cost
 from agv_fbde_mpc.avoidance.samples import Kind, go_onward, sample_fresh, sample_sequels, sample_variations
 from agv_fbde_mpc.geometry.pose import X, Y
@@ -155,7 +155,9 @@ def _cheapest(best: np.ndarray) -> int:
 
 @inlined
 def _switching_cost(manoeuvre: Record) -> float:
-    return (weights.SWITCHING + weights.ABRUPTNESS * (1 - calm_of(manoeuvre))) * (manoeuvre.kind != Kind.LAST.value)
+    return (weights.SWITCHING + weights.ABRUPTNESS * (1 - smoothness_of(manoeuvre))) * (
+        manoeuvre.kind != Kind.LAST.value
+    )
 
 
 @inlined

@@ -10,7 +10,7 @@ from agv_fbde_mpc.jit import Record, kernel, vectorised
 from agv_fbde_mpc.planning.reference.people_speeds import SHARE, Approach, Encounter, head_start, speed_near
 from agv_fbde_mpc.vehicle.body import CENTRE_X, CENTRE_Y, HALF_LENGTH, HALF_WIDTH
 from agv_fbde_mpc.vehicle.robot import UNLIMITED
-from agv_fbde_mpc.world.strike import Freedom, caution_range, freedom_of, harmless_speed
+from agv_fbde_mpc.world.strike import MotionBounds, caution_range, harmless_speed, motion_bounds_of
 
 
 @kernel
@@ -32,8 +32,8 @@ def _add_agent(
 ) -> None:
     """Only the leading edge of the box round the body counts here."""
     harmless, gear, slowing = SHARE * harmless_speed(robot, motion), frame.gear, SHARE * frame.slowing
-    person, lead = freedom_of(robot, agent, frame.walker_speed), head_start(robot, motion, agent)
-    freedom = Freedom(person.radius + robot.radius, person.acceleration, person.speeding_up)
+    person, lead = motion_bounds_of(robot, agent, frame.walker_speed), head_start(robot, motion, agent)
+    bounds = MotionBounds(person.radius + robot.radius, person.acceleration, person.speeding_up)
     for i in rollouts(batch):
         state = state_of(batch, i)
         x, y = nearest_on_segment(at_x - state.x, at_y - state.y, agent.dx, agent.dy, 0.0, 0.0)
@@ -41,5 +41,5 @@ def _add_agent(
         vx, vy = in_body_frame(agent.vx, agent.vy, state.cos, state.sin)
         ahead, left = gear * (ahead - robot.box[CENTRE_X]) - robot.box[HALF_LENGTH], left - robot.box[CENTRE_Y]
         edge = Approach(max(gear * state.v, harmless), harmless, slowing, robot.box[HALF_WIDTH])
-        limit = speed_near(edge, Encounter(ahead, left, gear * vx, vy, lead), freedom, robot.period)
+        limit = speed_near(edge, Encounter(ahead, left, gear * vx, vy, lead), bounds, robot.period)
         batch.speed_limit[i] = min(batch.speed_limit[i], limit + UNLIMITED * (ahead <= 0.0))

@@ -27,5 +27,5 @@ OUTSIDE_CORRIDOR = 10_000.0  # for each metre; steeper than any other, so that n
 
 # Seconds, once, for a whole candidate.
 SWITCHING = 0.25  # for any change of manoeuvre, so that the robot commits to one
-ABRUPTNESS = 1.0  # and more for one with no leisure
+ABRUPTNESS = 1.0  # and more for one with no extra look-ahead
 NOT_CONVERGED = 5.0  # for a trajectory that the solver could not finish

@@ -43,7 +43,11 @@ _PAUSED = Stop(Status.BRAKING, "paused")
 
 
 class Controller:
-    """All positions are in one frame, the path's. Not safe to call from two threads at once."""
+    """Takes a path and what the sensors see, and gives a command at each tick.
+
+    Positions are in the path's frame, in metres and radians. Bad input raises `ValueError` and changes nothing.
+    Call it from one thread. It reads no clock, so a run repeats exactly. `parameters` holds the values in force.
+    """
 
     def __init__(self, parameters: Mapping[str, Any]) -> None:
         self._given = dict(parameters)
@@ -59,12 +63,13 @@ class Controller:
 
     @classmethod
     def from_parameters(cls, parameters: Mapping[str, Any]) -> "Controller":
-        """Names that are left out get their defaults. The first call on a machine compiles; nothing does later."""
+        """Make a controller. Parameters that are left out get their defaults. The first call on a machine compiles."""
         return cls(parameters)
 
     def step(self, t: float, pose: ArrayLike, velocity: ArrayLike, odometry: ArrayLike | None = None) -> Command:
-        """One tick: seconds, the pose as x, y, yaw, and the measured v and omega.
+        """One tick. Call it at `controller_frequency`, and send every command that it returns.
 
+        `t` is in seconds, `pose` is the x, y and yaw of the axle's centre, and `velocity` is the measured v and omega.
         `odometry` is the pose in a frame that may drift but never jumps. What the sensors have seen is kept in that.
         """
         state = self._estimator.update(t, *_measurement(pose, velocity, odometry))
@@ -107,18 +112,18 @@ class Controller:
         self._selector.drop_warm_start()
 
     def note_sent(self, command: ArrayLike) -> None:
-        """The v and omega that reached the base in place of the last command, as behind a collision monitor."""
+        """Between ticks: the v and omega that reached the base in place of the last command, if that was changed."""
         v, omega = _numbers("command", command, 2)
         if not abs(v) + abs(omega) < _FASTEST:
             raise ValueError(f"command: expected a finite v and omega below {_FASTEST:g}, got {v!r}, {omega!r}")
         self._estimator.note_sent(v, omega)
 
     def set_safety_stop(self, stopped: bool) -> None:
-        """While it is on, the command is zero and nothing is learnt or timed out. Afterwards it starts from rest."""
+        """While a safety stop is on, the command is zero and nothing is learnt. Then the robot starts from rest."""
         self._estimator.set_safety_stop(bool(stopped))
 
     def set_paused(self, paused: bool) -> None:
-        """While it is on, each step slows down, within any `jerk_max`. The path is kept."""
+        """While it is paused, each step slows down, within any `jerk_max`. The path is kept."""
         self._is_paused = bool(paused)
 
     def resume(self) -> None:
@@ -126,24 +131,27 @@ class Controller:
         self._estimator.resume()
 
     def set_path(self, poses: ArrayLike, times: ArrayLike | None = None) -> None:
-        """Rows of x, y or x, y, yaw; none cancels. `times`, on `step`'s clock, make it a trajectory."""
+        """Up to a million rows of x, y or x, y, yaw. An empty path cancels.
+
+        `times`, on `step`'s clock, make it a timed trajectory.
+        """
         before = self._navigator.goal
         self._navigator.set_path(poses, times)
         self._note_order(before)
 
     def set_goal(self, pose: ArrayLike, wait: bool = True) -> None:
-        """x, y and perhaps yaw. With a map it finds the way there; with none, this is a path of one pose.
+        """Drive to x, y and perhaps yaw. With a map it finds the way there; with none, this is a path of one pose.
 
-        Unless it is to `wait` for the bulk of the search, it returns at once. Each `step` or `search` does a little.
+        With `wait=False` it returns before the search, of which each `step` or `search` then does a little.
         """
         before = self._navigator.goal
         self._navigator.set_goal(pose, wait)
         self._note_order(before)
 
     def set_detected_goal(self, pose: ArrayLike, age: float = 0.0) -> bool:
-        """The path's last pose as a detector saw it from the robot, `age` seconds before the next step.
+        """The path's last pose as a detector saw it from the robot, up to 1 s before the next step.
 
-        False if it is refused, for being far from the path's end, or because the robot is not approaching that.
+        False if it is refused: it lies over 0.5 m or 20° from the path's end, or the robot has over 5 m to go.
         """
         x, y, yaw = as_pose("detected goal", pose)
         if not (isinstance(age, Real) and 0 <= age <= _OLDEST_DETECTION):
@@ -161,7 +169,7 @@ class Controller:
     def set_map(self, cells: ArrayLike | None, resolution: float = 0.0, origin: ArrayLike = (0.0, 0.0, 0.0)) -> None:
         """As in nav_msgs/OccupancyGrid: (rows, columns) of 0 to 100 or -1, row 0 at the lowest y. None removes it.
 
-        `origin` is the corner's x, y and yaw. Only goals use the map; paths are followed as they are given.
+        `origin` is the corner's x, y and yaw. It may have 100 million cells. Only goals use the map.
         """
         self._navigator.set_map(None if cells is None else Grid.of_map(check_occupancy(cells, resolution, origin)))
 
@@ -177,12 +185,12 @@ class Controller:
     def set_speed_mask(
         self, cells: ArrayLike | None, resolution: float = 0.0, origin: ArrayLike = (0.0, 0.0, 0.0)
     ) -> None:
-        """Nav2's, in the form of a map. Each cell above 0 is a zone, with the speed that the parameters make of it."""
+        """Nav2's speed mask, in the form of a map. The parameters `speed_mask_*` turn a cell's value into a speed."""
         mask = SpeedMask() if cells is None else SpeedMask.of(check_occupancy(cells, resolution, origin))
         self._model.set_speed_mask(mask)
 
     def set_obstacles(self, circles: ArrayLike) -> None:
-        """Rows of x, y, r or x, y, r, vx, vy, as of the next step. They replace the last call's."""
+        """Up to 1,000 circles, as rows of x, y, r or x, y, r, vx, vy. They replace the last call's."""
         self._model.set_circles(circles)
 
     def set_scan(
@@ -198,11 +206,11 @@ class Controller:
         age: float = 0.0,
         time_increment: float = 0.0,
     ) -> None:
-        """A raw scan, as in sensor_msgs/LaserScan. Each `sensor` must keep reporting.
+        """A raw scan, as in sensor_msgs/LaserScan. Each `sensor`, of up to 32, must keep reporting.
 
-        `mount` is x, y and yaw from the axle's centre. `pose` is the robot's when it was taken, if not the next step's,
-        and `age` is by how many seconds that was earlier. With a `time_increment` between beams, both are the middle
-        beam's.
+        `mount` is the sensor's x, y and yaw from the axle's centre. For a scan that is older than the next step, give
+        the robot's `pose` at that time and the `age` in seconds. With a `time_increment`, both are the middle beam's.
+        It may have 100,000 beams, at least 5e-5 rad apart, within one turn and 1 s. `range_min` is 10 m at most.
         """
         scan = check_scan(ranges, (angle_min, angle_increment, time_increment, range_min, range_max), mount, pose, age)
         self._model.add_reading(sensor, scan)
@@ -217,35 +225,37 @@ class Controller:
         pose: ArrayLike | None = None,
         age: float = 0.0,
     ) -> None:
-        """All the points of a depth camera or a 3-D lidar, the floor's too. Otherwise as `set_scan`.
+        """Up to 3 million points of a depth camera or a 3-D lidar, the floor's too. Otherwise as `set_scan`.
 
         `points` and the sensor's `origin` are x, y and z from the floor below the axle's centre.
         """
         self._model.add_reading(sensor, check_cloud(points, origin, pose, age))
 
     def set_points(self, points: ArrayLike, pose: ArrayLike | None = None, view: ArrayLike | None = None) -> None:
-        """The newest returns, as rows of x, y. They show no free space, so they do not limit the speed as a scan does.
+        """Up to 100,000 returns, as rows of x, y. Prefer `set_scan`: with these alone, all ground counts as free.
 
         `pose` is the robot's when it was taken, if not the next step's. `view` is the sensor's x and y, the yaw of
-        its middle beam, and half its angle; what lies outside that is remembered.
+        its middle beam, and half its angle; what lies outside that is remembered for `scan_memory`, by default the
+        time for 3 m at `vx_max` within 5 to 60 s.
         """
         self._model.add_reading(None, check_points(points, pose, view))
 
     def forget_points(self) -> None:
+        """Drop all sensors, and all that they have seen."""
         self._model.forget_points()
         self._navigator.forget_unmapped_points()
         self._resolution = Resolution()
         self._describe_robot()
 
     def set_speed_limit(self, speed: float | None) -> None:
-        """In m/s, forwards and backwards; None lifts it."""
+        """In m/s, for the body's fastest point, forwards and backwards. None lifts it."""
         if speed is not None and not (isinstance(speed, Real) and speed > 0):
             raise ValueError(f"the speed limit must be above 0 m/s, or None, got {speed!r:.80}")
         self._speed_limit = float(min(speed or math.inf, sys.float_info.max))
         self._describe_robot()
 
     def update_parameters(self, changes: Mapping[str, Any]) -> None:
-        """Change some while driving; None restores a default. A bad value leaves all as they were."""
+        """Change some parameters, also while driving. None restores a default. A bad value leaves all as they were."""
         given = {**self._given, **changes}
         old, unchanged = self.parameters, (name for name in given if name not in changes and given[name] is not None)
         new = Parameters.parse(given, checked={name: getattr(old, name) for name in unchanged})
@@ -258,6 +268,7 @@ class Controller:
         self._describe_robot()
 
     def report(self) -> Report:
+        """Figures of the last tick."""
         mpc, deviation, clearance = self._selector.chosen, self._navigator.deviation[0], self._model.world.clearance[0]
         return Report(
             solver_status=mpc.status if mpc else None,
@@ -306,7 +317,7 @@ class Controller:
         return self._in_path_frame("x")
 
     def reference(self) -> np.ndarray:
-        """What that plan tried to follow."""
+        """The poses that the last tick's plan tried to follow."""
         return self._in_path_frame("target")
 
     def way(self) -> np.ndarray:

@@ -6,10 +6,10 @@ from agv_fbde_mpc.solver import SolverStatus
 
 
 class Report(NamedTuple):
-    """Figures of the last tick, in metres."""
+    """Figures of the last tick."""
 
     solver_status: SolverStatus | None  # None if the tick needed no solving
-    iterations: int
-    tracking_error: float  # from the reference, which includes any detour
-    clearance: float  # between the body and the nearest obstacle; infinite with none
-    distance_to_goal: float  # along the path
+    iterations: int  # of the solver
+    tracking_error: float  # metres from the reference, which includes any detour
+    clearance: float  # metres between the body and the nearest obstacle; infinite with none
+    distance_to_goal: float  # metres along the path

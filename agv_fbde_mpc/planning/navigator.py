@@ -46,9 +46,11 @@ _IN_ZONE = Stop(Status.BLOCKED, "the robot is inside a keep-out zone")
 
 @dataclass(frozen=True)
 class Progress:
+    """How far the robot has got."""
+
     index: int  # of the last pose reached, in the newest path
     distance_to_goal: float  # metres along the path; NaN without one
-    time_to_goal: float  # seconds, if nothing holds the robot up
+    time_to_goal: float  # seconds, with bends, stops, zones and the speed limit, but with no obstacle
 
 
 class Navigator:

@@ -9,9 +9,9 @@ from agv_fbde_mpc.vehicle.body import box_gap, rim_velocity
 from agv_fbde_mpc.vehicle.command import ANGULAR, LINEAR
 from agv_fbde_mpc.vehicle.motion import as_pose, drive_on
 from agv_fbde_mpc.world.strike import (
-    freedom_of,
     harmless_speed,
     is_ahead_of,
+    motion_bounds_of,
     outward_speed,
     stray_distance,
     strike_distance,
@@ -39,11 +39,11 @@ def may_strike(check: Check, world: World, stop: Braking) -> bool:
         if walker_speed and outward_speed(world.blind_rim, stop.v, stop.omega) > harmless:
             return True
         for person in world.people[: len(world.people) if walker_speed else 0]:
-            place, freedom = _as_seen_from(pose, person, time), freedom_of(robot, person, walker_speed)
-            stray = stray_distance(freedom, time - person.time)
-            if box_gap(robot, *place) < stray + freedom.radius:
+            place, bounds = _as_seen_from(pose, person, time), motion_bounds_of(robot, person, walker_speed)
+            stray = stray_distance(bounds, time - person.time)
+            if box_gap(robot, *place) < stray + bounds.radius:
                 now = _as_seen_from(as_pose(motion.start), person, motion.clock + motion.latency)
-                if _can_step_in(robot, stop, harmless, now, place, freedom.radius, stray):
+                if _can_step_in(robot, stop, harmless, now, place, bounds.radius, stray):
                     return True
         stop = slow_down(robot, check.controls, stop)
     return False

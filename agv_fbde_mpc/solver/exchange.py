@@ -11,20 +11,24 @@ USABLE = (SolverStatus.CONVERGED, SolverStatus.OUT_OF_ITERATIONS)  # any other o
 
 
 class Result(NamedTuple):
-    status: SolverStatus
-    cost: float
+    """The outcome of a solve."""
+
+    status: SolverStatus  # why it ended
+    cost: float  # without the penalties
     violation: float  # the most by which a constraint is broken, or 0
-    iterations: int
-    outer_iterations: int
-    x: np.ndarray  # (horizon + 1, states)
-    u: np.ndarray  # (horizon, controls)
+    iterations: int  # Newton steps in all
+    outer_iterations: int  # rounds of the augmented Lagrangian
+    x: np.ndarray  # the states, as `horizon` + 1 rows
+    u: np.ndarray  # the controls, as `horizon` rows
 
     @property
     def states(self) -> np.ndarray:
+        """The same as `x`."""
         return self.x
 
     @property
     def controls(self) -> np.ndarray:
+        """The same as `u`."""
         return self.u
 
 

@@ -14,24 +14,26 @@ from agv_fbde_mpc.jit import layout
 
 
 class SolverStatus(IntEnum):
-    CONVERGED = 0
-    OUT_OF_ITERATIONS = 1
-    INFEASIBLE = 2  # constraints are still broken at the highest penalty
-    STALLED = 3  # no step lowers the cost: look for a wrong derivative
-    NOT_FINITE = 4
+    """Why a solve ended. After the first two, the next solve starts from this one's result."""
+
+    CONVERGED = 0  # both tolerances are met, at a local minimum or, from a perfectly symmetric guess, a saddle point
+    OUT_OF_ITERATIONS = 1  # look at `violation` before using the controls; a kink or a cost with no floor ends so
+    INFEASIBLE = 2  # constraints are still broken at `max_penalty`; another guess may find a way
+    STALLED = 3  # no step lowers the cost: look for a kink, an overflow or a wrong derivative
+    NOT_FINITE = 4  # a NaN or an infinity came up
 
 
 class Settings(NamedTuple):
-    """The paper's symbols are in the comments."""
+    """The solver's settings, with the paper's symbols. The defaults are those of `fast`."""
 
     dense: bool = False  # form the Hessian row by row, where the default applies its inverse by sweeps
     regulariser: float = 0.0  # 𝓡 is this times I, or more where 𝓡 + ∇²J would not be positive definite
     initial_penalty: float = 1e3  # σ₁
-    penalty_growth: float = 10.0  # β
-    max_penalty: float = 1e10
-    constraint_tolerance: float = 1e-9  # ε, on a sum of squares
-    gradient_tolerance: float = 1e-8  # ε̄, on a sum of squares
-    max_inner_iterations: int = 50  # M
+    penalty_growth: float = 10.0  # β, by which σ grows in each outer iteration
+    max_penalty: float = 1e10  # the σ at which it gives up
+    constraint_tolerance: float = 1e-9  # ε, on the sum of the squared violations
+    gradient_tolerance: float = 1e-8  # ε̄, on the gradient's squared norm
+    max_inner_iterations: int = 50  # M, for one set of multipliers
     max_iterations: int = 500  # in all
     robust: bool = False  # feedback in the line search, Gauss-Newton, and an 𝓡 that adapts: for hard problems
     decrease_tolerance: float = 0.0  # the inner loop also ends after a full step that promised less than this
@@ -39,6 +41,7 @@ class Settings(NamedTuple):
 
     @classmethod
     def named(cls, algorithm: str) -> "Settings":
+        """Those of `"fast"`, `"paper"` or `"robust"`. Change one with `_replace`."""
         if algorithm not in _NAMED:
             raise ValueError(f"algorithm must be robust, fast or paper, got {algorithm!r}")
         return cls(**_NAMED[algorithm])

@@ -7,11 +7,13 @@ LINEAR, ANGULAR = range(2)  # v and ω, wherever they are a pair
 
 
 class Status(enum.Enum):
-    IDLE = 0  # no path
-    TRACKING = 1
-    ARRIVED = 2  # at rest at the goal; lasts until the next path
-    BLOCKED = 3  # waiting for an obstacle to go; resumes by itself
-    BRAKING = 4  # in uncertainty, and stopping within its limits
+    """What the robot is doing."""
+
+    IDLE = 0  # there is no path
+    TRACKING = 1  # under way, and getting nearer to the goal
+    ARRIVED = 2  # at rest within the goal tolerances; it stays so until the next path
+    BLOCKED = 3  # held up; it resumes by itself, unless the reason says that it has given up
+    BRAKING = 4  # in doubt about its inputs or its plan, and stopping within its limits
 
 
 class Stop(NamedTuple):
@@ -22,7 +24,9 @@ class Stop(NamedTuple):
 
 
 class Command(NamedTuple):
-    v: float
-    omega: float
-    status: Status
-    reason: str = ""  # why, where the status is BLOCKED or BRAKING
+    """What to send to the base."""
+
+    v: float  # m/s, forwards
+    omega: float  # rad/s, to the left
+    status: Status  # what the robot is doing
+    reason: str = ""  # why, where the status is `BLOCKED` or `BRAKING`

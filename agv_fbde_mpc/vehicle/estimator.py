@@ -23,13 +23,13 @@ _NOT_FINITE = Stop(Status.BRAKING, "the time, pose, velocity or odometry is not 
 
 
 class Estimate(NamedTuple):
-    """What has been learnt. Pairs are for v and ω."""
+    """What has been learnt about the drive and the pose."""
 
-    gain: tuple[float, float]
-    delay: float  # seconds, with `model_delay`
-    lag: float
+    gain: tuple[float, float]  # the share of the commanded v and ω that the base delivers
+    delay: float  # seconds from a command to its effect, with `model_delay`
+    lag: float  # the time constant with which the speeds follow, in seconds
     lead_doubt: float  # seconds by which the two may add up to more
-    deadband: tuple[float, float]  # m/s and rad/s
+    deadband: tuple[float, float]  # the v and ω below which the base does not move
     pose_noise: tuple[float, float]  # standard deviations in metres and radians
     margin: float  # `safety_margin`, and the metres by which the pose and its prediction may be wrong
     pose_offset: tuple[float, float]  # metres ahead and to the left of the point that the robot turns about

@@ -19,9 +19,11 @@ _AGES = (3600, "an hour"), (600, "10 min"), (60, "a minute"), (10, "10 s"), (2, 
 
 
 class Obstruction(NamedTuple):
-    x: float
-    y: float
-    source: str  # a sensor's name, or else points, obstacles, track, parameters, map or keep-out mask
+    """The obstacle that holds the robot up."""
+
+    x: float  # of its nearest point, in the path's frame
+    y: float  # likewise
+    source: str  # a sensor's name, or `points`, `obstacles`, `track`, `parameters`, `map` or `keep-out mask`
     age: float  # seconds since it was last seen or listed; 0 for what never ages
 
     def __str__(self) -> str:

@@ -18,7 +18,7 @@ NOTICE_TIME = 0.2  # seconds from the scan that first shows what somebody does, 
 SCAN_AGE = 0.1  # seconds that plans allow for, so that their speed does not rise and fall with each scan
 
 
-class Freedom(NamedTuple):
+class MotionBounds(NamedTuple):
     """How somebody can depart from their predicted course. A phantom comes at full pace."""
 
     radius: float
@@ -33,17 +33,17 @@ def harmless_speed(robot: Record, motion: Record) -> float:
 
 
 @inlined
-def freedom_of(robot: Record, person: Record, walker_speed: float) -> Freedom:
+def motion_bounds_of(robot: Record, person: Record, walker_speed: float) -> MotionBounds:
     acceleration = UNLIMITED if person.kind == PHANTOM else STEP_OFF
     top_speed = walker_speed + norm(person.vx, person.vy)
-    return Freedom(max(person.radius, robot.person_radius), acceleration, top_speed / acceleration)
+    return MotionBounds(max(person.radius, robot.person_radius), acceleration, top_speed / acceleration)
 
 
 @inlined
-def stray_distance(freedom: Freedom, t: float) -> float:
+def stray_distance(bounds: MotionBounds, t: float) -> float:
     """How far from their predicted place somebody can be, `t` seconds after a scan."""
-    speeding_up = min(t + NOTICE_TIME, freedom.speeding_up)
-    return freedom.acceleration * speeding_up * (t + NOTICE_TIME - speeding_up / 2)
+    speeding_up = min(t + NOTICE_TIME, bounds.speeding_up)
+    return bounds.acceleration * speeding_up * (t + NOTICE_TIME - speeding_up / 2)
 
 
 @inlined

@@ -22,7 +22,9 @@ DECIMAL_MARKS = (".", ",")
 
 
 class PathFile(NamedTuple):
-    poses: np.ndarray  # (n, 2) or (n, 3), in metres and radians
+    """A path as it was read."""
+
+    poses: np.ndarray  # rows of x, y or x, y, yaw, in metres and radians
     times: np.ndarray | None  # seconds from the first pose, if the file has times and they increase
 
 

@@ -15,10 +15,10 @@ from agv_fbde_mpc.vehicle.body import NORMAL_X, NORMAL_Y, rim_velocity
 from agv_fbde_mpc.world.strike import (
     SCAN_AGE,
     STRIKE_SPEED,
-    Freedom,
+    MotionBounds,
     caution_range,
-    freedom_of,
     harmless_speed,
+    motion_bounds_of,
     outward_speed,
     stray_distance,
     strike_distance,
@@ -34,7 +34,7 @@ EASING_TIME = 0.5  # seconds; the time constant with which the speed rises to th
 EASY_BRAKING = 0.8  # of the limit
 LIMIT_STRIDE = 4  # targets for which one limit holds
 
-# People in the body's frame, for vector instructions. A column holds an Encounter, a Freedom, and the speed for them.
+# People in the body's frame, for vector instructions. A column is an Encounter, MotionBounds and a speed.
 _BATCH, _LANES, _SPEED = 32, 4, 8
 _NEARBY = np.zeros(1, layout(("table", _SPEED + 1, _BATCH)))
 
@@ -64,23 +64,23 @@ def head_start(robot: Record, motion: Record, person: Record) -> float:
 
 
 @inlined
-def speed_near(point: Approach, other: Encounter, freedom: Freedom, period: float) -> float:
+def speed_near(point: Approach, other: Encounter, bounds: MotionBounds, period: float) -> float:
     """One step of Newton's method towards the point's highest speed."""
     last = (point.speed - point.harmless) / point.slowing
     abreast = max(other.ahead, 0.0) / max((point.speed + point.harmless) / 2 - other.v_ahead, 1e-3)
-    spare = min(_spare(point, other, freedom, period, last), _spare(point, other, freedom, period, min(abreast, last)))
-    closing = freedom.acceleration * freedom.speeding_up + point.speed
+    spare = min(_spare(point, other, bounds, period, last), _spare(point, other, bounds, period, min(abreast, last)))
+    closing = bounds.acceleration * bounds.speeding_up + point.speed
     return max(point.speed + spare * point.slowing / closing, point.harmless)
 
 
 @inlined
-def _spare(point: Approach, other: Encounter, freedom: Freedom, period: float, t: float) -> float:
+def _spare(point: Approach, other: Encounter, bounds: MotionBounds, period: float, t: float) -> float:
     """The metres by which they fall short of being struck, after a tick and `t` seconds of braking."""
     ahead = other.ahead + (other.v_ahead - point.speed) * (period + t) + 0.5 * point.slowing * t * t
     aside = max(abs(other.aside + other.v_aside * (period + t)) - point.half_width, 0.0)
     speed = max(point.speed - point.slowing * t, point.harmless + point.slowing * LAST_MOMENTS)
-    distance = strike_distance(ahead, aside, freedom.radius, STRIKE_SPEED / speed)
-    return distance - stray_distance(freedom, other.head_start + t) - SPARE
+    distance = strike_distance(ahead, aside, bounds.radius, STRIKE_SPEED / speed)
+    return distance - stray_distance(bounds, other.head_start + t) - SPARE
 
 
 @kernel
@@ -103,7 +103,7 @@ def speed_among_people(
         if person.kind != PHANTOM or (at_x - x) ** 2 + (at_y - y) ** 2 <= reach**2:
             place = in_body_frame(*nearest_on_segment(at_x - x, at_y - y, person.dx, person.dy, 0.0, 0.0), cos, sin)
             other = Encounter(*place, *in_body_frame(person.vx, person.vy, cos, sin), head_start(robot, motion, person))
-            _set_column(nearby, count, other, freedom_of(robot, person, walker_speed))
+            _set_column(nearby, count, other, motion_bounds_of(robot, person, walker_speed))
             count += 1
         if count == _BATCH or (count and n == len(world.people) - 1):
             for rim in robot.rim[: robot.rim_points]:
@@ -117,8 +117,8 @@ def speed_among_people(
 
 
 @inlined
-def _set_column(nearby: np.ndarray, i: int, other: Encounter, freedom: Freedom) -> None:
-    values = other[:] + freedom[:]
+def _set_column(nearby: np.ndarray, i: int, other: Encounter, bounds: MotionBounds) -> None:
+    values = other[:] + bounds[:]
     for row in range(len(values)):
         nearby[row, i] = values[row]
 
@@ -132,7 +132,7 @@ def _speed_of_rim(
     for i in range(count + -count % _LANES):
         x, y, vx, vy, lead = nearby[0, i] - rim_x, nearby[1, i] - rim_y, nearby[2, i], nearby[3, i], nearby[4, i]
         other = Encounter(*in_body_frame(x, y, cos, sin), *in_body_frame(vx, vy, cos, sin), lead)
-        speed = speed_near(point, other, Freedom(nearby[5, i], nearby[6, i], nearby[7, i]), robot.period)
+        speed = speed_near(point, other, MotionBounds(nearby[5, i], nearby[6, i], nearby[7, i]), robot.period)
         nearby[_SPEED, i] = speed if (x * normal_x + y * normal_y > 0.0) & (other.ahead > 0.0) else math.inf
     limit = math.inf
     for i in range(count):

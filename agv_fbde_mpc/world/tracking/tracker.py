@@ -69,12 +69,12 @@ class _Surroundings(NamedTuple):
 class Track(NamedTuple):
     """Something that the sensors have seen to move: all that is within `radius` of the line through `points`."""
 
-    id: int
+    id: int  # the same for as long as it is followed
     points: np.ndarray  # rows of x, y: one for a person, three for something large
-    radius: float
-    velocity: tuple[float, float]
+    radius: float  # metres
+    velocity: tuple[float, float]  # m/s along x and y
     doubt: float  # the standard deviation of its place, in metres
-    speed_doubt: float
+    speed_doubt: float  # that of its velocity, in m/s
 
     def drawing(self) -> np.ndarray:
         """Rows of x, y for one stroke: round its convex outline, and from there as far as it goes in a second."""
