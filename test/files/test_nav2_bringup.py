@@ -126,6 +126,15 @@ def test_the_users_tree_and_the_installed_one_are_derived_and_left_as_they_were(
     assert servers(own) == [] and ("bt_search_directories" in navigator) == (version == LYRICAL_VERSION)
 
 
+@pytest.mark.parametrize(
+    ("smoother", "frequency", "timeout"), [({}, 20, 0.25), ({"velocity_timeout": 0.1}, 20, 0.1), ({}, 5, 0.6)]
+)
+def test_the_smoother_soon_stops_repeating_a_dead_controllers_command(smoother, frequency, timeout, bring_up):
+    bringup = bring_up(robot={"controller_frequency": frequency}, velocity_smoother=smoother)
+    derived = yaml.safe_load(bringup.nav2_file.read_text())["velocity_smoother"]["ros__parameters"]
+    assert derived["velocity_timeout"] == timeout
+
+
 def test_a_tree_named_by_its_id_is_found_among_the_copies(bring_up, tmp_path):
     write(tmp_path / "site/own.xml", TREE)
     given = {TO_POSE: "Main", "bt_search_directories": ["$(find-pkg-share site)"]}
@@ -253,13 +262,14 @@ def test_bad_input_is_named(given, message, bring_up, tmp_path):
 
 
 @with_real_nav2
-def test_nav2s_own_parameters_change_only_for_the_navigator(share, tmp_path):
+def test_nav2s_own_parameters_change_only_for_the_navigator_and_the_smoothers_time_out(share, tmp_path):
     version, files = installed_version(expander(share)), list(share.glob("nav2_bringup/params/*.yaml"))
     assert files
     for file in files:
         bringup = derive(file, TEMPLATE, tmp_path / file.stem, expander(share), Launch())
         before, after = yaml.safe_load(file.read_text()), yaml.safe_load(bringup.nav2_file.read_text())
         old, new = (document.pop("bt_navigator")["ros__parameters"] for document in (before, after))
+        before["velocity_smoother"]["ros__parameters"]["velocity_timeout"] = 0.25
         changed = {name for name in old if old[name] != new[name]}
         assert before == after and all(name.endswith(("_timeout", "_directories")) for name in changed)
         assert servers(new[TO_POSE]) == servers(new[THROUGH_POSES]) == [ACTION]

@@ -40,6 +40,7 @@ _TREES = {
 # Milliseconds. A tree that misses the acknowledgement of a long path fails without cancelling, and the robot drives on.
 _REPLY = 1000
 _TIMEOUTS = {"default_server_timeout": _REPLY, "default_cancel_timeout": _REPLY, "wait_for_service_timeout": 5000}
+_SMOOTHER_TIMEOUT, _STOCK_SMOOTHER_TIMEOUT = 0.25, 1.0  # seconds
 
 
 class Launch(NamedTuple):
@@ -80,6 +81,8 @@ def derive(nav2_file: FileName, robot_file: FileName, folder: Path, expand: Expa
         trees = TreeCopies(folder / "trees", ACTION, _REPLY, expand)
         nav2.update("bt_navigator", _timeouts(navigator) | _trees(navigator, trees, version, expand))
         tightened = _beyond_smoother(robot, nav2.settings("velocity_smoother")) if launch.smoothed else []
+        if launch.smoothed:
+            nav2.update("velocity_smoother", _smoother_timeout(nav2.settings("velocity_smoother"), robot))
         simulated = launch.use_sim_time
         overrides = {
             "action_name": [ACTION, "follow_path"],
@@ -120,6 +123,12 @@ def _write_robot(file: Path, values: dict[str, Any]) -> None:
 def _timeouts(navigator: Nav2Settings) -> dict[str, int]:
     stated = {name: int(navigator.number(name)) for name in _TIMEOUTS if name in navigator}
     return {name: max(stated.get(name, 0), least) for name, least in _TIMEOUTS.items()}
+
+
+def _smoother_timeout(smoother: Nav2Settings, robot: Parameters) -> dict[str, float]:
+    """Until that has passed, the smoother repeats the last command of a controller that has died."""
+    stated = smoother.number("velocity_timeout") if "velocity_timeout" in smoother else _STOCK_SMOOTHER_TIMEOUT
+    return {"velocity_timeout": min(stated, max(_SMOOTHER_TIMEOUT, 3 / robot.controller_frequency))}
 
 
 def _trees(navigator: Nav2Settings, trees: TreeCopies, version: Version, expand: Expand) -> dict[str, Any]:
