@@ -30,6 +30,27 @@ def test_a_walker_is_tracked_and_nothing_else(quirk):
     assert run.plant.time < 20
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_loads_legs_at_the_footprints_very_edge_are_no_obstacles(seed):
+    legs = [[x, y, 0.02] for x in (0.35, -0.35) for y in (0.33, -0.33)]
+    robot = {"footprint": [[0.5, 0.35], [-0.5, 0.35], [-0.5, -0.35], [0.5, -0.35]], "max_detour": 0}
+    lidars, near = [corner | {"parts": legs, "noise": 0.01, "frequency": 10} for corner in CORNERS], []
+
+    def look(_, controller):
+        near.extend(point for point in controller.points() if abs(point[1]) < 0.5 and point[0] > -1.5)
+
+    arrive([[0, 0], [3, 0]], robot, look, world={"walls": HALL}, lidar=lidars, run={"seed": seed})
+    assert not near
+
+
+def test_a_post_just_beside_the_body_is_seen_though_the_lidar_sees_the_robot_too():
+    robot = {"footprint": [[0.5, 0.35], [-0.5, 0.35], [-0.5, -0.35], [0.5, -0.35]], "max_detour": 0}
+    lidar, seen = {"parts": [[0.35, 0.33, 0.02]], "noise": 0.002}, []
+    world = {"walls": HALL, "circles": [[0.0, 0.39, 0.02]]}
+    drive(STRAIGHT, robot, lambda _, c: seen.append(c.points()), world=world, lidar=lidar, run={"duration": 0.2})
+    assert np.hypot(seen[-1][:, 0], seen[-1][:, 1] - 0.37).min() < 0.01
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_a_crate_that_loses_most_beams_is_passed(seed):
     arrive(STRAIGHT, world=CRATE, lidar={"dropout": 0.8, "frequency": 10}, run={"seed": seed})

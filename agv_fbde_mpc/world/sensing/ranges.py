@@ -11,6 +11,7 @@ import numpy as np
 
 from agv_fbde_mpc.geometry.plane import norm
 from agv_fbde_mpc.jit import Record, inlined, kernel, layout
+from agv_fbde_mpc.vehicle.body import is_on_body
 from agv_fbde_mpc.world.sensing import blind_sector
 from agv_fbde_mpc.world.sensing.blind_sector import BLIND_SECTOR
 from agv_fbde_mpc.world.sensing.blind_zone import BlockedGap, Prior, guess_beside_shadows, guess_hits, mark_shadows
@@ -42,10 +43,13 @@ from agv_fbde_mpc.world.sensing.scan import (
     is_on_robot,
     locate,
     neighbour,
+    on_robot,
 )
 
 LOST_ANGLE = 0.035  # radians; a run of beams with no return that is no wider hides nothing of note
 LOST_SPAN = 0.3  # metres between two returns, within which the beams between may have been lost on the same surface
+SELF_HIT_NOISE = 0.03  # metres beyond the body within which a beam that often ends on it is taken to do so again
+SELF_HIT_SCANS = 4  # for which one return from the body counts
 RESOLVED = 0.02  # metres between beams, below which even a thin thing is seen in each scan
 
 LIDAR = layout(
@@ -92,13 +96,14 @@ def _classify(
     """Count the beams of each encoding. Returns how many are valid."""
     valid, reach = 0, body_reach(robot, scan)
     counts[:] = 0.0
+    _note_self_hits(robot, scan, beams, ranges, reach)
     for i in range(len(beams)):
         beam, value = beams[i], ranges[i]
         beam.was_too_close, beam.hit, beam.clear = beam.reading == TOO_CLOSE, math.inf, 0.0
         beam.is_shadowed = beam.may_be_blocked = beam.borders_lost = False
         beam.encoding = encoding = encoding_of(scan, value)
         if encoding == AS_RANGE:
-            if value < reach and is_on_robot(robot, scan, *beam_end(scan, i, value)):
+            if value < reach + SELF_HIT_NOISE and _is_self_hit(robot, scan, beams, i, value):
                 beam.reading = DISCARDED
             else:
                 beam.reading, beam.hit, beam.clear = RETURN, value, value
@@ -109,6 +114,21 @@ def _classify(
             counts[encoding] += 1
         beam.open, valid = beam.clear, valid + (beam.clear > 0.0)
     return valid
+
+
+@inlined
+def _note_self_hits(robot: Record, scan: Record, beams: np.ndarray, ranges: np.ndarray, reach: float) -> None:
+    for i in range(len(beams)):
+        is_near = ranges[i] < reach and encoding_of(scan, ranges[i]) == AS_RANGE
+        change = SELF_HIT_SCANS if is_near and is_on_robot(robot, scan, *beam_end(scan, i, ranges[i])) else -1
+        beams[i].self_hits = min(max(beams[i].self_hits + change, 0), 8 * SELF_HIT_SCANS)
+
+
+@inlined
+def _is_self_hit(robot: Record, scan: Record, beams: np.ndarray, i: int, value: float) -> bool:
+    """A load's leg often stands at the footprint's very edge, so noise puts some of its returns outside."""
+    is_blocked = beams[i].self_hits + beams[neighbour(scan, i, -1)].self_hits + beams[neighbour(scan, i, 1)].self_hits
+    return is_blocked > 0 and is_on_body(robot, *on_robot(scan, *beam_end(scan, i, value)), SELF_HIT_NOISE)
 
 
 @kernel

@@ -60,6 +60,7 @@ BEAM = layout(
     ("may_be_blocked", bool),  # taken to be open, though invalid beams beside it end in the blind zone
     ("borders_lost", bool),  # the surface of its return goes on beyond lost beams
     ("is_moving", bool),  # its return is from a mover that is under way
+    ("self_hits", np.int8),  # above 0 if it has lately met the robot itself
     ("point", np.int32),  # its row in the memory, or -1
     ("track", np.int32),  # the id of the track that its return belongs to, or 0
 )
