@@ -6,15 +6,14 @@ from functools import partial
 import numpy as np
 
 from agv_fbde_mpc.sim.closed_loop import simulate
-from agv_fbde_mpc.sim.scenario import Scenario, build_scenario, load_scenario
-from benchmarks import maps, paper_problem
+from agv_fbde_mpc.sim.scenario import Scenario, build_scenario
+from benchmarks import paper_problem
 from benchmarks.driving_problem import CART
 from benchmarks.ocp import CIRCLES
 from benchmarks.ours import SolverCall
 from benchmarks.results import Run
 
 BEAMS, POSTS, ZONES = "One field, {:,} beams", "A hall, {:,} listed obstacles", "A plant, {:,} zones"
-MAP_SEARCH = "The way across 1.7 million cells"
 JACKAL = {"vx_max": 2.0, "vx_min": -0.5, "wz_max": 2.0, "ax_max": 2.0, "az_max": 4.0}
 JACKAL["footprint"] = "[[0.21, 0.165], [-0.21, 0.165], [-0.21, -0.165], [0.21, -0.165]]"
 
@@ -77,20 +76,6 @@ def drive(*scenarios: Scenario, pause: Callable[..., None] | None = None) -> Run
     runs = [simulate(scenario, pause) for scenario in scenarios]
     seconds = [run.trace.column("solve_time")[np.array(run.trace.statuses) == "TRACKING"][1:] for run in runs]
     return Run(np.concatenate(seconds), failures=sum(not run.outcome.success for run in runs))
-
-
-def searches() -> dict[str, Callable[[], Run]]:
-    """Every tick counts here, also those in which the robot stands and searches."""
-
-    def all_ticks(scenario: Scenario) -> Run:
-        return Run(simulate(scenario).trace.column("solve_time")[1:])
-
-    site = maps.warehouse(1.7e6)
-    return {
-        "A search for a detour that fails": partial(all_ticks, tight_bend(30.0)),
-        "A closed aisle on a map": partial(all_ticks, load_scenario("store")),
-        MAP_SEARCH: lambda: Run(np.array(maps.ours(*site, wait=False)[2:])),
-    }
 
 
 def growing_scenes() -> dict[str, Callable[[], Run]]:

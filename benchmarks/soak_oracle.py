@@ -9,7 +9,7 @@ import heapq
 import math
 
 import numpy as np
-from numba import boolean, float64, int64
+from numba import boolean, float64, int64, njit
 
 from agv_fbde_mpc.jit import entry, load_entries
 from agv_fbde_mpc.sim.geometry import TABLE, VECTOR, least_clearance, point_to_segment
@@ -25,6 +25,7 @@ _QUADRANT = np.array([1, 2 + 1j, 1 + 1j, 1 + 2j])
 _MOVES = np.concatenate([_QUADRANT * 1j**k for k in range(4)])  # in cells, one for each heading
 _STEPS = np.column_stack([_MOVES.real, _MOVES.imag]).astype(np.int64)
 _HEADINGS = np.angle(_MOVES)
+_least_clearance = njit(least_clearance.__wrapped__)  # compiled code cannot call an entry
 
 
 def find_way(scenario: Scenario) -> np.ndarray | None:
@@ -37,7 +38,7 @@ def find_way(scenario: Scenario) -> np.ndarray | None:
     return way if len(way) else None
 
 
-@entry(VECTOR, VECTOR, float64, TABLE, float64, TABLE, int64[:, ::1], allocates=True)
+@njit
 def _is_clear(a, b, gap, corners, radius, obstacles, polygons) -> bool:
     """Whether the body keeps `gap` all the way from pose `a` to pose `b`."""
     move = b - a
@@ -47,7 +48,7 @@ def _is_clear(a, b, gap, corners, radius, obstacles, polygons) -> bool:
     done = 0.0
     while True:
         pose = a + move * (done / sweep if sweep else 0.0)
-        spare = least_clearance(pose.reshape(1, 3), corners, radius, obstacles, polygons) - gap
+        spare = _least_clearance(pose.reshape(1, 3), corners, radius, obstacles, polygons) - gap
         if spare < SAMPLING / 2:
             return False
         if done + spare >= sweep + SAMPLING / 2 or done == sweep:

@@ -1,4 +1,4 @@
-"""Our solver and controller beside four peers, in one run. Prints the tables of docs/benchmarks.md.
+"""Our solver and controller beside four peers, in one run. docs/benchmarks.md has the results.
 
 From the checkout's root, with the `bench` extra and a C compiler:  python -m benchmarks.speed
 """
@@ -17,18 +17,16 @@ if missing := [name for name in ("casadi", "alpaqa", "matplotlib") if not import
 
 import numpy as np
 
-from benchmarks import chart, general, scaling
+from benchmarks import chart, scaling
 from benchmarks.driving_problem import Recording, driving_scenario
 from benchmarks.ours import SolverCall
 from benchmarks.pacing import Pause
 from benchmarks.paper_problem import drive_controller, drive_solver, paper_problem
 from benchmarks.peers import PEERS
-from benchmarks.results import IPOPT, LOOSE_IPOPT, Run, comparison, figure, in_turn, speed_up, spread, table
+from benchmarks.results import IPOPT, LOOSE_IPOPT, comparison, figure, in_turn, spread, table
 
 SOLVER, STEP, PAPER = "Ours, solver call", "Ours, whole step", "Ours, step with `paper`"
 SHORT, DRIVING = "The paper's problem, N = 10", "The driving problem, N = 40"
-LIDAR, CROWD = "Ten fields, 720 beams", "Ten people, 720 beams"
-DENSEST = scaling.BEAMS.format(100_000)
 
 
 def paper_contenders(horizon: int, pause: Pause | None = None) -> dict:
@@ -48,39 +46,11 @@ def driving_contenders() -> dict:
     return {SOLVER: partial(recording.replay, SolverCall(recording.problem)), STEP: recording.drive} | peers
 
 
-def targets(short: dict[str, Run], driving: dict[str, Run], ticks: dict[str, Run]) -> str:
-    """Each against both of IPOPT's settings."""
-    rows = []
-    for what, goal, runs, name in [
-        ("Solver call at N = 10, times faster", 500, short, SOLVER),
-        ("Whole step there", 150, short, STEP),
-        ("Whole step there with `paper`", 5, short, PAPER),
-        ("Driving problem, solver call", 100, driving, SOLVER),
-        ("Driving problem, whole step", 200, driving, STEP),
-    ]:
-        rows.append([what, *judged("≥", goal, *(speed_up(runs, name, over) for over in (IPOPT, LOOSE_IPOPT)))])
-    drives = [driving[STEP], *(run for name, run in ticks.items() if name not in (IPOPT, LOOSE_IPOPT, DENSEST))]
-    for what, goal, seconds in [
-        ("Lidar tick's median, over IPOPT's tick at N = 10", 0.05, np.median(ticks[LIDAR].seconds)),
-        ("Its p99", 1, np.percentile(ticks[LIDAR].seconds, 99)),
-        ("Median at 20,000 beams", 0.2, np.median(ticks[scaling.BEAMS.format(20_000)].seconds)),
-        ("Median among ten people", 0.25, np.median(ticks[CROWD].seconds)),
-        ("Its p99", 1, np.percentile(ticks[CROWD].seconds, 99)),
-        ("Worst tick of a search on a map", 1, ticks[scaling.MAP_SEARCH].seconds.max()),
-        ("Worst tick of any run, up to 20,000 beams", 1, max(run.seconds.max() for run in drives)),
-    ]:
-        rows.append(
-            [what, *judged("≤", goal, *(seconds / ticks[over].seconds.mean() for over in (IPOPT, LOOSE_IPOPT)))]
-        )
-    return table("Targets against IPOPT", ["", "Target", IPOPT, LOOSE_IPOPT], rows)
-
-
 def paced_ticks() -> str:
     """One round, since each takes as long as the drive itself. So the worst tick may be an interruption."""
     pause = Pause()
     loops = {name: loop for name, loop in paper_contenders(10, pause).items() if name in (STEP, IPOPT, LOOSE_IPOPT)}
-    loops[scaling.BEAMS.format(720)] = partial(scaling.drive, scaling.cylinder_field(0), pause=pause)
-    loops[CROWD] = partial(scaling.drive, scaling.concourse(0), pause=pause)
+    loops["Ten people, seen as legs"] = partial(scaling.drive, scaling.concourse(0), pause=pause)
     runs = in_turn(loops, 1)
     yardstick = np.median(runs[IPOPT].seconds)
     rows = [(name, *spread(run), figure(yardstick / np.median(run.seconds))) for name, run in runs.items()]
@@ -88,30 +58,15 @@ def paced_ticks() -> str:
     return table("At 20 Hz with cold caches; the first three on the paper's problem, N = 10", header, rows)
 
 
-def other_targets(short: dict[str, Run], ticks: dict[str, Run], growth: float) -> str:
-    best = min(PEERS, key=lambda name: short[name].seconds.mean())
-    beams = speed_up(ticks, scaling.BEAMS.format(2_000), scaling.BEAMS.format(20_000))
-    zones = speed_up(ticks, scaling.ZONES.format(100), scaling.ZONES.format(1_000))
-    posts = speed_up(ticks, scaling.POSTS.format(100), scaling.POSTS.format(1_000))
-    rows = [
-        [
-            f"Whole step at N = 10, times faster than the best peer ({best})",
-            *judged("≥", 3, speed_up(short, STEP, best)),
-        ],
-        ["Growth of an iteration at ten times the horizon", *judged("≤", 12, growth)],
-        ["Growth of a tick from 2,000 to 20,000 beams", *judged("≤", 10, beams)],
-        ["Growth of a tick from 100 to 1,000 listed obstacles", *judged("≤", 10, posts)],
-        ["Growth of a tick from 100 to 1,000 zones", *judged("≤", 10, zones)],
-    ]
-    return table("Other targets", ["", "Target", "Measured"], rows)
-
-
-def judged(relation: str, goal: float, *measured: float) -> list[str]:
-    met = [value >= goal if relation == "≥" else value <= goal for value in measured]
-    return [
-        f"{relation} {goal}",
-        *(figure(value) + " (missed)" * (not ok) for value, ok in zip(measured, met, strict=True)),
-    ]
+def growth(rounds: int) -> str:
+    """How a tick grows with its inputs, and an iteration with the horizon."""
+    ticks = in_turn(scaling.growing_scenes(), rounds)
+    rows = [(name, *spread(run), run.failures) for name, run in ticks.items()]
+    horizons = (10, 40, 100, 400)
+    fast, paper = scaling.iteration_seconds(horizons, "fast"), scaling.iteration_seconds(horizons, "paper", 5)
+    iterations = [(f"`{name}`", *map(figure, 1e6 * seconds)) for name, seconds in (("fast", fast), ("paper", paper))]
+    first = table("A tick among obstacles", ["", "Mean µs", "Median", "p99", "Worst", "Failures"], rows)
+    return first + "\n" + table("One iteration", ["µs", *(f"N = {n}" for n in horizons)], iterations)
 
 
 def main() -> None:
@@ -137,26 +92,9 @@ def main() -> None:
     chart.draw(comparisons, arguments.chart)
 
     print("Ticks among obstacles ...", file=sys.stderr)
-    drives = {LIDAR: partial(scaling.drive, *map(scaling.cylinder_field, range(10)))}
-    drives |= {CROWD: partial(scaling.drive, *map(scaling.concourse, range(5)))} | scaling.growing_scenes()
-    drives |= scaling.searches()
-    yardsticks = {name: loop for name, loop in paper_contenders(10).items() if name in (IPOPT, LOOSE_IPOPT)}
-    ticks = in_turn(yardsticks | drives, arguments.rounds)
-    rows = [(name, *spread(ticks[name]), ticks[name].failures) for name in drives]
-    print(table("A tick among obstacles", ["", "Mean µs", "Median", "p99", "Worst", "Failures"], rows))
-
+    print(growth(arguments.rounds), flush=True)
     print("Ticks at 20 Hz ...", file=sys.stderr)
-    print(paced_ticks(), flush=True)
-
-    print("General problems ...", file=sys.stderr)
-    print(general.report(arguments.rounds), flush=True)
-
-    horizons = (10, 40, 100, 400)
-    fast, paper = scaling.iteration_seconds(horizons, "fast"), scaling.iteration_seconds(horizons, "paper", 5)
-    rows = [(f"`{name}`", *map(figure, 1e6 * seconds)) for name, seconds in (("fast", fast), ("paper", paper))]
-    print(table("One iteration", ["µs", *(f"N = {n}" for n in horizons)], rows))
-    print(targets(comparisons[SHORT], comparisons[DRIVING], ticks))
-    print(other_targets(comparisons[SHORT], ticks, max(fast[2:] / fast[:2])))
+    print(paced_ticks())
 
 
 if __name__ == "__main__":

@@ -1,1 +1,1 @@
-"""Benchmarks of the whole node. Each module with a `main` is one command; docs/node-performance.md has the figures."""
+"""Benchmarks of the whole node. Each module with a `main` is one command; docs/benchmarks.md has the figures."""
