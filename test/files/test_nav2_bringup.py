@@ -238,7 +238,7 @@ def test_all_else_reaches_nav2_as_its_own_bring_up_would_load_it(bring_up):
     text = "amcl:\n  ros__parameters: {a: 1, a: 2, b: 1e-3, c: 0x10, d: '5', e: $(var x), f: [1.0, 2.0]}\n"
     text += "controller_server:\n  ros__parameters: {}\n"
     derived = yaml.safe_load(bring_up(text=text).nav2_file.read_text())
-    assert derived.pop("bt_navigator") and derived == yaml.safe_load(text)
+    assert derived.pop("bt_navigator") and derived.pop("velocity_smoother") and derived == yaml.safe_load(text)
 
 
 @pytest.mark.parametrize(
