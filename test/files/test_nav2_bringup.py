@@ -269,7 +269,7 @@ def test_nav2s_own_parameters_change_only_for_the_navigator_and_the_smoothers_ti
         bringup = derive(file, TEMPLATE, tmp_path / file.stem, expander(share), Launch())
         before, after = yaml.safe_load(file.read_text()), yaml.safe_load(bringup.nav2_file.read_text())
         old, new = (document.pop("bt_navigator")["ros__parameters"] for document in (before, after))
-        before["velocity_smoother"]["ros__parameters"]["velocity_timeout"] = 0.25
+        before.setdefault("velocity_smoother", {"ros__parameters": {}})["ros__parameters"]["velocity_timeout"] = 0.25
         changed = {name for name in old if old[name] != new[name]}
         assert before == after and all(name.endswith(("_timeout", "_directories")) for name in changed)
         assert servers(new[TO_POSE]) == servers(new[THROUGH_POSES]) == [ACTION]
