@@ -8,7 +8,7 @@ from agv_fbde_mpc.sim.simulator import Simulator
 from benchmarks import soak
 
 
-@pytest.mark.parametrize("seed", [*range(16), 58, 397, 645, 872, 11871, 29703, 52043])  # the last seven are hard
+@pytest.mark.parametrize("seed", [*range(16), 58, 397, 645, 872, 11871, 29703, 52043, 66329])  # the last eight are hard
 def test_the_robot_touches_nothing_and_arrives_where_a_way_exists(seed):
     result = soak.run_world(seed)
     assert not result.faults, result.line()

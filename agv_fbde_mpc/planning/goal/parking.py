@@ -22,7 +22,7 @@ from agv_fbde_mpc.world.world import World
 GOAL_CHECK_PERIOD = 0.3  # seconds between checks that the robot fits at the goal
 ARRIVAL_XY_SHARE, ARRIVAL_YAW_SHARE = 0.95, 0.9  # of the tolerances, within which it has arrived
 STRAIGHT_SHARE = 0.6  # of the tolerance, by which a stop may lie aside and need only a straight move
-LANE_TRIES, TRIES = 3, 8  # to correct a miss within the lane, and in all
+LANE_TRIES, TRIES = 3, 8  # to correct a miss within the lane, and in all; as many again to turn
 TURN_ROOM = 0.05  # metres beyond the safety margin that a full turn must have, to leave the lane for it
 ARRIVED, SETTLING = Stop(Status.ARRIVED), Stop(Status.TRACKING)
 
@@ -32,7 +32,7 @@ class Parking:
         self.goal, self._smoothing, self._state = route.goal_pose, route.smoothing, state  # with a yaw if it has one
         self._lane = np.zeros(0, PATH_POINT)  # the leg by which the robot first came
         self._lane_misses: list[float] = []  # before each second approach
-        self._tries = 0
+        self._corrections = self._turns = 0  # counted apart, so that the last correction is still followed by its turn
         self._verdict: Stop | None = None  # once they are over
         self._beside_goal: np.ndarray | None = None  # where to park, if not at the goal itself
         self._next_check = 0.0  # of whether the robot fits
@@ -103,12 +103,13 @@ class Parking:
         if is_there:
             return ARRIVED
         path = None
-        if self._tries < TRIES:
-            path = self._correction(world, miss) if miss > allowed_miss else self._last_turn_path()
+        if not self._verdict and miss > allowed_miss and self._corrections < TRIES:
+            path, self._corrections = self._correction(world, miss), self._corrections + 1
+        elif not self._verdict and miss <= allowed_miss and self._turns < TRIES:
+            path, self._turns = self._last_turn_path(), self._turns + 1
         if path is None:
-            self._tries, self._verdict = TRIES, self._verdict or self._missed(turn)
+            self._verdict = self._verdict or self._missed(turn)
             return self._verdict
-        self._tries += 1
         return path
 
     def _missed(self, turn: float) -> Stop:
