@@ -106,10 +106,8 @@ def _draw_zones(axes: Any, zones: Sequence[Zone]) -> None:
     if zones:
         axes.add_collection(PolyCollection([zone.polygon for zone in zones], facecolors=f"{_ZONE}22", edgecolors=_ZONE))
     for zone in zones if len(zones) <= _MOST_LABELS else ():
-        x, y = zone.polygon[:, 0].mean(), zone.polygon[:, 1].max()
-        axes.text(
-            x, y, _plain(zone.label), color=_ZONE, size=8, ha="center", va="bottom", clip_on=True, in_layout=False
-        )
+        x, y, lines = zone.polygon[:, 0].min(), zone.polygon[:, 1].max(), _plain(zone.label).replace(", ", "\n ")
+        axes.text(x, y, f" {lines}", color=_ZONE, size=8, va="bottom", clip_on=True, in_layout=False)
 
 
 def _plain(text: str) -> str:
