@@ -5,6 +5,7 @@ python -m benchmarks.node.glue [--seconds 30]
 
 import argparse
 import contextlib
+import math
 import tempfile
 import time
 from pathlib import Path
@@ -25,7 +26,8 @@ COLUMNS = ("median ms", "p99 ms", "CPU %", "missed", "MB")
 
 
 def measure(frequency: float, resend_on: str, seconds: float) -> dict[str, np.ndarray]:
-    robot = Robot(frequency, lap(5000 if resend_on else 1000, share=1 + seconds / 30), resend_on)
+    laps = math.ceil(seconds / 30) + 0.5  # a node does not take up an older path at its end
+    robot = Robot(frequency, lap(5000 if resend_on else 1000, share=laps), resend_on)
     with tempfile.TemporaryDirectory() as folder:
         with contextlib.ExitStack() as stack:
             nodes, parameters = {}, ROBOT | {"controller_frequency": frequency}

@@ -16,7 +16,7 @@ from agv_fbde_mpc.nodes.common.messages import LATCHED, header, path_message
 from agv_fbde_mpc.sim.simulator import Simulator
 from benchmarks.node.yard import yard
 
-_TIMEOUT = 600.0  # seconds
+_TIMEOUT = 300.0  # seconds
 
 
 class Robot(Node):

@@ -25,7 +25,7 @@ MOST_SECONDS, MOST_MEGABYTES = 60, 300
 
 def start_once(cache: str) -> tuple[str, bool]:
     """The figures, and whether they are within the limits."""
-    robot, reports = Robot(20.0, lap(300)), []
+    robot, reports = Robot(20.0, lap(300, share=0.5)), []
     robot.create_subscription(DiagnosticArray, "diagnostics", lambda _: reports.append(time.monotonic()), 10)
     began, before = time.monotonic(), resource.getrusage(resource.RUSAGE_CHILDREN)
     with started("mpc_controller", ROBOT, env=os.environ | {"NUMBA_CACHE_DIR": cache}) as controller:

@@ -7,7 +7,10 @@ import array
 import contextlib
 import sys
 import time
+from collections.abc import Callable
+from functools import cached_property, partial
 from pathlib import Path
+from typing import Any
 
 import rclpy
 from geometry_msgs.msg import Twist
@@ -21,21 +24,27 @@ from sensor_msgs.msg import LaserScan, PointCloud2
 _records = array.array("d")  # when a command had left, and how long after its tick was due
 
 
-def instrument(node: Node) -> Node:
-    publisher = next(publisher for publisher in node.publishers if publisher.msg_type is Twist)
-    timer, publish = min(node.timers, key=lambda timer: timer.timer_period_ns), publisher.publish
+class Timed(Node):
+    """The controller makes its publisher and its timer only once it is ready."""
 
-    def timed_publish(message: Twist) -> None:
+    def create_publisher(self, kind: type, *arguments: Any, **options: Any) -> Any:
+        publisher = super().create_publisher(kind, *arguments, **options)
+        if kind is Twist:
+            publisher.publish = partial(self._publish, publisher.publish)
+        return publisher
+
+    def _publish(self, publish: Callable, message: Twist) -> None:
         publish(message)
-        _records.extend([time.monotonic(), (timer.timer_period_ns - timer.time_until_next_call()) * 1e-9])
+        _records.extend([time.monotonic(), (self._tick.timer_period_ns - self._tick.time_until_next_call()) * 1e-9])
 
-    publisher.publish = timed_publish
-    return node
+    @cached_property
+    def _tick(self) -> Any:
+        return min(self.timers, key=lambda timer: timer.timer_period_ns)
 
 
 def run_bare() -> None:
     rclpy.init()
-    node, newest = Node("bare"), {}
+    node, newest = Timed("bare"), {}
     for kind, topic in ((Odometry, "odom"), (LaserScan, "scan"), (PointCloud2, "obstacles")):
         node.create_subscription(
             kind, topic, lambda message: newest.update({type(message): message}), qos_profile_sensor_data
@@ -50,16 +59,17 @@ def run_bare() -> None:
         1 / node.declare_parameter("controller_frequency", 20.0).value, lambda: publisher.publish(Twist())
     )
     with contextlib.suppress(KeyboardInterrupt, ExternalShutdownException, RuntimeError):
-        rclpy.spin(instrument(node))
+        rclpy.spin(node)
 
 
 def run_controller() -> None:
-    from agv_fbde_mpc.jit import load_entries
     from agv_fbde_mpc.nodes.common.process import run
     from agv_fbde_mpc.nodes.mpc_controller.node import MpcController
 
-    load_entries()  # or the node would start without its timer and its publisher
-    run(lambda: instrument(MpcController()))
+    class TimedController(MpcController, Timed):
+        pass
+
+    run(TimedController)
 
 
 if __name__ == "__main__":
