@@ -12,7 +12,7 @@ from agv_fbde_mpc.jit.units import Unit
 
 _PROGRAM = str(Path(__file__).with_name("child.py"))
 _MOST_CHILDREN = 4  # with more, all would wait for the largest unit
-_MEMORY_FOR_EACH = 2**30  # bytes of the machine's; a child takes a third of that
+_MEMORY_FOR_EACH = 2**30  # bytes of the machine's; a child takes half of that
 
 
 def compiled_by_children(units: list[Unit], root: Path) -> Generator[Unit, None, None]:
