@@ -13,6 +13,7 @@ ROLLOUTS, STEPS = 40, 24  # the most rollouts in a batch, and the steps of each
 AGES = FORESIGHT * np.polyval([0.6, 0.4, 0.0], np.linspace(0, 1, STEPS + 1))
 
 # Seconds in which a danger fades by e with its distance in time, since a later tick can still mend what is far off.
+# A quicker fading, or a shorter foresight, rewards putting a meeting off by racing along in front of somebody.
 FADING = 2.44
 DISCOUNTS = np.exp(-AGES / FADING)
 

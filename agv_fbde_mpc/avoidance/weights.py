@@ -1,4 +1,4 @@
-"""The weights of all critics. docs/method.md gives the cost in symbols.
+"""The weights of all critics.
 
 The cost is in seconds: a candidate that falls one second behind a free drive, and stays there, costs 1 for each second.
 So a weight is in seconds of delay for each second, unless its comment says otherwise.

@@ -2,8 +2,17 @@
 
     lag × d(speed)/dt = gain × u(t − delay) − speed,   where u counts as 0 inside a deadband
 
-Each combination of delay, lag and deadband is a hypothesis, with a Kalman filter for its gain and a score for how
-badly it has predicted the measured speed. docs/method.md has the equations.
+That is linear only in the gain g. So each combination of delay, lag and deadband is a hypothesis, with a scalar Kalman
+filter for g and a score for how badly it has predicted. With y the measured speed and r the hypothesis's at g = 1,
+both through a low-pass of T, and σ the pose's noise:
+
+    R = σ² / T² + (0.04 y)² + (0.01 top speed)²,   e = y − g r,   S = R + P r²
+    score ← min(score − best, 60) + e² / S / (1 + m / 6)
+
+m is the recent mean of e² / R for the hypothesis in use, which keeps a skid from proving another. The least score wins,
+with a small price on the delay, the lag and the deadband, so that the simplest drive wins a tie. The safety filter
+allows for all that score nearly as well, and never relies on a deadband, which may be a hold that is about to end.
+Scores are not forgotten, as steady driving says nothing of a delay. Their cap lets a changed drive be learnt again.
 """
 
 import math

@@ -1,4 +1,8 @@
-"""Learn how far the reported pose lies from the point that the robot turns about, from its turns on the spot."""
+"""Learn how far the reported pose lies from the point that the robot turns about, from its turns on the spot.
+
+A turn by θ shifts a pose that lies d from that point by d θ, so the offset is the sum of the shifts over that of the
+turns. Its doubt comes from the scatter of the single steps, so a correction of localisation, being one step, is none.
+"""
 
 import math
 

@@ -1,6 +1,13 @@
 """Filter the reported pose: a Kalman filter on each axis (ahead, left, yaw), which predicts by the drive's model.
 
-It measures the noise itself, so an exact pose passes unchanged. docs/method.md has the equations.
+So filtering adds no lag. With the innovation e over a tick Δ, its mean m, and λ = Δ / (0.25 s + Δ):
+
+    m ← m + λ (e − m)
+    P ← P + the slip and drift in Δ + (u₀ Δ)² + λ max(m² − 3 λ σ², 0)
+    K = P / (P + σ²),   pose ← pose + K e,   P ← K σ²
+
+u₀ is the command to a base that is expected to stand, so that its release is followed at once. The last term of P makes
+the filter follow where the model is wrong. It measures the noise σ itself, so an exact pose passes unchanged.
 """
 
 import math

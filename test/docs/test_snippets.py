@@ -31,7 +31,7 @@ def snippets(*languages):
         for page in PAGES
         for text in [page.read_text(encoding="utf-8")]
         for match in FENCE.finditer(text)
-        if match[1] in languages
+        if match[1] in languages and (page.name, match[1]) != ("tutorial.md", "yaml")  # those are pieces of one file
     ]
     assert found
     return pytest.mark.parametrize("snippet", found)

@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import pytest
+import tutorial
 import yaml
 from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Odometry
@@ -41,6 +42,13 @@ def names_of(probe, *node):
     probe.wait(lambda: node in probe.node.get_node_names_and_namespaces())
     roles = ("publisher", "subscriber", "service")
     return [name for role in roles for name, _ in getattr(probe.node, f"get_{role}_names_and_types_by_node")(*node)]
+
+
+def test_the_tutorials_cart_keeps_to_the_zone_and_docks(tmp_path):
+    exit_codes = run_nodes(simulation(tutorial.write_scenario(tmp_path, 3), output_dir=str(tmp_path)), timeout=120)
+    x, y, v = (read_trace(tmp_path / "trace.csv").column(name) for name in ("x", "y", "v"))
+    assert not any(exit_codes.values()) and v[(x > 7.4) & (x < 9.8)].max() <= 0.3
+    assert math.dist((x[-1], y[-1]), (12.02, 0.04)) < 0.007
 
 
 def test_the_paper(tmp_path, capfd):

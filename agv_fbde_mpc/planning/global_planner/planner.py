@@ -1,4 +1,8 @@
-"""Plan a global path: the cheapest for a disc inside the body, with the places closed where the body does not fit."""
+"""Plan a global path: the cheapest for a disc inside the body, with the places closed where the body does not fit.
+
+Fast marching spreads the cost from the goal, and the way down those costs is smoothed. Where the true body does not fit
+along it, hybrid A* must get it by. If that fails, the place is closed and the search begins again.
+"""
 
 import math
 from collections.abc import Callable

@@ -1,6 +1,7 @@
 """One track: a Kalman filter with constant velocity on the centre of its returns, and its shape.
 
-The shape is a disc, or for something large the two lines from the ends of its returns to their corner.
+The shape is a disc, or for something large the two lines from the ends of its returns to their corner. A change of its
+size counts as measurement noise, so that a shape which comes out of a shadow is not taken for motion.
 """
 
 import math
