@@ -151,7 +151,7 @@ def test_with_both_ways_closed_it_says_so_and_does_not_shuttle_between_them():
 
 
 def test_what_was_seen_is_forgotten_after_a_wait_with_no_way():
-    shutter = [[7, y, 0.55, 0, -5, 12, 13] for y in (0.5, 1.5)]  # opens while the robot is at the other way
+    shutter = [[7, y, 0.55, 0, -5, 15, 16] for y in (0.5, 1.5)]  # opens while the robot is at the other way
     world, run = {"polygons": [ABOVE], "movers": shutter}, {"duration": 90}
     run = reach(RACK, START, GOAL, {"map_memory": 10}, world=world, lidar=NEAR_SIGHTED, run=run)
     assert "no way leads to the goal" in reasons(run)
