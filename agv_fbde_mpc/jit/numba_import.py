@@ -1,6 +1,7 @@
-"""Import Numba, past the trap that it sets itself: it takes whatever is named `coverage` for a recent coverage.py."""
+"""Import Numba, past two traps: it takes whatever is named `coverage` for a recent coverage.py, and may be unsafe."""
 
 import importlib
+import platform
 import sys
 import warnings
 from typing import Any
@@ -31,11 +32,18 @@ def _import_without(coverage: Any) -> None:
         )
 
 
+def require_safe_llvmlite(machine: str, version: str) -> None:
+    """pip sees to this, but a system's package and a colcon build do not."""
+    if machine == "aarch64" and [int(part) for part in version.split(".")[:2]] < [0, 42]:
+        raise ImportError(f"on aarch64, llvmlite {version} can abort the process, so it must be Numba 0.59 or later")
+
+
 def _import_numba() -> None:
     try:
         if "numba" not in sys.modules and (coverage := _unfit_coverage()):
             _import_without(coverage)
         importlib.import_module("numba")
+        require_safe_llvmlite(platform.machine(), sys.modules["llvmlite"].__version__)
     except ImportError as error:
         remedy = f"Install it for {sys.executable}, as docs/deployment.md says"
         raise ImportError(f"Numba cannot be imported: {error}. {remedy}.", name="numba") from error

@@ -20,6 +20,7 @@ from numba.core.errors import NumbaError
 from agv_fbde_mpc import jit
 from agv_fbde_mpc.geometry import plane
 from agv_fbde_mpc.jit import OPTIONS, cache, entry, inlined, kernel, layout, scratch_like
+from agv_fbde_mpc.jit.numba_import import require_safe_llvmlite
 from agv_fbde_mpc.jit.units import Unit
 
 CALLER = """
@@ -205,6 +206,13 @@ def test_something_else_named_coverage_is_named_and_does_no_harm(tmp_path, name,
     run = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, check=True)
     remedy = "Upgrade it" if text else "Rename it"
     assert (str(tmp_path / "coverage") in run.stderr and remedy in run.stderr) == bool(numba_looks)
+
+
+def test_an_old_llvmlite_is_refused_only_on_arm():
+    require_safe_llvmlite("x86_64", "0.38.1")
+    require_safe_llvmlite("aarch64", "0.42.0")
+    with pytest.raises(ImportError, match=r"llvmlite 0\.41\.1 can abort"):
+        require_safe_llvmlite("aarch64", "0.41.1")
 
 
 def zero_the_machine_code(file):
