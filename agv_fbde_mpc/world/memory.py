@@ -13,8 +13,8 @@ from agv_fbde_mpc.vehicle.state import RobotState
 from agv_fbde_mpc.world.sensing.free_space import FREE_SPACE, place_free_space
 from agv_fbde_mpc.world.sensing.point import PointKind, copy_point
 from agv_fbde_mpc.world.static.point_memory import PointMemory
+from agv_fbde_mpc.world.tracking.association import TrackTable, is_under_way
 from agv_fbde_mpc.world.tracking.bystanders import BYSTANDER, SIGHTINGS, BystanderTable
-from agv_fbde_mpc.world.tracking.tracker import TrackTable, is_under_way
 
 MAX_UNCONFIRMED = 256
 UNCONFIRMED_TIME = 1.0  # seconds at top speed, beyond the braking distance, within which such points matter

@@ -25,9 +25,9 @@ from agv_fbde_mpc.world.sensing.repeats import Repeats
 from agv_fbde_mpc.world.sensing.rotation import in_order_of_time
 from agv_fbde_mpc.world.sensing.scan import BEAM, SCAN, ScanGeometry, place_scan
 from agv_fbde_mpc.world.static.point_memory import remember, remember_given
+from agv_fbde_mpc.world.tracking.association import update_tracks
 from agv_fbde_mpc.world.tracking.bystanders import update_bystanders
 from agv_fbde_mpc.world.tracking.segments import ScanHistory, find_changes, keep_scan, new_history
-from agv_fbde_mpc.world.tracking.tracker import update_tracks
 
 IDLE_PERIOD = 0.07  # least seconds between searches for motion while there is no track
 QUEUE_LENGTH = 4  # readings that wait for a step
