@@ -155,9 +155,8 @@ def _cheapest(best: np.ndarray) -> int:
 
 @inlined
 def _switching_cost(manoeuvre: Record) -> float:
-    return (weights.SWITCHING + weights.ABRUPTNESS * (1 - smoothness_of(manoeuvre))) * (
-        manoeuvre.kind != Kind.LAST.value
-    )
+    cost = weights.SWITCHING + weights.ABRUPTNESS * (1 - smoothness_of(manoeuvre))
+    return cost * (manoeuvre.kind != Kind.LAST.value)
 
 
 @inlined

@@ -11,13 +11,14 @@ import numpy as np
 from agv_fbde_mpc.geometry.plane import cos_sin, in_body_frame, nearest_on_segment, norm
 from agv_fbde_mpc.geometry.pose import X, Y
 from agv_fbde_mpc.jit import Record, inlined, kernel, layout, scratch_like, vectorised
-from agv_fbde_mpc.vehicle.body import NORMAL_X, NORMAL_Y, rim_velocity
+from agv_fbde_mpc.vehicle.body import rim_velocity
 from agv_fbde_mpc.world.strike import (
     SCAN_AGE,
     STRIKE_SPEED,
     MotionBounds,
     caution_range,
     harmless_speed,
+    is_ahead_of,
     motion_bounds_of,
     outward_speed,
     stray_distance,
@@ -128,12 +129,11 @@ def _speed_of_rim(
     robot: Record, rim: np.ndarray, cos: float, sin: float, point: Approach, nearby: np.ndarray, count: int
 ) -> float:
     """The highest for a point of the outline that moves in this direction, among those `nearby`."""
-    rim_x, rim_y, normal_x, normal_y = rim[X], rim[Y], rim[NORMAL_X], rim[NORMAL_Y]
     for i in range(count + -count % _LANES):
-        x, y, vx, vy, lead = nearby[0, i] - rim_x, nearby[1, i] - rim_y, nearby[2, i], nearby[3, i], nearby[4, i]
-        other = Encounter(*in_body_frame(x, y, cos, sin), *in_body_frame(vx, vy, cos, sin), lead)
+        x, y, vx, vy, lead = nearby[0, i], nearby[1, i], nearby[2, i], nearby[3, i], nearby[4, i]
+        other = Encounter(*in_body_frame(x - rim[X], y - rim[Y], cos, sin), *in_body_frame(vx, vy, cos, sin), lead)
         speed = speed_near(point, other, MotionBounds(nearby[5, i], nearby[6, i], nearby[7, i]), robot.period)
-        nearby[_SPEED, i] = speed if (x * normal_x + y * normal_y > 0.0) & (other.ahead > 0.0) else math.inf
+        nearby[_SPEED, i] = speed if is_ahead_of(rim, cos, sin, x, y) else math.inf
     limit = math.inf
     for i in range(count):
         limit = min(limit, nearby[_SPEED, i])

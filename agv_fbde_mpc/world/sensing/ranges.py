@@ -11,7 +11,6 @@ import numpy as np
 
 from agv_fbde_mpc.geometry.plane import norm
 from agv_fbde_mpc.jit import Record, inlined, kernel, layout
-from agv_fbde_mpc.vehicle.body import is_on_body
 from agv_fbde_mpc.world.sensing import blind_sector
 from agv_fbde_mpc.world.sensing.blind_sector import BLIND_SECTOR
 from agv_fbde_mpc.world.sensing.blind_zone import BlockedGap, Prior, guess_beside_shadows, guess_hits, mark_shadows
@@ -43,7 +42,6 @@ from agv_fbde_mpc.world.sensing.scan import (
     is_on_robot,
     locate,
     neighbour,
-    on_robot,
 )
 
 LOST_ANGLE = 0.035  # radians; a run of beams with no return that is no wider hides nothing of note
@@ -128,7 +126,7 @@ def _note_self_hits(robot: Record, scan: Record, beams: np.ndarray, ranges: np.n
 def _is_self_hit(robot: Record, scan: Record, beams: np.ndarray, i: int, value: float) -> bool:
     """A load's leg often stands at the footprint's very edge, so noise puts some of its returns outside."""
     is_blocked = beams[i].self_hits + beams[neighbour(scan, i, -1)].self_hits + beams[neighbour(scan, i, 1)].self_hits
-    return is_blocked > 0 and is_on_body(robot, *on_robot(scan, *beam_end(scan, i, value)), SELF_HIT_NOISE)
+    return is_blocked > 0 and is_on_robot(robot, scan, *beam_end(scan, i, value), SELF_HIT_NOISE)
 
 
 @kernel

@@ -151,9 +151,9 @@ def on_robot(scan: Record, x: float, y: float) -> tuple[float, float]:
 
 
 @inlined
-def is_on_robot(robot: Record, scan: Record, x: float, y: float) -> bool:
+def is_on_robot(robot: Record, scan: Record, x: float, y: float, spare: float = 0.0) -> bool:
     ahead, left = on_robot(scan, x, y)
-    return is_on_body(robot, ahead, left)
+    return is_on_body(robot, ahead, left, spare)
 
 
 @inlined
